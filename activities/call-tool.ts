@@ -1,0 +1,49 @@
+import type { EventBody } from '../src/domain/event.js';
+import { faultPoint } from '../src/domain/fault-point.js';
+import type { ToolResult } from '../src/domain/message.js';
+import { REPEAT_REFUSED, unknownOutcome } from '../src/domain/unknown-outcome.js';
+import type { Toolbox } from '../src/tools/toolbox.js';
+import type { Bid, StepContext } from './step/step-context.js';
+
+/**
+ * Makes one tool call. Its start is logged before it acts, so a start with no result shows that it may have acted. An
+ * idempotent call is then made again under the same key. Any other is made only by the writer of its first start.
+ */
+export async function callTool(step: StepContext, callId: string, toolbox: Toolbox): Promise<void> {
+  const { state } = step;
+  const call = state.replies.at(-1)?.calls.find(({ id }) => id === callId);
+  if (!call) return;
+
+  const finished = (result: ToolResult): EventBody => ({ type: 'tool_finished', callId, result });
+  const isDue: Bid['isDue'] = (due) => due.kind === 'tools' && !state.results.has(callId);
+
+  const prepared = toolbox.prepare(state.plan.agent.tools, call);
+  if ('problem' in prepared) {
+    const refusal = finished({ status: 'refused', content: prepared.problem });
+    await step.log.append(() => (isDue(step.due) ? refusal : undefined));
+    return;
+  }
+
+  const bid: Bid = {
+    claim: { type: 'tool_started', callId, worker: step.workerId },
+    isDue,
+    instead(current, abandoned) {
+      if (prepared.idempotent) return undefined;
+      if (abandoned) return finished(unknownOutcome('its worker stopped before an answer was recorded'));
+      return current.isInDoubt(call) ? finished(REPEAT_REFUSED) : undefined;
+    },
+  };
+  faultPoint('tool:about-to-claim');
+  await step.claim(bid, async ({ signal, record }) => {
+    faultPoint('tool:claimed');
+    const outcome = await prepared.tool.call(prepared.args, {
+      callId,
+      folder: state.folder,
+      blobs: step.blobs,
+      signal,
+    });
+    faultPoint('tool:answered');
+    await record({ type: 'tool_finished', callId, ...outcome });
+    faultPoint('tool:recorded');
+  });
+}

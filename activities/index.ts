@@ -1,0 +1,28 @@
+import type { Interruption, Progress } from '../src/domain/step.js';
+import type { Engine } from '../src/runs/engine.js';
+import type { Toolbox } from '../src/tools/toolbox.js';
+import { callModel } from './call-model.js';
+import { callTool } from './call-tool.js';
+import { evaluateOutcome } from './evaluate-outcome.js';
+import { interruptRun } from './interrupt-run.js';
+import { saveArtifacts } from './save-artifacts.js';
+import type { StepRunner } from './step/step-runner.js';
+
+/** These names and arguments are in the histories of runs in flight, so they may be added to but never changed. */
+export interface Activities {
+  callModel(input: { runId: string; turn: number }): Promise<Progress>;
+  callTool(input: { runId: string; callId: string }): Promise<Progress>;
+  saveArtifacts(input: { runId: string }): Promise<Progress>;
+  evaluateOutcome(input: { runId: string }): Promise<Progress>;
+  interruptRun(input: { runId: string; reason: Interruption }): Promise<Progress>;
+}
+
+export function createActivities(engine: Engine, toolbox: Toolbox, steps: StepRunner): Activities {
+  return {
+    callModel: ({ runId, turn }) => steps.run(runId, (step) => callModel(step, turn, engine.models, toolbox)),
+    callTool: ({ runId, callId }) => steps.run(runId, (step) => callTool(step, callId, toolbox)),
+    saveArtifacts: ({ runId }) => steps.run(runId, saveArtifacts),
+    evaluateOutcome: ({ runId }) => steps.run(runId, (step) => evaluateOutcome(step, engine.models)),
+    interruptRun: ({ runId, reason }) => steps.run(runId, (step) => interruptRun(step, reason, engine)),
+  };
+}

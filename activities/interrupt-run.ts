@@ -1,0 +1,20 @@
+import { type Cause, errored } from '../src/domain/ending.js';
+import { causeAtDeadline } from '../src/domain/next-step.js';
+import type { RunState } from '../src/domain/run-state.js';
+import type { Interruption } from '../src/domain/step.js';
+import { endRun } from '../src/runs/end.js';
+import type { Engine } from '../src/runs/engine.js';
+import type { StepContext } from './step/step-context.js';
+
+const CAUSES: Record<Interruption, (state: RunState) => Cause> = {
+  cancelled: () => ({ status: 'cancelled' }),
+  timeout: causeAtDeadline,
+  // A fault in judging an answer doesn't unmake the answer.
+  internal_error: (state) =>
+    state.answer ? { status: 'completed' } : errored('internal_error', "A fault in Holdfast; see the worker's log"),
+};
+
+/** Ends a run for a reason that only its workflow saw. If the run has ended already, that ending stands. */
+export async function interruptRun(step: StepContext, reason: Interruption, engine: Engine): Promise<void> {
+  await endRun(engine, step.log, CAUSES[reason], { byWorkflow: true });
+}

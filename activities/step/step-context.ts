@@ -1,0 +1,132 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/event.js';
+import { type Due, whatIsDue } from '../../src/domain/next-step.js';
+import type { RunState } from '../../src/domain/run-state.js';
+import type { RunBlobs } from '../../src/store/blobs/run-blobs.js';
+import type { RunLog } from '../../src/store/run-log.js';
+import type { Store } from '../../src/store/store.js';
+import type { Presence } from './presence.js';
+
+/** Asks Temporal for another attempt. The message goes into its history, so it holds nothing of the run's content. */
+export class RetryLater extends Error {
+  override readonly name = 'RetryLater';
+
+  constructor(
+    message: string,
+    readonly delayMs = 0,
+  ) {
+    super(message);
+  }
+}
+
+/** The right to do a step. It is lost when the run ends, or when another worker takes the step. */
+export interface Claim {
+  /** Fires when the claim is lost, and when this worker must stop. */
+  signal: AbortSignal;
+  /** Writes to the log only while the claim stands. */
+  record(body: EventBody): Promise<void>;
+}
+
+export interface Bid {
+  claim: ClaimBody;
+  /** Whether the step still has to be done. */
+  isDue(due: Due): boolean;
+  /** A result to write in place of the claim. `abandoned` is an earlier claim that came to no result. */
+  instead?(state: RunState, abandoned: ClaimEvent | undefined): EventBody | undefined;
+}
+
+const RIVAL_POLL_MS = 200;
+const CLAIM_LOST = new Error('the run has moved on');
+
+/** One attempt's view of a run. */
+export class StepContext {
+  constructor(
+    readonly log: RunLog,
+    private readonly store: Store,
+    private readonly presence: Presence,
+    /** `dismissed` fires when Temporal no longer wants this attempt. */
+    private readonly signals: { stopping: AbortSignal; dismissed: AbortSignal },
+  ) {}
+
+  get state(): RunState {
+    return this.log.state;
+  }
+
+  get due(): Due {
+    return whatIsDue(this.state, Date.now());
+  }
+
+  get blobs(): RunBlobs {
+    return this.store.blobsOf(this.log.runId);
+  }
+
+  get workerId(): string {
+    return this.presence.workerId;
+  }
+
+  /**
+   * Claims a step and does it, unless the log shows that it is done.
+   *
+   * Temporal's retry is no proof that the last attempt is dead: it also retries when it was itself away. So a claim is
+   * taken over only once its worker has died or let go, and only if no other claim has come since that was seen.
+   */
+  async claim({ claim, isDue, instead }: Bid, work: (claim: Claim) => Promise<void>): Promise<void> {
+    while (isDue(this.due)) {
+      const rival = this.state.claimOn(claim);
+      if (rival && (await this.presence.isBeingWorkedOn(rival))) {
+        if (this.signals.dismissed.aborted) throw new RetryLater('Another attempt is at work on this step');
+        await sleep(RIVAL_POLL_MS);
+        await this.log.sync();
+        continue;
+      }
+      if (this.signals.stopping.aborted) throw new RetryLater('The worker is stopping');
+
+      // Held before it is written, so that nobody who reads it can take it for abandoned.
+      const id = randomUUID();
+      const release = this.presence.hold(id);
+      try {
+        const event = await this.log.append((state) => {
+          const isFree = isDue(this.due) && state.claimOn(claim)?.id === rival?.id;
+          return isFree ? (instead?.(state, rival) ?? claim) : undefined;
+        }, id);
+        if (event && 'worker' in event) return await this.holding(event, work);
+      } finally {
+        release();
+      }
+    }
+  }
+
+  private async holding(event: ClaimEvent, work: (claim: Claim) => Promise<void>): Promise<void> {
+    const { log } = this;
+    const { stopping, dismissed } = this.signals;
+    const controller = new AbortController();
+    const check = (): void => {
+      if (!log.state.holds(event)) controller.abort(CLAIM_LOST);
+      else if (stopping.aborted) controller.abort(new RetryLater('the worker was stopped'));
+    };
+    // Only the log stops a call. Temporal's cancellation, like a wake-up, is a reason to read it.
+    const reread = (seq?: number): void => void log.sync(seq).catch(() => undefined);
+    const onDismissal = (): void => reread();
+    const stopListening = log.onChange(check);
+    const unsubscribe = this.store.wakeups.subscribe(log.runId, (notice) => reread(notice?.seq));
+    stopping.addEventListener('abort', check);
+    dismissed.addEventListener('abort', onDismissal);
+    if (event.seq === 2) this.store.runs.markRunning(log.runId).catch(() => undefined);
+    try {
+      check();
+      controller.signal.throwIfAborted();
+      await work({
+        signal: controller.signal,
+        record: async (body) => void (await log.append((state) => (state.holds(event) ? body : undefined))),
+      });
+    } catch (error) {
+      if (error !== CLAIM_LOST) throw error;
+    } finally {
+      stopListening();
+      unsubscribe();
+      stopping.removeEventListener('abort', check);
+      dismissed.removeEventListener('abort', onDismissal);
+    }
+  }
+}

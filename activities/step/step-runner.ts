@@ -1,0 +1,81 @@
+import { ApplicationFailure, Context } from '@temporalio/activity';
+import { LRUCache } from 'lru-cache';
+import { stepToResume, whatIsDue } from '../../src/domain/next-step.js';
+import type { Progress } from '../../src/domain/step.js';
+import { endRun } from '../../src/runs/end.js';
+import type { Engine } from '../../src/runs/engine.js';
+import { asUnavailable } from '../../src/store/database.js';
+import { RunLog } from '../../src/store/run-log.js';
+import type { Presence } from './presence.js';
+import { RetryLater, StepContext } from './step-context.js';
+
+const HEARTBEAT_MS = 500;
+
+/** A result in hand is worth waiting for the store: given up, it is a call to repeat or an unknown outcome. */
+const STORE_PATIENCE_MS = 10 * 60_000;
+
+/** A fault of our own is tried this often before it ends the run. */
+const FAULT_ATTEMPTS = 3;
+
+/** What every activity has in common: the heartbeat, the log, the run's ending, and what Temporal is told of a failure. */
+export class StepRunner {
+  /** A run's next step usually comes to the same worker, which then reads only the log's new end. */
+  private readonly logs = new LRUCache<string, RunLog>({ max: 1_000, ttl: 60_000, ttlAutopurge: true });
+  private readonly faults = new LRUCache<string, number>({ max: 1_000 });
+
+  /** `stopping` fires when this worker's grace period is over. */
+  constructor(
+    private readonly engine: Engine,
+    private readonly presence: Presence,
+    private readonly stopping: AbortSignal,
+  ) {}
+
+  /** Runs `work`, ends the run if that is then due, and says what is due next. */
+  async run(runId: string, work: (step: StepContext) => Promise<unknown>): Promise<Progress> {
+    const activity = Context.current();
+    // From a timer, since a silent model or a slow tool is no sign of a dead worker.
+    const heartbeat = setInterval(() => activity.heartbeat(), HEARTBEAT_MS);
+    const log = this.logs.get(runId) ?? new RunLog(runId, this.engine.store.events, STORE_PATIENCE_MS);
+    this.logs.set(runId, log);
+    try {
+      const state = await log.sync();
+      if (state.seq === 0) return { seq: 0, step: { kind: 'ended', turn: 0, status: 'errored', errorCode: 'deleted' } };
+
+      const signals = { stopping: this.stopping, dismissed: activity.cancellationSignal };
+      await work(new StepContext(log, this.engine.store, this.presence, signals));
+      await this.endIfDue(log);
+      if (state.ending) this.logs.delete(runId);
+      return { seq: state.seq, step: stepToResume(state, Date.now()) };
+    } catch (error) {
+      throw this.failureFor(runId, `${runId}/${activity.info.activityId}`, error);
+    } finally {
+      clearInterval(heartbeat);
+    }
+  }
+
+  private async endIfDue(log: RunLog): Promise<void> {
+    const decide: Parameters<typeof endRun>[2] = (state) => {
+      const due = whatIsDue(state, Date.now());
+      return due.kind === 'ending' ? due.cause : undefined;
+    };
+    await endRun(this.engine, log, decide, { byWorkflow: true });
+  }
+
+  /** An error's own text may quote a prompt or a result, so it goes to our log and never into Temporal's history. */
+  private failureFor(runId: string, step: string, err: unknown): ApplicationFailure {
+    if (err instanceof RetryLater) {
+      const nextRetryDelay = Math.max(1, Math.ceil(err.delayMs));
+      return ApplicationFailure.create({ type: 'RetryLater', message: err.message, nextRetryDelay });
+    }
+    const outage = asUnavailable(err);
+    if (outage) {
+      this.engine.logger.warn({ runId }, `A step will be tried again: ${outage.message}`);
+      return ApplicationFailure.retryable('A store is unavailable', 'Unavailable');
+    }
+    this.engine.logger.error({ runId, err }, 'A step failed through a fault in Holdfast');
+    const faults = (this.faults.get(step) ?? 0) + 1;
+    this.faults.set(step, faults);
+    const message = "A fault in Holdfast; see the worker's log";
+    return ApplicationFailure.create({ type: 'InternalError', message, nonRetryable: faults >= FAULT_ATTEMPTS });
+  }
+}

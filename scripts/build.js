@@ -1,0 +1,84 @@
+/*
+ * Installs and builds whatever is missing or stale, so that `npm start` and `npm test` work on a fresh clone and cost
+ * next to nothing after that. It uses only what comes with Node, since it runs before anything is installed.
+ */
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const SOURCES = ['src', 'workflows', 'activities'];
+
+/** @param {string[]} paths @returns {string[]} */
+function filesUnder(paths) {
+  return paths.flatMap((path) =>
+    statSync(path).isDirectory()
+      ? filesUnder(
+          readdirSync(path)
+            .sort()
+            .map((name) => join(path, name)),
+        )
+      : [path],
+  );
+}
+
+/**
+ * Does `work` unless `stamp` shows that it was last done on these very inputs.
+ * @param {string} stamp @param {string[]} inputs @param {() => unknown} work @returns {Promise<void>}
+ */
+async function whenChanged(stamp, inputs, work) {
+  const hash = createHash('sha256');
+  for (const path of filesUnder(inputs)) hash.update(path).update(readFileSync(path));
+  const digest = hash.digest('hex');
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
+  await work();
+  writeFileSync(stamp, digest);
+}
+
+/** @param {string} program @param {string[]} args @returns {void} */
+function run(program, args) {
+  try {
+    execFileSync(program, args, { stdio: ['ignore', 2, 2] });
+  } catch {
+    console.error(`\`${program} ${args.join(' ')}\` failed; its output is above.`);
+    process.exit(1);
+  }
+}
+
+/** Whether npm itself has installed all that the lock file asks for. @returns {boolean} */
+function isInstalled() {
+  if (!existsSync('node_modules/.package-lock.json')) return false;
+  const [wanted, present] = ['package-lock.json', 'node_modules/.package-lock.json'].map(
+    (path) => JSON.parse(readFileSync(path, 'utf8')).packages,
+  );
+  return Object.entries(wanted).every(
+    ([path, { version, optional }]) => !path || optional || present[path]?.version === version,
+  );
+}
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const [major, minor] = process.versions.node.split('.').map(Number);
+if (major < 20 || (major === 20 && minor < 19)) {
+  console.error(`Holdfast needs Node 20.19 or later, and this is ${process.version}.`);
+  process.exit(1);
+}
+
+if (!isInstalled()) {
+  console.error('Installing dependencies…');
+  run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error']);
+}
+
+await whenChanged('dist/.stamp', [...SOURCES, 'package-lock.json', 'tsconfig.json', 'scripts/build.js'], async () => {
+  console.error('Building…');
+  rmSync('dist', { recursive: true, force: true });
+  // Checking types is `npm run typecheck`'s job, and would double the wait for a first start.
+  run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
+  for (const path of filesUnder(SOURCES).filter((path) => !path.endsWith('.ts'))) cpSync(path, join('dist', path));
+
+  const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
+  const workflowsPath = join(process.cwd(), 'dist/workflows/index.js');
+  const { code } = await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger('ERROR') });
+  writeFileSync('dist/workflow-bundle.js', code);
+});

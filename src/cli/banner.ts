@@ -1,0 +1,64 @@
+import { join } from 'node:path';
+import { ADMIN_KEY_FILE } from '../config/data-folder.js';
+import { DEMO_MODEL } from '../domain/agent.js';
+import type { Node } from '../server/node.js';
+import { DEFAULT_WORKSPACE, SHIPPED_AGENTS } from '../server/seed.js';
+import type { Server } from '../server/server.js';
+import { table } from './print.js';
+
+const SAMPLE_AGENT = 'csv-report';
+const SAMPLE_FILE = join(SHIPPED_AGENTS, 'samples', 'orders.csv');
+
+/** What a server prints once it is ready. */
+export async function banner(command: string, { addresses, node }: Server): Promise<string> {
+  if (command === 'worker') return 'The Holdfast worker is ready.';
+  if (command === 'api') return `The Holdfast API is ready at ${node?.publicUrl}`;
+
+  const ui = addresses.temporalUiUrl ? [['Temporal UI', addresses.temporalUiUrl]] : [];
+  if (!node) {
+    const mongodb = addresses.mongodbUri.replace(/\/\/[^/]*@/, '//').replace(/\?(?!directConnection=true$).*/, '');
+    return `The services are ready.\n\n${table([['Temporal', addresses.temporalAddress], ...ui, ['MongoDB', mongodb]], '  ')}\n`;
+  }
+
+  const { settings, data, models, publicUrl } = node;
+  const model =
+    models.defaultName === DEMO_MODEL
+      ? 'demo: a small rule-based program, not an LLM. Set OPENAI_API_KEY for a real model.'
+      : models.defaultName;
+  const facts = [
+    ['API', publicUrl],
+    ...ui,
+    ['Model', model],
+    ['Data', data.root],
+    ['Admin key', settings.HOLDFAST_ADMIN_KEY ? 'from HOLDFAST_ADMIN_KEY' : `in ${data.path(ADMIN_KEY_FILE)}`],
+  ];
+  return `\nHoldfast is ready.\n\n${table(facts, '  ')}\n${await invitation(node)}`;
+}
+
+/** A line to paste. Only a key's hash is kept, so only the first start can put a key in it. */
+async function invitation({ engine: { store }, publicUrl }: Node): Promise<string> {
+  const workspace = await store.workspaces.bySlug(DEFAULT_WORKSPACE);
+  const agent = workspace && (await store.agents.find(workspace._id, SAMPLE_AGENT));
+  if (!agent) return '';
+  const curl = (invocationId: string, key: string): string => {
+    const file = /[;,"]/.test(SAMPLE_FILE) ? JSON.stringify(SAMPLE_FILE) : SAMPLE_FILE;
+    const form = `'reference_files=@${file.replaceAll("'", `'\\''`)}'`;
+    return `curl -sS ${publicUrl}/v1/invoke/${invocationId} -H "Authorization: Bearer ${key}" -F ${form}`;
+  };
+
+  const [existing] = await store.agents.invocations(agent);
+  if (await store.installation.takeWelcome()) {
+    const invocation = existing ?? (await store.agents.addInvocation(agent));
+    const { key } = await store.keys.create({
+      workspaceId: agent.workspaceId,
+      name: 'first key',
+      prefix: 'sd_',
+      agentId: null,
+      scopes: ['runs', 'agents:write'],
+      rateLimitPerMinute: null,
+    });
+    return `\nYour API key, shown only this once: ${key}\n\nTry it, from another terminal:\n\n${curl(invocation._id, key)}\n`;
+  }
+  if (!existing) return '';
+  return `\nTry it with your API key (\`holdfast keys create\` makes another):\n\n${curl(existing._id, '$HOLDFAST_API_KEY')}\n`;
+}

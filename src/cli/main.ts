@@ -1,0 +1,139 @@
+import { Command, InvalidArgumentError } from 'commander';
+import { packageVersion } from '../config/package.js';
+
+/* Only the commands' names and options are here. Each loads its code when it is run, so that `--help` is instant. */
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+function wholeNumber(value: string): number {
+  if (!/^\d+$/.test(value)) throw new InvalidArgumentError('It must be a whole number.');
+  return Number(value);
+}
+
+/** A command that works through the admin API. */
+function managing(parent: Command, name: string): Command {
+  return parent
+    .command(name)
+    .option('-w, --workspace <slug>', 'the workspace', 'default')
+    .option('--url <url>', "the server's address (default: HOLDFAST_URL, else the server on this data folder)");
+}
+
+function addServerCommands(program: Command): void {
+  const commands = {
+    start: [
+      'run the API, a worker, and Temporal and MongoDB unless the settings name them',
+      'The first start prints an API key and a curl line to try. Ctrl-C stops everything, and runs go on at the next start.',
+    ],
+    services: [
+      'run only the embedded Temporal and MongoDB',
+      'Once they are ready it writes <data>/services.json, which `api` and `worker` read.',
+    ],
+    api: [
+      'run one API process',
+      'It listens on HOST and PORT, and uses TEMPORAL_ADDRESS and MONGODB_URI, else <data>/services.json. Run any number.',
+    ],
+    worker: [
+      'run one worker',
+      'It uses TEMPORAL_ADDRESS and MONGODB_URI, else <data>/services.json, and serves /healthz on WORKER_PORT. Run any number.',
+    ],
+  } as const;
+  for (const [name, [summary, detail]] of Object.entries(commands)) {
+    program
+      .command(name)
+      .description(summary)
+      .addHelpText('after', `\n${detail}\nSettings come from the environment or .env; see docs/settings.md.`)
+      .action(async () => (await import('./serve.js')).serve(name as keyof typeof commands));
+  }
+}
+
+function addAgentCommands(program: Command): void {
+  managing(program, 'run')
+    .description('run an agent file, print its answer and save its artifacts')
+    .argument('<file>', 'an agent file, YAML or JSON')
+    .option('-i, --input <name=value>', 'an input; repeat for more', collect)
+    .option('-f, --file <path>', 'a file to upload; repeat for more', collect)
+    .option('-o, --out <folder>', 'where to save the artifacts; no file is overwritten', '.')
+    .option('--json', "print the Invoke API's result and nothing else")
+    .addHelpText(
+      'after',
+      `
+It uses the running server, else starts one for the run. The file is saved as a draft, so the published agent
+stays as it is. Steps are shown on stderr. Ctrl-C cancels the run. The exit code is 0 only if the run completed.
+
+Example:
+  holdfast run agents/csv-report.yaml --file agents/samples/orders.csv --input audience=investors`,
+    )
+    .action(async (file, options) => (await import('./run.js')).run(file, options));
+
+  managing(program, 'apply')
+    .description('save agent files; a changed one becomes a new, published revision')
+    .argument('<files...>', 'agent files, YAML or JSON')
+    .option('--draft', 'save without publishing')
+    .option('--endpoint', 'also give each agent an Invoke API URL, unless it has one')
+    .addHelpText('after', '\nExample:\n  holdfast apply agents/meeting-notes.yaml --endpoint')
+    .action(async (files, options) => (await import('./apply.js')).apply(files, options));
+}
+
+function addKeyCommands(program: Command): void {
+  const keys = program.command('keys').description('create, list and revoke API keys');
+  const code = (): Promise<typeof import('./keys.js')> => import('./keys.js');
+  managing(keys, 'create')
+    .description('create a key and print it, this once')
+    .argument('[name]', 'what the key is for', 'cli')
+    .option('--agent <slug>', 'bind the key to one agent')
+    .option('--scope <scope>', 'runs (the default) or agents:write; repeat for more', collect)
+    .option('--prefix <prefix>', 'sd_ (the default), capi_, sk_ or fly-')
+    .option('--rate-limit <n>', 'requests a minute; 0 is no limit', wholeNumber)
+    .action(async (name, options) => (await code()).createKey(name, options));
+  managing(keys, 'list')
+    .description("list a workspace's keys")
+    .option('--json', 'print JSON')
+    .action(async (options) => (await code()).listKeys(options));
+  managing(keys, 'revoke')
+    .description('revoke a key, at once and for good')
+    .argument('<id>', "the key's id, from `keys list`")
+    .action(async (id, options) => (await code()).revokeKey(id, options));
+}
+
+function addRunCommands(program: Command): void {
+  const runs = program.command('runs').description('list, inspect and cancel runs');
+  const code = (): Promise<typeof import('./runs.js')> => import('./runs.js');
+  const aboutOne = (name: string): Command => managing(runs, name).argument('<id>', "the run's id");
+  managing(runs, 'list')
+    .description('list runs, newest first')
+    .option('--agent <slug>', "only this agent's")
+    .option('--status <status>', 'queued, running, completed, errored or cancelled')
+    .option('--limit <n>', 'how many, up to 100 (default: 20)', wholeNumber)
+    .option('--offset <n>', 'how many to skip', wholeNumber)
+    .option('--json', 'print JSON')
+    .action(async (options) => (await code()).listRuns(options));
+  aboutOne('show')
+    .description("show a run's steps and its result")
+    .option('--follow', 'keep showing steps until the run ends')
+    .option('--json', 'print JSON')
+    .action(async (id, options) => (await code()).showRun(id, options));
+  aboutOne('cancel')
+    .description('cancel a run, keeping its text and artifacts so far')
+    .action(async (id, options) => (await code()).cancelRun(id, options));
+}
+
+export async function main(argv: string[]): Promise<void> {
+  const program = new Command('holdfast')
+    .description("Runs LLM agents behind an HTTP API and doesn't lose a run.")
+    .version(packageVersion())
+    .showHelpAfterError('(add --help for usage)');
+  for (const add of [addServerCommands, addAgentCommands, addKeyCommands, addRunCommands]) add(program);
+
+  // A reader that has gone, as `head` does, is no reason to die with children running.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+  try {
+    await program.parseAsync(argv);
+  } catch (error) {
+    const isForUser = error instanceof Error && ['SetupError', 'Refusal', 'Unavailable'].includes(error.name);
+    console.error(isForUser ? `holdfast: ${error.message}` : error);
+    process.exitCode = 1;
+  }
+  // The Temporal SDK's threads would keep the process alive. What was printed is flushed first.
+  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+  process.exit();
+}

@@ -1,0 +1,52 @@
+import type { RunEvent } from '../domain/event.js';
+import { RunState } from '../domain/run-state.js';
+import { numberedSteps } from '../domain/step-numbers.js';
+import { oneLine } from './print.js';
+
+/** Tells a run's events as lines for a person, each model call and tool call under its step number. */
+export class Narrator {
+  private readonly state = new RunState();
+
+  linesFor(event: RunEvent): string[] {
+    const isRetry = 'worker' in event && this.state.claimOn(event) !== undefined;
+    this.state.apply(event);
+    const again = isRetry ? ' (again, after its worker stopped)' : '';
+    const numbered = (step: number, text: string): string[] => [`${String(step).padStart(3)}  ${text}`];
+    const note = (text: string): string[] => [`     ${text}`];
+    const steps = (): ReturnType<typeof numberedSteps> => numberedSteps(this.state.replies);
+
+    switch (event.type) {
+      case 'model_started':
+        return numbered(steps().length + 1, `ask ${event.model}${again}`);
+      case 'model_finished':
+        return event.reply.calls.length > 0 && event.reply.text ? note(oneLine(event.reply.text)) : [];
+      case 'model_failed':
+      case 'evaluation_failed':
+        return note(`failed${event.retryAt === null ? '' : ', will try again'}: ${oneLine(event.message, 200)}`);
+      case 'tool_started':
+      case 'tool_finished': {
+        const step = steps().findLast(({ call }) => call?.id === event.callId);
+        if (!step?.call) return [];
+        const name = oneLine(step.call.name);
+        if (event.type === 'tool_started')
+          return numbered(step.number, `${name} ${oneLine(step.call.arguments)}${again}`);
+        return numbered(step.number, `${name} → ${event.result.status}: ${oneLine(event.result.content)}`);
+      }
+      case 'artifacts_saved':
+        return note(`artifacts: ${oneLine(event.artifacts.map(({ filename }) => filename).join(', '))}`);
+      case 'evaluation_started':
+        return note(`evaluate with ${event.model}${again}`);
+      case 'evaluation_finished':
+        return note(`${event.outcome}: ${oneLine(event.reason, 200)}`);
+      case 'run_ended': {
+        const { status, durationMs, error } = event.ending;
+        const cause = error ? ` (${error.code}): ${oneLine(error.message, 1_000)}` : '';
+        return [
+          `The run ${status === 'cancelled' ? 'was cancelled' : status} after ${(durationMs / 1000).toFixed(1)} s${cause}`,
+        ];
+      }
+      default:
+        return [];
+    }
+  }
+}

@@ -1,0 +1,35 @@
+import { readEnvironment } from '../config/environment.js';
+import { readSettings } from '../config/settings.js';
+import { openHost } from '../server/host.js';
+import { Lifetime } from '../server/lifetime.js';
+import { type Layout, startServer } from '../server/server.js';
+import { banner } from './banner.js';
+import { onStopSignals } from './signals.js';
+
+const LAYOUTS = {
+  start: { services: true, api: true, worker: true },
+  services: { services: true, api: false, worker: false },
+  api: { services: false, api: true, worker: false },
+  worker: { services: false, api: false, worker: true },
+} satisfies Record<string, Omit<Layout, 'command'>>;
+
+/** Runs a server until it is told to stop, also while it is still starting, and then stops all that it started. */
+export async function serve(command: keyof typeof LAYOUTS): Promise<void> {
+  const lifetime = new Lifetime();
+  const host = await openHost(readSettings(readEnvironment()), lifetime);
+  const asked = new Promise<void>((resolve, reject) => {
+    onStopSignals(resolve, () => lifetime.hurry());
+    process.on('uncaughtException', reject);
+  });
+  const live = async (): Promise<void> => {
+    const server = await startServer(host, { command, ...LAYOUTS[command] });
+    console.log(await banner(command, server));
+    await server.failed;
+  };
+  try {
+    await Promise.race([asked, live()]);
+    console.error('Stopping. Unfinished runs are kept, and go on wherever a worker is up.');
+  } finally {
+    await lifetime.stop((err) => host.logger.warn({ err }, 'A part did not stop cleanly'));
+  }
+}

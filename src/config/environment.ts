@@ -1,0 +1,36 @@
+import { readFileSync } from 'node:fs';
+import { parse } from 'dotenv';
+import { codeOf, messageOf, SetupError } from '../domain/errors.js';
+import { decodeText } from '../files/decode-text.js';
+
+export type Environment = Record<string, string>;
+
+/** The process's variables over those of `.env`. An empty value counts as not set. Nothing else reads either. */
+export function readEnvironment(file = '.env'): Environment {
+  const entries = Object.entries({ ...readDotEnv(file), ...process.env });
+  return Object.fromEntries(entries.flatMap(([name, value]) => (value?.trim() ? [[name, value.trim()]] : [])));
+}
+
+function readDotEnv(file: string): Environment {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(file);
+  } catch (error) {
+    // Python users often have a virtual environment by this name.
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'EISDIR') return {};
+    throw new SetupError(`${file} cannot be read: ${messageOf(error)}`);
+  }
+  const text = decodeText(bytes);
+  if (text === undefined) throw new SetupError(`${file} is not a text file`);
+
+  // The parser skips a line that it can't read, which would leave a setting at its default without a word.
+  const values = parse(text);
+  const continued = new Set(Object.values(values).flatMap((value) => value.split('\n').slice(1)));
+  text.split('\n').forEach((line, index) => {
+    const isUnderstood = /^\s*(#|$)/.test(line) || Object.keys(parse(line)).length > 0;
+    if (!isUnderstood && !continued.has(line) && !continued.has(line.replace(/["'`]\s*(#.*)?$/, ''))) {
+      throw new SetupError(`${file}, line ${index + 1}: expected NAME=value`);
+    }
+  });
+  return values;
+}

@@ -1,0 +1,131 @@
+import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { z } from 'zod';
+import { modelName } from '../domain/agent.js';
+import { messageOf } from '../domain/errors.js';
+import { parseAllowance } from '../tools/egress/egress-rule.js';
+
+const text = z.string().optional();
+
+function whole(least: number, most: number): z.ZodType<number, string> {
+  const message = `must be a whole number from ${least} to ${most}`;
+  return z.string().regex(/^\d+$/, message).transform(Number).pipe(z.number().min(least, message).max(most, message));
+}
+
+const port = whole(0, 65_535);
+const DAY_MS = 86_400_000;
+/** For what becomes a timer in this process. Node's reach about 24 days. */
+const shortMs = whole(1, DAY_MS);
+const longMs = whole(1, 3650 * DAY_MS);
+const key = z.string().min(32, 'must have 32 characters or more');
+const token = z.string().regex(/^[\x21-\x7e]+$/, 'must be printable ASCII with no spaces');
+
+const httpUrl = z
+  .string()
+  .refine((url) => /^https?:\/\/[^?#\s]+$/i.test(url) && URL.canParse(url), 'must be an http:// or https:// URL')
+  .transform((url) => url.replace(/\/+$/, ''));
+
+/** PEM text, or the path of a file that holds it. */
+const pem = z.string().transform((value, context) => {
+  try {
+    return value.includes('-----BEGIN') ? Buffer.from(value) : readFileSync(value);
+  } catch (error) {
+    context.addIssue({ code: 'custom', message: `must be PEM text or a readable file (${messageOf(error)})` });
+    return z.NEVER;
+  }
+});
+
+const allowances = z.string().transform((list, context) =>
+  list
+    .split(',')
+    .map((entry) => entry.trim())
+    .filter(Boolean)
+    .flatMap((entry) => {
+      const allowance = parseAllowance(entry);
+      if (!allowance)
+        context.addIssue({ code: 'custom', message: `"${entry}" is not a host, host:port or CIDR range` });
+      return allowance ?? [];
+    }),
+);
+
+/** Every setting, under its name in the environment. `docs/settings.md` says what each means. */
+export const settingsShape = z.object({
+  HOST: z
+    .string()
+    .refine((host) => isIP(host) > 0 || /^[\w.-]+$/.test(host), 'must be an IP address or a host name')
+    .default('127.0.0.1'),
+  PORT: port.default(8080),
+  PUBLIC_URL: httpUrl.optional(),
+  WORKER_PORT: port.optional(),
+  LOG_LEVEL: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
+
+  HOLDFAST_DATA_DIR: z.string().default('.holdfast'),
+  HOLDFAST_ADMIN_KEY: key.optional(),
+  HOLDFAST_SECRET_KEY: key.optional(),
+  HOLDFAST_URL: httpUrl.optional(),
+  HOLDFAST_ALLOW_HOSTS: allowances.default([]),
+
+  HOLDFAST_MODEL: modelName.optional(),
+  OPENAI_API_KEY: token.optional(),
+  OPENAI_BASE_URL: httpUrl.optional(),
+  MODEL_FIRST_CHUNK_TIMEOUT_MS: shortMs.default(240_000),
+  MODEL_IDLE_TIMEOUT_MS: shortMs.default(120_000),
+
+  RUN_TIMEOUT_MS: longMs.default(3_600_000),
+  ORPHAN_AFTER_MS: longMs.default(600_000),
+  SHUTDOWN_GRACE_MS: whole(0, DAY_MS).default(8_000),
+  WORKER_CONCURRENCY: whole(1, 10_000).default(500),
+
+  TEMPORAL_ADDRESS: z
+    .string()
+    .regex(/^([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?$/i, 'must be host:port, with no scheme')
+    .transform((address) => (/:\d+$/.test(address) ? address : `${address}:7233`))
+    .optional(),
+  TEMPORAL_NAMESPACE: z.string().default('default'),
+  TEMPORAL_API_KEY: token.optional(),
+  TEMPORAL_TLS: z.stringbool('must be true or false').optional(),
+  TEMPORAL_TLS_CA: pem.optional(),
+  TEMPORAL_TLS_CERT: pem.optional(),
+  TEMPORAL_TLS_KEY: pem.optional(),
+  TEMPORAL_TLS_SERVER_NAME: text,
+  TEMPORAL_UI_URL: httpUrl.optional(),
+  TEMPORAL_BIN: text,
+
+  MONGODB_URI: z
+    .string()
+    .regex(/^mongodb(\+srv)?:\/\/\S+$/, 'must start with mongodb:// or mongodb+srv://')
+    .optional(),
+  MONGOD_BIN: text,
+
+  S3_BUCKET: z
+    .string()
+    .regex(/^[\w.-]+$/, "must be a bucket's name alone")
+    .optional(),
+  S3_ENDPOINT: httpUrl.optional(),
+  S3_PUBLIC_ENDPOINT: httpUrl.optional(),
+  AWS_REGION: text,
+  AWS_DEFAULT_REGION: text,
+  AWS_ACCESS_KEY_ID: text,
+  AWS_SECRET_ACCESS_KEY: text,
+  AWS_SESSION_TOKEN: text,
+});
+
+type Name = keyof typeof settingsShape.shape;
+
+/** The first of each pair means nothing without the second, and must not be ignored in silence. */
+const NEEDS: [Name, Name][] = [
+  ['S3_ENDPOINT', 'S3_BUCKET'],
+  ['S3_PUBLIC_ENDPOINT', 'S3_BUCKET'],
+  ['TEMPORAL_API_KEY', 'TEMPORAL_ADDRESS'],
+  ['TEMPORAL_TLS', 'TEMPORAL_ADDRESS'],
+  ['TEMPORAL_TLS_CA', 'TEMPORAL_ADDRESS'],
+  ['TEMPORAL_TLS_CERT', 'TEMPORAL_ADDRESS'],
+  ['TEMPORAL_TLS_CERT', 'TEMPORAL_TLS_KEY'],
+  ['TEMPORAL_TLS_KEY', 'TEMPORAL_TLS_CERT'],
+];
+
+export const settingsSchema = settingsShape.superRefine((settings, context) => {
+  for (const [name, needed] of NEEDS.filter(([name, needed]) => settings[name] && !settings[needed])) {
+    context.addIssue({ code: 'custom', path: [name], message: `needs ${needed} to be set too` });
+  }
+});

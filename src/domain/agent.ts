@@ -1,0 +1,78 @@
+import { z } from 'zod';
+import { parseOrRefuse } from './errors.js';
+import { objectSchema, propertiesOf } from './json-schema.js';
+import { placeholdersIn } from './template.js';
+import { nameOf, toolDefinition } from './tool-definition.js';
+import { templateText, unsupported } from './unsupported.js';
+
+export const DEMO_MODEL = 'demo';
+
+export const slug = z
+  .string()
+  .max(64)
+  .regex(/^[a-z0-9][a-z0-9_-]*$/, 'must be lower-case letters, digits, "_" or "-", starting with a letter or digit');
+
+export const modelName = z.string().regex(/^(demo|[a-z0-9._-]+\/\S+)$/, 'must be "demo" or "<provider>/<model>"');
+
+/** Optional string inputs that an agent turns on through `accepts`. */
+export const TEXT_BLOCKS = ['custom_instructions', 'plain_text_references'] as const;
+const BLOCKS = ['reference_files', ...TEXT_BLOCKS] as const;
+
+const inputDeclaration = z.strictObject({
+  default: z.string('must be a string; put a number or a boolean in quotes').optional(),
+  description: z.string().optional(),
+});
+
+const agentShape = z.strictObject({
+  slug,
+  name: z.string().min(1).max(200).optional(),
+  description: z.string().optional(),
+  model: modelName.optional(),
+  instructions: templateText.regex(/\S/, 'must not be empty'),
+  inputs: z.record(z.string().min(1), inputDeclaration.nullable()).optional(),
+  inputSchema: objectSchema.optional(),
+  accepts: z.array(z.enum(BLOCKS)).default([]),
+  tools: z.array(toolDefinition).max(128).default([]),
+  evaluation: z
+    .strictObject({
+      enabled: z.boolean().default(true),
+      model: modelName.refine((name) => name !== DEMO_MODEL, 'the demo model cannot judge a run').optional(),
+      rubric: z.string().optional(),
+      maxRevisions: unsupported('revising an answer is', 0),
+    })
+    .prefault({}),
+  limits: z
+    .strictObject({
+      maxIterations: z.int().positive().default(50),
+      maxToolFailures: z.int().positive().default(5),
+      timeoutMs: z.int().positive().optional(),
+      maxCostUsd: unsupported('budgets are'),
+    })
+    .prefault({}),
+  fallbackModels: unsupported('fallback models are', []),
+  outputSchema: unsupported('structured output is'),
+  visibility: unsupported('public agents are', 'private'),
+});
+
+export type Agent = z.infer<typeof agentShape>;
+
+export const agentSchema = agentShape.superRefine((agent, context) => {
+  const refuse = (path: PropertyKey[], message: string): void => context.addIssue({ code: 'custom', path, message });
+
+  if (agent.inputs && agent.inputSchema) refuse(['inputSchema'], 'an agent has either inputs or inputSchema, not both');
+
+  const declared = agent.inputSchema ? [...propertiesOf(agent.inputSchema).keys()] : Object.keys(agent.inputs ?? {});
+  for (const name of new Set([...declared, ...placeholdersIn(agent.instructions)])) {
+    if (BLOCKS.some((block) => block === name)) refuse(['inputs', name], 'is a reserved name; list it under accepts');
+    if (name in Object.prototype) refuse(['inputs', name], 'is a reserved name');
+  }
+
+  const names = agent.tools.map(nameOf);
+  names.forEach((name, index) => {
+    if (names.indexOf(name) < index) refuse(['tools', index, 'name'], `another tool is already named "${name}"`);
+  });
+});
+
+export function parseAgent(document: unknown): Agent {
+  return parseOrRefuse(agentSchema, document, 'invalid_agent');
+}

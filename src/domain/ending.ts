@@ -1,0 +1,36 @@
+import { z } from 'zod';
+import { artifact } from './file.js';
+import { usage } from './usage.js';
+
+export const failure = z.object({
+  code: z.enum(['model_error', 'tool_error', 'max_iterations', 'timeout', 'orphaned_run', 'internal_error']),
+  message: z.string(),
+});
+export type Failure = z.infer<typeof failure>;
+
+export const outcome = z.enum(['success', 'partial', 'fail']);
+export type Outcome = z.infer<typeof outcome>;
+
+export const finalStatus = z.enum(['completed', 'errored', 'cancelled']);
+export const runStatus = z.enum(['queued', 'running', ...finalStatus.options]);
+export type RunStatus = z.infer<typeof runStatus>;
+
+/** Why a run is to end. */
+export type Cause = { status: 'completed' | 'cancelled' } | { status: 'errored'; error: Failure };
+
+/** A run's whole result, so that a reader needs the last event of the log and no other. */
+export const ending = z.object({
+  status: finalStatus,
+  error: failure.optional(),
+  outcome: outcome.nullable(),
+  text: z.string().nullable(),
+  artifacts: z.array(artifact),
+  usage,
+  turns: z.int(),
+  durationMs: z.int(),
+});
+export type Ending = z.infer<typeof ending>;
+
+export function errored(code: Failure['code'], message: string): Cause {
+  return { status: 'errored', error: { code, message } };
+}

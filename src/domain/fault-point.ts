@@ -1,0 +1,26 @@
+import { channel } from 'node:diagnostics_channel';
+
+/** The places between an effect and its record, where a crash is hardest to survive. */
+export const FAULT_POINTS = [
+  'start:row-saved',
+  'start:event-written',
+  'start:workflow-started',
+  'model:claimed',
+  'model:answered',
+  'model:recorded',
+  'tool:about-to-claim',
+  'tool:claimed',
+  'tool:answered',
+  'tool:recorded',
+  'artifacts:recorded',
+  'evaluation:answered',
+  'evaluation:recorded',
+  'end:event-written',
+] as const;
+
+export const FAULT_CHANNEL = 'holdfast:fault-point';
+
+/** Does nothing unless a test has subscribed to the channel, to kill or freeze the process at this very line. */
+export function faultPoint(name: (typeof FAULT_POINTS)[number]): void {
+  channel(FAULT_CHANNEL).publish(name);
+}

@@ -1,0 +1,43 @@
+import { z } from 'zod';
+
+/** Bytes in blob storage, named by their SHA-256 among the blobs of one run. */
+export const blobRef = z.object({ hash: z.string(), size: z.int() });
+export type BlobRef = z.infer<typeof blobRef>;
+
+export const runFile = z.object({
+  /** As the caller named it. */
+  name: z.string(),
+  /** Its name in `inputs/`: one path segment, unique in the run. */
+  storedName: z.string(),
+  kind: z.enum(['text', 'image', 'pdf']),
+  contentType: z.string(),
+  /** Text is UTF-8 with LF line ends here. */
+  content: blobRef,
+  /** The bytes as sent, where they had to be converted. */
+  original: blobRef.optional(),
+});
+export type RunFile = z.infer<typeof runFile>;
+
+/** The sandbox's working folder at one moment. An entry with no content is a directory. */
+export const folder = z.array(
+  z.object({ path: z.string(), content: blobRef.optional(), executable: z.boolean().optional() }),
+);
+export type Folder = z.infer<typeof folder>;
+
+export const artifact = z.object({ id: z.string(), filename: z.string(), contentType: z.string(), content: blobRef });
+export type Artifact = z.infer<typeof artifact>;
+
+const OUTPUTS = 'outputs/';
+
+export function initialFolder(files: RunFile[]): Folder {
+  return files.flatMap(({ storedName, content, original }) => [
+    { path: `inputs/${storedName}`, content },
+    ...(original ? [{ path: `originals/${storedName}`, content: original }] : []),
+  ]);
+}
+
+export function outputsIn(entries: Folder): Pick<Artifact, 'filename' | 'content'>[] {
+  return entries.flatMap(({ path, content }) =>
+    content && path.startsWith(OUTPUTS) ? [{ filename: path.slice(OUTPUTS.length), content }] : [],
+  );
+}

@@ -1,0 +1,61 @@
+import { type Agent, TEXT_BLOCKS } from './agent.js';
+import { Refusal } from './errors.js';
+import { type JsonObject, parseStructure } from './json.js';
+import { checkAgainst, propertiesOf, requiredBy } from './json-schema.js';
+import { placeholdersIn } from './template.js';
+
+/** All that the agent takes, as one JSON Schema: declared inputs, unlisted placeholders and accepted text blocks. */
+export function inputSchemaOf(agent: Agent): JsonObject {
+  const schema = agent.inputSchema ?? expandShorthand(agent.inputs ?? {});
+  const properties = propertiesOf(schema);
+  const required = new Set(requiredBy(schema));
+  for (const name of placeholdersIn(agent.instructions).filter((name) => !properties.has(name))) {
+    properties.set(name, { type: 'string' });
+    required.add(name);
+  }
+  for (const block of TEXT_BLOCKS.filter((block) => agent.accepts.includes(block))) {
+    properties.set(block, { type: 'string' });
+  }
+  return { ...schema, properties: Object.fromEntries(properties), required: [...required] };
+}
+
+function expandShorthand(inputs: NonNullable<Agent['inputs']>): JsonObject {
+  const declared = Object.entries(inputs);
+  return {
+    type: 'object',
+    properties: Object.fromEntries(declared.map(([name, input]) => [name, { type: 'string', ...input }])),
+    required: declared.filter(([, input]) => input?.default === undefined).map(([name]) => name),
+  };
+}
+
+/** Checks a caller's inputs, fills in defaults, and turns strings into the types that an `inputSchema` asks for. */
+export function resolveInputs(agent: Agent, given: Record<string, string>): JsonObject {
+  const schema = inputSchemaOf(agent);
+  const properties = propertiesOf(schema);
+  const allowed = [...new Set([...properties.keys(), ...requiredBy(schema)])];
+
+  const isOpen = Boolean(schema.additionalProperties ?? schema.patternProperties);
+  const unknown = Object.keys(given).filter((name) => !allowed.includes(name));
+  if (unknown.length > 0 && !isOpen) {
+    const message = `Unknown inputs: ${unknown.join(', ')}. The agent takes ${allowed.join(', ') || 'none'}`;
+    throw new Refusal('unknown_inputs', message, { unknown, allowed });
+  }
+
+  const missing = requiredBy(schema).filter(
+    (name) => !Object.hasOwn(given, name) && properties.get(name)?.default === undefined,
+  );
+  if (missing.length > 0) throw new Refusal('missing_inputs', `Missing inputs: ${missing.join(', ')}`, { missing });
+
+  const structured = Object.entries(given).map(([name, text]) => [name, readStructure(text, properties.get(name))]);
+  const checked = checkAgainst(schema, Object.fromEntries(structured), 'inputs', true);
+  if (checked.problem !== undefined) throw new Refusal('invalid_request', checked.problem);
+  return checked.value;
+}
+
+/** Ajv coerces strings to scalars only. Where an array or an object may be wanted, it arrives as JSON text. */
+function readStructure(text: string, property: JsonObject = {}): unknown {
+  const types = [property.type ?? []].flat();
+  const isIndirect = types.length === 0 && ['$ref', 'anyOf', 'oneOf', 'allOf'].some((keyword) => keyword in property);
+  if (!isIndirect && !types.includes('array') && !types.includes('object')) return text;
+  return parseStructure(text) ?? text;
+}

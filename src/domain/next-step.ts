@@ -1,0 +1,68 @@
+import { type Cause, errored } from './ending.js';
+import { outputsIn } from './file.js';
+import type { ToolCall } from './message.js';
+import type { RunState } from './run-state.js';
+import type { CallStep, Step } from './step.js';
+import { findTool, usesSandbox } from './tool-definition.js';
+
+/** A reply with more calls than this is worked through in batches. */
+const MAX_PARALLEL_CALLS = 32;
+
+export type Due = Step | { kind: 'ending'; turn: number; cause: Cause };
+
+/** The rules of the agent loop: what a run must do next, given its log. */
+export function whatIsDue(state: RunState, now: number): Due {
+  const turn = state.replies.length;
+  const end = (cause: Cause): Due => ({ kind: 'ending', turn, cause });
+  if (state.ending) {
+    return { kind: 'ended', turn, status: state.ending.status, errorCode: state.ending.error?.code };
+  }
+  if (now >= state.deadline) return end(causeAtDeadline(state));
+
+  const { agent, evaluator } = state.plan;
+  const gaveUp = state.failures?.retryAt === null ? state.failures : undefined;
+
+  if (state.answer) {
+    if (!state.artifacts && outputsIn(state.folder).length > 0) return { kind: 'artifacts', turn };
+    if (evaluator && !state.verdict && !gaveUp) return { kind: 'evaluation', turn };
+    return end({ status: 'completed' });
+  }
+  if (gaveUp) return end(errored('model_error', gaveUp.message));
+
+  // The last allowed turn's calls aren't made: no model would read what their side effects came to.
+  const { maxIterations, maxToolFailures } = agent.limits;
+  if (turn >= maxIterations) {
+    return end(
+      errored('max_iterations', `The agent had no answer after limits.maxIterations (${maxIterations}) turns`),
+    );
+  }
+
+  const calls = state.replies.at(-1)?.calls ?? [];
+  const open = calls.filter((call) => !state.results.has(call.id)).slice(0, MAX_PARALLEL_CALLS);
+  if (open.length > 0) return { kind: 'tools', turn, calls: open.map((call) => callStep(state, call)) };
+
+  const last = calls.at(-1);
+  if (last && state.unansweredInARow(maxToolFailures) >= maxToolFailures) {
+    const detail = `${last.name}: ${state.results.get(last.id)?.content.slice(0, 500)}`;
+    return end(errored('tool_error', `${maxToolFailures} tool calls in a row got no answer. The last was ${detail}`));
+  }
+  return { kind: 'model', turn: turn + 1 };
+}
+
+/** An agent that has answered has done its work. Only the verdict is lost if time runs out then. */
+export function causeAtDeadline(state: RunState): Cause {
+  if (state.answer) return { status: 'completed' };
+  const { agent, timeoutMs } = state.plan;
+  return errored('timeout', `Exceeded ${agent.limits.timeoutMs === timeoutMs ? 'limits.timeoutMs' : 'RUN_TIMEOUT_MS'}`);
+}
+
+/** The step that a workflow starts from. Where only the ending is due, any activity writes it. */
+export function stepToResume(state: RunState, now: number): Step {
+  const due = whatIsDue(state, now);
+  return due.kind === 'ending' ? { kind: 'model', turn: due.turn } : due;
+}
+
+function callStep(state: RunState, call: ToolCall): CallStep {
+  const tool = findTool(state.plan.agent.tools, call.name);
+  return { id: call.id, tool: tool ? call.name : 'an unknown tool', sandboxed: tool ? usesSandbox(tool) : false };
+}

@@ -1,0 +1,60 @@
+/*
+ * What passes between the workflow and its activities. All of it lands in Temporal's history, so it holds ids,
+ * numbers and names from the agent file, and never a word from a user or a model.
+ */
+
+export interface CallStep {
+  id: string;
+  tool: string;
+  /** Calls that share the sandbox run in order; the others run at once. */
+  sandboxed: boolean;
+}
+
+export type Step =
+  | { kind: 'model'; turn: number }
+  | { kind: 'tools'; turn: number; calls: CallStep[] }
+  | { kind: 'artifacts'; turn: number }
+  | { kind: 'evaluation'; turn: number }
+  | { kind: 'ended'; turn: number; status: 'completed' | 'errored' | 'cancelled'; errorCode?: string };
+
+/** The step that is due once the log has `seq` events. Of two of these, the one with the higher `seq` is the truth. */
+export interface Progress {
+  seq: number;
+  step: Step;
+}
+
+export interface RunInput {
+  runId: string;
+  /** Epoch milliseconds. */
+  deadline: number;
+  step: Step;
+}
+
+export type Interruption = 'cancelled' | 'timeout' | 'internal_error';
+
+export interface StepReport {
+  turn: number;
+  doing: string;
+}
+
+export const RUN_WORKFLOW = 'agentRun';
+export const STATUS_QUERY = 'statusQuery';
+
+export function reportOn(step: Step): StepReport {
+  return { turn: step.turn, doing: describe(step) };
+}
+
+function describe(step: Step): string {
+  switch (step.kind) {
+    case 'model':
+      return 'calling the model';
+    case 'tools':
+      return `calling ${[...new Set(step.calls.map((call) => call.tool))].join(', ')}`;
+    case 'artifacts':
+      return 'saving artifacts';
+    case 'evaluation':
+      return 'evaluating the outcome';
+    case 'ended':
+      return 'nothing';
+  }
+}

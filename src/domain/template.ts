@@ -1,0 +1,14 @@
+const PLACEHOLDER = /\{\{\s*([\p{L}_][\p{L}\p{M}\p{N}_.-]*)\s*\}\}/gu;
+
+export function placeholdersIn(template: string): string[] {
+  return [...new Set(Array.from(template.matchAll(PLACEHOLDER), (match) => match[1] as string))];
+}
+
+/** Fills in one pass, so a value is never read as a template. A name with no value stays as typed. */
+export function fillTemplate(template: string, lookUp: (name: string) => string | undefined): string {
+  return template.replace(PLACEHOLDER, (typed, name: string) => lookUp(name) ?? typed);
+}
+
+export function asText(value: unknown): string {
+  return typeof value === 'string' ? value : JSON.stringify(value);
+}

@@ -1,0 +1,71 @@
+import { mkdir } from 'node:fs/promises';
+import { mongo } from 'mongoose';
+import type { DataFolder } from '../config/data-folder.js';
+import type { Settings } from '../config/settings.js';
+import { codeOf } from '../domain/errors.js';
+import { findBinary, type Progress } from './binaries/find-binary.js';
+import { mongodBinary, mongodSeries } from './binaries/mongod-binary.js';
+import { LOOPBACK } from './ports.js';
+import type { ServiceSpec } from './supervisor.js';
+
+export type MongodPorts = { port: number };
+
+const REPLICA_SET = 'holdfast';
+const SERIES_FILE = 'mongodb/holdfast-series';
+const NOT_YET_INITIALIZED = 94;
+
+export function mongodUri({ port }: MongodPorts): string {
+  return `mongodb://${LOOPBACK}:${port}/holdfast?directConnection=true`;
+}
+
+/** mongod as a replica set of one, since only a replica set has change streams. */
+export async function mongodSpec(
+  settings: Settings,
+  data: DataFolder,
+  progress: Progress,
+): Promise<ServiceSpec<MongodPorts>> {
+  // Another series would refuse the files, or upgrade them past what this one can open.
+  const madeBy = await data.read(SERIES_FILE);
+  const binary = await findBinary(mongodBinary(madeBy), settings.MONGOD_BIN, settings, progress);
+  await mkdir(data.path('mongodb'), { recursive: true });
+  if (!madeBy) await data.writeNew(SERIES_FILE, await mongodSeries(binary));
+
+  return {
+    name: 'mongod',
+    binary,
+    usualPorts: { port: 27017 },
+    stopMs: 20_000,
+    args: ({ port }) => [
+      ...['--dbpath', data.path('mongodb'), '--bind_ip', LOOPBACK, '--port', String(port), '--nounixsocket'],
+      ...['--replSet', REPLICA_SET, '--oplogSize', '256', '--wiredTigerCacheSizeGB', '0.5', '--quiet'],
+      ...['--setParameter', 'diagnosticDataCollectionEnabled=false'],
+      // A stopping primary otherwise waits 15 s for clients to move to other members, of which there are none.
+      ...['--setParameter', 'shutdownTimeoutMillisForSignaledShutdown=0'],
+    ],
+    isReady: (ports, { pid }) => becomePrimary(ports, pid),
+  };
+}
+
+async function becomePrimary(ports: MongodPorts, pid: number): Promise<boolean> {
+  const client = new mongo.MongoClient(mongodUri(ports), { serverSelectionTimeoutMS: 100, socketTimeoutMS: 10_000 });
+  try {
+    const admin = client.db('admin');
+    if (Number((await admin.command({ serverStatus: 1, metrics: 0, wiredTiger: 0 })).pid) !== pid) return false;
+    if ((await admin.command({ hello: 1 })).isWritablePrimary) return true;
+
+    const members = [{ _id: 0, host: `${LOOPBACK}:${ports.port}` }];
+    try {
+      const { config } = await admin.command({ replSetGetConfig: 1 });
+      // On a new port, the member no longer finds itself in the set's configuration.
+      if (config.members[0].host !== members[0]?.host) {
+        await admin.command({ replSetReconfig: { ...config, members }, force: true });
+      }
+    } catch (error) {
+      if (codeOf(error) === NOT_YET_INITIALIZED)
+        await admin.command({ replSetInitiate: { _id: REPLICA_SET, members } });
+    }
+    return false;
+  } finally {
+    await client.close();
+  }
+}

@@ -1,0 +1,26 @@
+import { isUtf8 } from 'node:buffer';
+import { extname } from 'node:path';
+import { fileTypeFromBuffer } from 'file-type';
+import mime from 'mime-types';
+
+export const UNKNOWN_TYPE = 'application/octet-stream';
+
+/** Enough of a file's start to tell what it is. */
+export const SNIFF_BYTES = 4_100;
+
+/** Source code whose extension the MIME registry lacks, or gives to something else (`.ts` is also video). */
+const SOURCE_CODE = new Set(['.py', '.ts', '.tsx', '.go', '.rb', '.rs', '.kt', '.swift', '.cs', '.r', '.jsonl']);
+
+export function typeByName(name: string): string | undefined {
+  const extension = extname(name).toLowerCase();
+  if (SOURCE_CODE.has(extension)) return 'text/plain';
+  return (extension && mime.lookup(extension)) || undefined;
+}
+
+export async function typeByBytes(head: Buffer): Promise<string> {
+  const detected = await fileTypeFromBuffer(head).catch(() => undefined);
+  if (detected) return detected.mime;
+  // The sample may end inside a character.
+  const isText = !head.includes(0) && [0, 1, 2, 3].some((cut) => isUtf8(head.subarray(0, head.length - cut)));
+  return isText ? 'text/plain' : UNKNOWN_TYPE;
+}

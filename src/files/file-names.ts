@@ -1,0 +1,27 @@
+import { extname } from 'node:path';
+
+const MAX_NAME_BYTES = 200;
+
+/** Makes a caller's or a model's file name one harmless path segment, changing as little as it can. */
+export function safeFileName(name: string): string {
+  const cleaned =
+    name
+      .normalize('NFC')
+      .replace(/[\p{Cc}\p{Cs}/\\]/gu, '_')
+      .trim()
+      .replace(/^\.+$/, '_') || '_';
+  const extension = extname(cleaned).slice(0, 20);
+  const stem = Array.from(cleaned.slice(0, cleaned.length - extname(cleaned).length)).slice(0, MAX_NAME_BYTES);
+  while (Buffer.byteLength(stem.join('') + extension) > MAX_NAME_BYTES) stem.pop();
+  return stem.join('') + extension;
+}
+
+/** The name itself or, if it is taken, the first free one of `name (2).ext`, `name (3).ext` and so on. */
+export function freeFileName(name: string, isTaken: (name: string) => boolean): string {
+  const extension = extname(name);
+  let candidate = name;
+  for (let copy = 2; isTaken(candidate); copy++) {
+    candidate = `${name.slice(0, name.length - extension.length)} (${copy})${extension}`;
+  }
+  return candidate;
+}

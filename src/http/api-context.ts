@@ -1,0 +1,18 @@
+import type { Scratch } from '../files/scratch.js';
+import type { Engine } from '../runs/engine.js';
+import type { BlobLinks } from '../store/blobs/blob-links.js';
+
+/** What the routes of an API process depend on. */
+export interface ApiContext {
+  engine: Engine;
+  scratch: Scratch;
+  blobLinks: BlobLinks;
+  adminKey: string;
+  publicUrl: string;
+  /** The Temporal UI's page for a run, if the UI's address is known. */
+  workflowUrl(runId: string): string | null;
+  /** Fires when this process begins to stop. Its reason is the `draining` refusal. */
+  draining: AbortSignal;
+  /** What stands in the way of accepting a run, by the name of each part that does. */
+  obstacles(): Promise<Record<string, string>>;
+}

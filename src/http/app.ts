@@ -1,0 +1,31 @@
+import express, { type Express, type Router } from 'express';
+import helmet from 'helmet';
+import type { ApiContext } from './api-context.js';
+import { downloadRoutes } from './downloads.js';
+import { errorHandler, notFound } from './errors.js';
+
+/** The app around the surfaces. Each surface answers for its own paths, errors included. */
+export function createApp(context: ApiContext, surfaces: Router[]): Express {
+  const app = express();
+  app.set('etag', false);
+  // Whether the host is for HTTPS only is the business of the proxy that serves it.
+  app.use(helmet({ strictTransportSecurity: false }), (_req, res, next) => {
+    res.set('Cache-Control', 'no-store');
+    next();
+  });
+
+  app.get('/healthz', (_req, res) => void res.json({ status: 'ok' }));
+  app.get('/readyz', async (_req, res) => {
+    const missing = await context.obstacles();
+    if (Object.keys(missing).length === 0) res.json({ status: 'ready' });
+    else res.status(503).json({ status: 'unavailable', missing });
+  });
+
+  app.use(downloadRoutes(context), ...surfaces, notFound);
+  app.use(
+    errorHandler(context.engine.logger, ({ code, message }) => ({
+      error: code === 'not_found' ? 'Not found' : message,
+    })),
+  );
+  return app;
+}

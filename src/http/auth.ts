@@ -1,0 +1,48 @@
+import type { Request, RequestHandler } from 'express';
+import { Refusal } from '../domain/errors.js';
+import type { KeyRow } from '../store/collections.js';
+import { sameSecret } from '../store/secret-key.js';
+import type { Store } from '../store/store.js';
+
+/** A surface's limit on requests, for keys that have none of their own. Surfaces with one `bucket` share a count. */
+export interface RateLimit {
+  bucket: string;
+  perMinute: number;
+}
+
+export const DEFAULT_RATE_LIMIT: RateLimit = { bucket: 'default', perMinute: 600 };
+
+/** The live API key of a request, once that request has been counted against the key's rate limit. */
+export async function authenticate(store: Store, req: Request, limit = DEFAULT_RATE_LIMIT): Promise<KeyRow> {
+  const presented = bearerOf(req) || req.get('x-api-key');
+  if (!presented) throw new Refusal('missing_key', 'Missing API key');
+  const key = await store.keys.authenticate(presented);
+  if (!key) throw new Refusal('invalid_key', 'Invalid API key');
+
+  const { bucket, perMinute } =
+    key.rateLimitPerMinute === null ? limit : { bucket: 'own', perMinute: key.rateLimitPerMinute };
+  const retryAfter = perMinute === 0 ? 0 : await store.rateLimits.secondsToWait(`${key._id}:${bucket}`, perMinute);
+  if (retryAfter > 0) {
+    throw new Refusal('rate_limited', `This key is limited to ${perMinute} requests a minute`, { retryAfter });
+  }
+  return key;
+}
+
+export function requireAgent(key: KeyRow, agentId: string): void {
+  if (key.agentId && key.agentId !== agentId) throw new Refusal('forbidden', 'This API key is bound to another agent');
+}
+
+export function requireAdminKey(adminKey: string): RequestHandler {
+  return (req, _res, next) => {
+    const presented = bearerOf(req);
+    if (!presented) throw new Refusal('missing_key', 'Send HOLDFAST_ADMIN_KEY as a bearer token');
+    // Node reads a header's bytes as Latin-1, and clients send a key outside ASCII in either encoding.
+    const readings = [presented, Buffer.from(presented, 'latin1').toString()];
+    if (!readings.some((key) => sameSecret(key, adminKey))) throw new Refusal('invalid_key', 'Invalid admin key');
+    next();
+  };
+}
+
+function bearerOf(req: Request): string | undefined {
+  return /^Bearer +(.+)$/i.exec(req.get('authorization') ?? '')?.[1];
+}

@@ -1,0 +1,27 @@
+import { pipeline } from 'node:stream/promises';
+import contentDisposition from 'content-disposition';
+import { Router } from 'express';
+import { found, Refusal } from '../domain/errors.js';
+import type { ApiContext } from './api-context.js';
+import { onlyAllow } from './errors.js';
+
+/** Serves the signed links of blobs on disk. The signature is the only credential. */
+export function downloadRoutes({ blobLinks, engine }: ApiContext): Router {
+  const router = Router();
+  router
+    .route('/v1/downloads/:token')
+    .get(async (req, res) => {
+      const link = blobLinks.verify(req.params.token, String(req.query.expires), String(req.query.signature));
+      if (!link)
+        throw new Refusal('forbidden', "This link has expired or was altered; get a new one from the artifact's URL");
+      const body = found(await engine.store.blobs.read(link.key), 'Artifact');
+      // A model wrote these bytes. As an attachment, and sandboxed, they can't run on this origin.
+      res.setHeader('Content-Type', link.contentType);
+      res.setHeader('Content-Disposition', contentDisposition(link.filename));
+      res.setHeader('Content-Security-Policy', "default-src 'none'; sandbox");
+      res.setHeader('Content-Length', link.size);
+      await pipeline(body, res);
+    })
+    .all(onlyAllow('GET'));
+  return router;
+}

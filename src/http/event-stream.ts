@@ -1,0 +1,57 @@
+import { once } from 'node:events';
+import type { Request, Response } from 'express';
+import { z } from 'zod';
+import { parseOrRefuse } from '../domain/errors.js';
+
+const KEEP_ALIVE_MS = 15_000;
+
+export interface Frame {
+  event: string;
+  data: unknown;
+  id?: number;
+}
+
+/** A query parameter that is on or off. */
+export const flag = z.stringbool('must be 1 or 0, given once').optional();
+
+export function wantsStream(req: Request): boolean {
+  const { stream } = parseOrRefuse(z.object({ stream: flag }), req.query);
+  return stream ?? /\btext\/event-stream\b/i.test(req.get('accept') ?? '');
+}
+
+/** A response of server-sent events. */
+export class EventStream {
+  /** `keepAlive` makes the frame that is sent every 15 s. Without it, that is a comment. */
+  constructor(
+    private readonly res: Response,
+    private readonly released: AbortSignal,
+    keepAlive?: () => Frame,
+  ) {
+    res.writeHead(200, {
+      'Content-Type': 'text/event-stream; charset=utf-8',
+      // These two keep nginx and compressing proxies from holding frames back.
+      'Cache-Control': 'no-cache, no-transform',
+      'X-Accel-Buffering': 'no',
+    });
+    res.flushHeaders();
+    if (released.aborted) return;
+    const timer = setInterval(() => {
+      if (!res.writableNeedDrain && !res.writableEnded) res.write(keepAlive ? format(keepAlive()) : ':\n\n');
+    }, KEEP_ALIVE_MS);
+    released.addEventListener('abort', () => clearInterval(timer));
+  }
+
+  /** Waits while the client isn't reading, so that what it hasn't read stays in the log and not in memory. */
+  async send(frame: Frame): Promise<void> {
+    if (this.res.write(format(frame))) return;
+    await once(this.res, 'drain', { signal: this.released }).catch(() => this.released.throwIfAborted());
+  }
+
+  end(frame?: Frame): void {
+    this.res.end(frame && format(frame));
+  }
+}
+
+function format({ event, data, id }: Frame): string {
+  return `${id === undefined ? '' : `id: ${id}\n`}event: ${event}\ndata: ${JSON.stringify(data)}\n\n`;
+}

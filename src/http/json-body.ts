@@ -1,0 +1,72 @@
+import type { Request } from 'express';
+import iconv from 'iconv-lite';
+import { messageOf, Refusal } from '../domain/errors.js';
+import { MAX_JSON_DEPTH, NestingGauge } from '../domain/json.js';
+
+export const MAX_JSON_BYTES = 4 * 1024 * 1024;
+
+export function jsonTooLarge(what: string): Refusal {
+  return new Refusal('body_too_large', `${what} is over the limit of ${MAX_JSON_BYTES / 1024 / 1024} MB`);
+}
+
+/**
+ * Reads a JSON body, whatever type it declares; an empty one is `{}`. Size and nesting are checked as the bytes arrive.
+ * Express's own parser reads a refused body to its end before it answers, and has no limit on nesting.
+ */
+export async function readJsonBody(req: Request): Promise<unknown> {
+  refuseCompression(req);
+  if (Number(req.get('content-length')) > MAX_JSON_BYTES) throw jsonTooLarge('The request body');
+  const decode = decoderFor(req);
+  const gauge = new NestingGauge();
+  let [text, size] = ['', 0];
+  for await (const chunk of req.iterator({ destroyOnReturn: false })) {
+    size += chunk.length;
+    if (size > MAX_JSON_BYTES) throw jsonTooLarge('The request body');
+    const part = decode(chunk);
+    if (!gauge.accepts(part)) throw tooDeep();
+    text += part;
+  }
+  return parse(text + decode());
+}
+
+/** The same checks, for JSON that came as a part of a form. */
+export function parseJsonText(text: string): unknown {
+  if (!new NestingGauge().accepts(text)) throw tooDeep();
+  return parse(text);
+}
+
+export function refuseCompression(req: Request): void {
+  const encoding = req.get('content-encoding') ?? 'identity';
+  if (encoding === 'identity') return;
+  throw new Refusal('unsupported_encoding', `Content-Encoding ${encoding} is not supported; send the body as it is`);
+}
+
+function parse(text: string): unknown {
+  try {
+    return text.trim() === '' ? {} : JSON.parse(text);
+  } catch (error) {
+    throw new Refusal('invalid_json', `The body is not valid JSON: ${messageOf(error)}`);
+  }
+}
+
+function tooDeep(): Refusal {
+  return new Refusal('invalid_request', `The JSON is nested deeper than the limit of ${MAX_JSON_DEPTH} levels`);
+}
+
+/** Called with no chunk, the decoder gives what it has left. */
+function decoderFor(req: Request): (chunk?: Buffer) => string {
+  const charset = /charset="?([\w-]+)/i.exec(req.get('content-type') ?? '')?.[1] ?? 'utf-8';
+  if (!/^utf-?8$/i.test(charset)) {
+    if (!iconv.encodingExists(charset)) throw new Refusal('unsupported_encoding', `The charset ${charset} is unknown`);
+    const decoder = iconv.getDecoder(charset);
+    return (chunk) => (chunk ? decoder.write(chunk) : decoder.end()) ?? '';
+  }
+  const strict = new TextDecoder('utf-8', { fatal: true });
+  return (chunk) => {
+    try {
+      return strict.decode(chunk, { stream: chunk !== undefined });
+    } catch {
+      throw new Refusal('invalid_request', 'The body is not UTF-8; convert it, or name its charset in Content-Type');
+    }
+  };
+}

@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import { createServer, type RequestListener, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { codeOf, messageOf, SetupError } from '../domain/errors.js';
+
+const whileStarting: RequestListener = (req, res) => {
+  const isHealth = req.url === '/healthz';
+  res.writeHead(isHealth ? 200 : 503, { 'Content-Type': 'application/json', 'Retry-After': '1' });
+  const starting = { error: 'Holdfast is starting', status: 'unavailable', missing: { api: 'Holdfast is starting' } };
+  res.end(JSON.stringify(isHealth ? { status: 'ok' } : starting));
+};
+
+/** A port that is taken first of all, so that a clash is reported before anything slow is started. */
+export class Listener {
+  private handler = whileStarting;
+  private readonly server: Server = createServer(
+    // Uploads may take their time, and a keep-alive connection must outlast those of load balancers, usually 60 s.
+    // Nothing limits how long a response takes.
+    { requestTimeout: 30 * 60_000, keepAliveTimeout: 65_000 },
+    (req, res) => this.handler(req, res),
+  );
+
+  /** `setting` is the name of the setting that chose the port. */
+  static async open(host: string, port: number, setting: string): Promise<Listener> {
+    const listener = new Listener();
+    try {
+      await once(listener.server.listen(port, host), 'listening');
+    } catch (error) {
+      throw new SetupError(
+        codeOf(error) === 'EADDRINUSE'
+          ? `Port ${port} on ${host} is in use. Stop what listens there, or set ${setting} to another port.`
+          : `Holdfast cannot listen on ${host}, port ${port}. Check HOST and ${setting}. (${messageOf(error)})`,
+      );
+    }
+    return listener;
+  }
+
+  get port(): number {
+    return (this.server.address() as AddressInfo).port;
+  }
+
+  serve(handler: RequestListener): void {
+    this.handler = handler;
+  }
+
+  /** Takes no new connection, and gives requests under way until `deadline` fires. */
+  async close(deadline: AbortSignal): Promise<void> {
+    const sweep = setInterval(() => {
+      if (deadline.aborted) this.server.closeAllConnections();
+      else this.server.closeIdleConnections();
+    }, 50);
+    await new Promise((resolve) => this.server.close(resolve));
+    clearInterval(sweep);
+  }
+}

@@ -1,0 +1,61 @@
+import type { Request, Response } from 'express';
+import { Refusal } from '../domain/errors.js';
+import { isJsonObject } from '../domain/json.js';
+import { type CheckedUpload, checkUploads } from '../files/uploads.js';
+import type { ApiContext } from './api-context.js';
+import { parseJsonText, readJsonBody } from './json-body.js';
+import { readForm } from './multipart.js';
+
+export interface RunBody {
+  inputs: Record<string, string>;
+  uploads: CheckedUpload[];
+}
+
+/**
+ * Reads `{"inputs": {…}}`, or a form with an `inputs` part and files, and lends the result to `use`. Uploads live in a
+ * scratch folder until that returns, so a request that is refused or cut off leaves nothing behind.
+ */
+export async function withRunBody<T>(
+  { scratch }: ApiContext,
+  req: Request,
+  res: Response,
+  files: { filePart: string; noFiles?: Refusal },
+  use: (body: RunBody) => Promise<T>,
+): Promise<T> {
+  if (!req.is('multipart')) return use({ inputs: stringMap(inputsOf(await readJsonBody(req)), files), uploads: [] });
+
+  return scratch.use(async (folder) => {
+    const form = await readForm(req, res, { textParts: ['inputs'], ...files }, folder);
+    const part = parseJsonText(form.texts.get('inputs') ?? '');
+    const isWrapped = isJsonObject(part) && isJsonObject(part.inputs);
+    const inputs = stringMap(isWrapped ? inputsOf(part) : part, files);
+    return use({ inputs, uploads: await checkUploads(form.uploads) });
+  });
+}
+
+export function idempotencyKeyOf(req: Request): string | undefined {
+  const key = req.get('idempotency-key');
+  if (key === undefined || (key.length > 0 && key.length <= 255)) return key;
+  throw new Refusal('invalid_request', 'Idempotency-Key must have 1 to 255 characters');
+}
+
+function inputsOf(body: unknown): unknown {
+  if (!isJsonObject(body)) throw new Refusal('invalid_json', 'The body must be a JSON object');
+  const stray = Object.keys(body).find((key) => key !== 'inputs');
+  if (stray)
+    throw new Refusal('invalid_request', `Unknown field "${stray}"; the body is {"inputs": {"name": "value"}}`);
+  return body.inputs ?? {};
+}
+
+function stringMap(inputs: unknown, { filePart }: { filePart: string }): Record<string, string> {
+  if (!isJsonObject(inputs)) throw new Refusal('invalid_request', 'inputs must be an object of strings');
+  if (Object.hasOwn(inputs, 'reference_files')) {
+    const message = `\`reference_files\` is not a valid input key — send files as multipart parts named \`${filePart}\``;
+    throw new Refusal('invalid_request', message);
+  }
+  for (const [name, value] of Object.entries(inputs).filter(([, value]) => typeof value !== 'string')) {
+    const type = value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
+    throw new Refusal('invalid_request', `inputs.${name} must be a string; it is of type ${type}`);
+  }
+  return inputs as Record<string, string>;
+}

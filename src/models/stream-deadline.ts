@@ -1,0 +1,35 @@
+import { ModelFailure } from './chat-model.js';
+
+export interface StreamTimeouts {
+  firstChunkMs: number;
+  idleMs: number;
+}
+
+/** Aborts a stream that goes quiet. An SDK's own timeout ends with the headers, and keep-alive comments aren't chunks. */
+export class StreamDeadline {
+  private readonly controller = new AbortController();
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly timeouts: StreamTimeouts) {
+    this.arm(timeouts.firstChunkMs, 'MODEL_FIRST_CHUNK_TIMEOUT_MS');
+  }
+
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  chunkArrived(): void {
+    this.arm(this.timeouts.idleMs, 'MODEL_IDLE_TIMEOUT_MS');
+  }
+
+  clear(): void {
+    clearTimeout(this.timer);
+  }
+
+  private arm(ms: number, setting: string): void {
+    this.clear();
+    this.timer = setTimeout(() => {
+      this.controller.abort(new ModelFailure(`The model sent nothing for ${ms} ms (${setting})`, { retryable: true }));
+    }, ms);
+  }
+}

@@ -1,0 +1,37 @@
+import { found } from '../domain/errors.js';
+import type { RunRow } from '../store/collections.js';
+import type { Engine } from './engine.js';
+
+/** Who is asking: a workspace and, for a key that is bound to one, an agent. */
+export interface Viewer {
+  workspaceId: string;
+  agentId?: string | null;
+}
+
+/** A run that the viewer may not see is not found, exactly as if it didn't exist. */
+export async function findRun({ store }: Engine, viewer: Viewer, runId: string, what = 'Run'): Promise<RunRow> {
+  const run = await store.runs.get(runId.toLowerCase());
+  const isVisible = run?.workspaceId === viewer.workspaceId && (!viewer.agentId || run.agentId === viewer.agentId);
+  return found(isVisible ? run : undefined, what);
+}
+
+/** A fresh signed URL for an artifact of a run that the viewer may see. */
+export async function artifactLink(
+  engine: Engine,
+  viewer: Viewer,
+  id: string,
+): Promise<{ runId: string; url: string }> {
+  const { store } = engine;
+  const artifactId = id.toLowerCase();
+  const runId = found(await store.events.runOfArtifact(artifactId), 'Artifact');
+  await findRun(engine, viewer, runId, 'Artifact');
+  const { end } = await store.events.head(runId);
+  const { content, filename, contentType } = found(
+    end?.ending.artifacts.find((artifact) => artifact.id === artifactId),
+    'Artifact',
+  );
+  return {
+    runId,
+    url: await store.blobsOf(runId).signedUrl(content.hash, { filename, contentType, size: content.size }),
+  };
+}

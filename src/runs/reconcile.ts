@@ -1,0 +1,100 @@
+import type { WorkflowExecutionStatusName } from '@temporalio/client';
+import pLimit from 'p-limit';
+import { type Cause, errored } from '../domain/ending.js';
+import { Unavailable } from '../domain/errors.js';
+import { causeAtDeadline } from '../domain/next-step.js';
+import type { RunRow } from '../store/collections.js';
+import { endRun, recordEnding, settleRun } from './end.js';
+import type { Engine } from './engine.js';
+import { every } from './every.js';
+import { abandonStart } from './start.js';
+import { WorkerWatch } from './worker-watch.js';
+
+const ROUND_MS = 500;
+const RUNS_PER_ROUND = 100;
+
+/** A start that has written no first event after this long has lost its process. */
+const ABANDON_AFTER_MS = 5 * 60_000;
+
+/** What it means for an unfinished run that its workflow has closed. */
+const CLOSED: Partial<Record<WorkflowExecutionStatusName, Cause>> = {
+  TERMINATED: errored('orphaned_run', "The run's workflow was terminated"),
+  TIMED_OUT: errored('orphaned_run', "The run's workflow timed out"),
+  CANCELLED: { status: 'cancelled' },
+  FAILED: errored('internal_error', "The run's workflow failed"),
+  COMPLETED: errored('internal_error', "The run's workflow closed before the run ended"),
+};
+
+/**
+ * Covers what no worker can: it ends runs that are overdue or orphaned, starts those that have no workflow, and
+ * finishes what a crash left undone after an ending. Each act is safe to repeat, so any number may run at once.
+ * Returns the function that stops it.
+ */
+export function startReconciler(engine: Engine): () => Promise<unknown> {
+  const watch = new WorkerWatch(engine.store.workers);
+  const loops = [
+    every(ROUND_MS, 'Watching for workers', engine.logger, () => watch.look()),
+    every(ROUND_MS, 'Reconciling', engine.logger, () => new Round(engine, watch).run()),
+  ];
+  return () => Promise.all(loops.map((stop) => stop()));
+}
+
+class Round {
+  private failure: unknown;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly watch: WorkerWatch,
+  ) {}
+
+  async run(): Promise<void> {
+    const due = await this.engine.store.runs.takeDue(RUNS_PER_ROUND);
+    await pLimit(10).map(due, (run) =>
+      this.reconcile(run).catch((error) => {
+        this.failure ??= error;
+      }),
+    );
+    if (this.failure) throw this.failure;
+  }
+
+  private async reconcile(run: RunRow): Promise<void> {
+    const { engine } = this;
+    const { store, workflows, limits } = engine;
+    const end = async (decide: Parameters<typeof endRun>[2]): Promise<void> => {
+      await endRun(engine, await store.openLog(run._id), decide);
+    };
+
+    const head = await store.events.head(run._id);
+    if (head.end) {
+      if (!run.endedAt) await recordEnding(engine, run._id, head.end, false);
+      return this.isTemporalDown ? undefined : settleRun(engine, run._id, head.end);
+    }
+    if (head.seq === 0) {
+      if (Date.now() < Math.min(run.createdAt.getTime() + ABANDON_AFTER_MS, run.deadline.getTime())) return;
+      return abandonStart(engine, await store.openLog(run._id), 'The process that took the request stopped');
+    }
+    if (Date.now() >= run.deadline.getTime()) {
+      return end((state) => (Date.now() >= state.deadline ? causeAtDeadline(state) : undefined));
+    }
+    if (this.watch.absenceFor(run.createdAt) >= limits.orphanAfterMs) {
+      const cause = errored('orphaned_run', `No worker was alive for ${limits.orphanAfterMs} ms (ORPHAN_AFTER_MS)`);
+      // If the log has moved since the look, a worker is back.
+      return end((state) => (state.seq === head.seq ? cause : undefined));
+    }
+    if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);
+
+    if (this.isTemporalDown) return;
+    const status = await workflows.statusOf(run._id);
+    if (status === undefined) {
+      engine.logger.warn({ runId: run._id }, 'A run had no workflow; starting one from its log');
+      return workflows.start(run, (await store.openLog(run._id)).state);
+    }
+    const cause = CLOSED[status];
+    if (cause) await end(() => cause);
+  }
+
+  /** After one outage in a round, Temporal isn't asked again, so that its timeouts don't hold up other runs' deadlines. */
+  private get isTemporalDown(): boolean {
+    return this.failure instanceof Unavailable;
+  }
+}

@@ -1,0 +1,94 @@
+import {
+  type Client,
+  type Connection,
+  WorkflowExecutionAlreadyStartedError,
+  type WorkflowExecutionStatusName,
+  type WorkflowHandle,
+  WorkflowNotFoundError,
+} from '@temporalio/client';
+import { rootCauseOf, Unavailable } from '../domain/errors.js';
+import { stepToResume } from '../domain/next-step.js';
+import type { RunState } from '../domain/run-state.js';
+import { RUN_WORKFLOW, type RunInput, STATUS_QUERY, type StepReport } from '../domain/step.js';
+import type { RunRow } from '../store/collections.js';
+
+const CALL_PATIENCE_MS = 3_000;
+const QUERY_PATIENCE_MS = 1_000;
+
+export function workflowIdOf(runId: string): string {
+  return `run-${runId}`;
+}
+
+/** All that Holdfast asks of Temporal from outside a workflow. Each call is safe to repeat, and has a deadline. */
+export class Workflows {
+  constructor(
+    private readonly client: Client,
+    private readonly taskQueue: string,
+  ) {}
+
+  /** Starts the run's workflow from where its log stands, unless it has, or has had, one. */
+  async start(run: RunRow, state: RunState, patienceMs = CALL_PATIENCE_MS): Promise<void> {
+    const input: RunInput = { runId: run._id, deadline: state.deadline, step: stepToResume(state, Date.now()) };
+    await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
+      this.client.workflow.start(RUN_WORKFLOW, {
+        workflowId: workflowIdOf(run._id),
+        workflowIdReusePolicy: 'REJECT_DUPLICATE',
+        taskQueue: this.taskQueue,
+        args: [input],
+        staticSummary: `Agent ${run.agentSlug}`,
+        // A workflow task that a dying worker took is held this long.
+        workflowTaskTimeout: '3s',
+        // When tasks back up, workspaces take turns.
+        priority: { fairnessKey: run.workspaceId },
+      }),
+    );
+  }
+
+  /** Lets go of the workflow of a run that has ended. */
+  async stop(runId: string): Promise<void> {
+    await this.within(CALL_PATIENCE_MS, WorkflowNotFoundError, () => this.handle(runId).cancel());
+  }
+
+  /** Undefined if Temporal knows no workflow for the run. */
+  async statusOf(runId: string): Promise<WorkflowExecutionStatusName | undefined> {
+    const description = await this.within(CALL_PATIENCE_MS, WorkflowNotFoundError, () => this.handle(runId).describe());
+    return description?.status.name;
+  }
+
+  /** What the workflow says that it is doing; undefined if no worker answers in time. */
+  async query(runId: string): Promise<StepReport | undefined> {
+    const ask = (): Promise<StepReport> => this.handle(runId).query<StepReport>(STATUS_QUERY);
+    return this.within(QUERY_PATIENCE_MS, WorkflowNotFoundError, ask).catch(() => undefined);
+  }
+
+  /** Throws unless Temporal answers, and knows our namespace. */
+  async check(): Promise<void> {
+    const { namespace } = this.client.options;
+    await this.within(2_000, undefined, () => this.client.workflowService.describeNamespace({ namespace }));
+  }
+
+  private handle(runId: string): WorkflowHandle {
+    return this.client.workflow.getHandle(workflowIdOf(runId));
+  }
+
+  /** Gives undefined for the `expected` error. Any other, and silence, is an outage. */
+  private async within<T>(
+    ms: number,
+    expected: (new (...args: never[]) => Error) | undefined,
+    call: () => Promise<T>,
+  ): Promise<T | undefined> {
+    let timer: NodeJS.Timeout | undefined;
+    // The deadline ends the request. The timer covers the pauses between the client's own retries.
+    const silence = new Promise<never>((_resolve, reject) => {
+      timer = setTimeout(() => reject(new Error(`no answer within ${ms} ms`)), ms);
+    });
+    try {
+      return await Promise.race([(this.client.connection as Connection).withDeadline(Date.now() + ms, call), silence]);
+    } catch (error) {
+      if (expected && error instanceof expected) return undefined;
+      throw new Unavailable(`Temporal is unavailable: ${rootCauseOf(error)}`, { cause: error });
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

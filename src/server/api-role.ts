@@ -1,0 +1,48 @@
+import { setMaxListeners } from 'node:events';
+import { ADMIN_KEY_FILE } from '../config/data-folder.js';
+import { Refusal } from '../domain/errors.js';
+import type { ApiContext } from '../http/api-context.js';
+import { createApp } from '../http/app.js';
+import type { Listener } from '../http/listener.js';
+import { startReconciler } from '../runs/reconcile.js';
+import { workflowIdOf } from '../runs/workflows.js';
+import { adminRoutes } from '../surfaces/admin/routes.js';
+import { invokeRoutes } from '../surfaces/invoke/routes.js';
+import { until } from './lifetime.js';
+import type { Node } from './node.js';
+import { readinessProbe } from './readiness.js';
+
+/** A role that has started. `stop` drains it, and cuts short what is left at `deadline`. */
+export interface Role {
+  stop(deadline: AbortSignal): Promise<unknown>;
+}
+
+/** Serves the HTTP surfaces and runs a reconciler. */
+export async function startApi(node: Node, listener: Listener): Promise<Role> {
+  const { settings, data, engine, scratch, blobLinks, publicUrl, addresses } = node;
+  const drain = new AbortController();
+  setMaxListeners(0, drain.signal);
+  const probe = readinessProbe(engine);
+  const workflowsPage = `${addresses.temporalUiUrl}/namespaces/${encodeURIComponent(settings.TEMPORAL_NAMESPACE)}/workflows`;
+
+  const context: ApiContext = {
+    engine,
+    scratch,
+    blobLinks,
+    publicUrl,
+    adminKey: settings.HOLDFAST_ADMIN_KEY ?? (await data.generatedKey(ADMIN_KEY_FILE)),
+    workflowUrl: (runId) => addresses.temporalUiUrl && `${workflowsPage}/${workflowIdOf(runId)}`,
+    draining: drain.signal,
+    obstacles: async () => (drain.signal.aborted ? { api: 'Holdfast is stopping' } : probe()),
+  };
+  listener.serve(createApp(context, [invokeRoutes(context), adminRoutes(context)]));
+  const stopReconciler = startReconciler(engine);
+
+  return {
+    stop(deadline) {
+      const advice = 'Runs go on: get the result from GET /v1/runs/:id, or retry if you have no X-Run-Id';
+      drain.abort(new Refusal('draining', `This server is stopping. ${advice}`));
+      return Promise.all([listener.close(deadline), until(deadline, stopReconciler())]);
+    },
+  };
+}

@@ -1,0 +1,32 @@
+import { type Logger, pino } from 'pino';
+import { DataFolder } from '../config/data-folder.js';
+import type { Settings } from '../config/settings.js';
+import { messageOf, SetupError } from '../domain/errors.js';
+import { Models } from '../models/models.js';
+import type { Lifetime } from './lifetime.js';
+
+/** What any Holdfast process has before it connects to anything. */
+export interface Host {
+  settings: Settings;
+  data: DataFolder;
+  logger: Logger;
+  lifetime: Lifetime;
+  models: Models;
+}
+
+export async function openHost(settings: Settings, lifetime: Lifetime): Promise<Host> {
+  const models = new Models({
+    defaultModel: settings.HOLDFAST_MODEL,
+    openai: { apiKey: settings.OPENAI_API_KEY, baseUrl: settings.OPENAI_BASE_URL },
+    timeouts: { firstChunkMs: settings.MODEL_FIRST_CHUNK_TIMEOUT_MS, idleMs: settings.MODEL_IDLE_TIMEOUT_MS },
+  });
+  try {
+    models.get(models.defaultName);
+  } catch (error) {
+    throw new SetupError(`Bad setting. HOLDFAST_MODEL: ${messageOf(error)}`);
+  }
+  const data = new DataFolder(settings.dataDir);
+  await data.create();
+  const options = { level: settings.LOG_LEVEL, timestamp: pino.stdTimeFunctions.isoTime, base: { pid: process.pid } };
+  return { settings, data, lifetime, models, logger: pino(options, process.stderr) };
+}

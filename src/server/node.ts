@@ -1,0 +1,39 @@
+import { SECRET_KEY_FILE } from '../config/data-folder.js';
+import type { ServiceAddresses } from '../embedded/services.js';
+import { Scratch } from '../files/scratch.js';
+import type { Engine } from '../runs/engine.js';
+import { Workflows } from '../runs/workflows.js';
+import { BlobLinks } from '../store/blobs/blob-links.js';
+import { SecretKey } from '../store/secret-key.js';
+import { openStore } from '../store/store.js';
+import { openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
+import type { Host } from './host.js';
+import { until } from './lifetime.js';
+
+/** A process that is connected to the stores. The API and the worker are roles that it can then take. */
+export interface Node extends Host {
+  addresses: ServiceAddresses;
+  engine: Engine;
+  scratch: Scratch;
+  blobLinks: BlobLinks;
+  publicUrl: string;
+}
+
+/** The one place where the engine's parts are built and handed to each other. */
+export async function openNode(host: Host, addresses: ServiceAddresses, publicUrl: string): Promise<Node> {
+  const { settings, data, logger, lifetime, models } = host;
+  const secretKey = new SecretKey(settings.HOLDFAST_SECRET_KEY ?? (await data.generatedKey(SECRET_KEY_FILE)));
+  const blobLinks = new BlobLinks(publicUrl, secretKey);
+  const blobs = await openBlobs(settings, data, blobLinks);
+
+  const database = await openDatabase(addresses.mongodbUri);
+  const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger));
+  const client = temporalClient(temporalTarget(settings, addresses.temporalAddress), settings.TEMPORAL_NAMESPACE);
+  const workflows = new Workflows(client, store.installation.taskQueue);
+
+  const scratch = new Scratch(data.path('scratch'));
+  void scratch.sweep();
+  const limits = { runTimeoutMs: settings.RUN_TIMEOUT_MS, orphanAfterMs: settings.ORPHAN_AFTER_MS };
+  lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
+  return { ...host, addresses, engine: { store, workflows, models, logger, limits }, scratch, blobLinks, publicUrl };
+}

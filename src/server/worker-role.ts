@@ -1,0 +1,91 @@
+import { setMaxListeners } from 'node:events';
+import { join } from 'node:path';
+import { DefaultLogger, makeTelemetryFilterString, NativeConnection, Runtime, Worker } from '@temporalio/worker';
+import type { Logger } from 'pino';
+import { createActivities } from '../../activities/index.js';
+import { Presence } from '../../activities/step/presence.js';
+import { StepRunner } from '../../activities/step/step-runner.js';
+import { PACKAGE_ROOT } from '../config/package.js';
+import { every } from '../runs/every.js';
+import { WORKER_BEAT_MS } from '../store/workers.js';
+import { Egress } from '../tools/egress/egress.js';
+import { justBashLauncher } from '../tools/sandbox/just-bash.js';
+import { Sandbox } from '../tools/sandbox/sandbox.js';
+import { Toolbox } from '../tools/toolbox.js';
+import type { Role } from './api-role.js';
+import { reach, temporalTarget } from './connect.js';
+import { until } from './lifetime.js';
+import type { Node } from './node.js';
+import { ownServices } from './own-services.js';
+
+/** After the grace period, aborted calls get this long to record what became of them. */
+const LAST_WORDS_MS = 2_000;
+
+/** Polls Temporal for workflows and activities. `failed` rejects if the worker gives up by itself. */
+export async function startWorker(node: Node): Promise<Role & { failed: Promise<void> }> {
+  const { settings, engine, logger, addresses } = node;
+  installRuntime(logger);
+  const connection = await reach(
+    'TEMPORAL_ADDRESS, TEMPORAL_NAMESPACE and their credentials',
+    async () => {
+      await engine.workflows.check();
+      return NativeConnection.connect(temporalTarget(settings, addresses.temporalAddress));
+    },
+    () => true,
+  );
+
+  const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
+  const presence = new Presence(engine.store.workers);
+  const egress = new Egress({ allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(node) });
+  const toolbox = new Toolbox(new Sandbox(justBashLauncher(), node.scratch), egress);
+
+  const worker = await Worker.create({
+    connection,
+    namespace: settings.TEMPORAL_NAMESPACE,
+    taskQueue: engine.store.installation.taskQueue,
+    workflowBundle: { codePath: join(PACKAGE_ROOT, 'dist', 'workflow-bundle.js') },
+    activities: createActivities(engine, toolbox, new StepRunner(engine, presence, stopping.signal)),
+    maxConcurrentActivityTaskExecutions: settings.WORKER_CONCURRENCY,
+    maxCachedWorkflows: 1_000,
+    // With the 3 s timeouts of activities and workflow tasks, these two decide how soon a dead worker's runs move.
+    maxHeartbeatThrottleInterval: '1s',
+    stickyQueueScheduleToStartTimeout: '1s',
+    // The grace period is ours to end, through `stopping`.
+    shutdownGraceTime: settings.SHUTDOWN_GRACE_MS + LAST_WORDS_MS,
+  });
+  const stopBeating = every(WORKER_BEAT_MS, "The worker's heartbeat", logger, () => presence.beat());
+  const running = worker.run();
+
+  return {
+    failed: running,
+    async stop(deadline) {
+      if (worker.getState() === 'RUNNING') worker.shutdown();
+      const drained = running.catch(() => undefined);
+      await until(deadline, drained);
+      stopping.abort();
+      await until(AbortSignal.timeout(LAST_WORDS_MS), drained);
+      await until(
+        AbortSignal.timeout(1_000),
+        stopBeating().then(() => presence.leave()),
+      );
+      await egress.close();
+    },
+  };
+}
+
+/** Sends the SDK's logs to ours, and leaves signals to us. */
+function installRuntime(logger: Logger): void {
+  // The SDK warns of each retry and each errored run, which Holdfast reports in its own words.
+  const isRoutine = (message: string): boolean => /^(Activity|Workflow) failed$/.test(message);
+  Runtime.install({
+    shutdownSignals: [],
+    logger: new DefaultLogger('WARN', ({ level, message, meta }) => {
+      if (level === 'ERROR' || !isRoutine(message))
+        logger[level === 'ERROR' ? 'error' : 'warn']({ temporal: meta }, message);
+    }),
+    telemetryOptions: {
+      logging: { filter: makeTelemetryFilterString({ core: 'ERROR', other: 'ERROR' }), forward: {} },
+    },
+  });
+}

@@ -1,0 +1,101 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import { canonicalJson } from '../domain/json.js';
+import type { AgentRow, Collections, InvocationRow, RevisionRow } from './collections.js';
+import { isDuplicateKey } from './database.js';
+
+/** Agents, their revisions, which never change, and the invocations that open them to the Invoke API. */
+export class Agents {
+  constructor(private readonly collections: Collections) {}
+
+  /** Saves a checked agent file. An unchanged one keeps its revision, also when two callers race. */
+  async save(
+    workspaceId: string,
+    slug: string,
+    document: unknown,
+    publish: boolean,
+  ): Promise<{ agent: AgentRow; revision: RevisionRow }> {
+    for (;;) {
+      try {
+        const agent = await this.findOrCreate(workspaceId, slug);
+        const revision = await this.revise(agent, document);
+        if (publish) await this.publish(agent, revision);
+        return { agent, revision };
+      } catch (error) {
+        if (!isDuplicateKey(error)) throw error;
+      }
+    }
+  }
+
+  async publish(agent: AgentRow, revision: RevisionRow): Promise<void> {
+    await this.collections.agents.updateOne({ _id: agent._id }, { publishedRevisionId: revision._id });
+  }
+
+  /** Where one agent's slug is another's id, the id wins. */
+  async find(workspaceId: string, idOrSlug: string): Promise<AgentRow | undefined> {
+    const rows = await this.collections.agents
+      .find({ workspaceId, $or: [{ _id: idOrSlug }, { slug: idOrSlug }] })
+      .lean();
+    return rows.find((row) => row._id === idOrSlug) ?? rows[0];
+  }
+
+  list(workspaceId: string): Promise<AgentRow[]> {
+    return this.collections.agents.find({ workspaceId }).sort({ slug: 1 }).lean();
+  }
+
+  revision(agent: AgentRow, id: string): Promise<RevisionRow | null> {
+    return this.collections.revisions.findOne({ _id: id, agentId: agent._id }).lean();
+  }
+
+  revisions(agent: AgentRow): Promise<RevisionRow[]> {
+    return this.collections.revisions.find({ agentId: agent._id }).sort({ number: -1 }).lean();
+  }
+
+  latestRevision(agent: AgentRow): Promise<RevisionRow | null> {
+    return this.collections.revisions.findOne({ agentId: agent._id }).sort({ number: -1 }).lean();
+  }
+
+  async addInvocation({ _id: agentId, workspaceId }: AgentRow): Promise<InvocationRow> {
+    const row: InvocationRow = { _id: randomBytes(12).toString('hex'), workspaceId, agentId, createdAt: new Date() };
+    await this.collections.invocations.create(row);
+    return row;
+  }
+
+  invocations(agent: AgentRow): Promise<InvocationRow[]> {
+    return this.collections.invocations.find({ agentId: agent._id }).sort({ createdAt: 1 }).lean();
+  }
+
+  async removeInvocation(agent: AgentRow, id: string): Promise<boolean> {
+    return (await this.collections.invocations.deleteOne({ _id: id, agentId: agent._id })).deletedCount > 0;
+  }
+
+  async byInvocation(workspaceId: string, id: string): Promise<AgentRow | null> {
+    const invocation = await this.collections.invocations.findOne({ _id: id, workspaceId }).lean();
+    return invocation && this.collections.agents.findById(invocation.agentId).lean();
+  }
+
+  private findOrCreate(workspaceId: string, slug: string): Promise<AgentRow> {
+    const fresh = { _id: randomUUID(), publishedRevisionId: null, createdAt: new Date() };
+    return this.collections.agents
+      .findOneAndUpdate({ workspaceId, slug }, { $setOnInsert: fresh }, { upsert: true, returnDocument: 'after' })
+      .orFail()
+      .lean();
+  }
+
+  private async revise(agent: AgentRow, document: unknown): Promise<RevisionRow> {
+    const latest = await this.latestRevision(agent);
+    const published = agent.publishedRevisionId ? await this.revision(agent, agent.publishedRevisionId) : null;
+    const wanted = canonicalJson(document);
+    const same = [published, latest].find((row) => row && canonicalJson(JSON.parse(row.document)) === wanted);
+    if (same) return same;
+
+    const row: RevisionRow = {
+      _id: randomUUID(),
+      agentId: agent._id,
+      number: (latest?.number ?? 0) + 1,
+      document: JSON.stringify(document),
+      createdAt: new Date(),
+    };
+    await this.collections.revisions.create(row);
+    return row;
+  }
+}

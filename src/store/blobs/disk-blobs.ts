@@ -1,0 +1,68 @@
+import { randomUUID } from 'node:crypto';
+import { mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import type { Readable } from 'node:stream';
+import { codeOf, messageOf, Unavailable } from '../../domain/errors.js';
+import { asUnavailable } from '../database.js';
+import type { BlobLinks } from './blob-links.js';
+import { type BlobStore, DOWNLOAD_LINK_SECONDS, type Download } from './blob-store.js';
+
+export class DiskBlobs implements BlobStore {
+  constructor(
+    private readonly root: string,
+    private readonly links: BlobLinks,
+  ) {}
+
+  async put(key: string, body: Buffer | Readable): Promise<void> {
+    const path = join(this.root, key);
+    const partial = `${path}.${randomUUID()}.partial`;
+    try {
+      const firstCreated = await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+      await writeFile(partial, body, { mode: 0o600 });
+      await flush(partial);
+      await rename(partial, path);
+      // A name is durable only once its directory is, and so on up through each directory that is new.
+      const top = dirname(firstCreated ?? path);
+      for (let folder = dirname(path); folder.length >= top.length; folder = dirname(folder)) {
+        await flush(folder);
+        if (folder === top) break;
+      }
+    } catch (error) {
+      await rm(partial, { force: true }).catch(() => undefined);
+      throw outage(error);
+    }
+  }
+
+  async read(key: string): Promise<Readable | undefined> {
+    try {
+      return (await open(join(this.root, key))).createReadStream();
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') return undefined;
+      throw outage(error);
+    }
+  }
+
+  async removeAll(folder: string): Promise<void> {
+    await rm(join(this.root, folder), { recursive: true, force: true });
+  }
+
+  async signedUrl(key: string, download: Download, seconds = DOWNLOAD_LINK_SECONDS): Promise<string> {
+    return this.links.sign({ key, ...download }, seconds);
+  }
+
+  async check(): Promise<void> {
+    const key = `probe-${randomUUID()}`;
+    await this.put(key, Buffer.from('probe'));
+    await rm(join(this.root, key));
+  }
+}
+
+async function flush(path: string): Promise<void> {
+  const handle = await open(path);
+  await handle.sync().finally(() => handle.close());
+}
+
+function outage(error: unknown): Unavailable {
+  const cause = codeOf(error) ?? messageOf(error);
+  return asUnavailable(error) ?? new Unavailable(`The blob folder is unavailable: ${cause}`, { cause: error });
+}

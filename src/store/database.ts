@@ -1,0 +1,56 @@
+import mongoose, { type Connection, mongo } from 'mongoose';
+import { codeOf, messageOf, Unavailable } from '../domain/errors.js';
+
+/** How long an operation looks for a server before it fails. Callers that can wait longer try again. */
+const SERVER_SELECTION_MS = 5_000;
+
+/**
+ * Whatever the URI says, a write is acknowledged only once a majority has journaled it, and a read shows only what a
+ * majority holds. So nothing that Holdfast acts on, or tells a client, can be rolled back.
+ */
+export async function connectDatabase(uri: string): Promise<Connection> {
+  const [base = '', query = ''] = uri.split('?');
+  const overridden =
+    /^(w|journal|j|wtimeoutms|readconcernlevel|readpreference|readpreferencetags|maxstalenessseconds)=/i;
+  const kept = query.split('&').filter((option) => option && !overridden.test(option));
+  const connection = mongoose.createConnection(kept.length > 0 ? `${base}?${kept.join('&')}` : base, {
+    dbName: /^[^/]+\/\/[^/]+\/./.test(base) ? undefined : 'holdfast',
+    appName: 'holdfast',
+    writeConcern: { w: 'majority', journal: true },
+    readConcern: { level: 'majority' },
+    readPreference: 'primary',
+    serverSelectionTimeoutMS: SERVER_SELECTION_MS,
+    socketTimeoutMS: 30_000,
+    maxPoolSize: 32,
+    autoIndex: false,
+    autoCreate: false,
+    bufferCommands: false,
+  });
+  await connection.asPromise();
+  return connection;
+}
+
+export function isDuplicateKey(error: unknown): boolean {
+  return codeOf(error) === 11000;
+}
+
+/** Server codes for a shutdown, an election, an unreachable peer, a timeout or a full disk. */
+const PASSING_CODES = new Set([
+  6, 7, 28, 50, 64, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436, 14031,
+]);
+
+/** The error as an `Unavailable`, if it says that a store is down or full and not that Holdfast did wrong. */
+export function asUnavailable(error: unknown): Unavailable | undefined {
+  if (error instanceof Unavailable) return error;
+  if (codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT') {
+    return new Unavailable('The disk that holds the data folder is full', { cause: error });
+  }
+  const isOutage =
+    error instanceof mongo.MongoNetworkError ||
+    error instanceof mongo.MongoSystemError ||
+    error instanceof mongo.MongoWriteConcernError ||
+    error instanceof mongoose.Error.MongooseServerSelectionError ||
+    (error instanceof mongo.MongoError && error.hasErrorLabel('RetryableWriteError')) ||
+    (error instanceof mongo.MongoServerError && PASSING_CODES.has(Number(error.code)));
+  return isOutage ? new Unavailable(`MongoDB is unavailable: ${messageOf(error)}`, { cause: error }) : undefined;
+}

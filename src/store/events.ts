@@ -1,0 +1,73 @@
+import type { Model } from 'mongoose';
+import type { RunEvent } from '../domain/event.js';
+import type { BlobStore } from './blobs/blob-store.js';
+import { RunBlobs } from './blobs/run-blobs.js';
+import type { EventRow } from './collections.js';
+import { isDuplicateKey } from './database.js';
+
+/** An event whose JSON is longer than this is kept in a blob. */
+const MAX_INLINE_CHARACTERS = 64 * 1024;
+
+/** Readers take a log in pages of this many events, which bounds their memory. */
+export const PAGE_SIZE = 200;
+
+/** What a run's log needs of storage. */
+export interface EventStorage {
+  /** False if the sequence number is taken. A throw leaves it open whether the event was stored. */
+  insert(runId: string, event: RunEvent): Promise<boolean>;
+  /** The next page of events. */
+  after(runId: string, seq: number): Promise<RunEvent[]>;
+}
+
+export class Events implements EventStorage {
+  constructor(
+    private readonly rows: Model<EventRow>,
+    private readonly blobs: BlobStore,
+  ) {}
+
+  async insert(runId: string, event: RunEvent): Promise<boolean> {
+    const { id, seq, at, type, ...fields } = event;
+    const row: EventRow = { _id: id, runId, seq, at: new Date(at), type };
+    const json = JSON.stringify(fields);
+    // The blob comes first: a crash here leaves a blob that nothing names, never an event without its body.
+    if (json.length <= MAX_INLINE_CHARACTERS) row.json = json;
+    else row.blob = (await new RunBlobs(this.blobs, runId).putBytes(Buffer.from(json))).hash;
+    if (event.type === 'run_ended' && event.ending.artifacts.length > 0) {
+      row.artifactIds = event.ending.artifacts.map((artifact) => artifact.id);
+    }
+    try {
+      await this.rows.insertMany([row], { lean: true });
+      return true;
+    } catch (error) {
+      if (isDuplicateKey(error)) return false;
+      throw error;
+    }
+  }
+
+  async after(runId: string, seq: number): Promise<RunEvent[]> {
+    const rows = await this.rows
+      .find({ runId, seq: { $gt: seq } })
+      .sort({ seq: 1 })
+      .limit(PAGE_SIZE)
+      .lean();
+    const events: RunEvent[] = [];
+    for (const row of rows) events.push(await this.decode(row));
+    return events;
+  }
+
+  /** Where a log stands, at the cost of one row: its length, and its terminal event if it has one. */
+  async head(runId: string): Promise<{ seq: number; end?: Extract<RunEvent, { type: 'run_ended' }> }> {
+    const row = await this.rows.findOne({ runId }).sort({ seq: -1 }).lean();
+    const last = row?.type === 'run_ended' ? await this.decode(row) : undefined;
+    return { seq: row?.seq ?? 0, end: last?.type === 'run_ended' ? last : undefined };
+  }
+
+  async runOfArtifact(artifactId: string): Promise<string | undefined> {
+    return (await this.rows.findOne({ artifactIds: artifactId }, { runId: 1 }).lean())?.runId;
+  }
+
+  private async decode({ _id, runId, seq, at, type, json, blob = '' }: EventRow): Promise<RunEvent> {
+    const text = json ?? (await new RunBlobs(this.blobs, runId).readBytes(blob)).toString();
+    return { id: _id, seq, at: at.getTime(), type, ...JSON.parse(text) };
+  }
+}

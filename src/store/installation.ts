@@ -1,0 +1,59 @@
+import { randomBytes } from 'node:crypto';
+import { SetupError } from '../domain/errors.js';
+import type { Collections, InstallationRow } from './collections.js';
+
+/** Takes stored data from one format to the next. It must be safe to run twice, and from two processes at once. */
+export type Migration = (collections: Collections) => Promise<void>;
+
+/** The first entry takes format 1 to format 2, and so on. */
+const MIGRATIONS: Migration[] = [];
+
+const ONLY_ROW = { _id: 'installation' } as const;
+
+/** The facts that hold for the whole database. */
+export class Installation {
+  private constructor(
+    private readonly collections: Collections,
+    private readonly row: InstallationRow,
+  ) {}
+
+  /** Brings the database to today's format, with its indexes built. One from a newer release is left untouched. */
+  static async open(collections: Collections, migrations = MIGRATIONS): Promise<Installation> {
+    const format = migrations.length + 1;
+    const fresh = { format, taskQueue: `holdfast-${randomBytes(4).toString('hex')}`, seeded: false, welcomed: false };
+    const row = await collections.installation
+      .findOneAndUpdate(ONLY_ROW, { $setOnInsert: fresh }, { upsert: true, returnDocument: 'after' })
+      .orFail()
+      .lean();
+    if (row.format > format) {
+      throw new SetupError(
+        `The database is in format ${row.format}, from a newer Holdfast; this one reads up to format ${format}. ` +
+          'Nothing was changed. Upgrade Holdfast, or restore a backup made with this version.',
+      );
+    }
+    for (let from = row.format; from < format; from++) {
+      await migrations[from - 1]?.(collections);
+      await collections.installation.updateOne({ ...ONLY_ROW, format: from }, { format: from + 1 });
+    }
+    // The log's guarantees rest on its unique index, so nothing is served or polled until that exists.
+    await Promise.all(Object.values(collections).map((model) => model.createIndexes()));
+    return new Installation(collections, row);
+  }
+
+  get taskQueue(): string {
+    return this.row.taskQueue;
+  }
+
+  /** Runs `seed` unless it has once run to its end. Processes that start together may each run it. */
+  async seedOnce(seed: () => Promise<void>): Promise<void> {
+    if (this.row.seeded) return;
+    await seed();
+    await this.collections.installation.updateOne(ONLY_ROW, { seeded: true });
+  }
+
+  /** True for one caller only, ever: the one that is to print the first API key. */
+  async takeWelcome(): Promise<boolean> {
+    const update = await this.collections.installation.updateOne({ ...ONLY_ROW, welcomed: false }, { welcomed: true });
+    return update.modifiedCount === 1;
+  }
+}

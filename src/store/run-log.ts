@@ -1,0 +1,106 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Unavailable } from '../domain/errors.js';
+import type { EventBody, RunEvent } from '../domain/event.js';
+import { RunState } from '../domain/run-state.js';
+import { asUnavailable } from './database.js';
+import { type EventStorage, PAGE_SIZE } from './events.js';
+
+export type Decision = (state: RunState) => EventBody | undefined;
+
+/**
+ * One run's append-only log, and the state that it adds up to.
+ *
+ * A writer decides from the state and inserts at last + 1. If that number is taken, it reads what it missed and
+ * decides again. This one rule gives a gapless order, fences out stale writers and allows one ending, without a
+ * transaction or a lock.
+ */
+export class RunLog {
+  readonly state = new RunState();
+  private readonly listeners = new Set<() => void>();
+  private queue: Promise<unknown> = Promise.resolve();
+
+  /** `patienceMs` is how long an operation outwaits a store that is down. */
+  constructor(
+    readonly runId: string,
+    private readonly storage: EventStorage,
+    private readonly patienceMs = 0,
+  ) {}
+
+  /** Reads what others have written. With `seq`, it does so only if the state is still short of that event. */
+  sync(seq = Number.POSITIVE_INFINITY): Promise<RunState> {
+    return this.inTurn(async () => {
+      if (this.state.seq < seq) await this.catchUp();
+      return this.state;
+    });
+  }
+
+  /** Writes what `decide` asks for, and returns the event; or nothing, if it declines or the run has ended. */
+  append(decide: Decision, id: string = randomUUID()): Promise<RunEvent | undefined> {
+    return this.inTurn(async () => {
+      for (;;) {
+        const body = this.state.ending ? undefined : decide(this.state);
+        if (!body) return undefined;
+        const event: RunEvent = { ...body, id, seq: this.state.seq + 1, at: Date.now() };
+        if (await this.patiently(() => this.storage.insert(this.runId, event))) {
+          this.apply(event);
+          return event;
+        }
+        // The number may have been taken by this very event, in an insert whose acknowledgement was lost.
+        if ((await this.readWinner()).id === id) return event;
+      }
+    });
+  }
+
+  /** Calls `listener` after each change to the state, until the returned function is called. */
+  onChange(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  /** A rival's insert conflicts at once, but can be read only when a majority holds it. */
+  private async readWinner(): Promise<RunEvent> {
+    for (let pause = 2; pause < 10_000; pause *= 2) {
+      const winner = await this.catchUp();
+      if (winner) return winner;
+      await sleep(pause);
+    }
+    throw new Unavailable('MongoDB is unavailable: a write has not reached a majority of its members');
+  }
+
+  /** Returns the first event that was missed. */
+  private async catchUp(): Promise<RunEvent | undefined> {
+    let first: RunEvent | undefined;
+    for (;;) {
+      const page = await this.patiently(() => this.storage.after(this.runId, this.state.seq));
+      for (const event of page) this.apply(event);
+      first ??= page[0];
+      if (page.length < PAGE_SIZE) return first;
+    }
+  }
+
+  private apply(event: RunEvent): void {
+    this.state.apply(event);
+    for (const listener of this.listeners) listener();
+  }
+
+  /** The steps of one turn share this object, so its operations take turns. */
+  private inTurn<T>(operation: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(operation);
+    this.queue = result.catch(() => undefined);
+    return result;
+  }
+
+  private async patiently<T>(operation: () => Promise<T>): Promise<T> {
+    const giveUpAt = Date.now() + this.patienceMs;
+    for (let pause = 5; ; pause = Math.min(2 * pause, 500)) {
+      try {
+        return await operation();
+      } catch (error) {
+        const outage = asUnavailable(error);
+        if (!outage || Date.now() >= giveUpAt) throw outage ?? error;
+        await sleep(pause);
+      }
+    }
+  }
+}

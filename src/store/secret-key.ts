@@ -1,0 +1,38 @@
+import { createCipheriv, createHash, createHmac, hkdfSync, randomBytes, timingSafeEqual } from 'node:crypto';
+
+export function sha256(text: string): string {
+  return createHash('sha256').update(text).digest('hex');
+}
+
+/** Compares in a time that tells nothing of where two secrets differ. */
+export function sameSecret(a: string, b: string): boolean {
+  return timingSafeEqual(Buffer.from(sha256(a)), Buffer.from(sha256(b)));
+}
+
+/** `HOLDFAST_SECRET_KEY`, with a key derived from it for each use. */
+export class SecretKey {
+  private readonly signing: Buffer;
+  private readonly sealing: Buffer;
+
+  constructor(secret: string) {
+    const derive = (use: string): Buffer => Buffer.from(hkdfSync('sha256', secret, 'holdfast', use, 32));
+    this.signing = derive('sign');
+    this.sealing = derive('seal');
+  }
+
+  sign(text: string): string {
+    return createHmac('sha256', this.signing).update(text).digest('hex');
+  }
+
+  verify(text: string, signature: string): boolean {
+    return sameSecret(this.sign(text), signature);
+  }
+
+  /** AES-256-GCM, as `nonce.ciphertext.tag` in base64url. */
+  seal(text: string): string {
+    const nonce = randomBytes(12);
+    const cipher = createCipheriv('aes-256-gcm', this.sealing, nonce);
+    const sealed = Buffer.concat([cipher.update(text), cipher.final()]);
+    return [nonce, sealed, cipher.getAuthTag()].map((part) => part.toString('base64url')).join('.');
+  }
+}

@@ -1,0 +1,75 @@
+import type { Connection } from 'mongoose';
+import type { Logger } from 'pino';
+import { Agents } from './agents.js';
+import type { BlobStore } from './blobs/blob-store.js';
+import { RunBlobs } from './blobs/run-blobs.js';
+import { defineCollections } from './collections.js';
+import { Events } from './events.js';
+import { Installation } from './installation.js';
+import { Keys } from './keys.js';
+import { RateLimits } from './rate-limits.js';
+import { RunLog } from './run-log.js';
+import { RunRows } from './run-rows.js';
+import type { SecretKey } from './secret-key.js';
+import { Wakeups } from './wakeups.js';
+import { Workers } from './workers.js';
+import { Workspaces } from './workspaces.js';
+
+/** Everything that Holdfast remembers. */
+export interface Store {
+  installation: Installation;
+  workspaces: Workspaces;
+  agents: Agents;
+  keys: Keys;
+  runs: RunRows;
+  events: Events;
+  wakeups: Wakeups;
+  workers: Workers;
+  rateLimits: RateLimits;
+  blobs: BlobStore;
+  blobsOf(runId: string): RunBlobs;
+  /** A run's log, read to its end. */
+  openLog(runId: string): Promise<RunLog>;
+  /** Throws unless the database would take a write. */
+  check(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export async function openStore(
+  connection: Connection,
+  blobs: BlobStore,
+  secretKey: SecretKey,
+  logger: Logger,
+): Promise<Store> {
+  const collections = defineCollections(connection);
+  const installation = await Installation.open(collections);
+  const rateLimits = await RateLimits.open(connection);
+  const events = new Events(collections.events, blobs);
+  const wakeups = new Wakeups(collections.events, logger);
+  return {
+    installation,
+    workspaces: new Workspaces(collections.workspaces, secretKey),
+    agents: new Agents(collections),
+    keys: new Keys(collections.keys),
+    runs: new RunRows(collections.runs),
+    events,
+    wakeups,
+    workers: new Workers(collections.workers),
+    rateLimits,
+    blobs,
+    blobsOf: (runId) => new RunBlobs(blobs, runId),
+    async openLog(runId) {
+      const log = new RunLog(runId, events);
+      await log.sync();
+      return log;
+    },
+    async check() {
+      // It matches the row and changes nothing, but it needs a primary that a majority follows, as any write does.
+      await collections.installation.updateOne({ _id: 'installation' }, { $inc: { format: 0 } });
+    },
+    async close() {
+      await wakeups.close();
+      await connection.close();
+    },
+  };
+}

@@ -1,0 +1,39 @@
+import type { Model } from 'mongoose';
+import type { ClaimEvent } from '../domain/event.js';
+import type { WorkerRow } from './collections.js';
+
+export const WORKER_BEAT_MS = 1_000;
+
+/** A worker that has been silent this long is taken for dead. If it isn't, the log fences it out. */
+const SILENCE_MS = 2_500;
+
+/** Which workers are alive, and which claims each is working on. Ages are by the database's clock alone. */
+export class Workers {
+  constructor(private readonly rows: Model<WorkerRow>) {}
+
+  async beat(id: string, claims: string[]): Promise<void> {
+    const update = { $set: { claims, sentAt: new Date() }, $currentDate: { seenAt: true } } as const;
+    await this.rows.updateOne({ _id: id }, update, { upsert: true });
+  }
+
+  async leave(id: string): Promise<void> {
+    await this.rows.deleteOne({ _id: id });
+  }
+
+  async anyAlive(): Promise<boolean> {
+    return (await this.alive({})) !== undefined;
+  }
+
+  async isWorkingOn(claim: ClaimEvent): Promise<boolean> {
+    const worker = await this.alive({ _id: claim.worker });
+    if (!worker) return false;
+    // A claim newer than the worker's last beat can't be on its list yet.
+    return worker.claims.includes(claim.id) || claim.at >= worker.sentAt.getTime() - WORKER_BEAT_MS;
+  }
+
+  private async alive(filter: { _id?: string }): Promise<WorkerRow | undefined> {
+    const isRecent = { $gt: ['$seenAt', { $subtract: ['$$NOW', SILENCE_MS] }] };
+    const [row] = await this.rows.aggregate<WorkerRow>([{ $match: { ...filter, $expr: isRecent } }, { $limit: 1 }]);
+    return row;
+  }
+}

@@ -1,0 +1,33 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import type { Model } from 'mongoose';
+import type { WorkspaceRow } from './collections.js';
+import { isDuplicateKey } from './database.js';
+import type { SecretKey } from './secret-key.js';
+
+export class Workspaces {
+  constructor(
+    private readonly rows: Model<WorkspaceRow>,
+    private readonly secretKey: SecretKey,
+  ) {}
+
+  /** Returns nothing if the slug is taken. */
+  async create(slug: string): Promise<WorkspaceRow | undefined> {
+    const webhookSecret = this.secretKey.seal(`whsec_${randomBytes(32).toString('base64')}`);
+    const row: WorkspaceRow = { _id: randomUUID(), slug, webhookSecret, createdAt: new Date() };
+    try {
+      await this.rows.create(row);
+      return row;
+    } catch (error) {
+      if (isDuplicateKey(error)) return undefined;
+      throw error;
+    }
+  }
+
+  bySlug(slug: string): Promise<WorkspaceRow | null> {
+    return this.rows.findOne({ slug }).lean();
+  }
+
+  list(): Promise<WorkspaceRow[]> {
+    return this.rows.find().sort({ slug: 1 }).lean();
+  }
+}

@@ -1,0 +1,94 @@
+import { Router } from 'express';
+import { z } from 'zod';
+import { found, parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { isJsonObject } from '../../domain/json.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { onlyAllow } from '../../http/errors.js';
+import { flag } from '../../http/event-stream.js';
+import { readJsonBody } from '../../http/json-body.js';
+import { saveAgent } from '../../runs/save-agent.js';
+import type { AgentRow, InvocationRow, RevisionRow } from '../../store/collections.js';
+import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
+
+const AGENT = `${WORKSPACE}/agents/:agent` as const;
+
+function view({ _id, slug, publishedRevisionId, createdAt }: AgentRow): object {
+  return { id: _id, slug, revisionId: publishedRevisionId, createdAt };
+}
+
+function revisionView({ _id, number, document, createdAt }: RevisionRow, agent: AgentRow): object {
+  return { id: _id, number, published: _id === agent.publishedRevisionId, createdAt, definition: JSON.parse(document) };
+}
+
+export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
+  const { store } = engine;
+  const router = Router();
+  const invocationView = ({ _id }: InvocationRow): object => ({ id: _id, url: `${publicUrl}/v1/invoke/${_id}` });
+
+  router
+    .route(`${WORKSPACE}/agents`)
+    .get(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      res.json({ agents: (await store.agents.list(workspace._id)).map(view) });
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route(AGENT)
+    .get(async (req, res) => {
+      const agent = await agentOf(store, req);
+      const published = agent.publishedRevisionId && (await store.agents.revision(agent, agent.publishedRevisionId));
+      res.json({ ...view(agent), definition: published ? JSON.parse(published.document) : null });
+    })
+    .put(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      const { draft } = parseOrRefuse(z.object({ draft: flag }), req.query);
+      const document = await readJsonBody(req);
+      const slug = (await store.agents.find(workspace._id, req.params.agent))?.slug ?? req.params.agent;
+      if (isJsonObject(document) && typeof document.slug === 'string' && document.slug !== slug) {
+        throw new Refusal('invalid_agent', `slug: "${document.slug}" differs from "${slug}" in the URL`);
+      }
+      const { agent, revision } = await saveAgent(engine, workspace._id, document, { publish: !draft });
+      res.json({ id: agent._id, slug, revisionId: revision._id });
+    })
+    .all(onlyAllow('GET', 'PUT'));
+
+  router
+    .route(`${AGENT}/revisions`)
+    .get(async (req, res) => {
+      const agent = await agentOf(store, req);
+      res.json({ revisions: (await store.agents.revisions(agent)).map((revision) => revisionView(revision, agent)) });
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route(`${AGENT}/revisions/:id/publish`)
+    .post(async (req, res) => {
+      const agent = await agentOf(store, req);
+      const revision = found(await store.agents.revision(agent, req.params.id), 'Revision');
+      await store.agents.publish(agent, revision);
+      res.json({ id: agent._id, slug: agent.slug, revisionId: revision._id });
+    })
+    .all(onlyAllow('POST'));
+
+  router
+    .route(`${AGENT}/invocations`)
+    .get(async (req, res) => {
+      res.json({ invocations: (await store.agents.invocations(await agentOf(store, req))).map(invocationView) });
+    })
+    .post(async (req, res) => {
+      res.status(201).json(invocationView(await store.agents.addInvocation(await agentOf(store, req))));
+    })
+    .all(onlyAllow('GET', 'POST'));
+
+  router
+    .route(`${AGENT}/invocations/:id`)
+    .delete(async (req, res) => {
+      const existed = await store.agents.removeInvocation(await agentOf(store, req), req.params.id);
+      if (!existed) throw new Refusal('not_found', 'Invocation not found');
+      res.status(204).end();
+    })
+    .all(onlyAllow('DELETE'));
+
+  return router;
+}

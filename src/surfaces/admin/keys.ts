@@ -1,0 +1,59 @@
+import { Router } from 'express';
+import { z } from 'zod';
+import { parseOrRefuse, Refusal } from '../../domain/errors.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { onlyAllow } from '../../http/errors.js';
+import { readJsonBody } from '../../http/json-body.js';
+import type { KeyRow } from '../../store/collections.js';
+import { KEY_PREFIXES, KEY_SCOPES } from '../../store/keys.js';
+import { agentNamed, WORKSPACE, workspaceOf } from './scope.js';
+
+const newKey = z.strictObject({
+  name: z.string().trim().min(1).max(200),
+  agent: z.string().min(1).optional(),
+  scopes: z.array(z.enum(KEY_SCOPES)).min(1).default(['runs']),
+  prefix: z.enum(KEY_PREFIXES).default('sd_'),
+  rateLimitPerMinute: z.int().nonnegative().optional(),
+});
+
+export type KeyView = Omit<KeyRow, '_id' | 'workspaceId' | 'hash'> & { id: string };
+
+function view(key: KeyRow): KeyView {
+  const { _id, name, prefix, last4, agentId, scopes, rateLimitPerMinute, createdAt, lastUsedAt, revokedAt } = key;
+  return { id: _id, name, prefix, last4, agentId, scopes, rateLimitPerMinute, createdAt, lastUsedAt, revokedAt };
+}
+
+export function keyRoutes({ engine: { store } }: ApiContext): Router {
+  const router = Router();
+
+  router
+    .route(`${WORKSPACE}/keys`)
+    .get(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      res.json({ keys: (await store.keys.list(workspace._id)).map(view) });
+    })
+    .post(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      const { agent, rateLimitPerMinute = null, ...fields } = parseOrRefuse(newKey, await readJsonBody(req));
+      const agentId = agent ? (await agentNamed(store, workspace, agent))._id : null;
+      const { row, key } = await store.keys.create({
+        ...fields,
+        workspaceId: workspace._id,
+        agentId,
+        rateLimitPerMinute,
+      });
+      res.status(201).json({ id: row._id, key });
+    })
+    .all(onlyAllow('GET', 'POST'));
+
+  router
+    .route(`${WORKSPACE}/keys/:id`)
+    .delete(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      if (!(await store.keys.revoke(workspace._id, req.params.id))) throw new Refusal('not_found', 'Key not found');
+      res.status(204).end();
+    })
+    .all(onlyAllow('DELETE'));
+
+  return router;
+}

@@ -1,0 +1,52 @@
+import type { Response } from 'express';
+import type { Ending } from '../../domain/ending.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { type AcceptedRun, launchRun } from '../../runs/start.js';
+import type { RunRow } from '../../store/collections.js';
+
+export interface RunSummary extends Pick<RunRow, 'agentId' | 'revisionId' | 'surface' | 'keyId' | 'status'> {
+  id: string;
+  agent: string;
+  outcome: Ending['outcome'];
+  errorCode: string | null;
+  usage: Ending['usage'] | null;
+  createdAt: string;
+  endedAt: string | null;
+}
+
+export interface RunDetail extends RunSummary {
+  ending: Ending | null;
+  workflowUrl: string | null;
+}
+
+export function runSummary(run: RunRow): RunSummary {
+  return {
+    id: run._id,
+    agent: run.agentSlug,
+    agentId: run.agentId,
+    revisionId: run.revisionId,
+    surface: run.surface,
+    keyId: run.keyId,
+    status: run.status,
+    outcome: run.outcome ?? null,
+    errorCode: run.errorCode ?? null,
+    usage: run.usage ?? null,
+    createdAt: run.createdAt.toISOString(),
+    endedAt: run.endedAt?.toISOString() ?? null,
+  };
+}
+
+/** The row may lag the log by a moment, so the state of one run is read from the log. */
+export async function runDetail({ engine, workflowUrl }: ApiContext, run: RunRow): Promise<RunDetail> {
+  const { seq, end } = await engine.store.events.head(run._id);
+  const current: Partial<RunRow> = end
+    ? { ...end.ending, errorCode: end.ending.error?.code, endedAt: new Date(end.at) }
+    : { status: seq > 1 ? 'running' : 'queued' };
+  return { ...runSummary({ ...run, ...current }), ending: end?.ending ?? null, workflowUrl: workflowUrl(run._id) };
+}
+
+export async function answerStarted(context: ApiContext, res: Response, run: AcceptedRun): Promise<void> {
+  res.set('X-Run-Id', run.row._id);
+  await launchRun(context.engine, run);
+  res.status(201).json(await runDetail(context, run.row));
+}

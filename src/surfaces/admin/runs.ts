@@ -1,0 +1,106 @@
+import { Router } from 'express';
+import { z } from 'zod';
+import { runStatus } from '../../domain/ending.js';
+import { parseOrRefuse } from '../../domain/errors.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { untilReleased } from '../../http/connection.js';
+import { onlyAllow } from '../../http/errors.js';
+import { EventStream, wantsStream } from '../../http/event-stream.js';
+import { idempotencyKeyOf, withRunBody } from '../../http/run-request.js';
+import { artifactLink } from '../../runs/access.js';
+import { cancelRun } from '../../runs/cancel.js';
+import { followRun } from '../../runs/follow.js';
+import { loadRevision } from '../../runs/plan.js';
+import { acceptRun } from '../../runs/start.js';
+import { PAGE_SIZE } from '../../store/events.js';
+import { answerStarted, runDetail, runSummary } from './run-view.js';
+import { agentNamed, agentOf, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
+
+const count = z
+  .string()
+  .regex(/^\d{1,9}$/, 'must be a whole number, given once')
+  .transform(Number);
+
+const listQuery = z.strictObject({
+  agent: z.string().optional(),
+  status: runStatus.optional(),
+  limit: count.pipe(z.number().min(1).max(100)).default(20),
+  offset: count.default(0),
+});
+
+export function runRoutes(context: ApiContext): Router {
+  const { engine, draining } = context;
+  const { store } = engine;
+  const router = Router();
+
+  router
+    .route(`${WORKSPACE}/agents/:agent/runs`)
+    .post(async (req, res) => {
+      const { revision } = parseOrRefuse(z.strictObject({ revision: z.string().optional() }), req.query);
+      const agent = await loadRevision(engine, await agentOf(store, req), revision);
+      const idempotencyKey = idempotencyKeyOf(req);
+      const run = await withRunBody(context, req, res, { filePart: 'files' }, (body) =>
+        acceptRun(engine, { agent, ...body, surface: 'admin', keyId: null, idempotencyKey }),
+      );
+      await answerStarted(context, res, run);
+    })
+    .all(onlyAllow('POST'));
+
+  router
+    .route(`${WORKSPACE}/runs`)
+    .get(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      const { agent, status, limit, offset } = parseOrRefuse(listQuery, req.query);
+      const agentId = agent === undefined ? undefined : (await agentNamed(store, workspace, agent))._id;
+      const runs = await store.runs.list({ workspaceId: workspace._id, agentId, status }, limit, offset);
+      res.json({ runs: runs.map(runSummary), limit, offset });
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route(RUN)
+    .get(async (req, res) => void res.json(await runDetail(context, await runOf(engine, req, res))))
+    .all(onlyAllow('GET'));
+
+  router
+    .route(`${RUN}/events`)
+    .get(async (req, res) => {
+      const run = await runOf(engine, req, res);
+      const position = { after: req.get('last-event-id') ?? req.query.after };
+      const { after } = parseOrRefuse(z.object({ after: count.default(0) }), position);
+      if (!wantsStream(req)) {
+        const events = await store.events.after(run._id, after);
+        return void res.json({ events, more: events.length === PAGE_SIZE });
+      }
+      const released = untilReleased(res, draining);
+      const stream = new EventStream(res, released);
+      for await (const event of followRun(engine, run._id, after, released)) {
+        await stream.send({ id: event.seq, event: event.type, data: event });
+      }
+      stream.end();
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route(`${RUN}/cancel`)
+    .post(async (req, res) => {
+      const run = await runOf(engine, req, res);
+      await cancelRun(engine, run._id);
+      res.json(await runDetail(context, run));
+    })
+    .all(onlyAllow('POST'));
+
+  router
+    .route(`${WORKSPACE}/artifacts/:id`)
+    .get(async (req, res) => {
+      const { runId, url } = await artifactLink(
+        engine,
+        { workspaceId: (await workspaceOf(store, req))._id },
+        req.params.id,
+      );
+      res.set('X-Run-Id', runId).redirect(302, url);
+    })
+    .all(onlyAllow('GET'));
+
+  return router;
+}

@@ -1,0 +1,36 @@
+import type { Response } from 'express';
+import { Refusal } from '../../domain/errors.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { untilReleased } from '../../http/connection.js';
+import { EventStream } from '../../http/event-stream.js';
+import { awaitEnding } from '../../runs/follow.js';
+import { type InvokeResult, renderResult } from './result.js';
+
+const TERMINAL_FRAMES = { completed: 'completed', cancelled: 'cancelled', errored: 'error' } as const;
+
+/** Holds a request until its run ends. `launch` is what remains to be done to start the run, if anything does. */
+export async function answerWithResult(
+  { engine, publicUrl, draining }: ApiContext,
+  res: Response,
+  runId: string,
+  { stream, launch }: { stream: boolean; launch?: () => Promise<void> },
+): Promise<void> {
+  const released = untilReleased(res, draining);
+  const outcome = async (): Promise<InvokeResult> => {
+    await launch?.();
+    return renderResult(runId, await awaitEnding(engine, runId, released), publicUrl);
+  };
+  if (!stream) return void res.json(await outcome());
+
+  const now = (): { timestamp: string } => ({ timestamp: new Date().toISOString() });
+  const frames = new EventStream(res, released, () => ({ event: 'ping', data: now() }));
+  void frames.send({ event: 'accept', data: { id: runId, ...now() } }).catch(() => undefined);
+  try {
+    const result = await outcome();
+    frames.end({ event: TERMINAL_FRAMES[result.status], data: result });
+  } catch (error) {
+    // After any other failure the run may well go on, so the stream just closes and the client reconnects.
+    if (!(error instanceof Refusal && error.code === 'start_failed')) throw error;
+    frames.end({ event: 'error', data: { id: runId, error: { message: error.message, type: 'internal_error' } } });
+  }
+}

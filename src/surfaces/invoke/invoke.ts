@@ -1,0 +1,58 @@
+import type { Request, Response } from 'express';
+import { z } from 'zod';
+import { found, parseOrRefuse, Refusal } from '../../domain/errors.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { authenticate, requireAgent } from '../../http/auth.js';
+import { onDisconnect } from '../../http/connection.js';
+import { wantsStream } from '../../http/event-stream.js';
+import { idempotencyKeyOf, withRunBody } from '../../http/run-request.js';
+import { cancelRun } from '../../runs/cancel.js';
+import { loadRevision } from '../../runs/plan.js';
+import { acceptRun, launchRun } from '../../runs/start.js';
+import { answerWithResult } from './answer.js';
+
+const query = z.object({ on_disconnect: z.enum(['cancel', 'continue']).default('cancel') });
+
+/** `POST /v1/invoke/:id`. */
+export async function invoke(context: ApiContext, req: Request<{ id: string }>, res: Response): Promise<void> {
+  const { engine, publicUrl, draining } = context;
+  const key = await authenticate(engine.store, req);
+  const row = found(await engine.store.agents.byInvocation(key.workspaceId, req.params.id), 'Invocation');
+  requireAgent(key, row._id);
+  const agent = await loadRevision(engine, row);
+
+  const stream = wantsStream(req);
+  const isAsync = /\brespond-async\b/i.test(req.get('prefer') ?? '');
+  const idempotencyKey = idempotencyKeyOf(req);
+  // A sender with an idempotency key means to retry, and would find a cancelled run.
+  const cancelsOnDisconnect = parseOrRefuse(query, req.query).on_disconnect === 'cancel' && !idempotencyKey && !isAsync;
+
+  const noFiles = agent.definition.accepts.includes('reference_files')
+    ? undefined
+    : new Refusal('invalid_request', 'This agent does not accept reference files');
+  const run = await withRunBody(context, req, res, { filePart: 'reference_files', noFiles }, (body) => {
+    draining.throwIfAborted();
+    return acceptRun(engine, { agent, ...body, surface: 'invoke', keyId: key._id, idempotencyKey });
+  });
+  const runId = run.row._id;
+  res.set('X-Run-Id', runId);
+
+  if (isAsync) {
+    await launchRun(engine, run);
+    res
+      .status(202)
+      .set('Preference-Applied', 'respond-async')
+      .location(`${publicUrl}/v1/runs/${runId}`)
+      .json({ id: runId });
+    return;
+  }
+  if (cancelsOnDisconnect) {
+    onDisconnect(res, () => {
+      if (draining.aborted) return;
+      cancelRun(engine, runId).catch((err) =>
+        engine.logger.warn({ runId, err }, 'A disconnect could not cancel its run'),
+      );
+    });
+  }
+  await answerWithResult(context, res, runId, { stream, launch: () => launchRun(engine, run) });
+}

@@ -1,0 +1,60 @@
+import { type Request, type Response, Router } from 'express';
+import type { ApiContext } from '../../http/api-context.js';
+import { authenticate } from '../../http/auth.js';
+import { errorHandler, onlyAllow } from '../../http/errors.js';
+import { wantsStream } from '../../http/event-stream.js';
+import { artifactLink, findRun } from '../../runs/access.js';
+import { cancelRun } from '../../runs/cancel.js';
+import { statusOf } from '../../runs/status.js';
+import { answerWithResult } from './answer.js';
+import { renderError } from './errors.js';
+import { invoke } from './invoke.js';
+import { renderResult } from './result.js';
+
+export function invokeRoutes(context: ApiContext): Router {
+  const { engine, publicUrl } = context;
+  const router = Router();
+
+  /** The id of the request's run, if its key may see that run. */
+  const visibleRun = async (req: Request<{ id: string }>, res: Response): Promise<string> => {
+    const run = await findRun(engine, await authenticate(engine.store, req), req.params.id);
+    res.set('X-Run-Id', run._id);
+    return run._id;
+  };
+
+  router
+    .route('/v1/invoke/:id')
+    .post((req, res) => invoke(context, req, res))
+    .all(onlyAllow('POST'));
+
+  router
+    .route('/v1/runs/:id')
+    .get(async (req, res) => answerWithResult(context, res, await visibleRun(req, res), { stream: wantsStream(req) }))
+    .all(onlyAllow('GET'));
+
+  router
+    .route('/v1/runs/:id/status')
+    .get(async (req, res) => {
+      const id = await visibleRun(req, res);
+      res.json({ id, ...(await statusOf(engine, id)) });
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route('/v1/runs/:id/cancel')
+    .post(async (req, res) => {
+      const id = await visibleRun(req, res);
+      res.json(renderResult(id, await cancelRun(engine, id), publicUrl));
+    })
+    .all(onlyAllow('POST'));
+
+  router
+    .route('/v1/artifacts/:id')
+    .get(async (req, res) => {
+      const { runId, url } = await artifactLink(engine, await authenticate(engine.store, req), req.params.id);
+      res.set('X-Run-Id', runId).redirect(302, url);
+    })
+    .all(onlyAllow('GET'));
+
+  return router.use(errorHandler(engine.logger, renderError));
+}

@@ -1,0 +1,129 @@
+import { Agent, type Dispatcher, request as undiciRequest } from 'undici';
+import { messageOf, rootCauseOf } from '../../domain/errors.js';
+import { connectGuarded, type EgressSettings } from './guarded-connector.js';
+
+export interface OutboundRequest {
+  method: string;
+  url: URL;
+  headers: Record<string, string>;
+  /** Headers that may hold secrets. A redirect to another origin drops them. */
+  privateHeaders: Record<string, string>;
+  body?: string;
+}
+
+export interface OutboundResponse {
+  status: number;
+  contentType: string;
+  body: Buffer;
+  /** Why the body is incomplete, or a redirect wasn't followed. */
+  note?: string;
+}
+
+export interface SendOptions {
+  repeatable: boolean;
+  timeoutMs: number;
+  signal: AbortSignal;
+}
+
+/** Not one byte of the request left, so it certainly had no effect. After any other error, nobody can know. */
+export class NotSent extends Error {
+  override readonly name = 'NotSent';
+}
+
+const MAX_REDIRECTS = 5;
+const MAX_BODY_BYTES = 10 * 1024 * 1024;
+
+/** The one way out for a request whose address comes from a caller or a model. */
+export class Egress {
+  private readonly pooled: Agent;
+  /** A kept connection may have been closed unnoticed, which would make a sound request's outcome unknown. */
+  private readonly unpooled: Agent;
+
+  constructor(settings: EgressSettings) {
+    const options: Agent.Options = {
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      connect(target, done) {
+        connectGuarded(target, settings).then(
+          (socket) => done(null, socket),
+          (error) => done(new NotSent(rootCauseOf(error)), null),
+        );
+      },
+    };
+    this.pooled = new Agent(options);
+    this.unpooled = new Agent({ ...options, pipelining: 0 });
+  }
+
+  async send(first: OutboundRequest, { repeatable, timeoutMs, signal }: SendOptions): Promise<OutboundResponse> {
+    const dispatcher = repeatable ? this.pooled : this.unpooled;
+    const expiry = new AbortController();
+    const timer = setTimeout(() => expiry.abort(new Error(`no response came within ${timeoutMs} ms`)), timeoutMs);
+    const either = AbortSignal.any([signal, expiry.signal]);
+    try {
+      return await follow(first, (request) => exchange(request, dispatcher, either));
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.pooled.destroy(), this.unpooled.destroy()]);
+  }
+}
+
+type Hop = OutboundResponse & { location?: string };
+
+async function follow(first: OutboundRequest, send: (request: OutboundRequest) => Promise<Hop>): Promise<Hop> {
+  let request = first;
+  let response = await send(request);
+  for (let hops = 0; response.location && [301, 302, 303, 307, 308].includes(response.status); hops++) {
+    try {
+      if (hops === MAX_REDIRECTS) throw new NotSent(`there were more than ${MAX_REDIRECTS}`);
+      request = redirected(request, response.status, response.location);
+      response = await send(request);
+    } catch (error) {
+      // The server did answer. That answer stands unless the request itself went out again and was lost.
+      if (!(error instanceof NotSent) && request.method === first.method) throw error;
+      return { ...response, note: `The redirect was not followed: ${messageOf(error)}` };
+    }
+  }
+  return response;
+}
+
+function redirected(request: OutboundRequest, status: number, location: string): OutboundRequest {
+  if (!URL.canParse(location, request.url.href)) throw new NotSent('its address is not a URL');
+  const url = new URL(location, request.url);
+  const next = { ...request, url, privateHeaders: url.origin === request.url.origin ? request.privateHeaders : {} };
+  const becomesGet = status === 303 ? request.method !== 'HEAD' : status < 303 && request.method === 'POST';
+  if (!becomesGet) return next;
+  const { 'content-type': _dropped, ...headers } = request.headers;
+  return { ...next, method: 'GET', headers, body: undefined };
+}
+
+async function exchange(request: OutboundRequest, dispatcher: Dispatcher, signal: AbortSignal): Promise<Hop> {
+  const { url, method, body } = request;
+  if (url.protocol !== 'http:' && url.protocol !== 'https:') throw new NotSent('only http and https URLs are allowed');
+  const headers = { ...request.headers, ...request.privateHeaders };
+  const response = await undiciRequest(url, { dispatcher, method, headers, body, signal });
+
+  const chunks: Buffer[] = [];
+  let size = 0;
+  let note: string | undefined;
+  try {
+    for await (const chunk of response.body) {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size > MAX_BODY_BYTES) throw new Error(`it is over the limit of ${MAX_BODY_BYTES / 1024 / 1024} MB`);
+    }
+  } catch (error) {
+    note = `The body is incomplete: ${rootCauseOf(error)}`;
+  }
+  const header = (name: string): string | undefined => [response.headers[name]].flat()[0];
+  return {
+    status: response.statusCode,
+    contentType: header('content-type') ?? '',
+    location: header('location'),
+    body: Buffer.concat(chunks),
+    note,
+  };
+}

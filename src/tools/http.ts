@@ -1,0 +1,39 @@
+import { rootCauseOf } from '../domain/errors.js';
+import type { ToolResult } from '../domain/message.js';
+import { type HttpToolDefinition, isIdempotent } from '../domain/tool-definition.js';
+import { unknownOutcome } from '../domain/unknown-outcome.js';
+import { decodeText } from '../files/decode-text.js';
+import { type Egress, NotSent, type OutboundResponse } from './egress/egress.js';
+import { buildRequest } from './http-request.js';
+import type { Tool } from './tool.js';
+
+const DEFAULT_TIMEOUT_MS = 60_000;
+
+export function httpTool(definition: HttpToolDefinition, egress: Egress): Tool {
+  const timeoutMs = definition.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+  const repeatable = isIdempotent(definition);
+  return {
+    description: `Makes an HTTP ${definition.request.method} request.`,
+    parameters: definition.parameters,
+    async call(args, { callId, signal }) {
+      try {
+        const request = buildRequest(definition, args, callId);
+        return { result: describe(await egress.send(request, { repeatable, timeoutMs, signal })) };
+      } catch (error) {
+        if (error instanceof NotSent) {
+          return { result: { status: 'failed', content: `The request was not sent: ${error.message}.` } };
+        }
+        if (!repeatable) return { result: unknownOutcome(rootCauseOf(error)) };
+        signal.throwIfAborted();
+        return { result: { status: 'failed', content: `The request got no response: ${rootCauseOf(error)}.` } };
+      }
+    },
+  };
+}
+
+function describe({ status, contentType, body, note }: OutboundResponse): ToolResult {
+  const charset = /charset="?([\w-]+)/i.exec(contentType)?.[1];
+  const text = decodeText(body, charset) ?? `[${body.length} bytes of ${contentType || 'binary data'}]`;
+  const content = [`HTTP ${status}`, note && `[${note}]`, text].filter(Boolean).join('\n');
+  return { status: status < 300 ? 'ok' : 'error', content };
+}

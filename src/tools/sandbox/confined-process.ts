@@ -1,0 +1,81 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { LIMITS, LimitExceeded, megabytes } from './limits.js';
+import { surveyFolder } from './working-folder.js';
+
+/** The command line of a process that runs the script on its stdin, confined to the folder `root`. */
+export type Launcher = (root: string, timeoutMs: number) => { file: string; args: string[] };
+
+export interface Job {
+  script: string;
+  root: string;
+  timeoutMs: number;
+  signal: AbortSignal;
+}
+
+export interface Exit {
+  code: number;
+  stdout: string;
+  stderr: string;
+}
+
+const WATCH_MS = 100;
+
+/** Runs a job in a child process with an empty environment, and kills it at the first limit that it passes. */
+export async function runConfined(launch: Launcher, { script, root, timeoutMs, signal }: Job): Promise<Exit> {
+  signal.throwIfAborted();
+  const { file, args } = launch(root, timeoutMs);
+  // Its own process group keeps a terminal's Ctrl-C from it, so that it gets the same grace as any call.
+  const child = spawn(file, args, { cwd: root, env: {}, detached: true });
+  const closed = once(child, 'close');
+  const stop = new AbortController();
+  const stopped = AbortSignal.any([signal, stop.signal]);
+  const kill = (): boolean => child.kill('SIGKILL');
+  stopped.addEventListener('abort', kill);
+
+  let outputBytes = 0;
+  const [stdout = [], stderr = []] = [child.stdout, child.stderr].map((stream) => {
+    const chunks: Buffer[] = [];
+    stream.on('data', (chunk: Buffer) => {
+      outputBytes += chunk.length;
+      if (outputBytes <= LIMITS.outputBytes) chunks.push(chunk);
+      else stop.abort(new LimitExceeded(`it printed over ${megabytes(LIMITS.outputBytes)}`));
+    });
+    return chunks;
+  });
+  child.stdin.on('error', () => undefined).end(script);
+
+  const timer = setTimeout(() => stop.abort(new LimitExceeded(`it ran for over ${timeoutMs} ms`)), timeoutMs);
+  watch(child.pid, root, stop.signal).catch((error) => stop.abort(error));
+  try {
+    const [code, killedBy] = await closed;
+    stopped.throwIfAborted();
+    if (killedBy) throw new LimitExceeded(`it was killed by ${killedBy}`);
+    return { code, stdout: Buffer.concat(stdout).toString(), stderr: Buffer.concat(stderr).toString() };
+  } finally {
+    clearTimeout(timer);
+    stopped.removeEventListener('abort', kill);
+    stop.abort();
+  }
+}
+
+async function watch(pid: number | undefined, root: string, signal: AbortSignal): Promise<void> {
+  for (;;) {
+    await sleep(WATCH_MS, undefined, { signal });
+    if ((await residentBytes(pid).catch(() => 0)) > LIMITS.memoryBytes) {
+      throw new LimitExceeded(`it used over ${megabytes(LIMITS.memoryBytes)} of memory`);
+    }
+    await surveyFolder(root);
+  }
+}
+
+async function residentBytes(pid: number | undefined): Promise<number> {
+  const kilobytes =
+    process.platform === 'linux'
+      ? /VmRSS:\s*(\d+)/.exec(await readFile(`/proc/${pid}/status`, 'utf8'))?.[1]
+      : (await promisify(execFile)('ps', ['-o', 'rss=', '-p', String(pid)])).stdout;
+  return Number(kilobytes ?? 0) * 1024;
+}

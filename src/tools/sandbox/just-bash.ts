@@ -1,0 +1,41 @@
+import { realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { PACKAGE_ROOT } from '../../config/package.js';
+import type { Launcher } from './confined-process.js';
+import { LIMITS } from './limits.js';
+
+/**
+ * Runs a script in just-bash, a Bash written in JavaScript with a WebAssembly Python. It knows no network and no
+ * files but the working folder. Node's permission model is a second wall around it, should it have a fault.
+ */
+export function justBashLauncher(): Launcher {
+  const child = fileURLToPath(new URL('just-bash-child.js', import.meta.url));
+  const library = realpathSync(createRequire(import.meta.url).resolve('just-bash'));
+  const modules = `${sep}node_modules${sep}`;
+  const readable = [
+    join(library.slice(0, library.indexOf(modules)), 'node_modules', '*'),
+    join(dirname(child), '*'),
+    join(PACKAGE_ROOT, 'package.json'),
+  ];
+  const permission = process.allowedNodeEnvironmentFlags.has('--permission')
+    ? '--permission'
+    : '--experimental-permission';
+
+  return (root, timeoutMs) => ({
+    file: process.execPath,
+    args: [
+      permission,
+      '--allow-worker',
+      '--no-warnings',
+      ...[...readable, root].map((path) => `--allow-fs-read=${path}`),
+      `--allow-fs-write=${root}`,
+      // Above the limit that the parent watches for, so that the model hears of that limit and not of a crash.
+      `--max-old-space-size=${(2 * LIMITS.memoryBytes) / 1024 / 1024}`,
+      child,
+      root,
+      String(timeoutMs),
+    ],
+  });
+}

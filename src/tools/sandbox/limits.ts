@@ -1,0 +1,18 @@
+const MB = 1024 * 1024;
+
+/** What one call to the sandbox may use. */
+export const LIMITS = {
+  memoryBytes: 1024 * MB,
+  outputBytes: 10 * MB,
+  folderBytes: 512 * MB,
+  folderEntries: 2_000,
+};
+
+/** A call was stopped. The message finishes the sentence "The command was stopped: …". */
+export class LimitExceeded extends Error {
+  override readonly name = 'LimitExceeded';
+}
+
+export function megabytes(bytes: number): string {
+  return `${bytes / MB} MB`;
+}

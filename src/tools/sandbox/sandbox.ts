@@ -1,0 +1,46 @@
+import { availableParallelism } from 'node:os';
+import pLimit from 'p-limit';
+import type { ToolResult } from '../../domain/message.js';
+import type { Scratch } from '../../files/scratch.js';
+import type { CallContext, CallOutcome } from '../tool.js';
+import { type Exit, type Launcher, runConfined } from './confined-process.js';
+import { LimitExceeded } from './limits.js';
+import { restoreFolder, saveFolder } from './working-folder.js';
+
+/**
+ * Runs scripts against a run's working folder. Each call starts from the folder's saved state, in a new process, and
+ * saves the state that it leaves. So any worker can take any call, and a call cut off by a crash leaves no trace.
+ */
+export class Sandbox {
+  private readonly inTurn = pLimit(Math.max(4, 2 * availableParallelism()));
+
+  constructor(
+    private readonly launcher: Launcher,
+    private readonly scratch: Scratch,
+  ) {}
+
+  run(script: string, timeoutMs: number, { folder, blobs, signal }: CallContext): Promise<CallOutcome> {
+    return this.inTurn(() =>
+      this.scratch.use(async (root) => {
+        signal.throwIfAborted();
+        await restoreFolder(folder, root, blobs);
+        try {
+          const exit = await runConfined(this.launcher, { script, root, timeoutMs, signal });
+          return { result: describe(exit), folder: await saveFolder(folder, root, blobs) };
+        } catch (error) {
+          if (!(error instanceof LimitExceeded)) throw error;
+          const content = `The command was stopped: ${error.message}. The folder is as it was before the call.`;
+          return { result: { status: 'failed', content } };
+        }
+      }),
+    );
+  }
+}
+
+/** The exit code and stderr come first, since a long result is shown to the model only by its start. */
+function describe({ code, stdout, stderr }: Exit): ToolResult {
+  const status = code === 0 ? 'ok' : 'error';
+  if (code === 0 && !stderr) return { status, content: stdout || '(no output)' };
+  const parts = [`exit code ${code}`, stderr && `stderr:\n${stderr.trimEnd()}`, stdout && `stdout:\n${stdout}`];
+  return { status, content: parts.filter(Boolean).join('\n') };
+}

@@ -1,0 +1,80 @@
+import { createWriteStream } from 'node:fs';
+import { chmod, lstat, mkdir, readdir } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import type { Folder } from '../../domain/file.js';
+import { type RunBlobs, refOfFile } from '../../store/blobs/run-blobs.js';
+import { LIMITS, LimitExceeded, megabytes } from './limits.js';
+
+/** Every call finds these two, so they need no record. */
+const STANDING_FOLDERS = ['inputs', 'outputs'];
+
+interface DiskEntry {
+  path: string;
+  isFile: boolean;
+  mode: number;
+}
+
+/** Lays a saved folder out on disk. */
+export async function restoreFolder(folder: Folder, root: string, blobs: RunBlobs): Promise<void> {
+  for (const { path, content, executable } of folder) {
+    const target = join(root, path);
+    await mkdir(content ? dirname(target) : target, { recursive: true });
+    if (!content) continue;
+    const mode = executable ? 0o755 : 0o644;
+    await blobs.consume(content.hash, (stream) => pipeline(stream, createWriteStream(target, { mode })));
+  }
+  const taken = new Set(folder.map(({ path }) => path));
+  for (const name of STANDING_FOLDERS.filter((name) => !taken.has(name))) {
+    await mkdir(join(root, name), { recursive: true });
+  }
+}
+
+/** Stores what is new on disk, and gives the folder's new state; or nothing, if it is as it was. */
+export async function saveFolder(before: Folder, root: string, blobs: RunBlobs): Promise<Folder | undefined> {
+  const stored = new Set(before.map(({ content }) => content?.hash));
+  const after: Folder = [];
+  for (const { path, isFile, mode } of await surveyFolder(root, true)) {
+    if (!isFile) {
+      if (!STANDING_FOLDERS.includes(path)) after.push({ path });
+      continue;
+    }
+    const content = await refOfFile(join(root, path));
+    if (!stored.has(content.hash)) await blobs.putFile(join(root, path), content.hash);
+    stored.add(content.hash);
+    after.push({ path, content, ...((mode & 0o100) !== 0 && { executable: true }) });
+  }
+  return fingerprint(after) === fingerprint(before) ? undefined : after;
+}
+
+/**
+ * Lists regular files and empty directories, and throws if they pass a limit. It never follows a link, since it runs
+ * outside the sandbox. With `unlock`, it first gives back any permission that the command took away.
+ */
+export async function surveyFolder(root: string, unlock = false): Promise<DiskEntry[]> {
+  const entries: DiskEntry[] = [];
+  let [count, bytes] = [0, 0];
+  const visit = async (path: string): Promise<void> => {
+    const full = join(root, path);
+    // While the command runs, an entry may vanish between the listing and the look.
+    const stats = await lstat(full).catch(() => undefined);
+    if (!stats || !(stats.isFile() || stats.isDirectory())) return;
+    bytes += stats.isFile() ? stats.size : 0;
+    if (++count > LIMITS.folderEntries) throw new LimitExceeded(`the folder has over ${LIMITS.folderEntries} entries`);
+    if (bytes > LIMITS.folderBytes) throw new LimitExceeded(`the folder is over ${megabytes(LIMITS.folderBytes)}`);
+
+    const needed = stats.isFile() ? 0o400 : 0o700;
+    if (unlock && (stats.mode & needed) !== needed) await chmod(full, stats.mode | needed);
+    const children = stats.isDirectory() ? await readdir(full).catch(() => []) : [];
+    if (path && children.length === 0) entries.push({ path, isFile: stats.isFile(), mode: stats.mode });
+    for (const name of children.sort()) await visit(join(path, name));
+  };
+  await visit('');
+  return entries;
+}
+
+function fingerprint(folder: Folder): string {
+  return JSON.stringify(
+    folder.map(({ path, content, executable }) => JSON.stringify([path, content?.hash, executable])).sort(),
+  );
+}

@@ -1,0 +1,44 @@
+import { ActivityCancellationType, type ActivityOptions, proxyActivities } from '@temporalio/workflow';
+import type { Activities } from '../activities/index.js';
+
+/*
+ * No policy here counts attempts. A crash or an outage must never use one up, and a new workflow would start the count
+ * again. Failures that count are counted in the log, and the run's deadline bounds the rest.
+ */
+const shared: ActivityOptions = {
+  // A dead worker is noticed this soon.
+  heartbeatTimeout: '3s',
+  // The log has fenced the activity out already, so there is nothing to wait for.
+  cancellationType: ActivityCancellationType.TRY_CANCEL,
+};
+
+export const { callModel } = proxyActivities<Activities>({
+  ...shared,
+  startToCloseTimeout: '30 minutes',
+  retry: { initialInterval: '100ms', backoffCoefficient: 2, maximumInterval: '2s' },
+});
+
+export const { callTool } = proxyActivities<Activities>({
+  ...shared,
+  // Above the longest timeout that a tool may have.
+  startToCloseTimeout: '65 minutes',
+  retry: { initialInterval: '100ms', backoffCoefficient: 2, maximumInterval: '1s' },
+});
+
+export const { saveArtifacts } = proxyActivities<Activities>({
+  ...shared,
+  startToCloseTimeout: '5 minutes',
+  retry: { initialInterval: '250ms', backoffCoefficient: 2, maximumInterval: '5s' },
+});
+
+export const { evaluateOutcome } = proxyActivities<Activities>({
+  ...shared,
+  startToCloseTimeout: '10 minutes',
+  retry: { initialInterval: '250ms', backoffCoefficient: 2, maximumInterval: '2s' },
+});
+
+export const { interruptRun } = proxyActivities<Activities>({
+  ...shared,
+  startToCloseTimeout: '1 minute',
+  retry: { initialInterval: '500ms', backoffCoefficient: 2, maximumInterval: '30s' },
+});

@@ -1,0 +1,95 @@
+import {
+  ApplicationFailure,
+  CancellationScope,
+  continueAsNew,
+  defineQuery,
+  isCancellation,
+  setHandler,
+  sleep,
+  TemporalFailure,
+  workflowInfo,
+} from '@temporalio/workflow';
+import {
+  type CallStep,
+  type Interruption,
+  type Progress,
+  type RunInput,
+  reportOn,
+  STATUS_QUERY,
+  type Step,
+  type StepReport,
+} from '../src/domain/step.js';
+import { callModel, callTool, evaluateOutcome, interruptRun, saveArtifacts } from './activity-policies.js';
+
+export const statusQuery = defineQuery<StepReport>(STATUS_QUERY);
+
+/** A worker that takes a run over replays its history first, so histories are kept short: about 40 turns. */
+const MAX_HISTORY_EVENTS = 500;
+
+/**
+ * The agent loop. Each activity does one step, writes it to the run's log, and returns the step that the log makes due
+ * next. So the workflow holds nothing that the log doesn't, and a new one can take up a run wherever it stands.
+ */
+export async function agentRun(input: RunInput): Promise<{ turns: number }> {
+  const { runId, deadline } = input;
+  let { step } = input;
+  setHandler(statusQuery, () => reportOn(step));
+
+  const whole = CancellationScope.current();
+  try {
+    await CancellationScope.withTimeout(Math.max(1, deadline - Date.now()), async () => {
+      while (step.kind !== 'ended' && !isHistoryLong()) ({ step } = await perform(runId, step));
+    });
+  } catch (error) {
+    // Anything else is a fault in this code. It fails the task, not the run, and a mended deploy carries on.
+    if (!(error instanceof TemporalFailure)) throw error;
+    const reason: Interruption = !isCancellation(error)
+      ? 'internal_error'
+      : whole.consideredCancelled
+        ? 'cancelled'
+        : 'timeout';
+    ({ step } = await CancellationScope.nonCancellable(() =>
+      interruptRun.executeWithOptions({ summary: `End the run: ${reason}` }, [{ runId, reason }]),
+    ));
+  }
+
+  if (step.kind !== 'ended') return continueAsNew<typeof agentRun>({ runId, deadline, step });
+  // The workflow closes as the run ended, so that Temporal's lists tell the same story as Holdfast's.
+  if (step.status === 'completed') return { turns: step.turn };
+  // Only a cancellation can close a workflow as cancelled. Whoever cancelled the run is sending one, which ends this sleep.
+  if (step.status === 'cancelled') await sleep('10s');
+  const cause = step.errorCode ?? step.status;
+  throw ApplicationFailure.nonRetryable(`The run ended: ${cause}`, cause);
+}
+
+function perform(runId: string, step: Exclude<Step, { kind: 'ended' }>): Promise<Progress> {
+  const { turn } = step;
+  switch (step.kind) {
+    case 'model':
+      return callModel.executeWithOptions({ summary: `Turn ${turn}: ask the model` }, [{ runId, turn }]);
+    case 'tools':
+      return callTools(runId, turn, step.calls);
+    case 'artifacts':
+      return saveArtifacts.executeWithOptions({ summary: 'Save the artifacts' }, [{ runId }]);
+    case 'evaluation':
+      return evaluateOutcome.executeWithOptions({ summary: 'Evaluate the outcome' }, [{ runId }]);
+  }
+}
+
+/** The calls of a turn run at once, but for those that share the sandbox, which run in the model's order. */
+async function callTools(runId: string, turn: number, calls: CallStep[]): Promise<Progress> {
+  let sandbox: Promise<Progress> | undefined;
+  const reports = calls.map(({ id, tool, sandboxed }) => {
+    const call = (): Promise<Progress> =>
+      callTool.executeWithOptions({ summary: `Turn ${turn}: call ${tool}` }, [{ runId, callId: id }]);
+    if (!sandboxed) return call();
+    sandbox = sandbox ? sandbox.then(call) : call();
+    return sandbox;
+  });
+  return (await Promise.all(reports)).reduce((latest, report) => (report.seq > latest.seq ? report : latest));
+}
+
+function isHistoryLong(): boolean {
+  const { historyLength, continueAsNewSuggested } = workflowInfo();
+  return continueAsNewSuggested || historyLength > MAX_HISTORY_EVENTS;
+}
