@@ -29,11 +29,11 @@ function addServerCommands(program: Command): void {
       'Once they are ready it writes <data>/services.json, which `api` and `worker` read.',
     ],
     api: [
-      'run one API process',
+      'run one API process, which serves HTTP and reconciles runs',
       'It listens on HOST and PORT, and uses TEMPORAL_ADDRESS and MONGODB_URI, else <data>/services.json. Run any number.',
     ],
     worker: [
-      'run one worker',
+      'run one worker, which calls models and tools',
       'It uses TEMPORAL_ADDRESS and MONGODB_URI, else <data>/services.json, and serves /healthz on WORKER_PORT. Run any number.',
     ],
   } as const;

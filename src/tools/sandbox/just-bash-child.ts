@@ -18,7 +18,7 @@ await fs.mkdir('/tmp', { recursive: true });
 const bash = new Bash({
   fs,
   cwd: '/work',
-  env: { HOME: '/work' },
+  env: { HOME: '/work', NO_COLOR: '1' },
   python: true,
   executionLimits: {
     maxExecutionTimeMs: lastResortMs,

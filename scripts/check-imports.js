@@ -1,0 +1,75 @@
+/* Checks that imports run one way. Usage: node scripts/check-imports.js [root] */
+import { readdirSync, readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import ts from 'typescript';
+
+const BASE = ['src/domain/', 'src/config/package'];
+
+/**
+ * What the files under each path may import, beside each other and BASE. The first match applies. `types` lists what
+ * they may import as types only, and `packages` narrows the packages, which are otherwise free.
+ */
+const RULES = [
+  { under: 'src/domain/step.ts', only: [], packages: [] },
+  {
+    under: 'workflows/',
+    only: ['workflows/', 'src/domain/step.js'],
+    types: ['activities/'],
+    packages: ['@temporalio/workflow'],
+  },
+  { under: 'src/domain/' },
+  { under: 'src/store/' },
+  { under: 'src/files/', may: ['src/store/blobs/'] },
+  { under: 'src/models/' },
+  { under: 'src/tools/', may: ['src/files/', 'src/store/'], types: ['src/models/'] },
+  { under: 'src/runs/', may: ['src/store/', 'src/files/'], types: ['src/models/'] },
+  // Of `runs`, an activity needs the one function that ends a run.
+  {
+    under: 'activities/',
+    may: ['src/models/', 'src/tools/', 'src/store/', 'src/files/', 'src/runs/end.js'],
+    types: ['src/runs/'],
+  },
+  { under: 'src/http/', may: ['src/runs/', 'src/store/', 'src/files/'] },
+  { under: 'src/surfaces/*/', may: ['src/http/', 'src/runs/', 'src/store/', 'src/files/'] },
+  { under: 'src/config/', may: ['src/files/decode-text.js', 'src/tools/egress/egress-rule.js'] },
+  { under: 'src/embedded/', may: ['src/config/', 'src/store/blobs/'] },
+  { under: 'src/chaos/', may: ['src/config/', 'src/embedded/', 'src/store/'] },
+  // These two put the rest together.
+  { under: 'src/server/', may: ['src/', 'activities/'], never: ['src/cli/', 'src/chaos/'] },
+  { under: 'src/cli/', may: ['src/'] },
+];
+
+/** @param {string} file @returns {{ specifier: string, isType: boolean }[]} */
+function importsOf(file) {
+  const text = readFileSync(file, 'utf8');
+  return ts.preProcessFile(text).importedFiles.map(({ fileName, pos }) => {
+    const statement = text.slice(text.lastIndexOf('import', pos), pos);
+    return { specifier: fileName, isType: /^import type [^;]*$/.test(statement) };
+  });
+}
+
+/** @param {string} file @returns {string[]} */
+function faultsOf(file) {
+  const match = (rule) => new RegExp(`^${rule.under.replace('*', '[^/]+')}`).exec(file)?.[0];
+  const rule = RULES.find(match);
+  if (!rule) return [`${file}: no import rule covers this folder`];
+
+  const { may = [], types = [], never = [], only = [match(rule), ...BASE, ...may], packages } = rule;
+  const isAllowed = ({ specifier, isType }) => {
+    if (!specifier.startsWith('.')) return packages?.includes(specifier) ?? true;
+    const target = posix.join(posix.dirname(file), specifier);
+    const isUnder = (paths) => paths.some((path) => target.startsWith(path));
+    return !isUnder(never) && (isUnder(only) || (isType && isUnder(types)));
+  };
+  return importsOf(file)
+    .filter((entry) => !isAllowed(entry))
+    .map(({ specifier }) => `${file} must not import ${specifier}`);
+}
+
+process.chdir(process.argv[2] ?? '.');
+const files = ['src', 'workflows', 'activities']
+  .flatMap((root) => readdirSync(root, { recursive: true }).map((path) => `${root}/${path}`))
+  .filter((path) => path.endsWith('.ts'));
+const faults = files.flatMap(faultsOf);
+console.log(faults.join('\n') || `The imports of ${files.length} files follow the rules.`);
+process.exitCode = faults.length > 0 ? 1 : 0;

@@ -1,0 +1,123 @@
+import iconv from 'iconv-lite';
+import { describe, expect, test } from 'vitest';
+import { answer, form } from '../support/http-client.js';
+import { useHoldfast } from '../support/installation.js';
+import { bash, say } from '../support/scripted-model.js';
+
+const holdfast = useHoldfast();
+
+async function promptFor(definition, options) {
+  const script = holdfast.model.script(say('Done.'));
+  const agent = await holdfast.agent(script, definition);
+  expect((await answer(agent.invoke(options))).body).toMatchObject({ status: 'completed' });
+  const [system, user] = script.requests[0].messages;
+  return { system: system.content, user: user.content };
+}
+
+async function sandboxSees(command, ...files) {
+  const script = holdfast.model.script(bash(command), say('Done.'));
+  const agent = await holdfast.agent(script, { accepts: ['reference_files'], tools: [{ type: 'bash' }] });
+  expect(await agent.run(form(undefined, ...files))).toMatchObject({ status: 'completed' });
+  return script.toolResults()[0];
+}
+
+describe('inputs', () => {
+  test('fill the instructions in one pass, with defaults, and the text blocks go to their places', async () => {
+    const definition = {
+      instructions: 'Help {{ name }} in a {{tone}} tone.',
+      inputs: { tone: { default: 'kind' } },
+      accepts: ['custom_instructions', 'plain_text_references'],
+    };
+    const inputs = { name: '{{tone}} $& Zoë', custom_instructions: 'Be {{name}}.', plain_text_references: 'Policy 7' };
+    expect(await promptFor(definition, { body: { inputs } })).toEqual({
+      system: 'Help {{tone}} $& Zoë in a kind tone.\n\nBe {{name}}.',
+      user: 'Inputs:\n- name: {{tone}} $& Zoë\n- tone: kind\n\nReference text:\nPolicy 7',
+    });
+  });
+
+  const json = JSON.stringify({ inputs: { name: 'Zoë' } });
+  const asFile = (bytes) => {
+    const body = new FormData();
+    body.append('inputs', new Blob([bytes]), 'inputs.json');
+    return { body };
+  };
+  test.each([
+    ['wrapped in a form', () => ({ body: form({ inputs: { name: 'Zoë' } }) })],
+    ['with a byte-order mark', () => ({ body: Buffer.from(`\uFEFF${json}`) })],
+    [
+      'in a declared charset',
+      () => ({
+        body: iconv.encode(json, 'latin1'),
+        headers: { 'Content-Type': 'application/json; charset=iso-8859-1' },
+      }),
+    ],
+    ['as a UTF-16 file', () => asFile(iconv.encode(json, 'utf-16le', { addBOM: true }))],
+  ])('may come %s', async (_name, options) => {
+    expect((await promptFor({ instructions: 'Greet {{name}}.' }, options())).system).toBe('Greet Zoë.');
+  });
+
+  test('are coerced to the types of an inputSchema, and checked against it', async () => {
+    const inputSchema = {
+      type: 'object',
+      properties: {
+        count: { type: 'integer', maximum: 9 },
+        urgent: { type: 'boolean' },
+        tags: { $ref: '#/$defs/tags' },
+        code: { type: 'string' },
+      },
+      $defs: { tags: { type: 'array', items: { type: 'string' } } },
+    };
+    const agent = await holdfast.agent(holdfast.model.script(say('Done.')), { inputSchema });
+    const { id } = await agent.run({ inputs: { count: '3', urgent: 'true', tags: '["a"]', code: '007' } });
+
+    expect((await holdfast.events(id))[0].plan.inputs).toEqual({ count: 3, urgent: true, tags: ['a'], code: '007' });
+    expect(await agent.run({ inputs: { count: 'three' } })).toEqual({ error: 'inputs.count must be integer' });
+    expect(await agent.run({ inputs: { count: '10' } })).toEqual({ error: 'inputs.count must be <= 9' });
+  });
+});
+
+describe('uploads', () => {
+  test('keep their names, never as paths, and two of one name are both kept', async () => {
+    const seen = await sandboxSees(
+      'for file in inputs/*; do echo "$file=$(cat "$file")"; done',
+      ['résumé 日本.md', 'one', 'application/octet-stream'],
+      ['résumé 日本.md', 'two'],
+      ['../../up.txt', 'three'],
+      ['$(x) "q".txt', 'four'],
+    );
+    expect(seen.trim().split('\n').sort()).toEqual([
+      'inputs/$(x) "q".txt=four',
+      'inputs/résumé 日本 (2).md=two',
+      'inputs/résumé 日本.md=one',
+      'inputs/up.txt=three',
+    ]);
+  });
+
+  test('reach the sandbox as UTF-8, with the bytes as sent in originals/', async () => {
+    const sent = iconv.encode('name\r\nZoë\r\n', 'utf-16le', { addBOM: true });
+    const seen = await sandboxSees(
+      'cat inputs/*; ls originals; base64 originals/a.csv',
+      ['a.csv', sent],
+      ['b.csv', 'BMI,age\n'],
+    );
+    expect(seen).toBe(`name\nZoë\nBMI,age\na.csv\n${sent.toString('base64')}\n`);
+  });
+
+  test('are in the first message of an agent that has no sandbox', async () => {
+    const gif = Buffer.from('GIF89a\x01\0\x01\0\0\0\0;', 'latin1');
+    const { user } = await promptFor(
+      { accepts: ['reference_files'] },
+      { body: form({}, ['notes.md', '# Hi'], ['dot.png', gif]) },
+    );
+    expect(user).toEqual([
+      { type: 'text', text: 'File notes.md (text/markdown, 4 bytes):\n# Hi\n\nFile dot.png (image/gif, 14 bytes)' },
+      { type: 'image_url', image_url: { url: `data:image/gif;base64,${gif.toString('base64')}` } },
+    ]);
+  });
+
+  test('of exactly the size limit are taken', async () => {
+    expect(await sandboxSees('wc -c < inputs/big.txt', ['big.txt', 'x'.repeat(10 * 1024 * 1024)])).toMatch(
+      /^\s*10485760\n$/,
+    );
+  });
+});

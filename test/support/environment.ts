@@ -1,0 +1,37 @@
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inject } from 'vitest';
+
+/** The machine's variables without any of Holdfast's settings, so that a developer's own keys never reach a test. */
+export function machineEnvironment() {
+  const isSetting = /^(HOLDFAST|OPENAI|TEMPORAL|MONGOD|S3_|AWS_|HOST$|PORT$|PUBLIC_URL|NODE_OPTIONS)/;
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !isSetting.test(name)));
+}
+
+/** A new folder, removed when the whole test run ends. */
+export function tempFolder() {
+  return mkdtempSync(join(inject('shared').root, 'test-'));
+}
+
+/** Waits until `probe` returns something truthy without throwing, and gives that. */
+export async function eventually(probe, timeoutMs = 45_000) {
+  for (const giveUpAt = Date.now() + timeoutMs; ; await sleep(25)) {
+    try {
+      const value = await probe();
+      if (value) return value;
+      throw new Error(`Never became true: ${probe}`);
+    } catch (error) {
+      if (Date.now() > giveUpAt) throw error;
+    }
+  }
+}
+
+/** A promise that the test resolves by hand. */
+export function gate() {
+  let open;
+  const opened = new Promise((resolve) => {
+    open = resolve;
+  });
+  return { open, opened };
+}
