@@ -4,7 +4,7 @@ import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/event.js
 import { type Due, whatIsDue } from '../../src/domain/next-step.js';
 import type { RunState } from '../../src/domain/run-state.js';
 import type { RunBlobs } from '../../src/store/blobs/run-blobs.js';
-import type { RunLog } from '../../src/store/run-log.js';
+import { RunDeleted, type RunLog } from '../../src/store/run-log.js';
 import type { Store } from '../../src/store/store.js';
 import type { Presence } from './presence.js';
 
@@ -106,7 +106,8 @@ export class StepContext {
       else if (stopping.aborted) controller.abort(new RetryLater('the worker was stopped'));
     };
     // Only the log stops a call. Temporal's cancellation, like a wake-up, is a reason to read it.
-    const reread = (seq?: number): void => void log.sync(seq).catch(() => undefined);
+    const reread = (seq?: number): void =>
+      void log.sync(seq).catch((error) => error instanceof RunDeleted && controller.abort(error));
     const onDismissal = (): void => reread();
     const stopListening = log.onChange(check);
     const unsubscribe = this.store.wakeups.subscribe(log.runId, (notice) => reread(notice?.seq));

@@ -5,7 +5,7 @@ import type { Progress } from '../../src/domain/step.js';
 import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { asUnavailable } from '../../src/store/database.js';
-import { RunLog } from '../../src/store/run-log.js';
+import { RunDeleted, RunLog } from '../../src/store/run-log.js';
 import type { Presence } from './presence.js';
 import { RetryLater, StepContext } from './step-context.js';
 
@@ -16,6 +16,11 @@ const STORE_PATIENCE_MS = 10 * 60_000;
 
 /** A fault of our own is tried this often before it ends the run. */
 const FAULT_ATTEMPTS = 3;
+
+const DELETED: Progress = {
+  seq: Number.MAX_SAFE_INTEGER,
+  step: { kind: 'ended', turn: 0, status: 'errored', errorCode: 'deleted' },
+};
 
 /** What every activity has in common: the heartbeat, the log, the run's ending, and what Temporal is told of a failure. */
 export class StepRunner {
@@ -39,7 +44,7 @@ export class StepRunner {
     this.logs.set(runId, log);
     try {
       const state = await log.sync();
-      if (state.seq === 0) return { seq: 0, step: { kind: 'ended', turn: 0, status: 'errored', errorCode: 'deleted' } };
+      if (state.seq === 0) return DELETED;
 
       const signals = { stopping: this.stopping, dismissed: activity.cancellationSignal };
       await work(new StepContext(log, this.engine.store, this.presence, signals));
@@ -47,6 +52,11 @@ export class StepRunner {
       if (state.ending) this.logs.delete(runId);
       return { seq: state.seq, step: stepToResume(state, Date.now()) };
     } catch (error) {
+      if (error instanceof RunDeleted) {
+        // This attempt may have written something before it found out.
+        await this.engine.store.events.purge(runId);
+        return DELETED;
+      }
       throw this.failureFor(runId, `${runId}/${activity.info.activityId}`, error);
     } finally {
       clearInterval(heartbeat);

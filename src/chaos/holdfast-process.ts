@@ -9,6 +9,8 @@ export interface Launch {
   cwd: string;
   /** A module that Node loads first. */
   preload?: string;
+  /** A command that ends by executing the one that follows it. */
+  wrapper?: string[];
 }
 
 const KEPT_CHARACTERS = 1_000_000;
@@ -21,9 +23,10 @@ export class HoldfastProcess {
   readonly exited: Promise<number | string>;
   private readonly child: ChildProcess;
 
-  constructor(args: string[], { env, cwd, preload }: Launch) {
+  constructor(args: string[], { env, cwd, preload, wrapper = [] }: Launch) {
     const nodeArgs = [...(preload ? ['--import', preload] : []), join(PACKAGE_ROOT, 'bin', 'holdfast.js')];
-    this.child = spawn(process.execPath, [...nodeArgs, ...args], { env, cwd, stdio: ['ignore', 'pipe', 'pipe'] });
+    const [program = '', ...rest] = [...wrapper, process.execPath, ...nodeArgs, ...args];
+    this.child = spawn(program, rest, { env, cwd, stdio: ['ignore', 'pipe', 'pipe'] });
     for (const name of ['stdout', 'stderr'] as const) {
       this.child[name]?.setEncoding('utf8').on('data', (text: string) => {
         this[name] = (this[name] + text).slice(-KEPT_CHARACTERS);

@@ -96,7 +96,7 @@ function addKeyCommands(program: Command): void {
 }
 
 function addRunCommands(program: Command): void {
-  const runs = program.command('runs').description('list, inspect and cancel runs');
+  const runs = program.command('runs').description('list, inspect, cancel, resume, fork and delete runs');
   const code = (): Promise<typeof import('./runs.js')> => import('./runs.js');
   const aboutOne = (name: string): Command => managing(runs, name).argument('<id>', "the run's id");
   managing(runs, 'list')
@@ -115,6 +115,46 @@ function addRunCommands(program: Command): void {
   aboutOne('cancel')
     .description('cancel a run, keeping its text and artifacts so far')
     .action(async (id, options) => (await code()).cancelRun(id, options));
+  aboutOne('resume')
+    .description('start a new run from where an errored one stopped; it can be done once')
+    .addHelpText(
+      'after',
+      "\nIt prints the new run's id. Open calls keep their Idempotency-Key, and none whose outcome is unknown is repeated.",
+    )
+    .action(async (id, options) => (await import('./branches.js')).resume(id, options));
+  aboutOne('fork')
+    .description('start a new run that reuses the results before a step, and does the rest again')
+    .requiredOption('--at <step>', 'the first step to do again, as numbered by `runs show`', wholeNumber)
+    .option('--model <model>', 'go on with another model')
+    .option('--dry-run', 'only list the side effects that the fork may repeat')
+    .option('-y, --yes', "on a terminal, don't ask before repeating side effects")
+    .addHelpText(
+      'after',
+      "\nIt lists the side effects that it may repeat, and then prints the new run's id. The old run stays as it is.",
+    )
+    .action(async (id, options) => (await import('./branches.js')).fork(id, options));
+  aboutOne('delete')
+    .description('delete a run that has ended, with its log, uploads and artifacts')
+    .action(async (id, options) => (await code()).deleteRun(id, options));
+}
+
+function addChaosCommand(program: Command): void {
+  program
+    .command('chaos')
+    .description('kill processes under load in a scratch installation, and report what was lost or repeated')
+    .option('--runs <n>', 'how many runs', wholeNumber, 200)
+    .option('--kills <n>', 'how many faults', wholeNumber, 10)
+    .option('--seed <n>', 'fixes the order and timing of the faults (default: random)', wholeNumber)
+    .option('--faults <list>', 'which of worker, api, temporal, mongod, all, freeze and deploy to draw from')
+    .option('--break <safeguard>', 'disable fencing or tool-starts in the workers, to see the check fail')
+    .option('--json', 'print the report as JSON')
+    .addHelpText(
+      'after',
+      `
+It starts its own Temporal, MongoDB, two APIs and two workers on loopback, with a scripted model and a tool that counts
+its calls. It reads none of your data and calls no real model. The exit code is 1 if anything was lost or repeated.`,
+    )
+    .action(async (options) => (await import('./chaos.js')).chaos(options));
 }
 
 export async function main(argv: string[]): Promise<void> {
@@ -122,7 +162,8 @@ export async function main(argv: string[]): Promise<void> {
     .description("Runs LLM agents behind an HTTP API and doesn't lose a run.")
     .version(packageVersion())
     .showHelpAfterError('(add --help for usage)');
-  for (const add of [addServerCommands, addAgentCommands, addKeyCommands, addRunCommands]) add(program);
+  for (const add of [addServerCommands, addAgentCommands, addKeyCommands, addRunCommands, addChaosCommand])
+    add(program);
 
   // A reader that has gone, as `head` does, is no reason to die with children running.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

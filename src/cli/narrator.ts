@@ -16,6 +16,11 @@ export class Narrator {
     const steps = (): ReturnType<typeof numberedSteps> => numberedSteps(this.state.replies);
 
     switch (event.type) {
+      case 'run_created':
+        return steps().flatMap(({ number, call }) => {
+          if (call && !this.state.results.has(call.id)) return [];
+          return numbered(number, `${call ? oneLine(`${call.name} ${call.arguments}`) : "the model's reply"} (reused)`);
+        });
       case 'model_started':
         return numbered(steps().length + 1, `ask ${event.model}${again}`);
       case 'model_finished':

@@ -38,6 +38,7 @@ export async function showRun(id: string, options: ServerOptions & { follow?: tr
     ['Agent', run.agent],
     ['Status', run.status],
     ['Started', `${run.createdAt} through the ${run.surface} API${run.keyId ? `, by key ${run.keyId}` : ''}`],
+    ...(run.origin ? [['From', `a ${run.origin.kind} of ${run.origin.runId} at step ${run.origin.step}`]] : []),
     ...(run.workflowUrl ? [['Workflow', run.workflowUrl]] : []),
     ...(run.ending?.artifacts ?? []).map(({ id, filename }) => ['Artifact', `${filename} (${id})`]),
   ];
@@ -48,4 +49,9 @@ export async function showRun(id: string, options: ServerOptions & { follow?: tr
 export async function cancelRun(id: string, options: ServerOptions): Promise<void> {
   const { status } = await (await adminClient(options)).call<RunDetail>('POST', `${runPath(id)}/cancel`);
   console.log(status === 'cancelled' ? `Run ${id} is cancelled` : `Run ${id} had already ended as ${status}`);
+}
+
+export async function deleteRun(id: string, options: ServerOptions): Promise<void> {
+  await (await adminClient(options)).call('DELETE', runPath(id));
+  console.log(`Deleted run ${id}`);
 }

@@ -73,6 +73,7 @@ export const settingsShape = z.object({
 
   RUN_TIMEOUT_MS: longMs.default(3_600_000),
   ORPHAN_AFTER_MS: longMs.default(600_000),
+  RUN_RETENTION_MS: longMs.optional(),
   SHUTDOWN_GRACE_MS: whole(0, DAY_MS).default(8_000),
   WORKER_CONCURRENCY: whole(1, 10_000).default(500),
 

@@ -28,14 +28,27 @@ const attemptFailure = {
   usage: usage.optional(),
 };
 
+const modelReply = { type: z.literal('model_finished'), turn: z.int(), reply };
+const toolFinished = z.object({
+  type: z.literal('tool_finished'),
+  callId: z.string(),
+  result: toolResult,
+  folder: folder.optional(),
+});
+
+/** A result that a run takes over from the run that it resumes or forks. It cost this run nothing. */
+const recorded = z.discriminatedUnion('type', [z.object(modelReply), toolFinished]);
+export type Recorded = z.infer<typeof recorded>;
+
 export const eventBody = z.discriminatedUnion('type', [
-  z.object({ type: z.literal('run_created'), plan: runPlan }),
+  // What is inherited is part of the first event, so that a crash can't leave a run with half of its past.
+  z.object({ type: z.literal('run_created'), plan: runPlan, inherited: z.array(recorded).optional() }),
   z.object({ type: z.literal('model_started'), turn: z.int(), model: z.string(), ...claim }),
   z.object({ type: z.literal('text_delta'), turn: z.int(), text: z.string() }),
   z.object({ type: z.literal('model_failed'), turn: z.int(), ...attemptFailure }),
-  z.object({ type: z.literal('model_finished'), turn: z.int(), reply, usage }),
+  z.object({ ...modelReply, usage }),
   z.object({ type: z.literal('tool_started'), callId: z.string(), ...claim }),
-  z.object({ type: z.literal('tool_finished'), callId: z.string(), result: toolResult, folder: folder.optional() }),
+  toolFinished,
   z.object({ type: z.literal('artifacts_saved'), artifacts: z.array(artifact) }),
   z.object({ type: z.literal('evaluation_started'), model: z.string(), ...claim }),
   z.object({ type: z.literal('evaluation_failed'), ...attemptFailure }),

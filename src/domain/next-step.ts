@@ -31,7 +31,7 @@ export function whatIsDue(state: RunState, now: number): Due {
 
   // The last allowed turn's calls aren't made: no model would read what their side effects came to.
   const { maxIterations, maxToolFailures } = agent.limits;
-  if (turn >= maxIterations) {
+  if (turn - state.inheritedTurns >= maxIterations) {
     return end(
       errored('max_iterations', `The agent had no answer after limits.maxIterations (${maxIterations}) turns`),
     );

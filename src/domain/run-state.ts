@@ -1,5 +1,5 @@
 import type { Ending, Outcome, RunStatus } from './ending.js';
-import type { ClaimBody, ClaimEvent, RunEvent, RunPlan } from './event.js';
+import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan } from './event.js';
 import { type Artifact, type Folder, initialFolder } from './file.js';
 import { canonicalJson, parseJsonObject } from './json.js';
 import { isAnswer, type Reply, type ToolCall, type ToolResult } from './message.js';
@@ -24,6 +24,8 @@ export class RunState {
   draft = '';
   /** Failed attempts at the model call or evaluation that is due. A crash is not one of them. */
   failures: FailedAttempts | undefined;
+  /** Replies taken over from another run. They don't count against this run's limits. */
+  inheritedTurns = 0;
   readonly replies: Reply[] = [];
   readonly results = new Map<string, ToolResult>();
 
@@ -66,7 +68,9 @@ export class RunState {
 
   /** How many of the latest calls, counting back to at most `most`, got no answer at all. */
   unansweredInARow(most: number): number {
-    const calls = this.replies.slice(-most).flatMap((reply) => reply.calls);
+    const calls = this.replies
+      .slice(Math.max(this.inheritedTurns, this.replies.length - most))
+      .flatMap((reply) => reply.calls);
     const lastAnswered = calls.findLastIndex(({ id }) => {
       const result = this.results.get(id);
       return !result || isAnswer(result);
@@ -84,6 +88,8 @@ export class RunState {
         this.storedPlan = event.plan;
         this.createdAt = event.at;
         this.folder = initialFolder(event.plan.files);
+        for (const result of event.inherited ?? []) this.record(result);
+        this.inheritedTurns = this.replies.length;
         break;
       case 'model_started':
       case 'tool_started':
@@ -99,12 +105,8 @@ export class RunState {
         this.closeAttempt({ count: (this.failures?.count ?? 0) + 1, message: event.message, retryAt: event.retryAt });
         break;
       case 'model_finished':
-        this.closeAttempt(undefined);
-        this.replies.push(event.reply);
-        break;
       case 'tool_finished':
-        this.finishCall(event.callId, event.result);
-        this.folder = event.folder ?? this.folder;
+        this.record(event);
         break;
       case 'artifacts_saved':
         this.artifacts = event.artifacts;
@@ -125,9 +127,16 @@ export class RunState {
     this.draft = '';
   }
 
-  private finishCall(callId: string, result: ToolResult): void {
+  private record(event: Recorded): void {
+    if (event.type === 'model_finished') {
+      this.closeAttempt(undefined);
+      this.replies.push(event.reply);
+      return;
+    }
+    const { callId, result } = event;
     this.claims.delete(callId);
     this.results.set(callId, result);
+    this.folder = event.folder ?? this.folder;
     const call = this.replies.at(-1)?.calls.find(({ id }) => id === callId);
     if (call && result.status === 'unknown') this.doubts.add(signatureOf(call));
   }

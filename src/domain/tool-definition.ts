@@ -92,3 +92,8 @@ export function isIdempotent(tool: ToolDefinition): boolean {
 export function usesSandbox(tool: ToolDefinition): boolean {
   return tool.type === 'bash';
 }
+
+/** Whether a call may change something outside Holdfast. */
+export function hasSideEffects(tool: ToolDefinition): boolean {
+  return tool.type === 'http' && (tool.idempotent === false || !['GET', 'HEAD'].includes(tool.request.method));
+}

@@ -5,6 +5,7 @@ import { type Artifact, outputsIn } from '../domain/file.js';
 import type { RunState } from '../domain/run-state.js';
 import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
 import type { RunLog } from '../store/run-log.js';
+import { releaseHeldRuns } from './concurrency.js';
 import type { Engine } from './engine.js';
 
 /**
@@ -48,10 +49,20 @@ export async function settleRun(engine: Engine, runId: string, event: TerminalEv
   await recordEnding(engine, runId, event, true);
 }
 
-export function recordEnding(engine: Engine, runId: string, event: TerminalEvent, settled: boolean): Promise<void> {
-  // A run that failed before its first step did nothing, so its idempotency key may start another.
-  const freeKey = event.seq <= 2 && event.ending.error?.code === 'internal_error';
-  return engine.store.runs.markEnded(runId, event.ending, event.at, { settled, freeKey });
+export async function recordEnding(
+  engine: Engine,
+  runId: string,
+  event: TerminalEvent,
+  settled: boolean,
+): Promise<void> {
+  const freeKey = neverBegan(event.seq, event.ending);
+  const before = await engine.store.runs.markEnded(runId, event.ending, event.at, { settled, freeKey });
+  if (before?.slot !== undefined) await releaseHeldRuns(engine, before.workspaceId);
+}
+
+/** A run whose start failed did nothing, so its idempotency key may start another. */
+export function neverBegan(lastSeq: number, ending: Ending): boolean {
+  return lastSeq <= 2 && ending.error?.code === 'internal_error';
 }
 
 /** However a run ends, it keeps the text, the files and the cost that it has so far. */

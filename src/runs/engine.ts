@@ -9,5 +9,5 @@ export interface Engine {
   workflows: Workflows;
   models: Models;
   logger: Logger;
-  limits: { runTimeoutMs: number; orphanAfterMs: number };
+  limits: { runTimeoutMs: number; orphanAfterMs: number; retentionMs: number | undefined };
 }

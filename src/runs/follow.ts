@@ -1,4 +1,5 @@
 import type { Ending } from '../domain/ending.js';
+import { Refusal } from '../domain/errors.js';
 import type { RunEvent } from '../domain/event.js';
 import { asUnavailable } from '../store/database.js';
 import { PAGE_SIZE } from '../store/events.js';
@@ -10,6 +11,7 @@ export async function awaitEnding(engine: Engine, runId: string, signal: AbortSi
   for await (const _ of wakeups(engine, runId, signal, (notice) => notice.type === 'run_ended')) {
     const head = await unlessDown(engine.store.events.head(runId));
     if (head?.end) return head.end.ending;
+    if (head?.seq === 0) await refuseIfDeleted(engine, runId);
   }
   throw signal.reason;
 }
@@ -32,6 +34,7 @@ export async function* followRun(
     let page: RunEvent[];
     do {
       page = (await unlessDown(engine.store.events.after(runId, seq))) ?? [];
+      if (page.length === 0) await refuseIfDeleted(engine, runId);
       for (const event of page) {
         seq = event.seq;
         yield event;
@@ -65,6 +68,10 @@ async function* wakeups(
     unsubscribe();
     signal.removeEventListener('abort', onAbort);
   }
+}
+
+async function refuseIfDeleted({ store }: Engine, runId: string): Promise<void> {
+  if ((await unlessDown(store.runs.get(runId))) === null) throw new Refusal('not_found', 'Run not found');
 }
 
 async function unlessDown<T>(read: Promise<T>): Promise<T | undefined> {

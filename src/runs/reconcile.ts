@@ -4,6 +4,8 @@ import { type Cause, errored } from '../domain/ending.js';
 import { Unavailable } from '../domain/errors.js';
 import { causeAtDeadline } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
+import { releaseHeldRuns } from './concurrency.js';
+import { deleteExpiredRuns, purgeRun } from './delete.js';
 import { endRun, recordEnding, settleRun } from './end.js';
 import type { Engine } from './engine.js';
 import { every } from './every.js';
@@ -36,11 +38,18 @@ export function startReconciler(engine: Engine): () => Promise<unknown> {
     every(ROUND_MS, 'Watching for workers', engine.logger, () => watch.look()),
     every(ROUND_MS, 'Reconciling', engine.logger, () => new Round(engine, watch).run()),
   ];
+  const { retentionMs } = engine.limits;
+  if (retentionMs) {
+    const pauseMs = Math.max(ROUND_MS, Math.min(retentionMs / 10, 10_000));
+    loops.push(every(pauseMs, 'Deleting expired runs', engine.logger, () => deleteExpiredRuns(engine, retentionMs)));
+  }
   return () => Promise.all(loops.map((stop) => stop()));
 }
 
 class Round {
   private failure: unknown;
+  /** The workspaces whose held runs have been seen to. */
+  private readonly released = new Set<string>();
 
   constructor(
     private readonly engine: Engine,
@@ -64,6 +73,7 @@ class Round {
       await endRun(engine, await store.openLog(run._id), decide);
     };
 
+    if (run.deleted) return purgeRun(engine, run._id);
     const head = await store.events.head(run._id);
     if (head.end) {
       if (!run.endedAt) await recordEnding(engine, run._id, head.end, false);
@@ -84,6 +94,13 @@ class Round {
     if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);
 
     if (this.isTemporalDown) return;
+    if (run.held) {
+      if (!this.released.has(run.workspaceId)) {
+        this.released.add(run.workspaceId);
+        await releaseHeldRuns(engine, run.workspaceId);
+      }
+      return;
+    }
     const status = await workflows.statusOf(run._id);
     if (status === undefined) {
       engine.logger.warn({ runId: run._id }, 'A run had no workflow; starting one from its log');

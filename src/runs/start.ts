@@ -11,6 +11,7 @@ import type { RunRow } from '../store/collections.js';
 import type { RunLog } from '../store/run-log.js';
 import { CHECK_EVERY_MS } from '../store/run-rows.js';
 import { sha256 } from '../store/secret-key.js';
+import { releaseHeldRuns } from './concurrency.js';
 import { endRun } from './end.js';
 import type { Engine } from './engine.js';
 import { type AgentRevision, planRun } from './plan.js';
@@ -30,11 +31,16 @@ export interface StartRequest {
 export interface AcceptedRun {
   row: RunRow;
   log: RunLog;
+  /** False where the request repeated one that was accepted before. */
+  isNew: boolean;
 }
 
 /** A run to be made: whose it is, and how to write its beginning. */
 export interface Admission {
-  owner: Pick<RunRow, 'workspaceId' | 'agentId' | 'agentSlug' | 'revisionId' | 'surface' | 'keyId' | 'idempotency'>;
+  owner: Pick<
+    RunRow,
+    'workspaceId' | 'agentId' | 'agentSlug' | 'revisionId' | 'surface' | 'keyId' | 'idempotency' | 'origin'
+  >;
   /** Throws a `Refusal` if the run can't be made. It isn't asked when the request repeats one that was accepted. */
   firstEvent(): Extract<EventBody, { type: 'run_created' }>;
   storeBlobs(blobs: RunBlobs): Promise<void>;
@@ -65,24 +71,24 @@ export async function admit(engine: Engine, { owner, firstEvent, storeBlobs }: A
   let row = await earlierRun(engine, owner);
   while (!row) {
     event ??= firstEvent();
-    const fresh = newRow(owner, event.plan.timeoutMs);
+    const isHeld = (await store.workspaces.concurrencyLimitOf(owner.workspaceId)) !== null;
+    const fresh = newRow(owner, event.plan.timeoutMs, isHeld);
     row = (await store.runs.insert(fresh)) ? fresh : await earlierRun(engine, owner);
   }
   faultPoint('start:row-saved');
 
   const log = await store.openLog(row._id);
-  if (log.state.seq === 0) {
-    const first = event ?? firstEvent();
-    try {
-      await storeBlobs(store.blobsOf(row._id));
-      await log.append((state) => (state.seq === 0 ? first : undefined));
-    } catch (error) {
-      await abandonStart(engine, log, messageOf(error)).catch(() => undefined);
-      throw error;
-    }
+  if (log.state.seq > 0) return { row, log, isNew: false };
+  const first = event ?? firstEvent();
+  try {
+    await storeBlobs(store.blobsOf(row._id));
+    const written = await log.append((state) => (state.seq === 0 ? first : undefined));
     faultPoint('start:event-written');
+    return { row, log, isNew: written !== undefined };
+  } catch (error) {
+    await abandonStart(engine, log, messageOf(error)).catch(() => undefined);
+    throw error;
   }
-  return { row, log };
 }
 
 /** Ends a run that has no first event, and drops what was stored for it. */
@@ -95,6 +101,7 @@ export async function abandonStart(engine: Engine, log: RunLog, reason: string):
 /** Hands an accepted run to Temporal. A crash before this is done loses nothing: the reconciler does it. */
 export async function launchRun(engine: Engine, { row, log }: AcceptedRun): Promise<void> {
   if (log.state.status !== 'queued') return;
+  if (row.held && !(await releaseHeldRuns(engine, row.workspaceId, row._id))) return;
   const giveUpAt = Date.now() + START_PATIENCE_MS;
   let failure: unknown;
   do {
@@ -123,12 +130,13 @@ async function earlierRun(engine: Engine, { workspaceId, idempotency }: Admissio
   return row;
 }
 
-function newRow({ idempotency, ...owner }: Admission['owner'], timeoutMs: number): RunRow {
+function newRow({ idempotency, ...owner }: Admission['owner'], timeoutMs: number, isHeld: boolean): RunRow {
   const now = Date.now();
   return {
     _id: randomUUID(),
     ...owner,
     ...(idempotency && { idempotency }),
+    ...(isHeld && { held: true }),
     status: 'queued',
     createdAt: new Date(now),
     deadline: new Date(now + timeoutMs),

@@ -22,7 +22,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
   const { settings, data, engine, scratch, blobLinks, publicUrl, addresses } = node;
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
-  const probe = readinessProbe(engine);
+  const probe = readinessProbe(engine, scratch);
   const workflowsPage = `${addresses.temporalUiUrl}/namespaces/${encodeURIComponent(settings.TEMPORAL_NAMESPACE)}/workflows`;
 
   const context: ApiContext = {

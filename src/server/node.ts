@@ -33,7 +33,11 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
 
   const scratch = new Scratch(data.path('scratch'));
   void scratch.sweep();
-  const limits = { runTimeoutMs: settings.RUN_TIMEOUT_MS, orphanAfterMs: settings.ORPHAN_AFTER_MS };
+  const limits = {
+    runTimeoutMs: settings.RUN_TIMEOUT_MS,
+    orphanAfterMs: settings.ORPHAN_AFTER_MS,
+    retentionMs: settings.RUN_RETENTION_MS,
+  };
   lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
   return { ...host, addresses, engine: { store, workflows, models, logger, limits }, scratch, blobLinks, publicUrl };
 }

@@ -1,20 +1,25 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../domain/errors.js';
+import type { Scratch } from '../files/scratch.js';
 import type { Engine } from '../runs/engine.js';
+import { asUnavailable } from '../store/database.js';
 
 const ANSWER_WITHIN_MS = 2_500;
 
 /** What keeps a run from being accepted, by the name of each part that does. Callers who ask at once share one probe. */
-export function readinessProbe({ store, workflows }: Engine): () => Promise<Record<string, string>> {
+export function readinessProbe({ store, workflows }: Engine, scratch: Scratch): () => Promise<Record<string, string>> {
   const checks = {
     mongodb: () => store.check(),
     temporal: () => workflows.check(),
     blobs: () => store.blobs.check(),
+    disk: () => scratch.use((folder) => writeFile(join(folder, 'probe'), 'probe')),
   };
   const probe = async (): Promise<Record<string, string>> => {
     const silence = sleep(ANSWER_WITHIN_MS, `no answer within ${ANSWER_WITHIN_MS} ms`, { ref: false });
     const findings = Object.entries(checks).map(async ([name, check]): Promise<[string, string][]> => {
-      const fault = await Promise.race([check().catch(messageOf), silence]);
+      const fault = await Promise.race([check().catch((error) => messageOf(asUnavailable(error) ?? error)), silence]);
       return fault ? [[name, fault]] : [];
     });
     return Object.fromEntries((await Promise.all(findings)).flat());

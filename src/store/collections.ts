@@ -21,6 +21,7 @@ export interface WorkspaceRow {
   slug: string;
   /** Encrypted with `HOLDFAST_SECRET_KEY`. */
   webhookSecret: string;
+  maxConcurrentRuns: number | null;
   createdAt: Date;
 }
 
@@ -74,6 +75,14 @@ export interface RunRow {
   idempotency?: { key: string; fingerprint: string };
   createdAt: Date;
   deadline: Date;
+  origin?: { kind: 'resume' | 'fork'; runId: string; step: number };
+  /** Set when the run that resumed this one is deleted, and its row no longer shows that this one was resumed. */
+  wasResumed?: true;
+  /** In a workspace with a limit on concurrent runs, a run is `held`, with no workflow, until it has a `slot`. */
+  held?: true;
+  slot?: number;
+  /** The run is gone for all readers, and its log and blobs are being removed. */
+  deleted?: true;
   /** When the reconciler next looks at the run. It is removed once the run has ended and all that follows is done. */
   checkAt?: Date;
   // The rest is a projection of the log, for lists.
@@ -136,7 +145,11 @@ export function defineCollections(connection: Connection): Collections {
 
   return {
     installation: define('installation', { format: Number, taskQueue: String, seeded: Boolean, welcomed: Boolean }),
-    workspaces: define('workspaces', { slug: String, webhookSecret: String, createdAt: Date }, [{ slug: 1 }, unique]),
+    workspaces: define(
+      'workspaces',
+      { slug: String, webhookSecret: String, maxConcurrentRuns: Number, createdAt: Date },
+      [{ slug: 1 }, unique],
+    ),
     agents: define('agents', { ...owned, slug: String, publishedRevisionId: String }, [
       { workspaceId: 1, slug: 1 },
       unique,
@@ -174,6 +187,11 @@ export function defineCollections(connection: Connection): Collections {
         keyId: String,
         idempotency: { key: String, fingerprint: String },
         deadline: Date,
+        origin: Schema.Types.Mixed,
+        wasResumed: Boolean,
+        held: Boolean,
+        slot: Number,
+        deleted: Boolean,
         checkAt: Date,
         status: String,
         outcome: String,
@@ -189,6 +207,12 @@ export function defineCollections(connection: Connection): Collections {
         { ...unique, partialFilterExpression: { 'idempotency.key': { $exists: true } } },
       ],
       [{ checkAt: 1 }, { sparse: true }],
+      [{ endedAt: 1 }, { sparse: true }],
+      [{ workspaceId: 1, held: 1, createdAt: 1 }, { partialFilterExpression: { held: true } }],
+      [
+        { workspaceId: 1, slot: 1 },
+        { ...unique, partialFilterExpression: { slot: { $gte: 0 } } },
+      ],
     ),
     events: define(
       'events',

@@ -20,7 +20,10 @@ export async function connectDatabase(uri: string): Promise<Connection> {
     readConcern: { level: 'majority' },
     readPreference: 'primary',
     serverSelectionTimeoutMS: SERVER_SELECTION_MS,
-    socketTimeoutMS: 30_000,
+    // A server that has stopped answering, with its sockets still open, is given up after the sum of these two.
+    heartbeatFrequencyMS: 2_000,
+    connectTimeoutMS: 5_000,
+    socketTimeoutMS: 60_000,
     maxPoolSize: 32,
     autoIndex: false,
     autoCreate: false,

@@ -17,6 +17,8 @@ export interface EventStorage {
   insert(runId: string, event: RunEvent): Promise<boolean>;
   /** The next page of events. */
   after(runId: string, seq: number): Promise<RunEvent[]>;
+  /** Whether the log has its first event. */
+  exists(runId: string): Promise<boolean>;
 }
 
 export class Events implements EventStorage {
@@ -53,6 +55,17 @@ export class Events implements EventStorage {
     const events: RunEvent[] = [];
     for (const row of rows) events.push(await this.decode(row));
     return events;
+  }
+
+  async exists(runId: string): Promise<boolean> {
+    return (await this.rows.exists({ runId, seq: 1 })) !== null;
+  }
+
+  /** Removes a log and its run's blobs. The first event goes first, since writers tell by it that a run is gone. */
+  async purge(runId: string): Promise<void> {
+    await this.rows.deleteOne({ runId, seq: 1 });
+    await this.rows.deleteMany({ runId });
+    await new RunBlobs(this.blobs, runId).removeAll();
   }
 
   /** Where a log stands, at the cost of one row: its length, and its terminal event if it has one. */

@@ -9,6 +9,16 @@ import { type EventStorage, PAGE_SIZE } from './events.js';
 export type Decision = (state: RunState) => EventBody | undefined;
 
 /**
+ * A log's ending is what fences out its writers, so a log is kept at least this long after it. A writer that has been
+ * in touch within that time has seen any ending. One that hasn't must check that the log is still there.
+ */
+export const DELETION_DELAY_MS = 2_000;
+
+export class RunDeleted extends Error {
+  override readonly name = 'RunDeleted';
+}
+
+/**
  * One run's append-only log, and the state that it adds up to.
  *
  * A writer decides from the state and inserts at last + 1. If that number is taken, it reads what it missed and
@@ -18,6 +28,7 @@ export type Decision = (state: RunState) => EventBody | undefined;
 export class RunLog {
   readonly state = new RunState();
   private readonly listeners = new Set<() => void>();
+  private lastContact = 0;
   private queue: Promise<unknown> = Promise.resolve();
 
   /** `patienceMs` is how long an operation outwaits a store that is down. */
@@ -42,7 +53,7 @@ export class RunLog {
         const body = this.state.ending ? undefined : decide(this.state);
         if (!body) return undefined;
         const event: RunEvent = { ...body, id, seq: this.state.seq + 1, at: Date.now() };
-        if (await this.patiently(() => this.storage.insert(this.runId, event))) {
+        if (await this.contact(() => this.storage.insert(this.runId, event))) {
           this.apply(event);
           return event;
         }
@@ -72,7 +83,7 @@ export class RunLog {
   private async catchUp(): Promise<RunEvent | undefined> {
     let first: RunEvent | undefined;
     for (;;) {
-      const page = await this.patiently(() => this.storage.after(this.runId, this.state.seq));
+      const page = await this.contact(() => this.storage.after(this.runId, this.state.seq));
       for (const event of page) this.apply(event);
       first ??= page[0];
       if (page.length < PAGE_SIZE) return first;
@@ -88,6 +99,15 @@ export class RunLog {
   private inTurn<T>(operation: () => Promise<T>): Promise<T> {
     const result = this.queue.then(operation);
     this.queue = result.catch(() => undefined);
+    return result;
+  }
+
+  private async contact<T>(operation: () => Promise<T>): Promise<T> {
+    const began = Date.now();
+    const result = await this.patiently(operation);
+    const mayBeDeleted = this.state.seq > 0 && Date.now() - this.lastContact >= DELETION_DELAY_MS;
+    if (mayBeDeleted && !(await this.patiently(() => this.storage.exists(this.runId)))) throw new RunDeleted();
+    this.lastContact = began;
     return result;
   }
 

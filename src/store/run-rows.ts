@@ -6,6 +6,9 @@ import { isDuplicateKey } from './database.js';
 /** How often the reconciler looks at each unsettled run. */
 export const CHECK_EVERY_MS = 2_000;
 
+/** A held run has no workflow to lose, and there may be very many. */
+const CHECK_HELD_EVERY_MS = 10_000;
+
 export interface RunFilter {
   workspaceId: string;
   agentId?: string;
@@ -28,7 +31,7 @@ export class RunRows {
   }
 
   get(id: string): Promise<RunRow | null> {
-    return this.rows.findById(id).lean();
+    return this.rows.findOne({ _id: id, deleted: { $exists: false } }).lean();
   }
 
   byIdempotencyKey(workspaceId: string, key: string): Promise<RunRow | null> {
@@ -37,23 +40,75 @@ export class RunRows {
 
   list(filter: RunFilter, limit: number, offset: number): Promise<RunRow[]> {
     const given = Object.fromEntries(Object.entries(filter).filter(([, value]) => value !== undefined));
-    return this.rows.find(given).sort({ createdAt: -1, _id: -1 }).skip(offset).limit(limit).lean();
+    return this.rows
+      .find({ ...given, deleted: { $exists: false } })
+      .sort({ createdAt: -1, _id: -1 })
+      .skip(offset)
+      .limit(limit)
+      .lean();
   }
 
   async markRunning(id: string): Promise<void> {
     await this.rows.updateOne({ _id: id, status: 'queued' }, { status: 'running' });
   }
 
-  /** With `settled`, the reconciler is done with the run. With `freeKey`, its idempotency key may start another. */
-  async markEnded(id: string, ending: Ending, at: number, also: { settled: boolean; freeKey: boolean }): Promise<void> {
+  /**
+   * With `settled`, the reconciler is done with the run. With `freeKey`, its idempotency key may start another.
+   * Returns the row as it was.
+   */
+  markEnded(
+    id: string,
+    ending: Ending,
+    at: number,
+    also: { settled: boolean; freeKey: boolean },
+  ): Promise<RunRow | null> {
     const { status, outcome, usage, error } = ending;
+    const update = {
+      $set: { status, outcome, usage, errorCode: error?.code ?? null, endedAt: new Date(at) },
+      $unset: { held: 1, slot: 1, ...(also.settled && { checkAt: 1 }), ...(also.freeKey && { idempotency: 1 }) },
+    };
+    return this.rows.findOneAndUpdate({ _id: id, deleted: { $exists: false } }, update).lean();
+  }
+
+  /** Hides the run, and leaves it to the reconciler should the caller not get to `remove`. */
+  async markDeleted({ _id, origin }: RunRow): Promise<void> {
+    if (origin?.kind === 'resume') await this.rows.updateOne({ _id: origin.runId }, { wasResumed: true });
+    const checkAt = new Date(Date.now() + CHECK_EVERY_MS);
     await this.rows.updateOne(
-      { _id: id },
-      {
-        $set: { status, outcome, usage, errorCode: error?.code ?? null, endedAt: new Date(at) },
-        $unset: { ...(also.settled && { checkAt: 1 }), ...(also.freeKey && { idempotency: 1 }) },
-      },
+      { _id },
+      { $set: { deleted: true, checkAt }, $unset: { idempotency: 1, held: 1, slot: 1 } },
     );
+  }
+
+  async remove(id: string): Promise<void> {
+    await this.rows.deleteOne({ _id: id });
+  }
+
+  settledBefore(time: Date, most: number): Promise<RunRow[]> {
+    return this.rows
+      .find({ endedAt: { $lt: time }, checkAt: { $exists: false } })
+      .limit(most)
+      .lean();
+  }
+
+  /** Oldest first. */
+  held(workspaceId: string, most: number): Promise<RunRow[]> {
+    return this.rows.find({ workspaceId, held: true }).sort({ createdAt: 1 }).limit(most).lean();
+  }
+
+  async slotsInUse(workspaceId: string): Promise<number[]> {
+    return this.rows.distinct('slot', { workspaceId, slot: { $gte: 0 } });
+  }
+
+  /** Ends a run's hold, giving it `slot` if there is one. False if another has just taken that slot or released it. */
+  async release(id: string, slot: number | undefined): Promise<boolean> {
+    const $set = { checkAt: new Date(Date.now() + CHECK_EVERY_MS), ...(slot !== undefined && { slot }) };
+    try {
+      return (await this.rows.updateOne({ _id: id, held: true }, { $set, $unset: { held: 1 } })).modifiedCount === 1;
+    } catch (error) {
+      if (isDuplicateKey(error)) return false;
+      throw error;
+    }
   }
 
   /** Takes the unsettled runs that are due for a look, and puts off the next look, though never past a deadline. */
@@ -65,9 +120,9 @@ export class RunRows {
       .limit(most)
       .lean();
     if (due.length === 0) return due;
-    const later = now.getTime() + CHECK_EVERY_MS;
     await this.rows.bulkWrite(
-      due.map(({ _id, checkAt, deadline }) => {
+      due.map(({ _id, checkAt, deadline, held }) => {
+        const later = now.getTime() + (held ? CHECK_HELD_EVERY_MS : CHECK_EVERY_MS);
         const next = new Date(deadline > now ? Math.min(later, deadline.getTime()) : later);
         return { updateOne: { filter: { _id, checkAt }, update: { checkAt: next } } };
       }),

@@ -11,9 +11,9 @@ export class Workspaces {
   ) {}
 
   /** Returns nothing if the slug is taken. */
-  async create(slug: string): Promise<WorkspaceRow | undefined> {
+  async create(slug: string, maxConcurrentRuns: number | null = null): Promise<WorkspaceRow | undefined> {
     const webhookSecret = this.secretKey.seal(`whsec_${randomBytes(32).toString('base64')}`);
-    const row: WorkspaceRow = { _id: randomUUID(), slug, webhookSecret, createdAt: new Date() };
+    const row: WorkspaceRow = { _id: randomUUID(), slug, webhookSecret, maxConcurrentRuns, createdAt: new Date() };
     try {
       await this.rows.create(row);
       return row;
@@ -25,6 +25,14 @@ export class Workspaces {
 
   bySlug(slug: string): Promise<WorkspaceRow | null> {
     return this.rows.findOne({ slug }).lean();
+  }
+
+  async concurrencyLimitOf(id: string): Promise<number | null> {
+    return (await this.rows.findById(id, { maxConcurrentRuns: 1 }).lean())?.maxConcurrentRuns ?? null;
+  }
+
+  async setConcurrencyLimit(id: string, maxConcurrentRuns: number | null): Promise<void> {
+    await this.rows.updateOne({ _id: id }, { maxConcurrentRuns });
   }
 
   list(): Promise<WorkspaceRow[]> {

@@ -9,6 +9,7 @@ export interface RunSummary extends Pick<RunRow, 'agentId' | 'revisionId' | 'sur
   agent: string;
   outcome: Ending['outcome'];
   errorCode: string | null;
+  origin: RunRow['origin'] | null;
   usage: Ending['usage'] | null;
   createdAt: string;
   endedAt: string | null;
@@ -30,6 +31,7 @@ export function runSummary(run: RunRow): RunSummary {
     status: run.status,
     outcome: run.outcome ?? null,
     errorCode: run.errorCode ?? null,
+    origin: run.origin ?? null,
     usage: run.usage ?? null,
     createdAt: run.createdAt.toISOString(),
     endedAt: run.endedAt?.toISOString() ?? null,
@@ -45,8 +47,8 @@ export async function runDetail({ engine, workflowUrl }: ApiContext, run: RunRow
   return { ...runSummary({ ...run, ...current }), ending: end?.ending ?? null, workflowUrl: workflowUrl(run._id) };
 }
 
-export async function answerStarted(context: ApiContext, res: Response, run: AcceptedRun): Promise<void> {
+export async function answerStarted(context: ApiContext, res: Response, run: AcceptedRun, more = {}): Promise<void> {
   res.set('X-Run-Id', run.row._id);
   await launchRun(context.engine, run);
-  res.status(201).json(await runDetail(context, run.row));
+  res.status(201).json({ ...(await runDetail(context, run.row)), ...more });
 }

@@ -9,17 +9,13 @@ import { EventStream, wantsStream } from '../../http/event-stream.js';
 import { idempotencyKeyOf, withRunBody } from '../../http/run-request.js';
 import { artifactLink } from '../../runs/access.js';
 import { cancelRun } from '../../runs/cancel.js';
+import { deleteRun } from '../../runs/delete.js';
 import { followRun } from '../../runs/follow.js';
 import { loadRevision } from '../../runs/plan.js';
 import { acceptRun } from '../../runs/start.js';
 import { PAGE_SIZE } from '../../store/events.js';
 import { answerStarted, runDetail, runSummary } from './run-view.js';
-import { agentNamed, agentOf, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
-
-const count = z
-  .string()
-  .regex(/^\d{1,9}$/, 'must be a whole number, given once')
-  .transform(Number);
+import { agentNamed, agentOf, count, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const listQuery = z.strictObject({
   agent: z.string().optional(),
@@ -60,7 +56,11 @@ export function runRoutes(context: ApiContext): Router {
   router
     .route(RUN)
     .get(async (req, res) => void res.json(await runDetail(context, await runOf(engine, req, res))))
-    .all(onlyAllow('GET'));
+    .delete(async (req, res) => {
+      await deleteRun(engine, await runOf(engine, req, res));
+      res.status(204).end();
+    })
+    .all(onlyAllow('GET', 'DELETE'));
 
   router
     .route(`${RUN}/events`)

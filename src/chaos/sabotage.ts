@@ -1,0 +1,23 @@
+/*
+ * Loaded into the workers of `holdfast chaos --break`, and nowhere else. It takes one safeguard out, to show that the
+ * check can fail. The engine has no switch for this.
+ */
+import { RunState } from '../domain/run-state.js';
+
+const safeguard = new URL(import.meta.url).searchParams.get('break');
+
+if (safeguard === 'fencing') {
+  // A worker goes on writing after its step was taken from it.
+  RunState.prototype.holds = () => true;
+}
+
+if (safeguard === 'tool-starts') {
+  // A call that was in flight looks like one that was never made.
+  const { claimOn } = RunState.prototype;
+  RunState.prototype.claimOn = function (wanted) {
+    return wanted.type === 'tool_started' ? undefined : claimOn.call(this, wanted);
+  };
+  RunState.prototype.holds = function (claim) {
+    return !this.ending && claimOn.call(this, claim)?.id === claim.id;
+  };
+}

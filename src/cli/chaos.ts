@@ -1,0 +1,62 @@
+import { randomInt } from 'node:crypto';
+import { z } from 'zod';
+import { Cluster } from '../chaos/cluster.js';
+import { Experiment } from '../chaos/experiment.js';
+import { DEFAULT_FAULTS, FAULTS } from '../chaos/faults.js';
+import { isClean, reportRows } from '../chaos/report.js';
+import { World } from '../chaos/world.js';
+import { readEnvironment } from '../config/environment.js';
+import { parseOrRefuse, SetupError } from '../domain/errors.js';
+import { printJson, table } from './print.js';
+import { onStopSignals } from './signals.js';
+
+const MAX_RUNS_PER_KILL = 500;
+
+const optionsSchema = z
+  .object({
+    runs: z.int().min(1).max(100_000),
+    kills: z.int().max(10_000),
+    seed: z.int().default(() => randomInt(1_000_000)),
+    faults: z
+      .string()
+      .transform((list) => list.split(',').map((fault) => fault.trim()))
+      .pipe(z.array(z.enum(FAULTS)))
+      .optional(),
+    break: z.enum(['fencing', 'tool-starts']).optional(),
+    json: z.boolean().optional(),
+  })
+  .refine(({ runs, kills }) => kills <= runs, 'there must be at least one run for each kill')
+  .refine(
+    ({ runs, kills }) => kills === 0 || runs / kills <= MAX_RUNS_PER_KILL,
+    `there may be at most ${MAX_RUNS_PER_KILL} runs for each kill`,
+  );
+
+/** The fault that shows up each missing safeguard. Fencing matters only for a worker that comes back. */
+const REVEALING = { fencing: ['freeze'], 'tool-starts': ['worker'] } as const;
+
+export async function chaos(given: unknown): Promise<void> {
+  const { json, break: broken, ...options } = parseOrRefuse(optionsSchema, given);
+  const plan = { ...options, faults: options.faults ?? [...(broken ? REVEALING[broken] : DEFAULT_FAULTS)] };
+  console.error(
+    `${plan.runs} runs under ${plan.kills} faults, seed ${plan.seed}${broken ? `, with ${broken} broken on purpose` : ''}`,
+  );
+
+  const world = await World.open();
+  const cluster = await Cluster.create(readEnvironment(), world.url, broken);
+  const interrupted = new Promise<never>((_resolve, reject) => {
+    onStopSignals(
+      () => reject(new SetupError('Interrupted')),
+      () => undefined,
+    );
+  });
+  try {
+    const report = await Promise.race([new Experiment(plan, cluster, world, console.error).run(), interrupted]);
+    const verdict = isClean(report) ? 'Nothing was lost or repeated.' : 'FAILED: something was lost or repeated.';
+    if (json) printJson(report);
+    else console.log(`\n${table(reportRows(report))}\n\n${verdict}`);
+    process.exitCode = isClean(report) ? 0 : 1;
+  } finally {
+    await cluster.close();
+    world.close();
+  }
+}

@@ -1,0 +1,91 @@
+import { Refusal } from '../domain/errors.js';
+import type { RunEvent } from '../domain/event.js';
+import { RunPast, type SideEffect } from '../domain/inheritance.js';
+import { canonicalJson } from '../domain/json.js';
+import type { RunRow } from '../store/collections.js';
+import { neverBegan } from './end.js';
+import type { Engine } from './engine.js';
+import { chooseModels, timeLimitOf } from './plan.js';
+import { type AcceptedRun, admit } from './start.js';
+
+/* A resume and a fork are both a new run whose first event holds results of an old one. The old one is only read. */
+
+interface Branch {
+  kind: 'resume' | 'fork';
+  at: number;
+  model?: string;
+  idempotencyKey?: string;
+}
+
+/** Goes on from where an errored run stopped. A second resume would repeat what the first did, so there is only one. */
+export async function resumeRun(engine: Engine, source: RunRow): Promise<AcceptedRun> {
+  const { past, status } = await pastOf(engine, source);
+  if (status !== 'errored')
+    throw new Refusal('conflict', `Only an errored run can be resumed, and this one is ${status}; fork it`);
+
+  const alreadyDone = (runId?: string): Refusal =>
+    new Refusal('conflict', `This run has been resumed already${runId ? `, as ${runId}` : ''}`, { resumedAs: runId });
+  if (source.wasResumed) throw alreadyDone();
+  // No caller's key can clash with this one, since a header can't hold a line break.
+  const run = await branch(engine, source, past, {
+    kind: 'resume',
+    at: past.end,
+    idempotencyKey: `resume\n${source._id}`,
+  });
+  if (!run.isNew) throw alreadyDone(run.row._id);
+  return run;
+}
+
+export async function sideEffectsOfFork(engine: Engine, source: RunRow, at: number): Promise<SideEffect[]> {
+  return (await pastOf(engine, source)).past.sideEffectsFrom(at);
+}
+
+/** Reuses the results before step `at`, and does the rest again. */
+export async function forkRun(
+  engine: Engine,
+  source: RunRow,
+  options: Omit<Branch, 'kind'>,
+): Promise<{ run: AcceptedRun; sideEffects: SideEffect[] }> {
+  const { past } = await pastOf(engine, source);
+  const sideEffects = past.sideEffectsFrom(options.at);
+  return { run: await branch(engine, source, past, { kind: 'fork', ...options }), sideEffects };
+}
+
+function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch): Promise<AcceptedRun> {
+  const { kind, at, model = past.plan.model, idempotencyKey: key } = how;
+  const { workspaceId, agentId, agentSlug, revisionId } = source;
+  const { agent } = past.plan;
+  const inherited = past.before(at);
+  const origin = { kind, runId: source._id, step: at };
+  const idempotency = key ? { key, fingerprint: canonicalJson([origin, model]) } : undefined;
+  return admit(engine, {
+    owner: { workspaceId, agentId, agentSlug, revisionId, surface: 'admin', keyId: null, origin, idempotency },
+    firstEvent: () => ({
+      type: 'run_created',
+      plan: { ...past.plan, ...chooseModels(engine, agent, model), timeoutMs: timeLimitOf(engine, agent) },
+      inherited,
+    }),
+    // Copied, so that either run can be deleted without harm to the other.
+    async storeBlobs(blobs) {
+      const theirs = engine.store.blobsOf(source._id);
+      for (const { hash } of past.blobsFor(inherited)) await blobs.putStream(await theirs.read(hash), hash);
+    },
+  });
+}
+
+async function pastOf({ store }: Engine, run: RunRow): Promise<{ past: RunPast; status: string }> {
+  const { seq, end } = await store.events.head(run._id);
+  if (!end) throw new Refusal('conflict', 'The run has not ended; wait for it, or cancel it');
+
+  const events: RunEvent[] = [];
+  for (let after = 0; after < seq; ) {
+    const page = await store.events.after(run._id, after);
+    after = page.at(-1)?.seq ?? seq;
+    events.push(...page.filter(({ type }) => type !== 'text_delta'));
+  }
+  const [first] = events;
+  if (first?.type !== 'run_created' || neverBegan(seq, end.ending)) {
+    throw new Refusal('conflict', 'The run never began; send the request that made it again');
+  }
+  return { past: new RunPast(first.plan, events), status: end.ending.status };
+}
