@@ -6,22 +6,26 @@ import { DESCRIPTIONS, FAULTS, type Fault, inflict } from './faults.js';
 import { Random } from './random.js';
 import { type Report, spreadOf } from './report.js';
 import { StreamAudit } from './stream-audit.js';
-import { answerFor, STUCK_IN_MODEL, STUCK_IN_TOOL, type World } from './world.js';
+import { answerFor, type CallKind, STUCK_IN_MODEL, STUCK_IN_TOOL, type World } from './world.js';
 
 export interface Plan {
   runs: number;
   kills: number;
   seed: number;
   faults: Fault[];
+  /** The kinds of call in the middle of which a fault may come. */
+  during: CallKind[];
 }
 
 /** A round's runs start spread over this long, and each takes over a second, so a fault finds them at every stage. */
 const START_WINDOW_MS = 1_000;
-const FAULT_WINDOW_MS = [500, 1_200] as const;
 const RUNS_PER_CALM_ROUND = 25;
 const CANCELS = 20;
 
-/** Load in rounds, with one fault in each. A round ends when its runs have, so every delay has one cause. */
+/**
+ * Load in rounds, with one fault in each. It comes in the middle of a call that the seed picks, and strikes the worker
+ * that is making it. A round ends when its runs have, so every delay has one cause.
+ */
 export class Experiment {
   private readonly clients: Clients;
   private readonly random: Random;
@@ -64,21 +68,27 @@ export class Experiment {
     const takeover = new Promise<void>((resolve) => {
       onTakeover = resolve;
     });
-    const audits = Array.from({ length: size }, () => new StreamAudit());
-    const load = audits.map((audit, at) =>
-      this.job(String(++this.jobs), (at * START_WINDOW_MS) / size, audit, onTakeover),
-    );
-    if (!fault) return void (await Promise.all(load));
+    const audits = new Map(Array.from({ length: size }, () => [String(++this.jobs), new StreamAudit()]));
+    const startLoad = (): Promise<void>[] =>
+      [...audits].map(([job, audit], at) => this.job(job, (at * START_WINDOW_MS) / size, audit, onTakeover));
+    if (!fault) return void (await Promise.all(startLoad()));
 
-    const index = this.random.between(0, 2) < 1 ? 0 : 1;
-    await sleep(this.random.between(...FAULT_WINDOW_MS));
+    const [kind = 'model'] = this.random.shuffled(this.plan.during);
+    const ambush = this.world.takeHostage(kind, Math.ceil(this.random.between(0.5, 1) * size));
+    const load = startLoad();
+    const hostage = await Promise.race([ambush, Promise.all(load).then(() => undefined)]);
+    if (!hostage) return;
+    const workerOf = (): string | undefined => audits.get(hostage.job)?.workers.get(hostage.step);
+    for (let looks = 0; !workerOf() && looks < 1_000; looks++) await sleep(10);
+    const index = this.cluster.process('worker-0').stdout.includes(String(workerOf())) ? 0 : 1;
+
     const struckAt = Date.now();
-    await inflict(fault, { cluster: this.cluster, index, takeover });
+    await inflict(fault, { cluster: this.cluster, index, struck: hostage.release, takeover });
     // A killed worker is replaced only after the round, so that it is the other one that is seen to take over.
     if (fault === 'worker') await Promise.all(load);
     await Promise.all([this.cluster.heal(), ...load]);
 
-    const longest = Math.max(0, ...audits.map((audit) => audit.longestSilenceAfter(struckAt)));
+    const longest = Math.max(0, ...[...audits.values()].map((audit) => audit.longestSilenceAfter(struckAt)));
     this.silences.set(fault, [...(this.silences.get(fault) ?? []), longest]);
   }
 
@@ -92,7 +102,7 @@ export class Experiment {
         throw new Error(`${runId} is ${status}: ${output.text}`);
     } catch (error) {
       this.lost++;
-      this.progress(`Job ${job} is lost. ${error}`);
+      this.progress(`Job ${job} is lost, after ${audit.lastType} (event ${audit.seq}). ${error}`);
     }
     this.gaps += audit.flaws;
   }

@@ -32,41 +32,49 @@ export interface Target {
   cluster: Cluster;
   /** Which of the two workers or API processes. */
   index: 0 | 1;
+  /** Called once the signal has been sent. */
+  struck(): void;
   /** Resolves when some run has had a step taken over by another worker. */
   takeover: Promise<unknown>;
 }
 
-const LONGEST_FREEZE_MS = 8_000;
+const LONGEST_FREEZE_MS = 20_000;
 
 /** Long enough for the new owner to finish a step, and short enough that the run is still open to be written to. */
 const WAKE_AFTER_TAKEOVER_MS = 400;
 
-export async function inflict(fault: Fault, { cluster, index, takeover }: Target): Promise<unknown> {
+/** Resolves when the victims have died, or have been woken, and the services that restart by themselves have done so. */
+export async function inflict(fault: Fault, { cluster, index, struck, takeover }: Target): Promise<void> {
   const [worker, api] = [cluster.process(`worker-${index}`), cluster.process(`api-${index}`)];
   const pids = await cluster.servicePids();
   const kill = (service: Service): boolean => process.kill(pids[service], 'SIGKILL');
 
-  switch (fault) {
-    case 'worker':
-      return worker.stop('SIGKILL');
-    case 'api':
-      return api.stop('SIGKILL');
-    case 'temporal':
-    case 'mongod':
-      kill(fault);
-      while ((await cluster.servicePids())[fault] === pids[fault]) await sleep(100);
-      return undefined;
-    case 'all': {
-      const exits = MEMBERS.map((member) => cluster.process(member).stop('SIGKILL'));
-      kill('temporal');
-      kill('mongod');
-      return Promise.all(exits);
+  const strike = async (): Promise<unknown> => {
+    switch (fault) {
+      case 'worker':
+        return worker.stop('SIGKILL');
+      case 'api':
+        return api.stop('SIGKILL');
+      case 'temporal':
+      case 'mongod':
+        kill(fault);
+        while ((await cluster.servicePids())[fault] === pids[fault]) await sleep(100);
+        return undefined;
+      case 'all': {
+        const exits = MEMBERS.map((member) => cluster.process(member).stop('SIGKILL'));
+        kill('temporal');
+        kill('mongod');
+        return Promise.all(exits);
+      }
+      case 'freeze':
+        worker.signal('SIGSTOP');
+        await Promise.race([takeover.then(() => sleep(WAKE_AFTER_TAKEOVER_MS)), sleep(LONGEST_FREEZE_MS)]);
+        return worker.signal('SIGCONT');
+      case 'deploy':
+        return Promise.all([worker.stop(), api.stop()]);
     }
-    case 'freeze':
-      worker.signal('SIGSTOP');
-      await Promise.race([takeover.then(() => sleep(WAKE_AFTER_TAKEOVER_MS)), sleep(LONGEST_FREEZE_MS)]);
-      return worker.signal('SIGCONT');
-    case 'deploy':
-      return Promise.all([worker.stop(), api.stop()]);
-  }
+  };
+  const aftermath = strike();
+  struck();
+  await aftermath;
 }

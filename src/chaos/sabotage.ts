@@ -8,7 +8,9 @@ const safeguard = new URL(import.meta.url).searchParams.get('break');
 
 if (safeguard === 'fencing') {
   // A worker goes on writing after its step was taken from it.
-  RunState.prototype.holds = () => true;
+  RunState.prototype.holds = function () {
+    return !this.ending;
+  };
 }
 
 if (safeguard === 'tool-starts') {

@@ -5,41 +5,46 @@ export class StreamAudit {
   seq = 0;
   /** Events that were skipped, came twice, or contradict the ones before them. */
   flaws = 0;
-  hasEnded = false;
   /** When each event arrived. */
   readonly arrivals: number[] = [];
-  /** The text of the model call in flight, if one is. */
-  private draft: string | undefined;
-  private readonly openCalls = new Set<string>();
+  /** The worker of each step in flight, by a tool call's id or `model`. */
+  readonly workers = new Map<string, string>();
+  lastType = 'no event';
+  /** The text of the model call in flight. */
+  private draft = '';
 
   /** Returns true if the event shows a step being taken over from another worker. */
   add(event: RunEvent): boolean {
     if (event.seq !== this.seq + 1 || this.hasEnded) this.flaws++;
     this.seq = event.seq;
+    this.lastType = event.type;
     this.arrivals.push(Date.now());
 
-    const wasDrafting = this.draft !== undefined;
+    const step = 'callId' in event ? event.callId : 'model';
+    const wasInFlight = this.workers.has(step);
     switch (event.type) {
       case 'model_started':
+      case 'tool_started':
+        this.workers.set(step, event.worker);
         this.draft = '';
-        return wasDrafting;
+        return wasInFlight;
       case 'text_delta':
-        if (wasDrafting) this.draft += event.text;
-        else this.flaws++;
+        if (!wasInFlight) this.flaws++;
+        this.draft += event.text;
         return false;
       case 'model_finished':
       case 'model_failed':
-        if (event.type === 'model_finished' && event.reply.text !== this.draft) this.flaws++;
-        this.draft = undefined;
-        return false;
-      case 'tool_started':
-        return this.openCalls.size === this.openCalls.add(event.callId).size;
-      case 'run_ended':
-        this.hasEnded = true;
-        return false;
+      case 'tool_finished':
+        if (event.type === 'model_finished' && (!wasInFlight || event.reply.text !== this.draft)) this.flaws++;
+        this.workers.delete(step);
+        return event.type === 'tool_finished' && event.result.status === 'unknown';
       default:
         return false;
     }
+  }
+
+  get hasEnded(): boolean {
+    return this.lastType === 'run_ended';
   }
 
   /** The longest that the stream stood still at any time after `time`. */

@@ -15,6 +15,16 @@ type Call = [tool: string, args: object];
 export const STUCK_IN_MODEL = 'stuck-in-model';
 export const STUCK_IN_TOOL = 'stuck-in-tool';
 
+/** A call that is kept waiting, so that a fault is sure to find it in flight. */
+export interface Hostage {
+  job: string;
+  /** A tool call's key, or `model`. */
+  step: string;
+  release(): void;
+}
+
+export type CallKind = 'model' | 'payment';
+
 export const PAYMENTS_PER_JOB = 2;
 const WORD_MS = 40;
 const TOOL_MS = 200;
@@ -37,6 +47,7 @@ export class World {
   /** For each stuck job whose call has arrived, when its caller hung up. */
   readonly hangUps = new Map<string, Promise<number>>();
 
+  private ambush: { kind: CallKind; callsLeft: number; spring(hostage: Hostage): void } | undefined;
   private readonly server = createServer((req, res) => void this.serve(req, res).catch(() => res.destroy()));
 
   static async open(): Promise<World> {
@@ -65,6 +76,13 @@ export class World {
     };
   }
 
+  /** Holds back the answer to the `nth` call of a kind from now. */
+  takeHostage(kind: CallKind, nth: number): Promise<Hostage> {
+    return new Promise((spring) => {
+      this.ambush = { kind, callsLeft: nth, spring };
+    });
+  }
+
   close(): void {
     this.server.close().closeAllConnections();
   }
@@ -81,6 +99,7 @@ export class World {
         content,
         (this.filingKeys.get(content) ?? new Set<string>()).add(String(req.headers['idempotency-key'])),
       );
+    if (req.url === '/pay') await this.pass('payment', body.job, String(req.headers['idempotency-key']));
     await sleep(TOOL_MS);
     res.end('done');
   }
@@ -89,6 +108,7 @@ export class World {
     const job = messages[0]?.content ?? '';
     if (job.startsWith(STUCK_IN_MODEL)) return this.hang(job, res);
 
+    await this.pass('model', job, 'model');
     const calls = this.nextCalls(job, messages);
     const send = (delta: object, finish_reason: string | null = null): void => {
       res.write(`data: ${JSON.stringify({ choices: [{ index: 0, delta, finish_reason }] })}\n\n`);
@@ -126,6 +146,12 @@ export class World {
       if (!last.startsWith('HTTP 200') && !last.includes('refused')) return [['pay', args]];
     }
     return [];
+  }
+
+  private async pass(kind: CallKind, job: string, step: string): Promise<void> {
+    const { ambush } = this;
+    if (ambush?.kind !== kind || --ambush.callsLeft !== 0) return;
+    await new Promise<void>((release) => ambush.spring({ job, step, release }));
   }
 
   private hang(job: string, res: ServerResponse): void {

@@ -10,8 +10,8 @@ const SAMPLE_AGENT = 'csv-report';
 const SAMPLE_FILE = join(SHIPPED_AGENTS, 'samples', 'orders.csv');
 
 /** What a server prints once it is ready. */
-export async function banner(command: string, { addresses, node }: Server): Promise<string> {
-  if (command === 'worker') return 'The Holdfast worker is ready.';
+export async function banner(command: string, { addresses, node, workerId }: Server): Promise<string> {
+  if (command === 'worker') return `The Holdfast worker ${workerId} is ready.`;
   if (command === 'api') return `The Holdfast API is ready at ${node?.publicUrl}`;
 
   const ui = addresses.temporalUiUrl ? [['Temporal UI', addresses.temporalUiUrl]] : [];

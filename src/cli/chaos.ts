@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
 import { Cluster } from '../chaos/cluster.js';
-import { Experiment } from '../chaos/experiment.js';
+import { Experiment, type Plan } from '../chaos/experiment.js';
 import { DEFAULT_FAULTS, FAULTS } from '../chaos/faults.js';
 import { isClean, reportRows } from '../chaos/report.js';
 import { World } from '../chaos/world.js';
@@ -32,11 +32,17 @@ const optionsSchema = z
   );
 
 /** The fault that shows up each missing safeguard. Fencing matters only for a worker that comes back. */
-const REVEALING = { fencing: ['freeze'], 'tool-starts': ['worker'] } as const;
+const REVEALING: Record<'fencing' | 'tool-starts', Pick<Plan, 'faults' | 'during'>> = {
+  fencing: { faults: ['freeze'], during: ['model'] },
+  'tool-starts': { faults: ['worker'], during: ['payment'] },
+};
 
 export async function chaos(given: unknown): Promise<void> {
   const { json, break: broken, ...options } = parseOrRefuse(optionsSchema, given);
-  const plan = { ...options, faults: options.faults ?? [...(broken ? REVEALING[broken] : DEFAULT_FAULTS)] };
+  const usual: Pick<Plan, 'faults' | 'during'> = broken
+    ? REVEALING[broken]
+    : { faults: DEFAULT_FAULTS, during: ['model', 'payment'] };
+  const plan = { ...options, ...usual, faults: options.faults ?? usual.faults };
   console.error(
     `${plan.runs} runs under ${plan.kills} faults, seed ${plan.seed}${broken ? `, with ${broken} broken on purpose` : ''}`,
   );

@@ -16,7 +16,7 @@ const port = whole(0, 65_535);
 const DAY_MS = 86_400_000;
 /** For what becomes a timer in this process. Node's reach about 24 days. */
 const shortMs = whole(1, DAY_MS);
-const longMs = whole(1, 3650 * DAY_MS);
+const longMs = whole(1, 36_500 * DAY_MS);
 const key = z.string().min(32, 'must have 32 characters or more');
 const token = z.string().regex(/^[\x21-\x7e]+$/, 'must be printable ASCII with no spaces');
 

@@ -13,8 +13,12 @@ const DYNAMIC_CONFIG = [
   'frontend.enableServerVersionCheck=false',
   // The one history shard is otherwise polled 20 times a second, which puts 50 ms under every step.
   'history.transferProcessorMaxPollRPS=10000',
-  // Lets workspaces take turns when tasks back up.
+  // A worker with a slot free gets a workflow's next activity with its answer, and not through the queue.
+  'system.enableActivityEagerExecution=true',
+  // Lets workspaces take turns when tasks back up. Turns are taken within a partition, and one is enough here.
   'matching.enableFairness=true',
+  'matching.numTaskqueueReadPartitions=1',
+  'matching.numTaskqueueWritePartitions=1',
 ];
 
 /** These halve the server's CPU for a run. A power cut may cost its last commits, which the run's log makes good. */

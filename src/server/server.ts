@@ -22,6 +22,8 @@ export interface Server {
   node?: Node;
   /** Where this machine reaches the API, if this process serves it. */
   url?: string;
+  /** The name under which this process's worker appears in runs' logs. */
+  workerId?: string;
   /** Rejects if a part gives up by itself. */
   failed: Promise<unknown>;
 }
@@ -68,5 +70,5 @@ export async function startServer(host: Host, layout: Layout): Promise<Server> {
       res.end(JSON.stringify(isHealth ? { status: 'ok' } : { error: 'Not found' }));
     });
   }
-  return { addresses, node, url: listener && url, failed: polling?.failed ?? never };
+  return { addresses, node, url: listener && url, workerId: polling?.id, failed: polling?.failed ?? never };
 }

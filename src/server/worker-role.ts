@@ -22,7 +22,7 @@ import { ownServices } from './own-services.js';
 const LAST_WORDS_MS = 2_000;
 
 /** Polls Temporal for workflows and activities. `failed` rejects if the worker gives up by itself. */
-export async function startWorker(node: Node): Promise<Role & { failed: Promise<void> }> {
+export async function startWorker(node: Node): Promise<Role & { id: string; failed: Promise<void> }> {
   const { settings, engine, logger, addresses } = node;
   installRuntime(logger);
   const connection = await reach(
@@ -58,6 +58,7 @@ export async function startWorker(node: Node): Promise<Role & { failed: Promise<
   const running = worker.run();
 
   return {
+    id: presence.workerId,
     failed: running,
     async stop(deadline) {
       if (worker.getState() === 'RUNNING') worker.shutdown();

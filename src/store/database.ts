@@ -1,4 +1,4 @@
-import mongoose, { type Connection, mongo } from 'mongoose';
+import mongoose, { type Connection, type Model, mongo } from 'mongoose';
 import { codeOf, messageOf, Unavailable } from '../domain/errors.js';
 
 /** How long an operation looks for a server before it fails. Callers that can wait longer try again. */
@@ -35,6 +35,17 @@ export async function connectDatabase(uri: string): Promise<Connection> {
 
 export function isDuplicateKey(error: unknown): boolean {
   return codeOf(error) === 11000;
+}
+
+/** False if a unique index refuses the row. The driver is asked directly: a bulk insert would disguise an outage. */
+export async function insertUnique<Row extends { _id: string }>(rows: Model<Row>, row: Row): Promise<boolean> {
+  try {
+    await rows.collection.insertOne(row as never);
+    return true;
+  } catch (error) {
+    if (isDuplicateKey(error)) return false;
+    throw error;
+  }
 }
 
 /** Server codes for a shutdown, an election, an unreachable peer, a timeout or a full disk. */

@@ -3,7 +3,7 @@ import type { RunEvent } from '../domain/event.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { RunBlobs } from './blobs/run-blobs.js';
 import type { EventRow } from './collections.js';
-import { isDuplicateKey } from './database.js';
+import { insertUnique } from './database.js';
 
 /** An event whose JSON is longer than this is kept in a blob. */
 const MAX_INLINE_CHARACTERS = 64 * 1024;
@@ -37,13 +37,7 @@ export class Events implements EventStorage {
     if (event.type === 'run_ended' && event.ending.artifacts.length > 0) {
       row.artifactIds = event.ending.artifacts.map((artifact) => artifact.id);
     }
-    try {
-      await this.rows.insertMany([row], { lean: true });
-      return true;
-    } catch (error) {
-      if (isDuplicateKey(error)) return false;
-      throw error;
-    }
+    return insertUnique(this.rows, row);
   }
 
   async after(runId: string, seq: number): Promise<RunEvent[]> {

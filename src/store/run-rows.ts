@@ -1,7 +1,7 @@
 import type { Model } from 'mongoose';
 import type { Ending, RunStatus } from '../domain/ending.js';
 import type { RunRow } from './collections.js';
-import { isDuplicateKey } from './database.js';
+import { insertUnique, isDuplicateKey } from './database.js';
 
 /** How often the reconciler looks at each unsettled run. */
 export const CHECK_EVERY_MS = 2_000;
@@ -21,13 +21,7 @@ export class RunRows {
 
   /** Returns false if the workspace has a run with this idempotency key. */
   async insert(row: RunRow): Promise<boolean> {
-    try {
-      await this.rows.insertMany([row], { lean: true });
-      return true;
-    } catch (error) {
-      if (isDuplicateKey(error)) return false;
-      throw error;
-    }
+    return insertUnique(this.rows, row);
   }
 
   get(id: string): Promise<RunRow | null> {

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Model } from 'mongoose';
 import type { WorkspaceRow } from './collections.js';
-import { isDuplicateKey } from './database.js';
+import { insertUnique } from './database.js';
 import type { SecretKey } from './secret-key.js';
 
 export class Workspaces {
@@ -14,13 +14,7 @@ export class Workspaces {
   async create(slug: string, maxConcurrentRuns: number | null = null): Promise<WorkspaceRow | undefined> {
     const webhookSecret = this.secretKey.seal(`whsec_${randomBytes(32).toString('base64')}`);
     const row: WorkspaceRow = { _id: randomUUID(), slug, webhookSecret, maxConcurrentRuns, createdAt: new Date() };
-    try {
-      await this.rows.create(row);
-      return row;
-    } catch (error) {
-      if (isDuplicateKey(error)) return undefined;
-      throw error;
-    }
+    return (await insertUnique(this.rows, row)) ? row : undefined;
   }
 
   bySlug(slug: string): Promise<WorkspaceRow | null> {

@@ -12,6 +12,8 @@ import { scriptedModel } from './scripted-model.js';
 
 export const ADMIN_KEY = 'an-admin-key-of-32-characters-or-more';
 
+const PRELOAD = new URL('fault-preload.js', import.meta.url).href;
+
 export function freshDatabaseUri() {
   return inject('shared').mongodbUri.replace('/holdfast?', `/test-${randomUUID()}?`);
 }
@@ -21,6 +23,8 @@ export class Installation {
   folder = tempFolder();
   dataDir = join(this.folder, 'data');
   processes = [];
+  /** A command to start each process under. */
+  wrapper;
   url;
   key;
   private agents = 0;
@@ -59,20 +63,45 @@ export class Installation {
     return self;
   }
 
-  spawn(args, settings = {}, preload?) {
-    const child = new HoldfastProcess(args, { env: { ...this.env, ...settings }, cwd: this.folder, preload });
+  spawn(args, settings = {}) {
+    const { wrapper } = this;
+    const child = new HoldfastProcess(args, {
+      env: { ...this.env, ...settings },
+      cwd: this.folder,
+      preload: PRELOAD,
+      wrapper,
+    });
+    child.command = args[0];
     this.processes.push(child);
     return child;
   }
 
   /** Starts a server command and waits until it is ready. The latest API is the one that requests go to. */
-  async start(command = 'start', settings = {}, preload?) {
-    const child = await this.spawn([command], settings, preload).ready();
+  async start(command = 'start', settings = {}) {
+    const child = await this.spawn([command], settings).ready();
     child.url = /(?:API +|ready at )(http\S+)/.exec(child.stdout)?.[1];
     if (child.url) {
       this.url = child.url;
       this.key ??= (await this.admin('POST', '/keys', { name: 'test', rateLimitPerMinute: 0 })).body.key;
     }
+    return child;
+  }
+
+  /** Starts processes until `count` of them run. */
+  async keepRunning(command, count) {
+    const running = () => this.processes.filter((child) => child.command === command && child.isRunning);
+    await Promise.all(Array.from({ length: count - running().length }, () => this.start(command)));
+    return running();
+  }
+
+  /** Starts a server command that is killed when the current test ends. */
+  async startForTest(command, settings?) {
+    const { url } = this;
+    const child = await this.start(command, settings);
+    onTestFinished(async () => {
+      this.url = url;
+      await child.stop('SIGKILL');
+    });
     return child;
   }
 
@@ -91,6 +120,12 @@ export class Installation {
     const slug = `workspace-${randomUUID()}`;
     expect((await this.admin('POST', '/workspaces', { slug, ...fields })).status).toBe(201);
     return { slug, key: (await this.admin('POST', '/keys', { name: 'test' }, slug)).body.key };
+  }
+
+  /** Sends later requests to another API process. */
+  use(url) {
+    this.url = url;
+    return this;
   }
 
   fetch(path, { key = this.key, ...init } = {}) {
@@ -195,18 +230,20 @@ export class Installation {
     await Promise.all([this.model.close(), this.temporal?.connection.close(), ...this.closers.map((close) => close())]);
     // The services last, since a worker that outlived them would wait for them.
     const [services, others] = [true, false].map((wanted) =>
-      this.processes.filter((child) => /services are/.test(child.stdout) === wanted),
+      this.processes.filter((child) => (child.command === 'services') === wanted),
     );
     for (const group of [others, services]) await Promise.all(group.map((child) => child.stop()));
   }
 }
 
-/** A `holdfast start` that the tests of one file share. */
-export function useHoldfast(settings?) {
+/** A server that the tests of one file share. */
+export function useHoldfast(settings?, command = 'start') {
   let installation;
   beforeAll(async () => {
-    installation = await Installation.create(typeof settings === 'function' ? settings() : settings);
-    await installation.start();
+    installation = await Installation.create(typeof settings === 'function' ? settings() : settings, {
+      embedded: command === 'services',
+    });
+    await installation.start(command);
   });
   afterEach(() => installation.model.verify());
   afterAll(() => installation?.close());

@@ -81,3 +81,9 @@ export async function scriptedModel() {
     },
   };
 }
+
+/** Answers by how far the conversation has come, so that a turn may be asked for again after a crash. */
+export const byTurn =
+  (...turns) =>
+  (res, body) =>
+    turns[body.messages.filter(({ role }) => role === 'assistant').length](res, body);

@@ -27,6 +27,21 @@ test('the folder is kept from call to call, and what is left in outputs/ becomes
   ]);
 });
 
+test('files can be copied, moved, linked, edited and archived', async () => {
+  const { results } = await runCommands([
+    'set -e; mkdir d; echo hi > d/a; cp -r d e; mv e/a /tmp/b; cp /tmp/b c; ln -s c link; sed -i s/h/j/ c; cat link; tar czf t.tgz d; rm -r d',
+    'set -e; tar xzf t.tgz; cat c d/a; ls; ls e',
+    `touch ${'n'.repeat(300)}; rm c`,
+    'cat c',
+  ]);
+  expect(results).toEqual([
+    'ji\n',
+    'ji\nhi\nc\nd\ne\ninputs\noutputs\nt.tgz\n',
+    expect.stringContaining('ENAMETOOLONG'),
+    'ji\n',
+  ]);
+});
+
 test("the calls of one turn run in the model's order", async () => {
   const commands = ['sleep 0.3; echo 1 >> log', 'echo 2 >> log', 'cat log'];
   const script = holdfast.model.script(callAll(...commands.map((command) => ['bash', { command }])), say('Done.'));

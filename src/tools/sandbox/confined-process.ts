@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { LIMITS, LimitExceeded, megabytes } from './limits.js';
+import { asUnavailable } from '../../store/database.js';
+import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, megabytes } from './limits.js';
 import { surveyFolder } from './working-folder.js';
 
 /** The command line of a process that runs the script on its stdin, confined to the folder `root`. */
@@ -53,6 +54,10 @@ export async function runConfined(launch: Launcher, { script, root, timeoutMs, s
   try {
     const [code, killedBy] = await closed;
     stopped.throwIfAborted();
+    if (killedBy === FOLDER_NOT_STORED) {
+      const cause = Buffer.concat(stderr).toString().trim();
+      throw asUnavailable({ code: cause }) ?? new LimitExceeded(`its files could not be saved (${cause})`);
+    }
     if (killedBy) throw new LimitExceeded(`it was killed by ${killedBy}`);
     return { code, stdout: Buffer.concat(stdout).toString(), stderr: Buffer.concat(stderr).toString() };
   } finally {

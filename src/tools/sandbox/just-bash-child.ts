@@ -1,7 +1,8 @@
 /* The program of the sandbox's child process. It reads one script from stdin, runs it, and exits with its code. */
 import { text } from 'node:stream/consumers';
-import { Bash, InMemoryFs, MountableFs, ReadWriteFs } from 'just-bash';
-import { LIMITS } from './limits.js';
+import { Bash } from 'just-bash';
+import { FOLDER_NOT_STORED } from './limits.js';
+import { loadFolder, storeFolder, WORK } from './memory-folder.js';
 
 const [root = '', timeout] = process.argv.slice(2);
 const parent = process.ppid;
@@ -11,14 +12,14 @@ setInterval(() => process.ppid !== parent && process.kill(process.pid, 'SIGKILL'
 const lastResortMs = Number(timeout) + 5_000;
 const UNBOUNDED = Number.MAX_SAFE_INTEGER;
 
-const fs = new MountableFs({ base: new InMemoryFs() });
-fs.mount('/work', new ReadWriteFs({ root, maxFileReadSize: LIMITS.folderBytes }));
-await fs.mkdir('/tmp', { recursive: true });
+const flush = (stream: NodeJS.WriteStream, output: string): Promise<unknown> =>
+  new Promise((resolve) => stream.write(output, resolve));
 
+const fs = await loadFolder(root);
 const bash = new Bash({
   fs,
-  cwd: '/work',
-  env: { HOME: '/work', NO_COLOR: '1' },
+  cwd: WORK,
+  env: { HOME: WORK, NO_COLOR: '1' },
   python: true,
   executionLimits: {
     maxExecutionTimeMs: lastResortMs,
@@ -34,7 +35,11 @@ const { stdout, stderr, exitCode } = await bash
   .exec(await text(process.stdin), { rawScript: true })
   .catch((error: Error) => ({ stdout: '', stderr: `bash: ${error.message}\n`, exitCode: 1 }));
 
-const flush = (stream: NodeJS.WriteStream, output: string): Promise<unknown> =>
-  new Promise((resolve) => stream.write(output, resolve));
+// Half a folder must not be taken for the command's work. A signal tells the parent so; an exit code could be the script's.
+await storeFolder(fs, root).catch(async (error) => {
+  await flush(process.stderr, `${error.code}\n`);
+  process.kill(process.pid, FOLDER_NOT_STORED);
+  await new Promise(() => undefined);
+});
 await Promise.all([flush(process.stdout, stdout), flush(process.stderr, stderr)]);
 process.exit(exitCode);

@@ -16,3 +16,6 @@ export class LimitExceeded extends Error {
 export function megabytes(bytes: number): string {
   return `${bytes / MB} MB`;
 }
+
+/** The signal by which a sandbox says that it couldn't write the folder back. It prints the error's code first. */
+export const FOLDER_NOT_STORED = 'SIGUSR2';

@@ -1,0 +1,115 @@
+import { describe, expect, test } from 'vitest';
+import { FAULT_POINTS } from '../../src/domain/fault-point.js';
+import { eventually } from '../support/environment.js';
+import { settled, soundLog, trap } from '../support/faults.js';
+import { answer, form } from '../support/http-client.js';
+import { useHoldfast } from '../support/installation.js';
+import { bash, byTurn, call, judge, say } from '../support/scripted-model.js';
+
+const holdfast = useHoldfast({}, 'api');
+
+/** Starts a run whose worker dies at a fault point, and lets another finish it. */
+async function crashAt(point, agent) {
+  await holdfast.keepRunning('worker', 1);
+  const [id] = await Promise.all([agent.begin(), trap(holdfast, point, 'SIGKILL')]);
+  await holdfast.keepRunning('worker', 1);
+  const result = await holdfast.result(id);
+  await settled(holdfast, id);
+  await soundLog(holdfast, id);
+  return result;
+}
+
+const WORKER_CRASHES = [
+  // The point; then how often the model, the tool and the evaluator hear from us, and what the model is told.
+  ['model:claimed', 3, 1, 1, 'HTTP 200'],
+  ['model:answered', 4, 1, 1, 'HTTP 200'],
+  ['model:recorded', 3, 1, 1, 'HTTP 200'],
+  ['tool:about-to-claim', 3, 1, 1, 'HTTP 200'],
+  ['tool:claimed', 3, 0, 1, 'is unknown'],
+  ['tool:answered', 3, 1, 1, 'is unknown'],
+  ['tool:recorded', 3, 1, 1, 'HTTP 200'],
+  ['artifacts:recorded', 3, 1, 1, 'HTTP 200'],
+  ['evaluation:answered', 3, 1, 2, 'HTTP 200'],
+  ['evaluation:recorded', 3, 1, 1, 'HTTP 200'],
+  ['end:event-written', 3, 1, 1, 'HTTP 200'],
+];
+const API_CRASHES = ['start:row-saved', 'start:event-written', 'start:workflow-started'];
+
+test('every fault point is crashed at', () => {
+  expect([...API_CRASHES, ...WORKER_CRASHES.map(([point]) => point)]).toEqual([...FAULT_POINTS]);
+});
+
+describe('a worker that is killed', () => {
+  test.each(WORKER_CRASHES)('at %s repeats nothing that was recorded', async (point, asked, sent, judged, told) => {
+    const service = await holdfast.service();
+    const script = holdfast.model.always(byTurn(call('act'), bash('echo once >> outputs/a.txt'), say('Done.')));
+    const evaluator = holdfast.model.always(judge('success'));
+    const agent = await holdfast.agent(script, {
+      tools: [service.tool, { type: 'bash' }],
+      evaluation: { model: evaluator.model },
+    });
+
+    const result = await crashAt(point, agent);
+
+    expect(result).toMatchObject({
+      status: 'completed',
+      outcome: 'success',
+      output: { text: 'Done.', artifacts: [{ sizeBytes: 5 }] },
+    });
+    expect([script, service, evaluator].map(({ requests }) => requests.length)).toEqual([asked, sent, judged]);
+    expect(script.toolResults()[0]).toContain(told);
+  });
+
+  test('in a call that is not idempotent leaves the model refused when it asks again', async () => {
+    const service = await holdfast.service();
+    const script = holdfast.model.script(call('act', { sum: 5 }), call('act', { sum: 5 }), say('Someone must check.'));
+    await crashAt('tool:answered', await holdfast.agent(script, { tools: [service.tool] }));
+    expect(script.toolResults()).toEqual([
+      expect.stringContaining('is unknown'),
+      expect.stringContaining('was refused'),
+    ]);
+    expect(service.requests).toHaveLength(1);
+  });
+
+  test('in an idempotent call has it sent again under the same key', async () => {
+    const service = await holdfast.service(undefined, { idempotent: true });
+    const script = holdfast.model.script(call('act'), say('Done.'));
+    await crashAt('tool:answered', await holdfast.agent(script, { tools: [service.tool] }));
+    const [first, ...repeats] = service.requests.map(({ headers }) => headers['idempotency-key']);
+    expect(repeats).toEqual([first]);
+    expect(script.toolResults()).toEqual(['HTTP 200\ndone']);
+  });
+
+  test('in a sandbox call has it made again from the folder as it was before', async () => {
+    const script = holdfast.model.script(bash('echo 1 >> outputs/log'), bash('echo 2 >> outputs/log'), say('Done.'));
+    const result = await crashAt('tool:answered', await holdfast.agent(script, { tools: [{ type: 'bash' }] }));
+    expect(await holdfast.download(result.output.artifacts[0])).toBe('1\n2\n');
+  });
+});
+
+describe('an API process that is killed', () => {
+  async function dieStarting(point, headers = {}) {
+    const script = holdfast.model.script(bash('cat inputs/a.txt'), say('Done.'));
+    const agent = await holdfast.agent(script, { accepts: ['reference_files'], tools: [{ type: 'bash' }] });
+    await holdfast.keepRunning('worker', 1);
+    const send = () => agent.invoke({ body: form({}, ['a.txt', 'text']), headers });
+    await Promise.all([trap(holdfast, point, 'SIGKILL'), expect(send()).rejects.toThrow('fetch failed')]);
+    await holdfast.keepRunning('api', 1);
+    const runs = async () => (await holdfast.admin('GET', `/runs?agent=${agent.slug}`)).body.runs;
+    return { script, runs, retry: () => answer(send()) };
+  }
+
+  test.each(API_CRASHES)('at %s leaves one run for a retry under the same key to finish', async (point) => {
+    const { script, runs, retry } = await dieStarting(point, { 'Idempotency-Key': point });
+    const { body } = await retry();
+    expect(body.status).toBe('completed');
+    expect(await runs()).toMatchObject([{ id: body.id }]);
+    expect(script.toolResults()).toEqual(['text']);
+    await soundLog(holdfast, body.id);
+  });
+
+  test('before it has started the workflow leaves the run to the reconciler, and does not cancel it', async () => {
+    const { runs } = await dieStarting('start:event-written');
+    await eventually(async () => (await runs())[0].status === 'completed');
+  });
+});

@@ -1,0 +1,129 @@
+import { describe, expect, test } from 'vitest';
+import { eventually, gate } from '../support/environment.js';
+import { settled, soundLog } from '../support/faults.js';
+import { answer, frames, rest } from '../support/http-client.js';
+import { useHoldfast } from '../support/installation.js';
+import { after, call, say, stall } from '../support/scripted-model.js';
+
+describe('SIGTERM', () => {
+  const holdfast = useHoldfast({}, 'api');
+
+  test("lets a worker's call in flight finish, and the run goes on elsewhere", async () => {
+    const respond = gate();
+    const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('paid')));
+    const script = holdfast.model.script(call('act'), say('Done.'));
+    const old = await holdfast.startForTest('worker', { SHUTDOWN_GRACE_MS: '60000' });
+    const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
+    await eventually(() => service.requests.length === 1);
+
+    old.signal('SIGTERM');
+    await Promise.all([old.printed(/Stopping/), holdfast.startForTest('worker')]);
+    respond.open();
+
+    expect(await old.exited).toBe(0);
+    expect((await holdfast.result(id)).status).toBe('completed');
+    expect(script.toolResults()).toEqual(['HTTP 200\npaid']);
+    expect(service.requests).toHaveLength(1);
+  });
+
+  test('cuts off the calls that outlast the grace period, and no run reads as cancelled', async () => {
+    const service = await holdfast.service(() => undefined);
+    const [inTool, inModel] = [
+      holdfast.model.script(call('act'), say('Done.')),
+      holdfast.model.script(stall('Half'), say('Done.')),
+    ];
+    const old = await holdfast.startForTest('worker');
+    const ids = [
+      await (await holdfast.agent(inTool, { tools: [service.tool] })).begin(),
+      await (await holdfast.agent(inModel)).begin(),
+    ];
+    await eventually(() => service.requests.length + inModel.requests.length === 2);
+
+    expect(await old.stop()).toBe(0);
+    for (const id of ids) expect(await holdfast.status(id)).toMatchObject({ status: 'running', stale: true });
+    await holdfast.startForTest('worker');
+
+    for (const id of ids)
+      expect(await holdfast.result(id)).toMatchObject({ status: 'completed', output: { text: 'Done.' } });
+    expect(inTool.toolResults()[0]).toContain('is unknown');
+    expect(service.requests).toHaveLength(1);
+  });
+
+  test("closes an API process's streams and blocked calls so that clients reconnect, and cancels nothing", async () => {
+    const finish = gate();
+    const script = holdfast.model.always(after(finish, say('Done.')));
+    const agent = await holdfast.agent(script);
+    const survivor = holdfast.url;
+    const [old] = await Promise.all([holdfast.startForTest('api'), holdfast.startForTest('worker')]);
+    const [blocked, stream] = [agent.invoke(), await agent.invoke({ query: '?stream=1' })];
+    await eventually(() => script.requests.length === 2);
+
+    expect(await old.stop()).toBe(0);
+    holdfast.use(survivor);
+    finish.open();
+
+    const refused = await blocked;
+    expect(refused.headers.get('retry-after')).toBe('1');
+    expect(await answer(refused)).toEqual({
+      status: 503,
+      body: { error: expect.stringContaining('GET /v1/runs/:id') },
+    });
+    expect((await rest(frames(stream))).map(({ event }) => event)).toEqual(['accept']);
+    for (const { headers } of [refused, stream])
+      expect((await holdfast.result(headers.get('x-run-id'))).status).toBe('completed');
+  });
+});
+
+describe('with no worker alive', () => {
+  const holdfast = useHoldfast({ ORPHAN_AFTER_MS: '5000' }, 'api');
+
+  test('runs are still cancelled, timed out and orphaned, and a worker that returns changes nothing', async () => {
+    const script = holdfast.model.script(stall('So far'));
+    const doomed = await holdfast.startForTest('worker');
+    const orphan = await (await holdfast.agent(script)).begin();
+    await eventually(async () => (await holdfast.events(orphan)).some(({ type }) => type === 'text_delta'));
+    await doomed.stop('SIGKILL');
+
+    const cancelled = await (await holdfast.agent(script)).begin();
+    expect(await holdfast.status(cancelled)).toEqual({
+      id: cancelled,
+      status: 'queued',
+      turn: 0,
+      doing: 'waiting for a worker',
+      stale: true,
+    });
+    expect((await holdfast.cancel(cancelled)).status).toBe('cancelled');
+    const late = await (await holdfast.agent(script, { limits: { timeoutMs: 1000 } })).begin();
+
+    expect(await holdfast.result(late)).toMatchObject({ status: 'errored', error: { type: 'timeout' } });
+    expect(await holdfast.result(orphan)).toMatchObject({
+      status: 'errored',
+      output: { text: 'So far' },
+      error: { type: 'orphaned_run' },
+    });
+
+    const ids = [orphan, cancelled, late];
+    const logs = () => Promise.all(ids.map((id) => soundLog(holdfast, id)));
+    const before = await logs();
+    await holdfast.startForTest('worker');
+    for (const id of ids) {
+      await settled(holdfast, id);
+      await eventually(async () => (await holdfast.workflow(id).describe()).status.name !== 'RUNNING');
+    }
+    expect(await logs()).toEqual(before);
+    expect(script.requests).toHaveLength(1);
+  });
+
+  test('is not said of a backlog behind a live worker', async () => {
+    const finish = gate();
+    const agent = await holdfast.agent(holdfast.model.always(after(finish, say('Done.'))));
+    await holdfast.startForTest('worker', { WORKER_CONCURRENCY: '1' });
+    const ids = [await agent.begin(), await agent.begin()];
+    // A run that times out well after ORPHAN_AFTER_MS shows that the reconciler has had its chance.
+    const marker = await (await holdfast.agent(holdfast.model.always(stall()), { limits: { timeoutMs: 8000 } })).run();
+    finish.open();
+
+    expect(marker.error.type).toBe('timeout');
+    for (const id of ids) expect((await holdfast.result(id)).status).toBe('completed');
+  });
+});

@@ -1,0 +1,101 @@
+/*
+ * `npm run record-fixtures` records what this version stores, into a new folder under test/fixtures/: a database, its
+ * blobs and the workflows' histories. Every later version must open and replay them all, so none is ever recorded again.
+ */
+import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { historyToJSON } from '@temporalio/common/lib/proto-utils';
+import { mongo } from 'mongoose';
+import { test } from 'vitest';
+import { eventually } from '../support/environment.js';
+import { settled } from '../support/faults.js';
+import { form } from '../support/http-client.js';
+import { Installation } from '../support/installation.js';
+import { bash, call, callAll, judge, refuse, say, stall } from '../support/scripted-model.js';
+import { FIXTURE_SETTINGS, FIXTURES } from './fixtures.js';
+
+test('record', async () => {
+  mkdirSync(FIXTURES, { recursive: true });
+  const folder = join(FIXTURES, `release-${readdirSync(FIXTURES).length + 1}`);
+  const holdfast = await Installation.forTest(FIXTURE_SETTINGS);
+  const server = await holdfast.start();
+  const service = await holdfast.service(() => undefined);
+  const agentOn = (script, more = {}) =>
+    holdfast.agent(script, {
+      accepts: ['reference_files'],
+      tools: [{ type: 'bash' }, { type: 'current_date' }, service.tool],
+      ...more,
+    });
+  const { script, named } = holdfast.model;
+  const upload = () => form({}, ['résumé.csv', '\uFEFFa;b\r\n1;2\r\n']);
+  const shell = (command) => ['bash', { command }];
+
+  const steps = [
+    callAll(shell('cp inputs/* outputs/'), ['current_date'], shell('printf "%70000s" big')),
+    refuse(500),
+    say('Done.'),
+    judge('partial'),
+  ];
+  const completed = await (await agentOn(script(...steps), { evaluation: {} })).run(upload());
+  const errored = await (
+    await agentOn(script(bash('echo kept > outputs/kept.txt'), refuse(400), say('Resumed.')))
+  ).run();
+  const resumed = await holdfast.result((await holdfast.admin('POST', `/runs/${errored.id}/resume`)).body.id);
+  const timedOut = await (await agentOn(script(stall('Half')), { limits: { timeoutMs: 1500 } })).run();
+  const long = await (await agentOn(script(...Array(44).fill(call('current_date')), say('Done.')))).run();
+  const stalled = script(stall());
+  const toCancel = await (await agentOn(stalled)).begin();
+  await eventually(() => stalled.requests.length === 1);
+  const ended = { completed, errored, resumed, timedOut, long, cancelled: await holdfast.cancel(toCancel) };
+
+  const unfinished = await agentOn(named('fixture', bash('cp inputs/* note'), call('act')));
+  const inFlight = await unfinished.begin(upload());
+  await eventually(() => service.requests.length === 1);
+  for (const { id } of Object.values(ended)) {
+    await settled(holdfast, id);
+    await eventually(async () => (await holdfast.workflow(id).describe()).status.name !== 'RUNNING');
+  }
+  await server.stop('SIGKILL');
+
+  mkdirSync(join(folder, 'histories'), { recursive: true });
+  const write = (name, text) => writeFileSync(join(folder, name), `${text}\n`);
+  const workflows = Object.entries({ ...ended, inFlight: { id: inFlight } }).map(([name, { id }]) => [
+    name,
+    holdfast.workflow(id),
+  ]);
+  const { firstRunId } = (await holdfast.workflow(long.id).describe()).raw.workflowExecutionInfo;
+  workflows.push(['continuedAsNew', holdfast.temporal.workflow.getHandle(`run-${long.id}`, firstRunId)]);
+  for (const [name, workflow] of workflows) {
+    // These name the recording machine, and play no part in a replay.
+    const anonymous = (key, value) =>
+      ['identity', 'stackTrace', 'workerInstanceKey', 'taskQueue'].includes(key) && typeof value === 'string'
+        ? ''
+        : key === 'name' && /@/.test(value)
+          ? 'sticky'
+          : value;
+    write(
+      `histories/${name}.json`,
+      JSON.stringify(JSON.parse(historyToJSON(await workflow.fetchHistory()), anonymous)),
+    );
+  }
+
+  // The long run is there for its histories, and would only pad the dump.
+  await holdfast.start('api');
+  await holdfast.admin('DELETE', `/runs/${long.id}`);
+  const dump = {};
+  for (const collection of await holdfast.database().collections())
+    dump[collection.collectionName] = await collection.find().toArray();
+  write('database.json', mongo.BSON.EJSON.stringify(dump));
+  cpSync(join(holdfast.dataDir, 'blobs'), join(folder, 'blobs'), { recursive: true });
+
+  const results = Object.values(ended).filter((result) => result !== long);
+  const downloads = {};
+  for (const artifact of results.flatMap(({ output }) => output.artifacts)) {
+    downloads[artifact.id] = await (await holdfast.fetch(`/v1/artifacts/${artifact.id}`)).text();
+    delete artifact.url;
+  }
+  write(
+    'expected.json',
+    JSON.stringify({ key: holdfast.key, invocationId: unfinished.invocationId, inFlight, results, downloads }, null, 2),
+  );
+});

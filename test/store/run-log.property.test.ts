@@ -1,0 +1,203 @@
+import { randomUUID } from 'node:crypto';
+import fc from 'fast-check';
+import { pino } from 'pino';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { callTool } from '../../activities/call-tool.js';
+import { StepContext } from '../../activities/step/step-context.js';
+import { parseAgent } from '../../src/domain/agent.js';
+import { Unavailable } from '../../src/domain/errors.js';
+import { NO_USAGE } from '../../src/domain/usage.js';
+import { endRun } from '../../src/runs/end.js';
+import { connectDatabase } from '../../src/store/database.js';
+import { RunLog } from '../../src/store/run-log.js';
+import { SecretKey } from '../../src/store/secret-key.js';
+import { openStore } from '../../src/store/store.js';
+import { freshDatabaseUri } from '../support/installation.js';
+
+/*
+ * Several writers work on one run in the real MongoDB, through the real log, claims and tool step. Each takes every rival
+ * for dead, which is the worst case. The seed decides who goes next and what becomes of each write.
+ */
+
+const logger = pino({ level: 'silent' });
+let store;
+
+beforeAll(async () => {
+  store = await openStore(await connectDatabase(freshDatabaseUri()), undefined, new SecretKey('key'), logger);
+});
+afterAll(() => store.close());
+
+const PLAN = {
+  agent: parseAgent({ slug: 'a', instructions: 'x' }),
+  model: 'demo',
+  evaluator: null,
+  inputs: {},
+  files: [],
+  prompt: { system: '', user: '' },
+  timeoutMs: 3_600_000,
+};
+const TURNS = [['pay', 'read'], ['pay'], []];
+
+class Crash extends Error {}
+
+/** Lets one writer move at a time. */
+class Scheduler {
+  waiting = [];
+  moving = 0;
+
+  constructor(readonly choices) {}
+
+  async turn() {
+    const choice = new Promise((resolve) => this.waiting.push(resolve));
+    this.pause();
+    const fate = await choice;
+    if (fate === 'crash before') throw new Crash();
+    return fate;
+  }
+
+  pause() {
+    if (--this.moving > 0 || this.waiting.length === 0) return;
+    // Once the choices run out, one writer goes on unharmed, so that the run can end.
+    const { pick, fate } = this.choices.shift() ?? { pick: this.waiting.length - 1, fate: 'fine' };
+    this.moving++;
+    this.waiting.splice(pick % this.waiting.length, 1)[0](fate);
+  }
+
+  all(tasks) {
+    this.moving = tasks.length;
+    return Promise.all(tasks.map((task) => task().finally(() => this.pause())));
+  }
+}
+
+function unreliable(scheduler) {
+  return {
+    exists: (runId) => store.events.exists(runId),
+    after: async (runId, seq) => (await scheduler.turn()) && store.events.after(runId, seq),
+    async insert(runId, event) {
+      const fate = await scheduler.turn();
+      if (fate === 'request lost') throw new Unavailable(fate);
+      const inserted = await store.events.insert(runId, event);
+      if (fate === 'acknowledgement lost') throw new Unavailable(fate);
+      if (fate === 'crash after') throw new Crash();
+      return inserted;
+    },
+  };
+}
+
+async function simulate({ writers, cancels, choices }) {
+  const runId = randomUUID();
+  await (await store.openLog(runId)).append(() => ({ type: 'run_created', plan: PLAN }));
+  const scheduler = new Scheduler([...choices]);
+  const engine = { store, logger };
+  const sent = [];
+  const toolbox = {
+    prepare: (_tools, call) => ({
+      idempotent: call.name === 'read',
+      tool: {
+        async call() {
+          await scheduler.turn();
+          sent.push(call);
+          return { result: { status: 'ok', content: '' } };
+        },
+      },
+    }),
+  };
+
+  async function work(log) {
+    const presence = { workerId: randomUUID(), hold: () => () => undefined, isBeingWorkedOn: async () => false };
+    const never = new AbortController().signal;
+    const step = new StepContext(log, { ...store, wakeups: { subscribe: () => () => undefined } }, presence, {
+      stopping: never,
+      dismissed: never,
+    });
+    for (let due = step.due; due.kind !== 'ended'; due = step.due) {
+      const { turn } = due;
+      if (due.kind === 'ending') await endRun(engine, log, () => due.cause, { byWorkflow: true });
+      if (due.kind === 'tools') await callTool(step, due.calls[0].id, toolbox);
+      if (due.kind !== 'model') continue;
+      const bid = {
+        claim: { type: 'model_started', turn, worker: step.workerId },
+        isDue: (now) => now.kind === 'model' && now.turn === turn,
+      };
+      await step.claim(bid, async ({ record }) => {
+        const calls = TURNS[turn - 1].map((name) => ({ id: randomUUID(), name, arguments: `{"turn":${turn}}` }));
+        await record({ type: 'text_delta', turn, text: step.workerId });
+        await record({ type: 'model_finished', turn, reply: { text: step.workerId, calls }, usage: NO_USAGE });
+      });
+    }
+  }
+
+  /** After a crash the writer starts again, knowing nothing. It gives the ending that it believes in. */
+  const restarting = (task) => async () => {
+    for (;;) {
+      const log = new RunLog(runId, unreliable(scheduler), 60_000);
+      try {
+        await log.sync();
+        await task(log);
+        return log.state.ending;
+      } catch (error) {
+        if (!(error instanceof Crash)) throw error;
+      }
+    }
+  };
+  const cancel = async (log) => {
+    for (let wait = 0; wait < cancels; wait++) await log.sync();
+    await endRun(engine, log, () => ({ status: 'cancelled' }), { byWorkflow: true });
+  };
+  const beliefs = await scheduler.all(
+    [...Array(writers).fill(work), ...(cancels === null ? [] : [cancel])].map(restarting),
+  );
+  return { events: await store.events.after(runId, 0), sent, beliefs };
+}
+
+const scenario = fc.record({
+  writers: fc.integer({ min: 2, max: 4 }),
+  cancels: fc.option(fc.nat(12), { freq: 2 }),
+  choices: fc.array(
+    fc.record({
+      pick: fc.nat(11),
+      fate: fc.constantFrom(
+        ...Array(8).fill('fine'),
+        'request lost',
+        'acknowledgement lost',
+        'crash before',
+        'crash after',
+      ),
+    }),
+    { maxLength: 120, size: 'max' },
+  ),
+});
+
+test('whatever the order of writers, crashes and lost acknowledgements, the log keeps its rules', async () => {
+  const seen = new Set();
+  const property = fc.asyncProperty(scenario, async (input) => {
+    const { events, sent, beliefs } = await simulate(input);
+    const of = (type) => events.filter((event) => event.type === type);
+    const { ending } = events.at(-1);
+
+    expect(events.map(({ seq }) => seq)).toEqual(events.map((_, at) => at + 1));
+    expect(of('run_ended')).toEqual([events.at(-1)]);
+    expect(beliefs).toEqual(beliefs.map(() => ending));
+    expect(of('model_finished').map(({ turn }) => turn)).toEqual([1, 2, 3].slice(0, ending.turns));
+    if (input.cancels === null) expect(ending).toMatchObject({ status: 'completed', turns: 3 });
+
+    // Whatever a model call writes comes from the latest claim, and comes once.
+    for (const event of [...of('text_delta'), ...of('model_finished')]) {
+      const claim = of('model_started').findLast(({ seq }) => seq < event.seq);
+      expect([event.text ?? event.reply.text, event.seq - claim.seq]).toEqual([claim.worker, event.reply ? 2 : 1]);
+    }
+
+    const payments = sent.filter(({ name }) => name === 'pay').map((call) => call.arguments);
+    expect(payments).toEqual([...new Set(payments)]);
+    const finished = of('tool_finished').map(({ callId }) => callId);
+    expect(finished).toEqual([...new Set(finished)]);
+    for (const { id } of sent) expect(of('tool_started').map(({ callId }) => callId)).toContain(id);
+    for (const { callId, result } of of('tool_finished')) {
+      if (result.status === 'ok') expect(sent.map(({ id }) => id)).toContain(callId);
+      seen.add(result.status);
+    }
+    seen.add(ending.status);
+  });
+  await fc.assert(property, { seed: 20_261_221, numRuns: 80 });
+  expect([...seen].sort()).toEqual(['cancelled', 'completed', 'ok', 'unknown']);
+});
