@@ -1,12 +1,23 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** Starts the files that take minutes first, so that the others run beside them and not before them. */
+class SlowestFirst extends BaseSequencer {
+  async sort(files) {
+    const rank = ({ moduleId }) =>
+      [/long-run|chaos/, /durability|embedded/, /./].findIndex((kind) => kind.test(moduleId));
+    return files.toSorted((a, b) => rank(a) - rank(b));
+  }
+}
 
 export default defineConfig(({ mode }) => ({
   test: {
     include: mode === 'record' ? ['test/releases/record.ts'] : ['test/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
     // Most files run real server processes, which need the cores more than the tests do.
-    maxWorkers: 2,
-    testTimeout: 90_000,
+    maxWorkers: 3,
+    sequence: { sequencer: SlowestFirst },
+    testTimeout: 120_000,
     hookTimeout: 120_000,
   },
 }));

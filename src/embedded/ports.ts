@@ -1,21 +1,26 @@
-import { type AddressInfo, createServer } from 'node:net';
+import { randomInt } from 'node:crypto';
+import { createServer } from 'node:net';
 
 export const LOOPBACK = '127.0.0.1';
 
-/** The first of the wished-for ports that is free on loopback, else any free one. */
+/**
+ * Below the range from which the system numbers outgoing connections. A port in that range can be taken while its
+ * server restarts, even by a client that is trying to reach that server.
+ */
+const SPARE_PORTS = [12_000, 32_000] as const;
+
+/** The first of the wished-for ports that is free on loopback, else some other free one. */
 export async function freePort(...wishes: (number | undefined)[]): Promise<number> {
-  for (const wish of wishes) {
-    if (wish && (await tryPort(wish).catch(() => undefined))) return wish;
+  const spares = Array.from({ length: 100 }, () => randomInt(...SPARE_PORTS));
+  for (const port of [...wishes, ...spares]) {
+    if (port && (await isFree(port))) return port;
   }
-  return tryPort(0);
+  throw new Error(`No port on ${LOOPBACK} is free`);
 }
 
-function tryPort(port: number): Promise<number> {
-  return new Promise((resolve, reject) => {
-    const server = createServer().once('error', reject);
-    server.listen(port, LOOPBACK, () => {
-      const bound = (server.address() as AddressInfo).port;
-      server.close(() => resolve(bound));
-    });
+function isFree(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const server = createServer().once('error', () => resolve(false));
+    server.listen(port, LOOPBACK, () => server.close(() => resolve(true)));
   });
 }

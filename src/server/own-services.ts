@@ -8,8 +8,11 @@ import type { Node } from './node.js';
 export async function ownServices({ addresses, data }: Node): Promise<Endpoint[]> {
   const { temporalAddress, temporalUiUrl, mongodbUri } = addresses;
   const { hosts } = new mongo.MongoClient(mongodbUri).options;
+  const temporal = endpointOf(`tcp://${temporalAddress}`);
   return [
-    endpointOf(`tcp://${temporalAddress}`),
+    temporal,
+    // A cluster on the usual port has its HTTP API on the usual one too.
+    ...(temporal.port === 7233 ? [{ ...temporal, port: 7243 }] : []),
     ...(temporalUiUrl ? [endpointOf(temporalUiUrl)] : []),
     ...(await embeddedTemporalPorts(data)).map((port) => ({ host: LOOPBACK, port })),
     ...hosts.flatMap(({ host, port = 27017 }) => (host ? [{ host, port }] : [])),

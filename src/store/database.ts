@@ -53,11 +53,17 @@ const PASSING_CODES = new Set([
   6, 7, 28, 50, 64, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436, 14031,
 ]);
 
+/** The driver lets a socket's own error through when the server has only just gone. */
+const SOCKET_CODES = new Set(['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED', 'ERR_SOCKET_CLOSED']);
+
 /** The error as an `Unavailable`, if it says that a store is down or full and not that Holdfast did wrong. */
 export function asUnavailable(error: unknown): Unavailable | undefined {
   if (error instanceof Unavailable) return error;
   if (codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT') {
     return new Unavailable('The disk that holds the data folder is full', { cause: error });
+  }
+  if (SOCKET_CODES.has(String(codeOf(error)))) {
+    return new Unavailable(`A connection to a store broke: ${messageOf(error)}`, { cause: error });
   }
   const isOutage =
     error instanceof mongo.MongoNetworkError ||

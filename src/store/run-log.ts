@@ -14,6 +14,8 @@ export type Decision = (state: RunState) => EventBody | undefined;
  */
 export const DELETION_DELAY_MS = 2_000;
 
+const UNKNOWN_ERROR_PATIENCE_MS = 5_000;
+
 export class RunDeleted extends Error {
   override readonly name = 'RunDeleted';
 }
@@ -112,13 +114,15 @@ export class RunLog {
   }
 
   private async patiently<T>(operation: () => Promise<T>): Promise<T> {
-    const giveUpAt = Date.now() + this.patienceMs;
+    const began = Date.now();
     for (let pause = 5; ; pause = Math.min(2 * pause, 500)) {
       try {
         return await operation();
       } catch (error) {
         const outage = asUnavailable(error);
-        if (!outage || Date.now() >= giveUpAt) throw outage ?? error;
+        // Every operation here is safe to repeat, so an error that we don't know gets a few seconds' doubt as well.
+        const patienceMs = outage ? this.patienceMs : Math.min(this.patienceMs, UNKNOWN_ERROR_PATIENCE_MS);
+        if (Date.now() - began >= patienceMs) throw outage ?? error;
         await sleep(pause);
       }
     }

@@ -111,11 +111,15 @@ test('MongoDB with authentication and no replica set works from settings', async
   ];
   const mongod = spawn(binary, args, { stdio: 'ignore' });
   onTestFinished(async () => void (mongod.kill('SIGKILL') && (await once(mongod, 'exit'))));
-  const first = new mongo.MongoClient(`mongodb://${address}`);
-  await first
-    .db('agents')
-    .command({ createUser: 'app', pwd: 'p@ss', roles: ['readWrite'] })
-    .finally(() => first.close());
+  const addUser = async (as, db, user) => {
+    const client = new mongo.MongoClient(`mongodb://${as}${address}`);
+    await client
+      .db(db)
+      .command(user)
+      .finally(() => client.close());
+  };
+  await addUser('', 'admin', { createUser: 'root', pwd: 'root', roles: ['root'] });
+  await addUser('root:root@', 'agents', { createUser: 'app', pwd: 'p@ss', roles: ['readWrite'] });
 
   const uri = (password) => `mongodb://app:${password}@${address}/agents`;
   const holdfast = await Installation.forTest({ MONGODB_URI: uri('p%40ss') });

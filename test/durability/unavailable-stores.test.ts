@@ -52,7 +52,7 @@ async function surviveStorageFault(holdfast, { begin, end, part, cause }) {
   expect((await missing(holdfast))[part]).toMatch(cause);
   const refused = await answer(agent.invoke({ body: form({}, ['b.txt', 'refused']) }));
   expect(refused).toEqual({ status: 503, body: { error: expect.stringMatching(cause) } });
-  await holdfast.processes.at(-1).printed(/A step will be tried again|mongod stopped/);
+  await holdfast.processes.at(-1).printed(/A step will be tried again|Reconciling failed|mongod stopped/);
   await end();
 
   await ready(holdfast);

@@ -4,6 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
+import { freePort } from '../../src/embedded/ports.js';
 import { identify } from '../../src/embedded/process-identity.js';
 import { eventually } from '../support/environment.js';
 import { answer, request } from '../support/http-client.js';
@@ -136,17 +137,15 @@ test('a start that cannot succeed says what to do', async () => {
 
 test('links come from PUBLIC_URL, and a worker serves its health on WORKER_PORT', async () => {
   const holdfast = await Installation.forTest({ PUBLIC_URL: 'https://agents.example/base/' });
-  const { port, close } = await holdfast.service();
-  const health = await holdfast.service();
-  await Promise.all([close(), health.close()]);
+  const [port, workerPort] = [await freePort(), await freePort()];
   await Promise.all([
     holdfast.spawn(['api'], { PORT: String(port) }).ready(),
-    holdfast.start('worker', { WORKER_PORT: String(health.port) }),
+    holdfast.start('worker', { WORKER_PORT: String(workerPort) }),
   ]);
   holdfast.url = `http://127.0.0.1:${port}`;
 
   const { body } = await holdfast.admin('POST', '/agents/csv-report/invocations');
   expect(body.url).toBe(`https://agents.example/base/v1/invoke/${body.id}`);
-  for (const url of [holdfast.url, health.url])
+  for (const url of [holdfast.url, `http://127.0.0.1:${workerPort}`])
     expect(await answer(fetch(`${url}/healthz`))).toEqual({ status: 200, body: { status: 'ok' } });
 });

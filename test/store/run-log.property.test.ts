@@ -5,7 +5,6 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { callTool } from '../../activities/call-tool.js';
 import { StepContext } from '../../activities/step/step-context.js';
 import { parseAgent } from '../../src/domain/agent.js';
-import { Unavailable } from '../../src/domain/errors.js';
 import { NO_USAGE } from '../../src/domain/usage.js';
 import { endRun } from '../../src/runs/end.js';
 import { connectDatabase } from '../../src/store/database.js';
@@ -69,19 +68,31 @@ class Scheduler {
   }
 }
 
+/** Storage for one life of a writer. After a crash it answers no more, and `crashed` rejects. */
 function unreliable(scheduler) {
-  return {
+  let die;
+  const crashed = new Promise((_resolve, reject) => {
+    die = reject;
+  });
+  const mortal =
+    (operation) =>
+    (...args) =>
+      operation(...args).catch((error) =>
+        error instanceof Crash ? new Promise(() => die(error)) : Promise.reject(error),
+      );
+  const storage = {
     exists: (runId) => store.events.exists(runId),
-    after: async (runId, seq) => (await scheduler.turn()) && store.events.after(runId, seq),
-    async insert(runId, event) {
+    after: mortal(async (runId, seq) => (await scheduler.turn()) && store.events.after(runId, seq)),
+    insert: mortal(async (runId, event) => {
       const fate = await scheduler.turn();
-      if (fate === 'request lost') throw new Unavailable(fate);
+      if (fate === 'request lost') throw new Error('An error of a kind that nobody has seen');
       const inserted = await store.events.insert(runId, event);
-      if (fate === 'acknowledgement lost') throw new Unavailable(fate);
+      if (fate === 'acknowledgement lost') throw Object.assign(new Error(fate), { code: 'EPIPE' });
       if (fate === 'crash after') throw new Crash();
       return inserted;
-    },
+    }),
   };
+  return { storage, crashed };
 }
 
 async function simulate({ writers, cancels, choices }) {
@@ -130,10 +141,10 @@ async function simulate({ writers, cancels, choices }) {
   /** After a crash the writer starts again, knowing nothing. It gives the ending that it believes in. */
   const restarting = (task) => async () => {
     for (;;) {
-      const log = new RunLog(runId, unreliable(scheduler), 60_000);
+      const { storage, crashed } = unreliable(scheduler);
+      const log = new RunLog(runId, storage, 60_000);
       try {
-        await log.sync();
-        await task(log);
+        await Promise.race([log.sync().then(() => task(log)), crashed]);
         return log.state.ending;
       } catch (error) {
         if (!(error instanceof Crash)) throw error;

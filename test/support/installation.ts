@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import { mongo } from 'mongoose';
-import { afterAll, afterEach, beforeAll, expect, inject, onTestFinished } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, expect, inject, onTestFailed, onTestFinished } from 'vitest';
 import { HoldfastProcess } from '../../src/chaos/holdfast-process.js';
 import { machineEnvironment, tempFolder } from './environment.js';
 import { answer, request } from './http-client.js';
@@ -56,6 +56,7 @@ export class Installation {
   /** One that is closed when the current test ends. */
   static async forTest(settings?, options?) {
     const self = await Installation.create(settings, options);
+    onTestFailed(() => self.showOutput());
     onTestFinished(async () => {
       await self.close();
       self.model.verify();
@@ -226,6 +227,11 @@ export class Installation {
     return this.temporal.workflow.getHandle(`run-${runId}`);
   }
 
+  showOutput() {
+    for (const { command, pid, stderr } of this.processes)
+      console.error(`--- ${command} ${pid}\n${stderr.slice(-4000)}`);
+  }
+
   async close() {
     await Promise.all([this.model.close(), this.temporal?.connection.close(), ...this.closers.map((close) => close())]);
     // The services last, since a worker that outlived them would wait for them.
@@ -245,6 +251,7 @@ export function useHoldfast(settings?, command = 'start') {
     });
     await installation.start(command);
   });
+  beforeEach(() => onTestFailed(() => installation.showOutput()));
   afterEach(() => installation.model.verify());
   afterAll(() => installation?.close());
   return new Proxy({}, { get: (_target, name) => installation[name]?.bind?.(installation) ?? installation[name] });

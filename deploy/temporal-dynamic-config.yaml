@@ -1,0 +1,7 @@
+# The embedded server has these too; src/embedded/temporal.ts gives the reasons.
+frontend.enableServerVersionCheck: [{ value: false }]
+history.transferProcessorMaxPollRPS: [{ value: 10000 }]
+system.enableActivityEagerExecution: [{ value: true }]
+matching.enableFairness: [{ value: true }]
+matching.numTaskqueueReadPartitions: [{ value: 1 }]
+matching.numTaskqueueWritePartitions: [{ value: 1 }]
