@@ -1,6 +1,7 @@
 import type { EventBody } from '../src/domain/event.js';
 import { faultPoint } from '../src/domain/fault-point.js';
-import type { ToolResult } from '../src/domain/message.js';
+import { canonicalJson } from '../src/domain/json.js';
+import type { ToolCall, ToolResult } from '../src/domain/message.js';
 import { REPEAT_REFUSED, unknownOutcome } from '../src/domain/unknown-outcome.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
 import type { Bid, StepContext } from './step/step-context.js';
@@ -24,13 +25,18 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
     return;
   }
 
+  // Compared as they would be sent, since an argument left to its default is the same as one spelt out.
+  const isSameCall = (earlier: ToolCall): boolean => {
+    const other = earlier.name === call.name && toolbox.prepare(state.plan.agent.tools, earlier);
+    return other && 'args' in other && canonicalJson(other.args) === canonicalJson(prepared.args);
+  };
   const bid: Bid = {
     claim: { type: 'tool_started', callId, worker: step.workerId },
     isDue,
     instead(current, abandoned) {
       if (prepared.idempotent) return undefined;
       if (abandoned) return finished(unknownOutcome('its worker stopped before an answer was recorded'));
-      return current.isInDoubt(call) ? finished(REPEAT_REFUSED) : undefined;
+      return current.doubts.some(isSameCall) ? finished(REPEAT_REFUSED) : undefined;
     },
   };
   faultPoint('tool:about-to-claim');
@@ -40,6 +46,7 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
       callId,
       folder: state.folder,
       blobs: step.blobs,
+      workspaceId: () => step.workspaceId(),
       signal,
     });
     faultPoint('tool:answered');

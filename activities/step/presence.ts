@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { ClaimEvent } from '../../src/domain/event.js';
-import type { Workers } from '../../src/store/workers.js';
+import { SILENCE_MS, type Workers } from '../../src/store/workers.js';
 
 /** This worker as the others see it: alive, and at work on certain claims. */
 export class Presence {
   readonly workerId = randomUUID();
   private readonly claims = new Set<string>();
+  private lastBeat = Number.POSITIVE_INFINITY;
+  private lastBreak = 0;
 
   constructor(private readonly workers: Workers) {}
 
@@ -16,11 +18,16 @@ export class Presence {
   }
 
   async isBeingWorkedOn(claim: ClaimEvent): Promise<boolean> {
-    return claim.worker === this.workerId ? this.claims.has(claim.id) : this.workers.isWorkingOn(claim);
+    if (claim.worker === this.workerId) return this.claims.has(claim.id);
+    if (await this.workers.isWorkingOn(claim)) return true;
+    // Another's silence proves nothing while our own beats haven't been getting through either.
+    return Date.now() - this.lastBeat > SILENCE_MS || Date.now() - this.lastBreak < SILENCE_MS;
   }
 
-  beat(): Promise<void> {
-    return this.workers.beat(this.workerId, [...this.claims]);
+  async beat(): Promise<void> {
+    await this.workers.beat(this.workerId, [...this.claims]);
+    if (Date.now() - this.lastBeat > SILENCE_MS) this.lastBreak = Date.now();
+    this.lastBeat = Date.now();
   }
 
   leave(): Promise<void> {

@@ -65,6 +65,12 @@ export class StepContext {
     return this.presence.workerId;
   }
 
+  async workspaceId(): Promise<string> {
+    const run = await this.store.runs.get(this.log.runId);
+    if (!run) throw new RunDeleted();
+    return run.workspaceId;
+  }
+
   /**
    * Claims a step and does it, unless the log shows that it is done.
    *
@@ -129,5 +135,7 @@ export class StepContext {
       stopping.removeEventListener('abort', check);
       dismissed.removeEventListener('abort', onDismissal);
     }
+    // The work may have gone on storing blobs after its run was ended and deleted.
+    if (log.state.ending && !(await this.store.events.exists(log.runId))) throw new RunDeleted();
   }
 }

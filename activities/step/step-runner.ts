@@ -1,6 +1,6 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
-import { stepToResume, whatIsDue } from '../../src/domain/next-step.js';
+import { causeDue, stepToResume } from '../../src/domain/next-step.js';
 import type { Progress } from '../../src/domain/step.js';
 import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
@@ -43,12 +43,13 @@ export class StepRunner {
     const log = this.logs.get(runId) ?? new RunLog(runId, this.engine.store.events, STORE_PATIENCE_MS);
     this.logs.set(runId, log);
     try {
+      // This fails at once if the store is down, so that a worker that is cut off leaves the step to another.
       const state = await log.sync();
       if (state.seq === 0) return DELETED;
 
       const signals = { stopping: this.stopping, dismissed: activity.cancellationSignal };
-      await work(new StepContext(log, this.engine.store, this.presence, signals));
-      await this.endIfDue(log);
+      if (!state.isDamaged) await work(new StepContext(log, this.engine.store, this.presence, signals));
+      await endRun(this.engine, log, causeDue, { byWorkflow: true });
       if (state.ending) this.logs.delete(runId);
       return { seq: state.seq, step: stepToResume(state, Date.now()) };
     } catch (error) {
@@ -61,14 +62,6 @@ export class StepRunner {
     } finally {
       clearInterval(heartbeat);
     }
-  }
-
-  private async endIfDue(log: RunLog): Promise<void> {
-    const decide: Parameters<typeof endRun>[2] = (state) => {
-      const due = whatIsDue(state, Date.now());
-      return due.kind === 'ending' ? due.cause : undefined;
-    };
-    await endRun(this.engine, log, decide, { byWorkflow: true });
   }
 
   /** An error's own text may quote a prompt or a result, so it goes to our log and never into Temporal's history. */

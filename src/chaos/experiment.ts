@@ -94,6 +94,7 @@ export class Experiment {
 
   private async job(job: string, delayMs: number, audit: StreamAudit, onTakeover: () => void): Promise<void> {
     await sleep(delayMs);
+    audit.arrivals.push(Date.now());
     try {
       const runId = await this.clients.start(job);
       await this.clients.follow(runId, audit, onTakeover);

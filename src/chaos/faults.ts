@@ -4,19 +4,8 @@ import { type Cluster, MEMBERS, type Service } from './cluster.js';
 export const FAULTS = ['worker', 'api', 'temporal', 'mongod', 'all', 'freeze', 'deploy'] as const;
 export type Fault = (typeof FAULTS)[number];
 
-/** Workers die most often. */
-export const DEFAULT_FAULTS: Fault[] = [
-  'worker',
-  'worker',
-  'worker',
-  'worker',
-  'api',
-  'temporal',
-  'mongod',
-  'all',
-  'freeze',
-  'deploy',
-];
+/** All of these are kills, and workers die most often. */
+export const DEFAULT_FAULTS: Fault[] = [...Array<Fault>(6).fill('worker'), 'api', 'temporal', 'mongod', 'all'];
 
 export const DESCRIPTIONS: Record<Fault, string> = {
   worker: 'kill -9 a worker',

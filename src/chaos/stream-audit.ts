@@ -5,8 +5,10 @@ export class StreamAudit {
   seq = 0;
   /** Events that were skipped, came twice, or contradict the ones before them. */
   flaws = 0;
-  /** When each event arrived. */
+  /** When the run was asked for, and then when each event arrived. */
   readonly arrivals: number[] = [];
+  /** The turns and calls that have their result. */
+  private readonly finished = new Set<string | number>();
   /** The worker of each step in flight, by a tool call's id or `model`. */
   readonly workers = new Map<string, string>();
   lastType = 'no event';
@@ -19,6 +21,10 @@ export class StreamAudit {
     this.seq = event.seq;
     this.lastType = event.type;
     this.arrivals.push(Date.now());
+
+    const subject = 'callId' in event ? event.callId : 'turn' in event ? event.turn : undefined;
+    if (subject !== undefined && this.finished.has(subject)) this.flaws++;
+    if (subject !== undefined && event.type.endsWith('_finished')) this.finished.add(subject);
 
     const step = 'callId' in event ? event.callId : 'model';
     const wasInFlight = this.workers.has(step);

@@ -145,7 +145,10 @@ function addChaosCommand(program: Command): void {
     .option('--runs <n>', 'how many runs', wholeNumber, 200)
     .option('--kills <n>', 'how many faults', wholeNumber, 10)
     .option('--seed <n>', 'fixes the order and timing of the faults (default: random)', wholeNumber)
-    .option('--faults <list>', 'which of worker, api, temporal, mongod, all, freeze and deploy to draw from')
+    .option(
+      '--faults <list>',
+      'what to kill, of worker, api, temporal, mongod and all (the default); or freeze or deploy',
+    )
     .option('--break <safeguard>', 'disable fencing or tool-starts in the workers, to see the check fail')
     .option('--json', 'print the report as JSON')
     .addHelpText(

@@ -7,7 +7,7 @@ export type Environment = Record<string, string>;
 
 /** The process's variables over those of `.env`. An empty value counts as not set. Nothing else reads either. */
 export function readEnvironment(file = '.env'): Environment {
-  const entries = Object.entries({ ...readDotEnv(file), ...process.env });
+  const entries = [readDotEnv(file), process.env].flatMap((source) => Object.entries(source));
   return Object.fromEntries(entries.flatMap(([name, value]) => (value?.trim() ? [[name, value.trim()]] : [])));
 }
 

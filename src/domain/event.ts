@@ -54,6 +54,8 @@ export const eventBody = z.discriminatedUnion('type', [
   z.object({ type: z.literal('evaluation_failed'), ...attemptFailure }),
   z.object({ type: z.literal('evaluation_finished'), outcome, reason: z.string(), usage }),
   z.object({ type: z.literal('run_ended'), ending }),
+  // Never written. It is read in place of an event whose blob is gone.
+  z.object({ type: z.literal('event_lost') }),
 ]);
 export type EventBody = z.infer<typeof eventBody>;
 

@@ -1,7 +1,7 @@
 import { type Agent, TEXT_BLOCKS } from './agent.js';
 import { Refusal } from './errors.js';
 import { type JsonObject, parseStructure } from './json.js';
-import { checkAgainst, propertiesOf, requiredBy } from './json-schema.js';
+import { checkAgainst, mistypedIn, propertiesOf, requiredBy } from './json-schema.js';
 import { placeholdersIn } from './template.js';
 
 /** All that the agent takes, as one JSON Schema: declared inputs, unlisted placeholders and accepted text blocks. */
@@ -46,16 +46,18 @@ export function resolveInputs(agent: Agent, given: Record<string, string>): Json
   );
   if (missing.length > 0) throw new Refusal('missing_inputs', `Missing inputs: ${missing.join(', ')}`, { missing });
 
-  const structured = Object.entries(given).map(([name, text]) => [name, readStructure(text, properties.get(name))]);
-  const checked = checkAgainst(schema, Object.fromEntries(structured), 'inputs', true);
+  // A string that the schema takes as it is stays one. Ajv's own coercion would turn an optional "0" into null.
+  const converted = mistypedIn(schema, given).map((name) => [name, readTyped(given[name] as string)]);
+  const checked = checkAgainst(schema, { ...given, ...Object.fromEntries(converted) }, 'inputs');
   if (checked.problem !== undefined) throw new Refusal('invalid_request', checked.problem);
   return checked.value;
 }
 
-/** Ajv coerces strings to scalars only. Where an array or an object may be wanted, it arrives as JSON text. */
-function readStructure(text: string, property: JsonObject = {}): unknown {
-  const types = [property.type ?? []].flat();
-  const isIndirect = types.length === 0 && ['$ref', 'anyOf', 'oneOf', 'allOf'].some((keyword) => keyword in property);
-  if (!isIndirect && !types.includes('array') && !types.includes('object')) return text;
-  return parseStructure(text) ?? text;
+/** The number, boolean, null, array or object that a text spells, else the text. */
+function readTyped(text: string): unknown {
+  const trimmed = text.trim();
+  if (/^(true|false|null)$/.test(trimmed)) return JSON.parse(trimmed);
+  if (!/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(trimmed)) return parseStructure(text) ?? text;
+  // A long id would silently become another number.
+  return Math.abs(Number(trimmed)) <= Number.MAX_SAFE_INTEGER ? Number(trimmed) : text;
 }

@@ -9,13 +9,13 @@ import { isJsonObject, type JsonObject } from './json.js';
 /** Compiling takes milliseconds and is a pure function of the schema's text, so the results are kept. */
 const compiled = new LRUCache<string, ValidateFunction>({ max: 500 });
 
-function compile(schema: JsonObject, coerceTypes: boolean): ValidateFunction {
-  const key = JSON.stringify([schema, coerceTypes]);
+function compile(schema: JsonObject): ValidateFunction {
+  const key = JSON.stringify(schema);
   const known = compiled.get(key);
   if (known) return known;
   // Each schema gets its own Ajv, so that one agent's `$id` can't be reached from another agent's `$ref`.
   const Dialect = String(schema.$schema).includes('draft-07') ? Ajv : Ajv2020;
-  const ajv = new Dialect({ strict: false, logger: false, useDefaults: true, ownProperties: true, coerceTypes });
+  const ajv = new Dialect({ strict: false, logger: false, useDefaults: true, ownProperties: true, allErrors: true });
   formats.default(ajv);
   const validate = ajv.compile(schema);
   compiled.set(key, validate);
@@ -29,29 +29,57 @@ export const objectSchema = z
     if (schema.type !== 'object') return context.addIssue({ code: 'custom', message: 'must have "type: object"' });
     if (schema.$async) return context.addIssue({ code: 'custom', message: '"$async" is not part of JSON Schema' });
     try {
-      compile(schema, false);
+      compile(schema);
     } catch (error) {
       context.addIssue({ code: 'custom', message: `is not a valid JSON Schema: ${messageOf(error)}` });
     }
   });
 
+/** The schema itself, and those that it takes in through `allOf` or a local `$ref`. */
+function partsOf(schema: JsonObject): JsonObject[] {
+  const parts = new Set([schema]);
+  for (const { allOf, $ref } of parts) {
+    const path = typeof $ref === 'string' && $ref.startsWith('#/') ? $ref.split('/').slice(1) : undefined;
+    const target = path?.reduce<unknown>((node, key) => (isJsonObject(node) ? node[key] : undefined), schema);
+    for (const part of [allOf, target].flat().filter(isJsonObject)) parts.add(part);
+  }
+  return [...parts];
+}
+
 export function propertiesOf(schema: JsonObject): Map<string, JsonObject> {
-  const declared = Object.entries(isJsonObject(schema.properties) ? schema.properties : {});
+  const declared = partsOf(schema).flatMap(({ properties }) =>
+    Object.entries(isJsonObject(properties) ? properties : {}),
+  );
   return new Map(declared.map(([name, property]) => [name, isJsonObject(property) ? property : {}]));
 }
 
 export function requiredBy(schema: JsonObject): string[] {
-  return Array.isArray(schema.required) ? schema.required.map(String) : [];
+  return [...new Set(partsOf(schema).flatMap(({ required }) => (Array.isArray(required) ? required.map(String) : [])))];
+}
+
+/** The names of the properties of `value` that aren't of a type, or one of the values, that the schema allows. */
+export function mistypedIn(schema: JsonObject, value: JsonObject): string[] {
+  const validate = compile(schema);
+  validate(structuredClone(value));
+  const paths = (validate.errors ?? [])
+    .filter(({ keyword }) => ['type', 'enum', 'const'].includes(keyword))
+    .map((error) => error.instancePath);
+  return Object.keys(value).filter((name) => paths.includes(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`));
 }
 
 export type Checked = { value: JsonObject; problem?: undefined } | { problem: string };
 
-/** Gives a copy of `value` with the schema's defaults filled in, or the first thing wrong with it. */
-export function checkAgainst(schema: JsonObject, value: JsonObject, root: string, coerce = false): Checked {
-  const validate = compile(schema, coerce);
+/** Gives a copy of `value` with the schema's defaults filled in, or what is wrong with it. */
+export function checkAgainst(schema: JsonObject, value: JsonObject, root: string): Checked {
+  const validate = compile(schema);
   const copy = structuredClone(value);
   if (validate(copy)) return { value: copy };
-  return { problem: (validate.errors ?? []).map((error) => describe(error, root)).join('; ') };
+  return {
+    problem: (validate.errors ?? [])
+      .slice(0, 10)
+      .map((error) => describe(error, root))
+      .join('; '),
+  };
 }
 
 function describe({ instancePath, message, params }: ErrorObject, root: string): string {

@@ -17,6 +17,7 @@ export function whatIsDue(state: RunState, now: number): Due {
   if (state.ending) {
     return { kind: 'ended', turn, status: state.ending.status, errorCode: state.ending.error?.code };
   }
+  if (state.isDamaged) return end(errored('internal_error', "Part of the run's log is missing from blob storage"));
   if (now >= state.deadline) return end(causeAtDeadline(state));
 
   const { agent, evaluator } = state.plan;
@@ -47,6 +48,12 @@ export function whatIsDue(state: RunState, now: number): Due {
     return end(errored('tool_error', `${maxToolFailures} tool calls in a row got no answer. The last was ${detail}`));
   }
   return { kind: 'model', turn: turn + 1 };
+}
+
+/** Why the run must end now, if it must. */
+export function causeDue(state: RunState): Cause | undefined {
+  const due = whatIsDue(state, Date.now());
+  return due.kind === 'ending' ? due.cause : undefined;
 }
 
 /** An agent that has answered has done its work. Only the verdict is lost if time runs out then. */

@@ -1,7 +1,6 @@
 import type { Ending, Outcome, RunStatus } from './ending.js';
 import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan } from './event.js';
 import { type Artifact, type Folder, initialFolder } from './file.js';
-import { canonicalJson, parseJsonObject } from './json.js';
 import { isAnswer, type Reply, type ToolCall, type ToolResult } from './message.js';
 import { addUsage, NO_USAGE, type Usage } from './usage.js';
 
@@ -28,10 +27,13 @@ export class RunState {
   inheritedTurns = 0;
   readonly replies: Reply[] = [];
   readonly results = new Map<string, ToolResult>();
+  /** The calls whose outcome is unknown. */
+  readonly doubts: ToolCall[] = [];
+  /** An event's body is lost, so nothing can be decided but to end the run. */
+  isDamaged = false;
 
   private storedPlan: RunPlan | undefined;
   private readonly claims = new Map<string, ClaimEvent>();
-  private readonly doubts = new Set<string>();
 
   get plan(): RunPlan {
     if (!this.storedPlan) throw new Error('The run has no first event');
@@ -59,11 +61,6 @@ export class RunState {
 
   holds(claim: ClaimEvent): boolean {
     return !this.ending && this.claimOn(claim)?.id === claim.id;
-  }
-
-  /** Whether a call with this tool and these arguments may already have had its effect. */
-  isInDoubt(call: ToolCall): boolean {
-    return this.doubts.has(signatureOf(call));
   }
 
   /** How many of the latest calls, counting back to at most `most`, got no answer at all. */
@@ -115,6 +112,9 @@ export class RunState {
         this.closeAttempt(undefined);
         this.verdict = { outcome: event.outcome, reason: event.reason };
         break;
+      case 'event_lost':
+        this.isDamaged = true;
+        break;
       case 'run_ended':
         this.ending = event.ending;
         break;
@@ -138,7 +138,7 @@ export class RunState {
     this.results.set(callId, result);
     this.folder = event.folder ?? this.folder;
     const call = this.replies.at(-1)?.calls.find(({ id }) => id === callId);
-    if (call && result.status === 'unknown') this.doubts.add(signatureOf(call));
+    if (call && result.status === 'unknown') this.doubts.push(call);
   }
 }
 
@@ -147,8 +147,4 @@ const MODEL_STEP = 'model';
 
 function stepKey(claim: ClaimBody): string {
   return claim.type === 'tool_started' ? claim.callId : MODEL_STEP;
-}
-
-function signatureOf(call: ToolCall): string {
-  return canonicalJson([call.name, parseJsonObject(call.arguments)]);
 }

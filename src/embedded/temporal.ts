@@ -13,6 +13,8 @@ const DYNAMIC_CONFIG = [
   'frontend.enableServerVersionCheck=false',
   // The one history shard is otherwise polled 20 times a second, which puts 50 ms under every step.
   'history.transferProcessorMaxPollRPS=10000',
+  // Timers are otherwise up to a second late, and a dead worker's step waits for two of them in a row.
+  'history.timerProcessorMaxTimeShift="100ms"',
   // A worker with a slot free gets a workflow's next activity with its answer, and not through the queue.
   'system.enableActivityEagerExecution=true',
   // Lets workspaces take turns when tasks back up. Turns are taken within a partition, and one is enough here.

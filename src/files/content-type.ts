@@ -17,9 +17,15 @@ export function typeByName(name: string): string | undefined {
   return (extension && mime.lookup(extension)) || undefined;
 }
 
+/** The type whose signature the bytes begin with. The library takes "GIF" for one, as in a header "GIFT_ID". */
+export async function typeBySignature(head: Buffer): Promise<string | undefined> {
+  const type = (await fileTypeFromBuffer(head).catch(() => undefined))?.mime;
+  return type === 'image/gif' && !/^GIF8[79]a/.test(head.toString('latin1', 0, 6)) ? undefined : type;
+}
+
 export async function typeByBytes(head: Buffer): Promise<string> {
-  const detected = await fileTypeFromBuffer(head).catch(() => undefined);
-  if (detected) return detected.mime;
+  const detected = await typeBySignature(head);
+  if (detected) return detected;
   // The sample may end inside a character.
   const isText = !head.includes(0) && [0, 1, 2, 3].some((cut) => isUtf8(head.subarray(0, head.length - cut)));
   return isText ? 'text/plain' : UNKNOWN_TYPE;

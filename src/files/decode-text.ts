@@ -5,6 +5,7 @@ import iconv from 'iconv-lite';
 const SAMPLE_BYTES = 32 * 1024;
 
 const MARKS: [encoding: string, mark: number[]][] = [
+  ['utf-8', [0xef, 0xbb, 0xbf]],
   ['utf-32le', [0xff, 0xfe, 0, 0]],
   ['utf-32be', [0, 0, 0xfe, 0xff]],
   ['utf-16le', [0xff, 0xfe]],
@@ -27,9 +28,24 @@ function encodingOf(bytes: Buffer, declared: string | undefined): string {
   if (marked) return marked[0];
   const wide = unmarkedUtf16(bytes.subarray(0, SAMPLE_BYTES));
   if (wide) return wide;
-  if (isUtf8(bytes)) return 'utf-8';
+  if (isUtf8(bytes) || isMostlyUtf8(bytes)) return 'utf-8';
   if (declared && !/^(utf-?8|(us-)?ascii)$/i.test(declared) && iconv.encodingExists(declared)) return declared;
   return guessCodePage(bytes);
+}
+
+/** A stray byte, or a last character cut in half, must not turn all the sound ones into nonsense. */
+function isMostlyUtf8(bytes: Buffer): boolean {
+  const foreign =
+    fromFirstForeignByte(bytes)
+      .toString()
+      .match(/[^\p{ASCII}]/gu) ?? [];
+  const broken = foreign.filter((character) => character === '\uFFFD').length;
+  return foreign.length - broken >= 2 * broken;
+}
+
+function fromFirstForeignByte(bytes: Buffer): Buffer {
+  const from = Math.max(0, bytes.findIndex((byte) => byte > 0x7f) - 100);
+  return bytes.subarray(from, from + SAMPLE_BYTES);
 }
 
 /** In UTF-16, spaces, digits and line ends have a zero byte, and always on the same side. */
@@ -48,8 +64,7 @@ function unmarkedUtf16(sample: Buffer): string | undefined {
  * taken unless the text reads as nonsense in it, and only then is the detector asked, about the words that matter.
  */
 function guessCodePage(bytes: Buffer): string {
-  const from = Math.max(0, bytes.findIndex((byte) => byte > 0x7f) - 100);
-  const sample = bytes.subarray(from, from + SAMPLE_BYTES);
+  const sample = fromFirstForeignByte(bytes);
   const western = iconv.decode(sample, 'windows-1252');
   const foreign = western.match(/[^\p{ASCII}]/gu)?.length ?? 0;
   const odd = western.match(/[^\p{ASCII}]{3}|\uFFFD|[a-z][¡-¬¯-³µ¶¸¹»-¿ŒŸƒˆ‡†‰][a-z]|[a-z][ŽŠ]/gu)?.length ?? 0;

@@ -1,10 +1,11 @@
+import { createReadStream } from 'node:fs';
 import { readFile, stat, writeFile } from 'node:fs/promises';
-import { fileTypeFromFile } from 'file-type';
+import { buffer } from 'node:stream/consumers';
 import { Refusal } from '../domain/errors.js';
 import type { RunFile } from '../domain/file.js';
 import { FILE_PREVIEW_CHARACTERS, type PromptFile } from '../domain/transcript.js';
 import { refOf, refOfFile } from '../store/blobs/run-blobs.js';
-import { typeByName, UNKNOWN_TYPE } from './content-type.js';
+import { SNIFF_BYTES, typeByName, typeBySignature, UNKNOWN_TYPE } from './content-type.js';
 import { decodeText } from './decode-text.js';
 import { freeFileName, safeFileName } from './file-names.js';
 
@@ -29,6 +30,9 @@ export const MAX_FILE_BYTES: Record<RunFile['kind'], number> = { pdf: 32 * MB, i
 
 const IMAGE_TYPES = new Set(['image/png', 'image/jpeg', 'image/gif', 'image/webp']);
 const TEXT_TYPES = /^(text\/.*|application\/(json|xml|yaml|toml|sql|x-sql))$/;
+
+const NEVER_TEXT =
+  /^(image|audio|video|font)\/|zip|compressed|x-tar|msdos|msdownload|officedocument|opendocument|msword|vnd\.ms-/;
 
 export function fileRefusal(fault: FileFault, message: string): Refusal {
   return new Refusal('invalid_file', message, { fault });
@@ -60,7 +64,10 @@ async function check(upload: Upload, storedName: string): Promise<CheckedUpload>
   const { size } = await stat(path);
   if (size === 0) throw fileRefusal('empty', `"${name}" is empty`);
 
-  const detected = (await fileTypeFromFile(path).catch(() => undefined))?.mime.replace('apng', 'png');
+  const detected = (await typeBySignature(await buffer(createReadStream(path, { end: SNIFF_BYTES }))))?.replace(
+    'apng',
+    'png',
+  );
   const kind = kindOf(detected);
   if (size > MAX_FILE_BYTES[kind]) throw tooLarge(name, kind);
   if (kind === 'text' || !detected) return checkText(upload, storedName, detected);
@@ -81,7 +88,9 @@ async function checkText(upload: Upload, storedName: string, detected: string | 
   const claimed = typeByName(name) ?? (TEXT_TYPES.test(declaredType) ? declaredType : 'text/plain');
   if (kindOf(claimed) !== 'text') throw unsupported(`is named as ${claimed} but holds something else`);
   const sent = await readFile(path);
-  const text = TEXT_TYPES.test(claimed) ? decodeText(sent) : undefined;
+  // Subtitles, mail and much else are text under a type of their own. Media and archives never are.
+  const mayBeText = TEXT_TYPES.test(claimed) || !(detected || NEVER_TEXT.test(claimed));
+  const text = mayBeText ? decodeText(sent) : undefined;
   if (text === undefined) {
     throw unsupported(`is of type ${detected ?? (TEXT_TYPES.test(claimed) ? UNKNOWN_TYPE : claimed)}`);
   }

@@ -54,10 +54,10 @@ export function readForm(req: Request, res: Response, shape: FormShape, folder: 
         received += chunk.length;
         if (received > MAX_FORM_BYTES) refuse(overLimit);
       });
-      parser.on('field', (name: string, value: string, info: { valueTruncated: boolean }) => {
-        const fault = parts.faultOf(name) ?? (info.valueTruncated ? jsonTooLarge(`The part "${name}"`) : undefined);
+      parser.on('field', (name: string, value: string | undefined, info: { valueTruncated: boolean }) => {
+        const fault = parts.faultOf(name) ?? faultOfField(name, value, info.valueTruncated);
         if (fault) refuse(fault);
-        else texts.set(name, value.replace(/^\uFEFF/, ''));
+        else texts.set(name, String(value).replace(/^\uFEFF/, ''));
       });
       parser.on('file', (name: string, _stream: Readable, { filename }: { filename?: string }) => {
         const fault = parts.faultOf(name, filename);
@@ -94,7 +94,7 @@ class PartChecker {
 
   constructor(private readonly shape: FormShape) {}
 
-  faultOf(name: string, filename?: string): Refusal | undefined {
+  faultOf(name: string | undefined = '', filename?: string): Refusal | undefined {
     const { textParts, filePart, noFiles } = this.shape;
     if (name === filePart) {
       if (noFiles) return noFiles;
@@ -114,6 +114,13 @@ class PartChecker {
     this.seen.add(name);
     return undefined;
   }
+}
+
+/** The parser gives no value for a charset that it doesn't know, and U+FFFD for bytes that don't fit the one it uses. */
+function faultOfField(name: string, value: string | undefined, isTruncated: boolean): Refusal | undefined {
+  if (isTruncated) return jsonTooLarge(`The part "${name}"`);
+  if (value !== undefined && !value.includes('\uFFFD')) return undefined;
+  return new Refusal('invalid_request', `The part "${name}" is not UTF-8; convert it, or send it as a file`);
 }
 
 /** Holds a file to the limit for what its name says it is. One whose name says nothing gets the largest for now. */

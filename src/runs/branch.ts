@@ -83,6 +83,9 @@ async function pastOf({ store }: Engine, run: RunRow): Promise<{ past: RunPast; 
     after = page.at(-1)?.seq ?? seq;
     events.push(...page.filter(({ type }) => type !== 'text_delta'));
   }
+  if (events.some(({ type }) => type === 'event_lost')) {
+    throw new Refusal('conflict', "Part of the run's log is missing from blob storage");
+  }
   const [first] = events;
   if (first?.type !== 'run_created' || neverBegan(seq, end.ending)) {
     throw new Refusal('conflict', 'The run never began; send the request that made it again');

@@ -1,8 +1,7 @@
 import type { WorkflowExecutionStatusName } from '@temporalio/client';
 import pLimit from 'p-limit';
 import { type Cause, errored } from '../domain/ending.js';
-import { Unavailable } from '../domain/errors.js';
-import { causeAtDeadline } from '../domain/next-step.js';
+import { causeDue } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
 import { releaseHeldRuns } from './concurrency.js';
 import { deleteExpiredRuns, purgeRun } from './delete.js';
@@ -11,6 +10,7 @@ import type { Engine } from './engine.js';
 import { every } from './every.js';
 import { abandonStart } from './start.js';
 import { WorkerWatch } from './worker-watch.js';
+import { TemporalUnavailable } from './workflows.js';
 
 const ROUND_MS = 500;
 const RUNS_PER_ROUND = 100;
@@ -48,6 +48,8 @@ export function startReconciler(engine: Engine): () => Promise<unknown> {
 
 class Round {
   private failure: unknown;
+  /** After one outage in a round, Temporal isn't asked again, so that its timeouts don't hold up other runs' deadlines. */
+  private isTemporalDown = false;
   /** The workspaces whose held runs have been seen to. */
   private readonly released = new Set<string>();
 
@@ -61,6 +63,7 @@ class Round {
     await pLimit(10).map(due, (run) =>
       this.reconcile(run).catch((error) => {
         this.failure ??= error;
+        this.isTemporalDown ||= error instanceof TemporalUnavailable;
       }),
     );
     if (this.failure) throw this.failure;
@@ -83,9 +86,7 @@ class Round {
       if (Date.now() < Math.min(run.createdAt.getTime() + ABANDON_AFTER_MS, run.deadline.getTime())) return;
       return abandonStart(engine, await store.openLog(run._id), 'The process that took the request stopped');
     }
-    if (Date.now() >= run.deadline.getTime()) {
-      return end((state) => (Date.now() >= state.deadline ? causeAtDeadline(state) : undefined));
-    }
+    if (Date.now() >= run.deadline.getTime()) return end(causeDue);
     if (this.watch.absenceFor(run.createdAt) >= limits.orphanAfterMs) {
       const cause = errored('orphaned_run', `No worker was alive for ${limits.orphanAfterMs} ms (ORPHAN_AFTER_MS)`);
       // If the log has moved since the look, a worker is back.
@@ -108,10 +109,5 @@ class Round {
     }
     const cause = CLOSED[status];
     if (cause) await end(() => cause);
-  }
-
-  /** After one outage in a round, Temporal isn't asked again, so that its timeouts don't hold up other runs' deadlines. */
-  private get isTemporalDown(): boolean {
-    return this.failure instanceof Unavailable;
   }
 }

@@ -8,7 +8,7 @@ import { canonicalJson } from '../domain/json.js';
 import type { CheckedUpload } from '../files/uploads.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
 import type { RunRow } from '../store/collections.js';
-import type { RunLog } from '../store/run-log.js';
+import { DELETION_DELAY_MS, type RunLog } from '../store/run-log.js';
 import { CHECK_EVERY_MS } from '../store/run-rows.js';
 import { sha256 } from '../store/secret-key.js';
 import { releaseHeldRuns } from './concurrency.js';
@@ -80,10 +80,15 @@ export async function admit(engine: Engine, { owner, firstEvent, storeBlobs }: A
   const log = await store.openLog(row._id);
   if (log.state.seq > 0) return { row, log, isNew: false };
   const first = event ?? firstEvent();
+  const began = Date.now();
   try {
     await storeBlobs(store.blobsOf(row._id));
     const written = await log.append((state) => (state.seq === 0 ? first : undefined));
     faultPoint('start:event-written');
+    if (Date.now() - began >= DELETION_DELAY_MS && !(await store.runs.get(row._id))) {
+      await store.events.purge(row._id);
+      throw new Refusal('conflict', 'The run was deleted while its files were being stored');
+    }
     return { row, log, isNew: written !== undefined };
   } catch (error) {
     await abandonStart(engine, log, messageOf(error)).catch(() => undefined);
@@ -99,9 +104,12 @@ export async function abandonStart(engine: Engine, log: RunLog, reason: string):
 }
 
 /** Hands an accepted run to Temporal. A crash before this is done loses nothing: the reconciler does it. */
-export async function launchRun(engine: Engine, { row, log }: AcceptedRun): Promise<void> {
+export async function launchRun(engine: Engine, { row, log, isNew }: AcceptedRun): Promise<void> {
   if (log.state.status !== 'queued') return;
   if (row.held && !(await releaseHeldRuns(engine, row.workspaceId, row._id))) return;
+  // A run that was accepted before must not fail for being asked about again. The reconciler has it in its care.
+  if (!isNew) return engine.workflows.start(row, log.state).catch(() => undefined);
+
   const giveUpAt = Date.now() + START_PATIENCE_MS;
   let failure: unknown;
   do {

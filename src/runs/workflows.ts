@@ -15,6 +15,8 @@ import type { RunRow } from '../store/collections.js';
 const CALL_PATIENCE_MS = 3_000;
 const QUERY_PATIENCE_MS = 1_000;
 
+export class TemporalUnavailable extends Unavailable {}
+
 export function workflowIdOf(runId: string): string {
   return `run-${runId}`;
 }
@@ -28,7 +30,11 @@ export class Workflows {
 
   /** Starts the run's workflow from where its log stands, unless it has, or has had, one. */
   async start(run: RunRow, state: RunState, patienceMs = CALL_PATIENCE_MS): Promise<void> {
-    const input: RunInput = { runId: run._id, deadline: state.deadline, step: stepToResume(state, Date.now()) };
+    const input: RunInput = {
+      runId: run._id,
+      deadline: state.isDamaged ? run.deadline.getTime() : state.deadline,
+      step: stepToResume(state, Date.now()),
+    };
     await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
       this.client.workflow.start(RUN_WORKFLOW, {
         workflowId: workflowIdOf(run._id),
@@ -86,7 +92,7 @@ export class Workflows {
       return await Promise.race([(this.client.connection as Connection).withDeadline(Date.now() + ms, call), silence]);
     } catch (error) {
       if (expected && error instanceof expected) return undefined;
-      throw new Unavailable(`Temporal is unavailable: ${rootCauseOf(error)}`, { cause: error });
+      throw new TemporalUnavailable(`Temporal is unavailable: ${rootCauseOf(error)}`, { cause: error });
     } finally {
       clearTimeout(timer);
     }

@@ -1,7 +1,7 @@
 import type { Model } from 'mongoose';
 import type { RunEvent } from '../domain/event.js';
 import type { BlobStore } from './blobs/blob-store.js';
-import { RunBlobs } from './blobs/run-blobs.js';
+import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
 import type { EventRow } from './collections.js';
 import { insertUnique } from './database.js';
 
@@ -74,7 +74,13 @@ export class Events implements EventStorage {
   }
 
   private async decode({ _id, runId, seq, at, type, json, blob = '' }: EventRow): Promise<RunEvent> {
-    const text = json ?? (await new RunBlobs(this.blobs, runId).readBytes(blob)).toString();
-    return { id: _id, seq, at: at.getTime(), type, ...JSON.parse(text) };
+    const place = { id: _id, seq, at: at.getTime() };
+    try {
+      const text = json ?? (await new RunBlobs(this.blobs, runId).readBytes(blob)).toString();
+      return { ...place, type, ...JSON.parse(text) };
+    } catch (error) {
+      if (error instanceof BlobMissing) return { ...place, type: 'event_lost' };
+      throw error;
+    }
   }
 }

@@ -31,9 +31,11 @@ export class RunLog {
   readonly state = new RunState();
   private readonly listeners = new Set<() => void>();
   private lastContact = 0;
+  private wantedSeq = 0;
+  private nextSync: Promise<RunState> | undefined;
   private queue: Promise<unknown> = Promise.resolve();
 
-  /** `patienceMs` is how long an operation outwaits a store that is down. */
+  /** `patienceMs` is how long a write outwaits a store that is down. A plain read doesn't wait. */
   constructor(
     readonly runId: string,
     private readonly storage: EventStorage,
@@ -42,10 +44,16 @@ export class RunLog {
 
   /** Reads what others have written. With `seq`, it does so only if the state is still short of that event. */
   sync(seq = Number.POSITIVE_INFINITY): Promise<RunState> {
-    return this.inTurn(async () => {
-      if (this.state.seq < seq) await this.catchUp();
+    this.wantedSeq = Math.max(this.wantedSeq, seq);
+    // Callers share a read that hasn't begun, so that wake-ups don't pile up during an outage.
+    this.nextSync ??= this.inTurn(async () => {
+      const isBehind = this.state.seq < this.wantedSeq;
+      this.nextSync = undefined;
+      this.wantedSeq = 0;
+      if (isBehind) await this.catchUp(0);
       return this.state;
     });
+    return this.nextSync;
   }
 
   /** Writes what `decide` asks for, and returns the event; or nothing, if it declines or the run has ended. */
@@ -55,7 +63,7 @@ export class RunLog {
         const body = this.state.ending ? undefined : decide(this.state);
         if (!body) return undefined;
         const event: RunEvent = { ...body, id, seq: this.state.seq + 1, at: Date.now() };
-        if (await this.contact(() => this.storage.insert(this.runId, event))) {
+        if (await this.contact(this.patienceMs, () => this.storage.insert(this.runId, event))) {
           this.apply(event);
           return event;
         }
@@ -74,7 +82,7 @@ export class RunLog {
   /** A rival's insert conflicts at once, but can be read only when a majority holds it. */
   private async readWinner(): Promise<RunEvent> {
     for (let pause = 2; pause < 10_000; pause *= 2) {
-      const winner = await this.catchUp();
+      const winner = await this.catchUp(this.patienceMs);
       if (winner) return winner;
       await sleep(pause);
     }
@@ -82,10 +90,10 @@ export class RunLog {
   }
 
   /** Returns the first event that was missed. */
-  private async catchUp(): Promise<RunEvent | undefined> {
+  private async catchUp(patienceMs: number): Promise<RunEvent | undefined> {
     let first: RunEvent | undefined;
     for (;;) {
-      const page = await this.contact(() => this.storage.after(this.runId, this.state.seq));
+      const page = await this.contact(patienceMs, () => this.storage.after(this.runId, this.state.seq));
       for (const event of page) this.apply(event);
       first ??= page[0];
       if (page.length < PAGE_SIZE) return first;
@@ -104,27 +112,27 @@ export class RunLog {
     return result;
   }
 
-  private async contact<T>(operation: () => Promise<T>): Promise<T> {
+  private async contact<T>(patienceMs: number, operation: () => Promise<T>): Promise<T> {
     const began = Date.now();
-    const result = await this.patiently(operation);
+    const result = await patiently(patienceMs, operation);
     const mayBeDeleted = this.state.seq > 0 && Date.now() - this.lastContact >= DELETION_DELAY_MS;
-    if (mayBeDeleted && !(await this.patiently(() => this.storage.exists(this.runId)))) throw new RunDeleted();
+    if (mayBeDeleted && !(await patiently(patienceMs, () => this.storage.exists(this.runId)))) throw new RunDeleted();
     this.lastContact = began;
     return result;
   }
+}
 
-  private async patiently<T>(operation: () => Promise<T>): Promise<T> {
-    const began = Date.now();
-    for (let pause = 5; ; pause = Math.min(2 * pause, 500)) {
-      try {
-        return await operation();
-      } catch (error) {
-        const outage = asUnavailable(error);
-        // Every operation here is safe to repeat, so an error that we don't know gets a few seconds' doubt as well.
-        const patienceMs = outage ? this.patienceMs : Math.min(this.patienceMs, UNKNOWN_ERROR_PATIENCE_MS);
-        if (Date.now() - began >= patienceMs) throw outage ?? error;
-        await sleep(pause);
-      }
+/** The operation must be safe to repeat. An error that isn't a known outage gets a few seconds' doubt as well. */
+async function patiently<T>(patienceMs: number, operation: () => Promise<T>): Promise<T> {
+  const began = Date.now();
+  for (let pause = 5; ; pause = Math.min(2 * pause, 500)) {
+    try {
+      return await operation();
+    } catch (error) {
+      const outage = asUnavailable(error);
+      if (Date.now() - began >= Math.min(patienceMs, outage ? patienceMs : UNKNOWN_ERROR_PATIENCE_MS))
+        throw outage ?? error;
+      await sleep(pause);
     }
   }
 }

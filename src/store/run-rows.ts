@@ -65,8 +65,10 @@ export class RunRows {
   }
 
   /** Hides the run, and leaves it to the reconciler should the caller not get to `remove`. */
-  async markDeleted({ _id, origin }: RunRow): Promise<void> {
-    if (origin?.kind === 'resume') await this.rows.updateOne({ _id: origin.runId }, { wasResumed: true });
+  async markDeleted({ _id, origin, idempotency }: RunRow): Promise<void> {
+    // A resume that never began has given its key back, and doesn't count.
+    if (origin?.kind === 'resume' && idempotency)
+      await this.rows.updateOne({ _id: origin.runId }, { wasResumed: true });
     const checkAt = new Date(Date.now() + CHECK_EVERY_MS);
     await this.rows.updateOne(
       { _id },

@@ -5,7 +5,7 @@ import type { WorkerRow } from './collections.js';
 export const WORKER_BEAT_MS = 1_000;
 
 /** A worker that has been silent this long is taken for dead. If it isn't, the log fences it out. */
-const SILENCE_MS = 2_500;
+export const SILENCE_MS = 2_500;
 
 /** Which workers are alive, and which claims each is working on. Ages are by the database's clock alone. */
 export class Workers {

@@ -18,7 +18,10 @@ export function httpTool(definition: HttpToolDefinition, egress: Egress): Tool {
     async call(args, { callId, signal }) {
       try {
         const request = buildRequest(definition, args, callId);
-        return { result: describe(await egress.send(request, { repeatable, timeoutMs, signal })) };
+        const response = await egress.send(request, { repeatable, timeoutMs, signal });
+        // Half a body is kept only where the call can't be made again.
+        if (repeatable && response.note) signal.throwIfAborted();
+        return { result: describe(response) };
       } catch (error) {
         if (error instanceof NotSent) {
           return { result: { status: 'failed', content: `The request was not sent: ${error.message}.` } };

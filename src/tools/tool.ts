@@ -9,6 +9,7 @@ export interface CallContext {
   /** The working folder as the last call left it. */
   folder: Folder;
   blobs: RunBlobs;
+  workspaceId(): Promise<string>;
   signal: AbortSignal;
 }
 

@@ -1,7 +1,7 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import iconv from 'iconv-lite';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { DataFolder } from '../../src/config/data-folder.js';
 import { readEnvironment } from '../../src/config/environment.js';
 import { readSettings } from '../../src/config/settings.js';
@@ -57,6 +57,11 @@ test.each([
 test('the environment wins over .env, and a line that is no setting is refused', () => {
   expect(fromDotEnv('PATH=/nowhere').PATH).toBe(process.env.PATH);
   expect(() => fromDotEnv('A=1\nPORT 9000\n')).toThrow('line 2: expected NAME=value');
+});
+
+test('an empty variable does not hide the value in .env', () => {
+  vi.stubEnv('A_NAME', '');
+  expect(fromDotEnv('A_NAME=kept').A_NAME).toBe('kept');
 });
 
 test('a data folder is private, and those who ask together for a generated key agree on it', async () => {

@@ -49,6 +49,21 @@ describe('SIGTERM', () => {
     expect(service.requests).toHaveLength(1);
   });
 
+  test('has an idempotent call that was cut off in its body made again, and not half an answer kept', async () => {
+    const service = await holdfast.service(
+      (_request, res) => (service.requests.length === 1 ? res.write('half') : res.end('whole')),
+      { idempotent: true },
+    );
+    const script = holdfast.model.script(call('act'), say('Done.'));
+    const old = await holdfast.startForTest('worker');
+    const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
+    await eventually(() => service.requests.length === 1);
+    await Promise.all([old.stop(), holdfast.startForTest('worker')]);
+
+    expect((await holdfast.result(id)).status).toBe('completed');
+    expect(script.toolResults()).toEqual(['HTTP 200\nwhole']);
+  });
+
   test("closes an API process's streams and blocked calls so that clients reconnect, and cancels nothing", async () => {
     const finish = gate();
     const script = holdfast.model.always(after(finish, say('Done.')));

@@ -39,6 +39,19 @@ test('with Temporal unreachable a start fails as internal_error, and its idempot
   expect((await holdfast.admin('POST', `/runs/${failedId}/resume`)).body.error.message).toContain('never began');
 });
 
+test('a retry while Temporal is unreachable does not fail the run that was accepted', async () => {
+  const holdfast = await Installation.forTest();
+  await holdfast.start('api');
+  const agent = await holdfast.agent(holdfast.model.script(say('Done.')));
+  const begin = () => answer(agent.invoke({ headers: { 'Idempotency-Key': 'once', Prefer: 'respond-async' } }));
+  const accepted = await begin();
+  await holdfast.start('api', { TEMPORAL_ADDRESS: `127.0.0.1:${await freePort()}` });
+
+  expect(await begin()).toEqual(accepted);
+  await holdfast.start('worker');
+  expect((await holdfast.result(accepted.body.id)).status).toBe('completed');
+});
+
 /** Starts a run that holds an upload, breaks its storage, and checks that Holdfast says so and loses nothing. */
 async function surviveStorageFault(holdfast, { begin, end, part, cause }) {
   const proceed = gate();

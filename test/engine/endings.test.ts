@@ -78,6 +78,15 @@ describe('a run is cancelled', () => {
     await closedAs(id, 'CANCELLED');
   });
 
+  test('though part of its log is gone', async () => {
+    const script = holdfast.model.script(stall());
+    const id = await (await holdfast.agent(script, { instructions: 'x'.repeat(70_000) })).begin();
+    await eventually(() => script.requests.length === 1);
+    rmSync(join(holdfast.dataDir, 'blobs/runs', id), { recursive: true });
+    expect((await holdfast.events(id))[0].type).toBe('event_lost');
+    expect(await holdfast.cancel(id)).toMatchObject({ status: 'cancelled' });
+  });
+
   test('in the middle of a tool call, which is dropped', async () => {
     const service = await holdfast.service(() => undefined);
     const id = await (await holdfast.agent(holdfast.model.script(call('act')), { tools: [service.tool] })).begin();

@@ -30,6 +30,11 @@ test.each(['a\r\nb\r\n', 'a\rb\r', 'a\r\r\nb\n', 'a\nb\n\x1a'])('the line ends o
   expect(decodeText(Buffer.from(text))).toBe('a\nb\n');
 });
 
+test('a stray byte in UTF-8 spoils only itself', () => {
+  const bytes = Buffer.concat([Buffer.from('José,Müller,'), Buffer.from([0xa0]), Buffer.from('5')]);
+  expect(decodeText(bytes)).toBe('José,Müller,\uFFFD5');
+});
+
 test('bytes that are not text give nothing', () => {
   expect(decodeText(Buffer.from(Array.from({ length: 512 }, (_, at) => (at * 37) % 256)))).toBeUndefined();
 });

@@ -115,6 +115,15 @@ describe('uploads', () => {
     ]);
   });
 
+  test('of text are text, whatever their first letters or their extension suggest', async () => {
+    const files = [
+      ['gifts.csv', 'GIFT_ID\r\n'],
+      ['talk.srt', '1\r\n'],
+      ['thread.eml', 'To: all\r\n'],
+    ];
+    expect(await sandboxSees('cat inputs/*', ...files)).toBe('GIFT_ID\n1\nTo: all\n');
+  });
+
   test('of exactly the size limit are taken', async () => {
     expect(await sandboxSees('wc -c < inputs/big.txt', ['big.txt', 'x'.repeat(10 * 1024 * 1024)])).toMatch(
       /^\s*10485760\n$/,

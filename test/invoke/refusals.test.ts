@@ -113,6 +113,23 @@ describe('a bad request is refused by name and leaves nothing', () => {
       () => withPart('reference_files[0]', new Blob(['a']), 'a.txt'),
       naming(/Unknown multipart part "reference_files\[0\]"/),
     ],
+    [
+      'an inputs field in a charset that the parser lacks',
+      () =>
+        raw(
+          'Content-Disposition: form-data; name="inputs"\r\nContent-Type: application/json; charset=shift_jis\r\n\r\n{}',
+        ),
+      naming(/"inputs" is not UTF-8/),
+    ],
+    [
+      'an inputs field in a code page',
+      () => {
+        const { body, headers } = raw('Content-Disposition: form-data; name="inputs"\r\n\r\n{"customer_id":"José"}');
+        return { body: Buffer.from(body, 'latin1'), headers };
+      },
+      naming(/"inputs" is not UTF-8/),
+    ],
+    ['a part with no name', () => raw('Content-Disposition: form-data\r\n\r\nx'), naming(/multipart/)],
     ['two inputs parts', () => withPart('inputs', '{}'), naming(/"inputs" may be sent only once/)],
     ['a nameless Blob', () => withPart('reference_files', new Blob(['a'])), fileFault('filename_required')],
     ['a file sent as a field', () => withPart('reference_files', 'text'), fileFault('filename_required')],

@@ -58,6 +58,11 @@ test('the demo model says how it read a number that could be read two ways', asy
   expect(result.output.text).toContain('In b, 1.234 was read as 1234');
 });
 
+test('the demo model says that a file is too large for it', async () => {
+  const result = await (await holdfast.agent({}, analyst)).run(form({}, ['t.csv', '1,2\n'.repeat(2_200_000)]));
+  expect(result.output.text).toMatch(/^t\.csv was not profiled: .* 8 MB/);
+});
+
 test('the demo model says so when it cannot do the task', async () => {
   expect((await (await holdfast.agent({})).run()).output.text).toMatch(/^I did not do this task.*not an LLM/s);
 });

@@ -103,6 +103,7 @@ async function simulate({ writers, cancels, choices }) {
   const sent = [];
   const toolbox = {
     prepare: (_tools, call) => ({
+      args: JSON.parse(call.arguments),
       idempotent: call.name === 'read',
       tool: {
         async call() {

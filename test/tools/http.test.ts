@@ -127,6 +127,13 @@ describe('a call that is not idempotent', () => {
     expect(service.requests).toHaveLength(2);
   });
 
+  test('is the same call whether an argument is left to its default or spelt out', async () => {
+    const parameters = { type: 'object', properties: { currency: { type: 'string', default: 'USD' } } };
+    const service = await holdfast.service((_request, res) => res.destroy(), { parameters });
+    expect((await resultsOf(service.tool, call('act'), call('act', { currency: 'USD' })))[1]).toContain('refused');
+    expect(service.requests).toHaveLength(1);
+  });
+
   test('may be made again if it never left', async () => {
     const tool = {
       type: 'http',

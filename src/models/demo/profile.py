@@ -7,6 +7,8 @@ import re
 import statistics
 from collections import Counter
 
+# The sandbox's Python can't open a larger file.
+MAX_BYTES = 8 * 2**20
 MISSING = {"", "na", "n/a", "#n/a", "null", "nan", "-"}
 PLAIN = re.compile(r"[+-]?(\d+|\d{1,3}(,\d{3})+)?(\.\d+)?([eE][+-]?\d+)?")
 COMMA = re.compile(r"[+-]?(\d+|\d{1,3}(\.\d{3})+)?(,\d+)?([eE][+-]?\d+)?")
@@ -112,10 +114,15 @@ def profile(name: str) -> tuple[list[str], str]:
 csv.field_size_limit(2**24)
 lines = ["# Data profile", ""]
 for upload in sorted(os.listdir("inputs")):
-    if upload.lower().endswith((".csv", ".tsv")):
+    if not upload.lower().endswith((".csv", ".tsv")):
+        continue
+    if os.path.getsize(f"inputs/{upload}") > MAX_BYTES:
+        summary = f"{upload} was not profiled: the demo takes files of up to {MAX_BYTES // 2**20} MB."
+        section = [f"## {escape(upload)}", "", escape(summary), ""]
+    else:
         section, summary = profile(upload)
-        lines += section
-        print(summary)
+    lines += section
+    print(summary)
 with open("outputs/report.md", "w", encoding="utf-8") as output:
     output.write("\n".join(lines).rstrip() + "\n")
 print("The full profile is in report.md.")

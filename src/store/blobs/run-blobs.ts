@@ -6,6 +6,10 @@ import { messageOf, Unavailable } from '../../domain/errors.js';
 import type { BlobRef } from '../../domain/file.js';
 import type { BlobStore, Download } from './blob-store.js';
 
+export class BlobMissing extends Error {
+  override readonly name = 'BlobMissing';
+}
+
 export function refOf(bytes: Buffer): BlobRef {
   return { hash: createHash('sha256').update(bytes).digest('hex'), size: bytes.length };
 }
@@ -50,7 +54,9 @@ export class RunBlobs {
   async read(hash: string): Promise<Readable> {
     const stream = await this.store.read(this.keyOf(hash));
     if (stream) return stream;
-    throw new Error(`Blob ${this.keyOf(hash)} is missing. All processes must share one data folder, or one S3_BUCKET`);
+    throw new BlobMissing(
+      `Blob ${this.keyOf(hash)} is missing. All processes must share one data folder, or one S3_BUCKET`,
+    );
   }
 
   readBytes(hash: string): Promise<Buffer> {

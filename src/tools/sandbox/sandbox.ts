@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
-import pLimit from 'p-limit';
 import type { ToolResult } from '../../domain/message.js';
 import type { Scratch } from '../../files/scratch.js';
 import type { CallContext, CallOutcome } from '../tool.js';
 import { type Exit, type Launcher, runConfined } from './confined-process.js';
+import { FairQueue } from './fair-queue.js';
 import { LimitExceeded } from './limits.js';
 import { restoreFolder, saveFolder } from './working-folder.js';
 
@@ -12,15 +12,19 @@ import { restoreFolder, saveFolder } from './working-folder.js';
  * saves the state that it leaves. So any worker can take any call, and a call cut off by a crash leaves no trace.
  */
 export class Sandbox {
-  private readonly inTurn = pLimit(Math.max(4, 2 * availableParallelism()));
+  private readonly queue = new FairQueue(Math.max(4, 2 * availableParallelism()));
 
   constructor(
     private readonly launcher: Launcher,
     private readonly scratch: Scratch,
   ) {}
 
-  run(script: string, timeoutMs: number, { folder, blobs, signal }: CallContext): Promise<CallOutcome> {
-    return this.inTurn(() =>
+  async run(
+    script: string,
+    timeoutMs: number,
+    { folder, blobs, workspaceId, signal }: CallContext,
+  ): Promise<CallOutcome> {
+    return this.queue.run(await workspaceId(), () =>
       this.scratch.use(async (root) => {
         signal.throwIfAborted();
         await restoreFolder(folder, root, blobs);
