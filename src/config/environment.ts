@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'dotenv';
 import { codeOf, messageOf, SetupError } from '../domain/errors.js';
-import { decodeText } from '../files/decode-text.js';
+import { decodeConfiguration } from '../files/decode-text.js';
 
 export type Environment = Record<string, string>;
 
@@ -12,16 +12,14 @@ export function readEnvironment(file = '.env'): Environment {
 }
 
 function readDotEnv(file: string): Environment {
-  let bytes: Buffer;
+  let text: string;
   try {
-    bytes = readFileSync(file);
+    text = decodeConfiguration(readFileSync(file));
   } catch (error) {
     // Python users often have a virtual environment by this name.
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'EISDIR') return {};
     throw new SetupError(`${file} cannot be read: ${messageOf(error)}`);
   }
-  const text = decodeText(bytes);
-  if (text === undefined) throw new SetupError(`${file} is not a text file`);
 
   // The parser skips a line that it can't read, which would leave a setting at its default without a word.
   const values = parse(text);

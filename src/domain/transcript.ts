@@ -16,6 +16,8 @@ const FILE_CHARACTERS = { withSandbox: 4_000, without: 200_000 };
 export interface PromptFile extends RunFile {
   /** A text file's first `FILE_PREVIEW_CHARACTERS` and one more, so that a longer one is seen to be cut. */
   preview?: string;
+  /** Why its conversion to UTF-8 may be wrong. */
+  doubt?: string;
 }
 export const FILE_PREVIEW_CHARACTERS = FILE_CHARACTERS.without;
 
@@ -38,7 +40,8 @@ export function writePrompt(agent: Agent, inputs: JsonObject, files: PromptFile[
 
 function describeFile(file: PromptFile, hasSandbox: boolean): string {
   const place = hasSandbox ? `inputs/${file.storedName}` : file.storedName;
-  const heading = `File ${place} (${file.contentType}, ${file.content.size} bytes)`;
+  const warning = file.doubt ? `; some characters may be wrong, since ${file.doubt}` : '';
+  const heading = `File ${place} (${file.contentType}, ${file.content.size} bytes${warning})`;
   if (file.preview === undefined) return heading;
   return `${heading}:\n${clip(file.preview, hasSandbox ? FILE_CHARACTERS.withSandbox : FILE_CHARACTERS.without)}`;
 }

@@ -3,7 +3,7 @@ import { parseDocument } from 'yaml';
 import { parseAgent } from '../domain/agent.js';
 import { messageOf, Refusal } from '../domain/errors.js';
 import { isJsonObject, MAX_JSON_DEPTH, NestingGauge } from '../domain/json.js';
-import { decodeText } from './decode-text.js';
+import { decodeConfiguration } from './decode-text.js';
 
 const MAX_BYTES = 1024 * 1024;
 
@@ -11,9 +11,7 @@ const MAX_BYTES = 1024 * 1024;
 export async function readAgentFile(path: string): Promise<{ slug: string }> {
   try {
     if ((await stat(path)).size > MAX_BYTES) throw new Error('it is over the limit of 1 MB for an agent file');
-    const text = decodeText(await readFile(path));
-    if (text === undefined) throw new Error('it is not a text file');
-    const document = parse(text);
+    const document = parse(decodeConfiguration(await readFile(path)));
     if (!isJsonObject(document)) throw new Error('it must hold a mapping, with at least slug and instructions');
     return { ...document, slug: parseAgent(document).slug };
   } catch (error) {

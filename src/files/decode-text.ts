@@ -12,24 +12,60 @@ const MARKS: [encoding: string, mark: number[]][] = [
   ['utf-16be', [0xfe, 0xff]],
 ];
 
+/** With less confidence than this, out of 100, or fewer bytes to go by, the detector is too often wrong to trust. */
+const SURE_ENOUGH = { confidence: 20, foreignBytes: 40 };
+
+export interface Reading {
+  text: string;
+  /** Why the text may not be what its author wrote, with the first line that it concerns. */
+  doubt?: string;
+}
+
+interface Encoding {
+  name: string;
+  isGuess?: boolean;
+}
+
 /**
  * Reads text however it was saved: with or without a byte-order mark, in UTF-8, UTF-16 or a legacy code page, with any
  * line ends. Gives it with LF line ends, or undefined if the bytes aren't text. `declared` is the sender's charset.
  */
-export function decodeText(bytes: Buffer, declared?: string): string | undefined {
-  const text = iconv.decode(bytes, encodingOf(bytes, declared));
-  if (looksBinary(text)) return undefined;
+export function readText(bytes: Buffer, declared?: string): Reading | undefined {
+  const { name, isGuess } = encodingOf(bytes, declared);
+  const decoded = iconv.decode(bytes, name);
+  if (looksBinary(decoded)) return undefined;
   // DOS programs end a file with Ctrl-Z.
-  return (text.endsWith('\x1a') ? text.slice(0, -1) : text).replace(/^\uFEFF+/, '').replace(/\r+\n|\r/g, '\n');
+  const text = (decoded.endsWith('\x1a') ? decoded.slice(0, -1) : decoded)
+    .replace(/^\uFEFF+/, '')
+    .replace(/\r+\n|\r/g, '\n');
+
+  const lineOf = (pattern: RegExp): number => text.slice(0, text.search(pattern)).split('\n').length;
+  if (isGuess) return { text, doubt: `line ${lineOf(/[^\p{ASCII}]/u)} is not UTF-8, and its encoding is unclear` };
+  if (name === 'utf-8' && !isUtf8(bytes))
+    return { text, doubt: `line ${lineOf(/\uFFFD/)} has a byte that is not UTF-8` };
+  return { text };
 }
 
-function encodingOf(bytes: Buffer, declared: string | undefined): string {
+/** The best reading, doubtful or not. */
+export function decodeText(bytes: Buffer, declared?: string): string | undefined {
+  return readText(bytes, declared)?.text;
+}
+
+/** For a file that configures something, whose author can save it again. Throws rather than guess. */
+export function decodeConfiguration(bytes: Buffer): string {
+  const reading = readText(bytes);
+  if (!reading) throw new Error('it is not a text file');
+  if (reading.doubt) throw new Error(`${reading.doubt}; save the file as UTF-8`);
+  return reading.text;
+}
+
+function encodingOf(bytes: Buffer, declared: string | undefined): Encoding {
   const marked = MARKS.find(([, mark]) => mark.every((byte, at) => bytes[at] === byte));
-  if (marked) return marked[0];
-  const wide = unmarkedUtf16(bytes.subarray(0, SAMPLE_BYTES));
-  if (wide) return wide;
-  if (isUtf8(bytes) || isMostlyUtf8(bytes)) return 'utf-8';
-  if (declared && !/^(utf-?8|(us-)?ascii)$/i.test(declared) && iconv.encodingExists(declared)) return declared;
+  const name = marked?.[0] ?? unmarkedUtf16(bytes.subarray(0, SAMPLE_BYTES));
+  if (name) return { name };
+  if (isUtf8(bytes) || isMostlyUtf8(bytes)) return { name: 'utf-8' };
+  if (declared && !/^(utf-?8|(us-)?ascii)$/i.test(declared) && iconv.encodingExists(declared))
+    return { name: declared };
   return guessCodePage(bytes);
 }
 
@@ -63,12 +99,12 @@ function unmarkedUtf16(sample: Buffer): string | undefined {
  * Statistics are at their worst on the commonest case, a table with a few accented Western names. So Windows-1252 is
  * taken unless the text reads as nonsense in it, and only then is the detector asked, about the words that matter.
  */
-function guessCodePage(bytes: Buffer): string {
+function guessCodePage(bytes: Buffer): Encoding {
   const sample = fromFirstForeignByte(bytes);
   const western = iconv.decode(sample, 'windows-1252');
   const foreign = western.match(/[^\p{ASCII}]/gu)?.length ?? 0;
   const odd = western.match(/[^\p{ASCII}]{3}|\uFFFD|[a-z][¡-¬¯-³µ¶¸¹»-¿ŒŸƒˆ‡†‰][a-z]|[a-z][ŽŠ]/gu)?.length ?? 0;
-  if (odd * 20 < foreign) return 'windows-1252';
+  if (odd * 20 < foreign) return { name: 'windows-1252' };
 
   const words = sample.toString('latin1').match(/[A-Za-z]*(?:[\x80-\xff][\x40-\x7e]*)+/g) ?? [];
   const guesses = chardet.analyse(Buffer.from(words.join(' '), 'latin1'));
@@ -76,7 +112,8 @@ function guessCodePage(bytes: Buffer): string {
     ({ name }) =>
       !name.startsWith('UTF') && iconv.encodingExists(name) && !/[\uFFFD\x80-\x9f]./.test(iconv.decode(sample, name)),
   );
-  return readable?.name ?? 'windows-1252';
+  const isGuess = (readable?.confidence ?? 0) < SURE_ENOUGH.confidence || foreign < SURE_ENOUGH.foreignBytes;
+  return { name: readable?.name ?? 'windows-1252', isGuess };
 }
 
 function looksBinary(text: string): boolean {

@@ -6,7 +6,7 @@ import type { RunFile } from '../domain/file.js';
 import { FILE_PREVIEW_CHARACTERS, type PromptFile } from '../domain/transcript.js';
 import { refOf, refOfFile } from '../store/blobs/run-blobs.js';
 import { SNIFF_BYTES, typeByName, typeBySignature, UNKNOWN_TYPE } from './content-type.js';
-import { decodeText } from './decode-text.js';
+import { readText } from './decode-text.js';
 import { freeFileName, safeFileName } from './file-names.js';
 
 /** A file as it arrived, in a scratch folder. */
@@ -90,7 +90,7 @@ async function checkText(upload: Upload, storedName: string, detected: string | 
   const sent = await readFile(path);
   // Subtitles, mail and much else are text under a type of their own. Media and archives never are.
   const mayBeText = TEXT_TYPES.test(claimed) || !(detected || NEVER_TEXT.test(claimed));
-  const text = mayBeText ? decodeText(sent) : undefined;
+  const { text, doubt } = (mayBeText && readText(sent)) || {};
   if (text === undefined) {
     throw unsupported(`is of type ${detected ?? (TEXT_TYPES.test(claimed) ? UNKNOWN_TYPE : claimed)}`);
   }
@@ -99,7 +99,7 @@ async function checkText(upload: Upload, storedName: string, detected: string | 
   const utf8 = Buffer.from(text);
   const content = refOf(utf8);
   const preview = text.slice(0, FILE_PREVIEW_CHARACTERS + 1);
-  const file: PromptFile = { name, storedName, kind: 'text', contentType: claimed, content, preview };
+  const file: PromptFile = { name, storedName, kind: 'text', contentType: claimed, content, preview, doubt };
   if (utf8.equals(sent)) return { file, blobs: [{ hash: content.hash, path }] };
 
   const original = refOf(sent);

@@ -34,7 +34,7 @@ export function planRun(
     agent,
     ...chooseModels(engine, agent, agent.model ?? engine.models.defaultName),
     inputs,
-    files: files.map(({ preview: _inPromptOnly, ...file }) => file),
+    files: files.map(({ preview: _preview, doubt: _doubt, ...file }) => file),
     prompt: writePrompt(agent, inputs, files),
     timeoutMs: timeLimitOf(engine, agent),
   };

@@ -62,6 +62,17 @@ test.each(
   await expect(read(BASE + line)).rejects.toThrow(message);
 });
 
+test('a file in another code page is read if there is enough to go by, and is otherwise refused with the line', async () => {
+  const name = 'Это пример текста на русском языке, который написан для проверки';
+  expect((await read(iconv.encode(`slug: a\ninstructions: x\nname: ${name}`, 'windows-1251'))).name).toBe(name);
+  await expect(read(iconv.encode('slug: a\ninstructions: 矮寥劣尽', 'gbk'))).rejects.toThrow(
+    /line 2 is not UTF-8.*save the file as UTF-8/,
+  );
+  await expect(read(Buffer.concat([Buffer.from(`${BASE}name: Zoë `), Buffer.from([0xeb])]))).rejects.toThrow(
+    'line 5 has a byte',
+  );
+});
+
 test.each([
   ['fallbackModels: [openai/gpt-4o]', 'fallbackModels'],
   ['outputSchema: {type: object}', 'outputSchema'],

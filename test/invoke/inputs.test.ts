@@ -115,6 +115,13 @@ describe('uploads', () => {
     ]);
   });
 
+  test('whose conversion is doubtful come with a warning to the model', async () => {
+    const body = form({}, ['a.txt', Buffer.concat([Buffer.from('Zoë\nJosé '), Buffer.from([0xa0])])]);
+    expect((await promptFor({ accepts: ['reference_files'] }, { body })).user).toContain(
+      'may be wrong, since line 2 has a byte',
+    );
+  });
+
   test('of text are text, whatever their first letters or their extension suggest', async () => {
     const files = [
       ['gifts.csv', 'GIFT_ID\r\n'],

@@ -58,6 +58,12 @@ test('the demo model says how it read a number that could be read two ways', asy
   expect(result.output.text).toContain('In b, 1.234 was read as 1234');
 });
 
+test('the demo model leaves out a row of totals, and names the cell that keeps a column from being numbers', async () => {
+  const table = 'item,a,b\nv,１,1\nw,2,2\nx,3,#REF!\ny,4,4\nz,5,5\nTotal,15,12\n';
+  const { output } = await (await holdfast.agent({}, analyst)).run(form({}, ['t.csv', table]));
+  expect(output.text).toMatch(/5 rows.*a totals 15\. The last row holds totals.*In b, #REF! is not a number/);
+});
+
 test('the demo model says that a file is too large for it', async () => {
   const result = await (await holdfast.agent({}, analyst)).run(form({}, ['t.csv', '1,2\n'.repeat(2_200_000)]));
   expect(result.output.text).toMatch(/^t\.csv was not profiled: .* 8 MB/);

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import statistics
+import unicodedata
 from collections import Counter
 
 # The sandbox's Python can't open a larger file.
@@ -16,8 +17,8 @@ COMMA = re.compile(r"[+-]?(\d+|\d{1,3}(\.\d{3})+)?(,\d+)?([eE][+-]?\d+)?")
 
 def read_rows(text: str, delimiter: str) -> list[list[str]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = ([cell.strip() for cell in row] for row in reader)
-    return [row for row in rows if any(row)]
+    rows = ([" ".join(cell.split()) for cell in row] for row in reader)
+    return [row for row in rows if any(row) and not row[0].startswith("```")]
 
 
 def pick_delimiter(text: str) -> str:
@@ -49,7 +50,7 @@ def read_table(text: str) -> tuple[list[str], list[list[str]], str]:
 
 def bare(cell: str) -> str:
     """A number without its currency sign, percent sign, spaces or accountant's brackets."""
-    text = re.sub(r"[\s'’$€£¥%]", "", cell).replace("−", "-")
+    text = re.sub(r"[\s'’$€£¥%]", "", unicodedata.normalize("NFKC", cell)).replace("−", "-")
     return "-" + text[1:-1] if re.fullmatch(r"\(.+\)", text) else text
 
 
@@ -58,14 +59,17 @@ def fits(pattern: re.Pattern[str], cells: list[str]) -> bool:
 
 
 def read_numbers(cells: list[str], comma_by_default: bool) -> tuple[list[float], str]:
-    """The column as numbers, or none; and a note where 1,234 or 1.234 could be read either way."""
+    """The column as numbers, or none; and a note on whatever makes that reading doubtful."""
     plain, comma = fits(PLAIN, cells), fits(COMMA, cells)
     if not plain and not comma:
-        return [], ""
+        odd = [cell for cell in cells if not fits(PLAIN, [cell]) and not fits(COMMA, [cell])]
+        return [], f"{escape(odd[0][:40])} is not a number, so the column is counted as text" if 0 < 4 * len(odd) < len(cells) else ""
     use_comma = comma and (not plain or comma_by_default)
     numbers = [float(c.replace(".", "").replace(",", ".") if use_comma else c.replace(",", "")) for c in cells]
     doubtful = next((at for at, cell in enumerate(cells) if plain and comma and re.search("[.,]", cell)), None)
-    return numbers, "" if doubtful is None else f"{cells[doubtful]} was read as {figure(numbers[doubtful])}"
+    if doubtful is None:
+        return numbers, ""
+    return numbers, f"{cells[doubtful]} was read as {figure(numbers[doubtful])}; the file does not show its decimal mark"
 
 
 def figure(number: float) -> str:
@@ -84,17 +88,21 @@ def table(heading: str, columns: list[str], rows: list[list[str]]) -> list[str]:
 def profile(name: str) -> tuple[list[str], str]:
     with open(f"inputs/{name}", encoding="utf-8") as file:
         names, rows, delimiter = read_table(file.read())
+    notes = []
+    if len(rows) > 1 and re.fullmatch(r"(grand )?totals?:?|sum", next(filter(None, rows[-1]), ""), re.IGNORECASE):
+        rows.pop()
+        notes.append("The last row holds totals, and was left out.")
     columns = [[row[at] for row in rows if row[at].lower() not in MISSING] for at in range(len(names))]
     bared = [[bare(cell) for cell in cells] for cells in columns]
     votes = sum(fits(COMMA, cells) - fits(PLAIN, cells) for cells in bared)
     comma_by_default = votes > 0 or (votes == 0 and delimiter == ";")
 
-    numeric, other, notes, totals = [], [], [], []
+    numeric, other, totals = [], [], []
     for column, cells, digits in zip(names, columns, bared):
         counts = [escape(column), str(len(cells)), str(len(rows) - len(cells))]
         numbers, note = read_numbers(digits, comma_by_default)
         if note:
-            notes.append(f"In {escape(column)}, {note}; the file does not show which mark is the decimal one.")
+            notes.append(f"In {escape(column)}, {note}.")
         if numbers:
             figures = [sum(numbers), statistics.fmean(numbers), statistics.median(numbers), min(numbers), max(numbers)]
             numeric.append(counts + [figure(value) for value in figures])
