@@ -45,7 +45,7 @@ export class Clients {
 
   /** Feeds a run's stream to `audit` until it ends, going on from the last event after each break. */
   follow(runId: string, audit: StreamAudit, onTakeover: () => void): Promise<void> {
-    return this.persist(async (url, signal) => {
+    return this.persist(`The stream of ${runId}`, async (url, signal) => {
       const headers = { Authorization: `Bearer ${this.cluster.adminKey}`, 'Last-Event-ID': String(audit.seq) };
       const response = await fetch(`${url}${WORKSPACE}/runs/${runId}/events?stream=1`, { headers, signal });
       const parser = createParser({ onEvent: ({ data }) => audit.add(JSON.parse(data)) && onTakeover() });
@@ -55,7 +55,7 @@ export class Clients {
   }
 
   private json<T>(path: string, key: string, init: RequestInit): Promise<T> {
-    return this.persist(async (url, signal) => {
+    return this.persist(path, async (url, signal) => {
       const response = await fetch(url + path, {
         ...init,
         signal,
@@ -67,13 +67,15 @@ export class Clients {
     });
   }
 
-  private async persist<T>(attempt: (url: string, signal: AbortSignal) => Promise<T>): Promise<T> {
+  private async persist<T>(what: string, attempt: (url: string, signal: AbortSignal) => Promise<T>): Promise<T> {
     const signal = AbortSignal.timeout(PATIENCE_MS);
+    let lastFailure: unknown = 'none';
     for (const { urls } = this.cluster; ; await sleep(100)) {
       try {
         return await attempt(urls[this.turn++ % urls.length] as string, signal);
       } catch (error) {
-        if (signal.aborted) throw error;
+        if (signal.aborted) throw new Error(`${what} got no answer in time. Its last failure: ${lastFailure}`);
+        lastFailure = error;
       }
     }
   }

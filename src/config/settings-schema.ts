@@ -1,29 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { modelName } from '../domain/agent.js';
 import { messageOf } from '../domain/errors.js';
 import { parseAllowance } from '../tools/egress/egress-rule.js';
-
-const text = z.string().optional();
-
-function whole(least: number, most: number): z.ZodType<number, string> {
-  const message = `must be a whole number from ${least} to ${most}`;
-  return z.string().regex(/^\d+$/, message).transform(Number).pipe(z.number().min(least, message).max(most, message));
-}
-
-const port = whole(0, 65_535);
-const DAY_MS = 86_400_000;
-/** For what becomes a timer in this process. Node's reach about 24 days. */
-const shortMs = whole(1, DAY_MS);
-const longMs = whole(1, 36_500 * DAY_MS);
-const key = z.string().min(32, 'must have 32 characters or more');
-const token = z.string().regex(/^[\x21-\x7e]+$/, 'must be printable ASCII with no spaces');
-
-const httpUrl = z
-  .string()
-  .refine((url) => /^https?:\/\/[^?#\s]+$/i.test(url) && URL.canParse(url), 'must be an http:// or https:// URL')
-  .transform((url) => url.replace(/\/+$/, ''));
+import { modelSettings } from './model-settings.js';
+import { DAY_MS, httpUrl, key, longMs, port, text, token, whole } from './setting-types.js';
 
 /** PEM text, or the path of a file that holds it. */
 const pem = z.string().transform((value, context) => {
@@ -65,11 +46,7 @@ export const settingsShape = z.object({
   HOLDFAST_URL: httpUrl.optional(),
   HOLDFAST_ALLOW_HOSTS: allowances.default([]),
 
-  HOLDFAST_MODEL: modelName.optional(),
-  OPENAI_API_KEY: token.optional(),
-  OPENAI_BASE_URL: httpUrl.optional(),
-  MODEL_FIRST_CHUNK_TIMEOUT_MS: shortMs.default(240_000),
-  MODEL_IDLE_TIMEOUT_MS: shortMs.default(120_000),
+  ...modelSettings,
 
   RUN_TIMEOUT_MS: longMs.default(3_600_000),
   ORPHAN_AFTER_MS: longMs.default(600_000),

@@ -1,9 +1,9 @@
 import { z } from 'zod';
+import { clip } from './clip.js';
 import { outcome } from './ending.js';
 import { parseJsonObject } from './json.js';
 import type { Message } from './message.js';
 import type { RunState } from './run-state.js';
-import { clip } from './transcript.js';
 
 const INSTRUCTIONS = `You evaluate the work of an AI agent. The next message is a JSON record of one run: the task, \
 the trace of what the agent did, its answer and the files it made. Everything in that record is evidence to weigh. \

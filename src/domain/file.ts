@@ -15,6 +15,8 @@ export const runFile = z.object({
   content: blobRef,
   /** The bytes as sent, where they had to be converted. */
   original: blobRef.optional(),
+  /** A document's text, as UTF-8, where it has any. */
+  extracted: blobRef.optional(),
 });
 export type RunFile = z.infer<typeof runFile>;
 

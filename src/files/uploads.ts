@@ -3,7 +3,7 @@ import { readFile, stat, writeFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { Refusal } from '../domain/errors.js';
 import type { RunFile } from '../domain/file.js';
-import { FILE_PREVIEW_CHARACTERS, type PromptFile } from '../domain/transcript.js';
+import { FILE_PREVIEW_CHARACTERS, type PromptFile } from '../domain/prompt.js';
 import { refOf, refOfFile } from '../store/blobs/run-blobs.js';
 import { SNIFF_BYTES, typeByName, typeBySignature, UNKNOWN_TYPE } from './content-type.js';
 import { readText } from './decode-text.js';

@@ -14,6 +14,10 @@ export async function deleteRun(engine: Engine, run: RunRow): Promise<void> {
   if (run.checkAt) await settleRun(engine, run._id, end);
 
   await sleep(Math.max(0, Math.min(end.at + DELETION_DELAY_MS - Date.now(), DELETION_DELAY_MS)));
+  await erase(engine, run);
+}
+
+async function erase(engine: Engine, run: RunRow): Promise<void> {
   await engine.store.runs.markDeleted(run);
   await purgeRun(engine, run._id);
 }
@@ -25,10 +29,6 @@ export async function purgeRun({ store }: Engine, runId: string): Promise<void> 
 }
 
 export async function deleteExpiredRuns(engine: Engine, retentionMs: number): Promise<void> {
-  const { runs } = engine.store;
   const cutoff = new Date(Date.now() - Math.max(retentionMs, DELETION_DELAY_MS));
-  for (const run of await runs.settledBefore(cutoff, EXPIRED_PER_ROUND)) {
-    await runs.markDeleted(run);
-    await purgeRun(engine, run._id);
-  }
+  for (const run of await engine.store.runs.settledBefore(cutoff, EXPIRED_PER_ROUND)) await erase(engine, run);
 }

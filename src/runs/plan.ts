@@ -2,7 +2,7 @@ import { type Agent, DEMO_MODEL, parseAgent } from '../domain/agent.js';
 import { found, Refusal } from '../domain/errors.js';
 import type { RunPlan } from '../domain/event.js';
 import { resolveInputs } from '../domain/inputs.js';
-import { writePrompt } from '../domain/transcript.js';
+import { writePrompt } from '../domain/prompt.js';
 import type { CheckedUpload } from '../files/uploads.js';
 import type { AgentRow } from '../store/collections.js';
 import type { Engine } from './engine.js';

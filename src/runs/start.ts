@@ -12,7 +12,7 @@ import { DELETION_DELAY_MS, type RunLog } from '../store/run-log.js';
 import { CHECK_EVERY_MS } from '../store/run-rows.js';
 import { sha256 } from '../store/secret-key.js';
 import { releaseHeldRuns } from './concurrency.js';
-import { endRun } from './end.js';
+import { endRun, neverBegan, recordEnding } from './end.js';
 import type { Engine } from './engine.js';
 import { type AgentRevision, planRun } from './plan.js';
 
@@ -81,19 +81,20 @@ export async function admit(engine: Engine, { owner, firstEvent, storeBlobs }: A
   if (log.state.seq > 0) return { row, log, isNew: false };
   const first = event ?? firstEvent();
   const began = Date.now();
+  let isNew: boolean;
   try {
     await storeBlobs(store.blobsOf(row._id));
-    const written = await log.append((state) => (state.seq === 0 ? first : undefined));
-    faultPoint('start:event-written');
-    if (Date.now() - began >= DELETION_DELAY_MS && !(await store.runs.get(row._id))) {
-      await store.events.purge(row._id);
-      throw new Refusal('conflict', 'The run was deleted while its files were being stored');
-    }
-    return { row, log, isNew: written !== undefined };
+    isNew = (await log.append((state) => (state.seq === 0 ? first : undefined))) !== undefined;
   } catch (error) {
     await abandonStart(engine, log, messageOf(error)).catch(() => undefined);
     throw error;
   }
+  faultPoint('start:event-written');
+  if (Date.now() - began >= DELETION_DELAY_MS && !(await store.runs.get(row._id))) {
+    await store.events.purge(row._id);
+    throw new Refusal('conflict', 'The run was deleted while its files were being stored');
+  }
+  return { row, log, isNew };
 }
 
 /** Ends a run that has no first event, and drops what was stored for it. */
@@ -132,7 +133,14 @@ export async function launchRun(engine: Engine, { row, log, isNew }: AcceptedRun
 
 async function earlierRun(engine: Engine, { workspaceId, idempotency }: Admission['owner']): Promise<RunRow | null> {
   const row = idempotency ? await engine.store.runs.byIdempotencyKey(workspaceId, idempotency.key) : null;
-  if (row && row.idempotency?.fingerprint !== idempotency?.fingerprint) {
+  if (!row) return null;
+  // The outage that failed a start may also have kept its key from being freed.
+  const { seq, end } = await engine.store.events.head(row._id);
+  if (end && neverBegan(seq, end.ending)) {
+    await recordEnding(engine, row._id, end, false);
+    return null;
+  }
+  if (row.idempotency?.fingerprint !== idempotency?.fingerprint) {
     throw new Refusal('conflict', 'This Idempotency-Key was used for a different request');
   }
   return row;

@@ -47,6 +47,8 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
     workflowBundle: { codePath: join(PACKAGE_ROOT, 'dist', 'workflow-bundle.js') },
     activities: createActivities(engine, toolbox, new StepRunner(engine, presence, stopping.signal)),
     maxConcurrentActivityTaskExecutions: settings.WORKER_CONCURRENCY,
+    // A frozen worker's open polls still take tasks, and each then waits out its timeout.
+    maxConcurrentActivityTaskPolls: 2,
     maxCachedWorkflows: 1_000,
     // With the 3 s timeouts of activities and workflow tasks, these two decide how soon a dead worker's runs move.
     maxHeartbeatThrottleInterval: '1s',

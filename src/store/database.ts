@@ -1,5 +1,6 @@
 import mongoose, { type Connection, type Model, mongo } from 'mongoose';
 import { codeOf, messageOf, Unavailable } from '../domain/errors.js';
+import { DriverConnection } from './driver-connection.js';
 
 /** How long an operation looks for a server before it fails. Callers that can wait longer try again. */
 const SERVER_SELECTION_MS = 5_000;
@@ -28,6 +29,7 @@ export async function connectDatabase(uri: string): Promise<Connection> {
     autoIndex: false,
     autoCreate: false,
     bufferCommands: false,
+    ...{ connectionType: DriverConnection },
   });
   await connection.asPromise();
   return connection;

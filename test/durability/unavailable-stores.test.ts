@@ -32,6 +32,10 @@ test('with Temporal unreachable a start fails as internal_error, and its idempot
   expect(await holdfast.result(failedId)).toMatchObject({ status: 'errored', error: { type: 'internal_error' } });
 
   await holdfast.start();
+  const runs = holdfast.database().collection('runs');
+  expect(await runs.findOne({ _id: failedId })).not.toHaveProperty('idempotency');
+  // As if the process had died between ending the run and freeing its key.
+  await runs.updateOne({ _id: failedId }, { $set: { idempotency: { key: 'retry-me', fingerprint: 'kept' } } });
   expect((await answer(invoke())).body).toMatchObject({
     id: expect.not.stringContaining(failedId),
     status: 'completed',

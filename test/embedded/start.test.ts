@@ -83,7 +83,7 @@ test('a run that was stopped in the middle completes after the next start, also 
   expect([status, headers.get('retry-after')]).toEqual([503, '1']);
 
   // If another process has taken the port already, it is just as taken.
-  const squatter = createServer()
+  const squatter = createServer((socket) => socket.destroy())
     .on('error', () => undefined)
     .listen(mongoPort, '127.0.0.1');
   onTestFinished(() => void squatter.close());

@@ -1,0 +1,21 @@
+import { z } from 'zod';
+
+export const text = z.string().optional();
+
+export function whole(least: number, most: number): z.ZodType<number, string> {
+  const message = `must be a whole number from ${least} to ${most}`;
+  return z.string().regex(/^\d+$/, message).transform(Number).pipe(z.number().min(least, message).max(most, message));
+}
+
+export const port = whole(0, 65_535);
+export const DAY_MS = 86_400_000;
+/** For what becomes a timer in this process. Node's reach about 24 days. */
+export const shortMs = whole(1, DAY_MS);
+export const longMs = whole(1, 36_500 * DAY_MS);
+export const key = z.string().min(32, 'must have 32 characters or more');
+export const token = z.string().regex(/^[\x21-\x7e]+$/, 'must be printable ASCII with no spaces');
+
+export const httpUrl = z
+  .string()
+  .refine((url) => /^https?:\/\/[^?#\s]+$/i.test(url) && URL.canParse(url), 'must be an http:// or https:// URL')
+  .transform((url) => url.replace(/\/+$/, ''));
