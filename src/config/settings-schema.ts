@@ -5,6 +5,7 @@ import { messageOf } from '../domain/errors.js';
 import { parseAllowance } from '../tools/egress/egress-rule.js';
 import { modelSettings } from './model-settings.js';
 import { DAY_MS, httpUrl, key, longMs, port, text, token, whole } from './setting-types.js';
+import { SEARCH_NEEDS, toolSettings } from './tool-settings.js';
 
 /** PEM text, or the path of a file that holds it. */
 const pem = z.string().transform((value, context) => {
@@ -47,6 +48,7 @@ export const settingsShape = z.object({
   HOLDFAST_ALLOW_HOSTS: allowances.default([]),
 
   ...modelSettings,
+  ...toolSettings,
 
   RUN_TIMEOUT_MS: longMs.default(3_600_000),
   ORPHAN_AFTER_MS: longMs.default(600_000),
@@ -92,6 +94,8 @@ type Name = keyof typeof settingsShape.shape;
 
 /** The first of each pair means nothing without the second, and must not be ignored in silence. */
 const NEEDS: [Name, Name][] = [
+  ['BRAVE_BASE_URL', 'BRAVE_API_KEY'],
+  ['TAVILY_BASE_URL', 'TAVILY_API_KEY'],
   ['S3_ENDPOINT', 'S3_BUCKET'],
   ['S3_PUBLIC_ENDPOINT', 'S3_BUCKET'],
   ['TEMPORAL_API_KEY', 'TEMPORAL_ADDRESS'],
@@ -105,5 +109,9 @@ const NEEDS: [Name, Name][] = [
 export const settingsSchema = settingsShape.superRefine((settings, context) => {
   for (const [name, needed] of NEEDS.filter(([name, needed]) => settings[name] && !settings[needed])) {
     context.addIssue({ code: 'custom', path: [name], message: `needs ${needed} to be set too` });
+  }
+  const searchNeeds = settings.HOLDFAST_SEARCH && SEARCH_NEEDS[settings.HOLDFAST_SEARCH];
+  if (searchNeeds && !settings[searchNeeds]) {
+    context.addIssue({ code: 'custom', path: ['HOLDFAST_SEARCH'], message: `needs ${searchNeeds} to be set too` });
   }
 });

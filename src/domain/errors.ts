@@ -9,6 +9,7 @@ export type RefusalCode =
   | 'missing_inputs'
   | 'invalid_file'
   | 'model_unavailable'
+  | 'tool_unavailable'
   | 'agent_not_published'
   | 'missing_key'
   | 'invalid_key'

@@ -4,7 +4,7 @@ import type { RunPlan } from './event.js';
 import type { RunFile } from './file.js';
 import type { JsonObject } from './json.js';
 import { asText, fillTemplate } from './template.js';
-import { usesSandbox } from './tool-definition.js';
+import { canReadFiles } from './tool-definition.js';
 
 /** An agent with a sandbox reads its files there and needs only a glimpse. Any other has just the message. */
 const FILE_CHARACTERS = { withSandbox: 4_000, without: 200_000 };
@@ -21,7 +21,7 @@ export function writePrompt(agent: Agent, inputs: JsonObject, files: PromptFile[
   const textOf = (name: string): string => (Object.hasOwn(inputs, name) ? asText(inputs[name]) : '');
   const named = Object.keys(inputs).filter((name) => !TEXT_BLOCKS.some((block) => block === name));
   const references = textOf('plain_text_references');
-  const hasSandbox = agent.tools.some(usesSandbox);
+  const hasSandbox = agent.tools.some(canReadFiles);
 
   const user = paragraphs([
     named.length > 0 ? `Inputs:\n${named.map((name) => `- ${name}: ${textOf(name)}`).join('\n')}` : '',

@@ -1,80 +1,35 @@
 import { z } from 'zod';
-import { objectSchema, propertiesOf } from './json-schema.js';
-import { fillTemplate, placeholdersIn } from './template.js';
-import { templateText, unsupported } from './unsupported.js';
+import { everyTool } from './tools/common-keys.js';
+import { httpTool } from './tools/http-tool.js';
+import { bashTool, codeInterpreterTool, codeTool } from './tools/sandbox-tools.js';
+import { googleSearchTool, webScraperTool } from './tools/web-tools.js';
 
-export const MAX_TOOL_TIMEOUT_MS = 3_600_000;
+export { MAX_TOOL_TIMEOUT_MS } from './tools/common-keys.js';
+export { type HttpToolDefinition, isWholeUrlPlaceholder } from './tools/http-tool.js';
+export type { BashToolDefinition, CodeInterpreterToolDefinition, CodeToolDefinition } from './tools/sandbox-tools.js';
+export type { GoogleSearchToolDefinition, WebScraperToolDefinition } from './tools/web-tools.js';
 
-const toolName = z.string().regex(/^[a-zA-Z0-9_-]{1,64}$/, 'must be 1 to 64 letters, digits, "_" or "-"');
-const timeoutMs = z.int().positive().max(MAX_TOOL_TIMEOUT_MS).optional();
-
-const everyTool = {
-  name: toolName.optional(),
-  description: z.string().optional(),
-  requiresApproval: unsupported('approvals are', false),
-};
-
-const headerName = z
-  .string()
-  .regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name')
-  .refine(
-    (name) => !/^(idempotency-key|content-length|transfer-encoding|connection|keep-alive|upgrade|expect)$/i.test(name),
-    'is set by Holdfast',
-  );
-
-/** True for a URL that is one placeholder and nothing else, where the model supplies the whole address. */
-export function isWholeUrlPlaceholder(url: string): boolean {
-  return /^\{\{[^{}]+\}\}$/.test(url) && placeholdersIn(url).length === 1;
-}
-
-function isUrlTemplate(url: string): boolean {
-  return isWholeUrlPlaceholder(url) || (/^https?:\/\//i.test(url) && URL.canParse(fillTemplate(url, () => '1')));
-}
-
-const httpTool = z
-  .strictObject({
-    type: z.literal('http'),
-    ...everyTool,
-    name: toolName,
-    parameters: objectSchema.default({ type: 'object', properties: {} }),
-    request: z.strictObject({
-      method: z
-        .string()
-        .toUpperCase()
-        .pipe(z.enum(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']))
-        .default('GET'),
-      url: templateText.refine(isUrlTemplate, 'must be an http:// or https:// URL'),
-      headers: z.record(headerName, templateText).default({}),
-    }),
-    idempotent: z.boolean().optional(),
-    onUnknown: unsupported('asking a person about an unknown outcome is'),
-    timeoutMs,
-  })
-  .superRefine(({ request, parameters }, context) => {
-    const declared = propertiesOf(parameters);
-    for (const name of [request.url, ...Object.values(request.headers)].flatMap(placeholdersIn)) {
-      if (declared.has(name) || name.startsWith('secrets.')) continue;
-      context.addIssue({
-        code: 'custom',
-        path: ['request'],
-        message: `{{${name}}} is not one of the tool's parameters`,
-      });
-    }
-  });
-
-const bashTool = z.strictObject({ type: z.literal('bash'), ...everyTool, timeoutMs });
 const currentDateTool = z.strictObject({ type: z.literal('current_date'), ...everyTool });
 
-export const toolDefinition = z.discriminatedUnion('type', [bashTool, httpTool, currentDateTool], {
+const TOOLS = [
+  bashTool,
+  codeInterpreterTool,
+  codeTool,
+  httpTool,
+  webScraperTool,
+  googleSearchTool,
+  currentDateTool,
+] as const;
+const TYPES = TOOLS.map(({ shape }) => shape.type.value).join(', ');
+
+export const toolDefinition = z.discriminatedUnion('type', TOOLS, {
   error: (issue) =>
     issue.code === 'invalid_union'
-      ? `${JSON.stringify((issue.input as { type?: unknown }).type ?? null)} is not a tool type; use bash, http or current_date`
+      ? `${JSON.stringify((issue.input as { type?: unknown }).type ?? null)} is not a tool type; use one of ${TYPES}`
       : undefined,
 });
 
 export type ToolDefinition = z.infer<typeof toolDefinition>;
-export type HttpToolDefinition = z.infer<typeof httpTool>;
-export type BashToolDefinition = z.infer<typeof bashTool>;
 
 export function nameOf(tool: ToolDefinition): string {
   return tool.name ?? tool.type;
@@ -90,7 +45,12 @@ export function isIdempotent(tool: ToolDefinition): boolean {
 }
 
 export function usesSandbox(tool: ToolDefinition): boolean {
-  return tool.type === 'bash';
+  return canReadFiles(tool) || tool.type === 'code';
+}
+
+/** Whether the model can look into the working folder through this tool. */
+export function canReadFiles(tool: ToolDefinition): boolean {
+  return tool.type === 'bash' || tool.type === 'code_interpreter';
 }
 
 /** Whether a call may change something outside Holdfast. */

@@ -20,6 +20,7 @@ const STATUS: Record<RefusalCode, number> = {
   missing_inputs: 400,
   invalid_file: 400,
   model_unavailable: 400,
+  tool_unavailable: 400,
   agent_not_published: 400,
   missing_key: 401,
   invalid_key: 401,

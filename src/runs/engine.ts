@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { ToolDefinition } from '../domain/tool-definition.js';
 import type { Models } from '../models/models.js';
 import type { Store } from '../store/store.js';
 import type { Workflows } from './workflows.js';
@@ -8,6 +9,8 @@ export interface Engine {
   store: Store;
   workflows: Workflows;
   models: Models;
+  /** Says which setting these tools need and this server lacks, if any. */
+  tools: { missingFor(tools: ToolDefinition[]): string | undefined };
   logger: Logger;
   limits: { runTimeoutMs: number; orphanAfterMs: number; retentionMs: number | undefined };
 }

@@ -28,6 +28,7 @@ export function planRun(
   given: Record<string, string>,
   uploads: CheckedUpload[],
 ): RunPlan {
+  checkTools(engine, agent);
   const inputs = resolveInputs(agent, given);
   const files = uploads.map(({ file }) => file);
   return {
@@ -46,6 +47,11 @@ export function chooseModels({ models }: Engine, agent: Agent, model: string): P
   models.get(model);
   if (evaluator) models.get(evaluator);
   return { model, evaluator };
+}
+
+export function checkTools({ tools }: Engine, agent: Agent): void {
+  const missing = tools.missingFor(agent.tools);
+  if (missing) throw new Refusal('tool_unavailable', missing);
 }
 
 export function timeLimitOf({ limits }: Engine, agent: Agent): number {

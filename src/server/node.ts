@@ -1,4 +1,5 @@
 import { SECRET_KEY_FILE } from '../config/data-folder.js';
+import { searchSettingsOf } from '../config/tool-settings.js';
 import type { ServiceAddresses } from '../embedded/services.js';
 import { Scratch } from '../files/scratch.js';
 import type { Engine } from '../runs/engine.js';
@@ -6,6 +7,7 @@ import { Workflows } from '../runs/workflows.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
 import { SecretKey } from '../store/secret-key.js';
 import { openStore } from '../store/store.js';
+import { missingFor } from '../tools/search/missing.js';
 import { openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
 import type { Host } from './host.js';
 import { until } from './lifetime.js';
@@ -38,6 +40,14 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     orphanAfterMs: settings.ORPHAN_AFTER_MS,
     retentionMs: settings.RUN_RETENTION_MS,
   };
+  const tools: Engine['tools'] = { missingFor: (definitions) => missingFor(definitions, searchSettingsOf(settings)) };
   lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
-  return { ...host, addresses, engine: { store, workflows, models, logger, limits }, scratch, blobLinks, publicUrl };
+  return {
+    ...host,
+    addresses,
+    engine: { store, workflows, models, tools, logger, limits },
+    scratch,
+    blobLinks,
+    publicUrl,
+  };
 }

@@ -8,15 +8,11 @@ import { StepRunner } from '../../activities/step/step-runner.js';
 import { PACKAGE_ROOT } from '../config/package.js';
 import { every } from '../runs/every.js';
 import { WORKER_BEAT_MS } from '../store/workers.js';
-import { Egress } from '../tools/egress/egress.js';
-import { justBashLauncher } from '../tools/sandbox/just-bash.js';
-import { Sandbox } from '../tools/sandbox/sandbox.js';
-import { Toolbox } from '../tools/toolbox.js';
 import type { Role } from './api-role.js';
 import { reach, temporalTarget } from './connect.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';
-import { ownServices } from './own-services.js';
+import { openTools } from './tools.js';
 
 /** After the grace period, aborted calls get this long to record what became of them. */
 const LAST_WORDS_MS = 2_000;
@@ -37,8 +33,7 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
   const presence = new Presence(engine.store.workers);
-  const egress = new Egress({ allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(node) });
-  const toolbox = new Toolbox(new Sandbox(justBashLauncher(), node.scratch), egress);
+  const { toolbox, close: closeTools } = await openTools(node);
 
   const worker = await Worker.create({
     connection,
@@ -72,7 +67,7 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
         AbortSignal.timeout(1_000),
         stopBeating().then(() => presence.leave()),
       );
-      await egress.close();
+      await closeTools();
     },
   };
 }

@@ -4,20 +4,31 @@ import type { ToolCall } from '../domain/message.js';
 import { findTool, isIdempotent, nameOf, type ToolDefinition } from '../domain/tool-definition.js';
 import type { ToolOffer } from '../models/chat-model.js';
 import { bashTool } from './bash.js';
+import { codeTool } from './code.js';
+import { codeInterpreterTool } from './code-interpreter.js';
 import { currentDateTool } from './current-date.js';
 import type { Egress } from './egress/egress.js';
+import { googleSearchTool } from './google-search.js';
 import { httpTool } from './http.js';
 import type { Sandbox } from './sandbox/sandbox.js';
+import type { WebSearch } from './search/web-search.js';
 import type { Tool } from './tool.js';
+import { type PageReader, webScraperTool } from './web-scraper.js';
 
 export type PreparedCall = { tool: Tool; args: JsonObject; idempotent: boolean } | { problem: string };
 
+/** What the tools work with. */
+export interface ToolMeans {
+  sandbox: Sandbox;
+  egress: Egress;
+  pages: PageReader;
+  /** Absent where the settings name no search service. */
+  search: WebSearch | undefined;
+}
+
 /** Turns the tools of an agent file into ones that can be offered to a model and called. */
 export class Toolbox {
-  constructor(
-    private readonly sandbox: Sandbox,
-    private readonly egress: Egress,
-  ) {}
+  constructor(private readonly means: ToolMeans) {}
 
   offer(definitions: ToolDefinition[]): ToolOffer[] {
     return definitions.map((definition) => {
@@ -43,11 +54,20 @@ export class Toolbox {
   }
 
   private build(definition: ToolDefinition): Tool {
+    const { sandbox, egress, pages, search } = this.means;
     switch (definition.type) {
       case 'bash':
-        return bashTool(definition, this.sandbox);
+        return bashTool(definition, sandbox);
+      case 'code_interpreter':
+        return codeInterpreterTool(definition, sandbox);
+      case 'code':
+        return codeTool(definition, sandbox);
       case 'http':
-        return httpTool(definition, this.egress);
+        return httpTool(definition, egress);
+      case 'web_scraper':
+        return webScraperTool(definition, egress, pages);
+      case 'google_search':
+        return googleSearchTool(definition, search);
       case 'current_date':
         return currentDateTool();
     }

@@ -94,8 +94,35 @@ test("a memory hog in Python meets Python's own limit", async () => {
 });
 
 test("a process that gets past the shell's own limits on memory is killed", async () => {
-  const launcher = () => ({ file: process.execPath, args: [] });
   const script = 'const hoard = Buffer.alloc(1100 * 1024 * 1024, 1); setInterval(() => hoard, 1000);';
-  const job = { script, root: tempFolder(), timeoutMs: 60_000, signal: new AbortController().signal };
+  const launcher = { command: () => ({ file: process.execPath, args: ['-e', script] }) };
+  const job = { script: '', root: tempFolder(), timeoutMs: 60_000, signal: new AbortController().signal };
   await expect(runConfined(launcher, job)).rejects.toThrow('it used over 1024 MB of memory');
+});
+
+test('Python tools share the folder and the order of bash, and a function gets its arguments as data', async () => {
+  const text = `"'; $(exit 1) \\ {{x}}\n日本 🙂`;
+  const code = 'def main(text):\n    print("noise")\n    return [text, open("log").read()]';
+  const script = holdfast.model.script(
+    callAll(
+      ['bash', { command: 'sleep 0.3; echo 1 > log' }],
+      ['code_interpreter', { code: 'with open("log", "a") as log: log.write("""é\n2""")\n6 * 7' }],
+      ['echo', { text }],
+      ['code_interpreter', { code: 'x = 1\nx / 0' }],
+    ),
+    say('Done.'),
+  );
+  const tools = [{ type: 'bash' }, { type: 'code_interpreter' }, { type: 'code', name: 'echo', code }];
+  await (await holdfast.agent(script, { tools })).run();
+  const [, value, returned, failure] = script.toolResults();
+  expect([value, JSON.parse(returned)]).toEqual(['42\n', [text, '1\né\n2']]);
+  expect(failure).toMatch(/last\):\n {2}File "<code>", line 2, in <module>\n {4}x \/ 0\n.*ZeroDivisionError/s);
+});
+
+test('an agent that searches can be saved with no search service, but its run is refused', async () => {
+  const response = await (
+    await holdfast.agent(holdfast.model.script(), { tools: [{ type: 'google_search' }] })
+  ).invoke();
+  expect(response.status).toBe(400);
+  expect((await response.json()).error).toMatch(/SEARXNG_URL, BRAVE_API_KEY or TAVILY_API_KEY/);
 });

@@ -12,8 +12,11 @@ export interface OutboundRequest {
 }
 
 export interface OutboundResponse {
+  /** The address that answered, after any redirects. */
+  url: URL;
   status: number;
   contentType: string;
+  contentEncoding: string;
   body: Buffer;
   /** Why the body is incomplete, or a redirect wasn't followed. */
   note?: string;
@@ -31,7 +34,7 @@ export class NotSent extends Error {
 }
 
 const MAX_REDIRECTS = 5;
-const MAX_BODY_BYTES = 10 * 1024 * 1024;
+export const MAX_BODY_BYTES = 10 * 1024 * 1024;
 
 /** The one way out for a request whose address comes from a caller or a model. */
 export class Egress {
@@ -120,8 +123,10 @@ async function exchange(request: OutboundRequest, dispatcher: Dispatcher, signal
   }
   const header = (name: string): string | undefined => [response.headers[name]].flat()[0];
   return {
+    url,
     status: response.statusCode,
     contentType: header('content-type') ?? '',
+    contentEncoding: header('content-encoding') ?? '',
     location: header('location'),
     body: Buffer.concat(chunks),
     note,

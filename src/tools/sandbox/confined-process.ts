@@ -1,17 +1,28 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
+import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { asUnavailable } from '../../store/database.js';
-import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, megabytes } from './limits.js';
+import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, megabytes, SCRIPT_FD } from './limits.js';
 import { surveyFolder } from './working-folder.js';
 
-/** The command line of a process that runs the script on its stdin, confined to the folder `root`. */
-export type Launcher = (root: string, timeoutMs: number) => { file: string; args: string[] };
+/** One kind of sandbox. */
+export interface Launcher {
+  /** The command line of a process that reads a script from `SCRIPT_FD` and runs it, confined to the folder `root`. */
+  command(root: string, timeoutMs: number): { file: string; args: string[] };
+  /** What a model is told of this sandbox's shell and of its Python. */
+  notes: { shell: string; python: string };
+}
 
-export interface Job {
+export interface Program {
   script: string;
+  /** The script's stdin. Data goes here, where nothing can read it as a command. */
+  input?: string;
+}
+
+export interface Job extends Program {
   root: string;
   timeoutMs: number;
   signal: AbortSignal;
@@ -26,11 +37,11 @@ export interface Exit {
 const WATCH_MS = 100;
 
 /** Runs a job in a child process with an empty environment, and kills it at the first limit that it passes. */
-export async function runConfined(launch: Launcher, { script, root, timeoutMs, signal }: Job): Promise<Exit> {
+export async function runConfined(launcher: Launcher, { script, input, root, timeoutMs, signal }: Job): Promise<Exit> {
   signal.throwIfAborted();
-  const { file, args } = launch(root, timeoutMs);
+  const { file, args } = launcher.command(root, timeoutMs);
   // Its own process group keeps a terminal's Ctrl-C from it, so that it gets the same grace as any call.
-  const child = spawn(file, args, { cwd: root, env: {}, detached: true });
+  const child = spawn(file, args, { cwd: root, env: {}, detached: true, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
   const closed = once(child, 'close');
   const stop = new AbortController();
   const stopped = AbortSignal.any([signal, stop.signal]);
@@ -47,7 +58,9 @@ export async function runConfined(launch: Launcher, { script, root, timeoutMs, s
     });
     return chunks;
   });
-  child.stdin.on('error', () => undefined).end(script);
+  // A process may end without reading either.
+  child.stdin.on('error', () => undefined).end(input);
+  (child.stdio[SCRIPT_FD] as Duplex).on('error', () => undefined).end(script);
 
   const timer = setTimeout(() => stop.abort(new LimitExceeded(`it ran for over ${timeoutMs} ms`)), timeoutMs);
   watch(child.pid, root, stop.signal).catch((error) => stop.abort(error));

@@ -1,7 +1,8 @@
-/* The program of the sandbox's child process. It reads one script from stdin, runs it, and exits with its code. */
+/* The program of the sandbox's child process. It reads one script, runs it, and exits with its code. */
+import { readFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { Bash } from 'just-bash';
-import { FOLDER_NOT_STORED } from './limits.js';
+import { FOLDER_NOT_STORED, SCRIPT_FD } from './limits.js';
 import { loadFolder, storeFolder, WORK } from './memory-folder.js';
 
 const [root = '', timeout] = process.argv.slice(2);
@@ -32,7 +33,7 @@ const bash = new Bash({
 });
 
 const { stdout, stderr, exitCode } = await bash
-  .exec(await text(process.stdin), { rawScript: true })
+  .exec(readFileSync(SCRIPT_FD, 'utf8'), { rawScript: true, stdin: await text(process.stdin) })
   .catch((error: Error) => ({ stdout: '', stderr: `bash: ${error.message}\n`, exitCode: 1 }));
 
 // Half a folder must not be taken for the command's work. A signal tells the parent so; an exit code could be the script's.

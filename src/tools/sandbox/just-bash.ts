@@ -6,6 +6,13 @@ import { PACKAGE_ROOT } from '../../config/package.js';
 import type { Launcher } from './confined-process.js';
 import { LIMITS } from './limits.js';
 
+const NOTES = {
+  shell:
+    'The shell is an emulation of Bash, with the usual text tools (awk, sed, grep, sort, split, jq, sqlite3) and python3.',
+  python: `Python 3.13 has its standard library only, without sqlite3, subprocess or threads. It can't open or write a \
+file over 8 MB; the shell's tools can.`,
+};
+
 /**
  * Runs a script in just-bash, a Bash written in JavaScript with a WebAssembly Python. It knows no network and no
  * files but the working folder. Node's permission model is a second wall around it, should it have a fault.
@@ -23,7 +30,7 @@ export function justBashLauncher(): Launcher {
     ? '--permission'
     : '--experimental-permission';
 
-  return (root, timeoutMs) => ({
+  const command: Launcher['command'] = (root, timeoutMs) => ({
     file: process.execPath,
     args: [
       permission,
@@ -38,4 +45,5 @@ export function justBashLauncher(): Launcher {
       String(timeoutMs),
     ],
   });
+  return { command, notes: NOTES };
 }

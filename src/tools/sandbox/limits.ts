@@ -19,3 +19,6 @@ export function megabytes(bytes: number): string {
 
 /** The signal by which a sandbox says that it couldn't write the folder back. It prints the error's code first. */
 export const FOLDER_NOT_STORED = 'SIGUSR2';
+
+/** Where a sandbox's process finds its script, which leaves stdin to the script itself. */
+export const SCRIPT_FD = 3;

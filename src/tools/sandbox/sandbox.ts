@@ -2,10 +2,22 @@ import { availableParallelism } from 'node:os';
 import type { ToolResult } from '../../domain/message.js';
 import type { Scratch } from '../../files/scratch.js';
 import type { CallContext, CallOutcome } from '../tool.js';
-import { type Exit, type Launcher, runConfined } from './confined-process.js';
+import { type Exit, type Launcher, type Program, runConfined } from './confined-process.js';
 import { FairQueue } from './fair-queue.js';
 import { LimitExceeded } from './limits.js';
 import { restoreFolder, saveFolder } from './working-folder.js';
+
+const DEFAULT_TIMEOUT_MS = 60_000;
+
+/** What a model is told of the working folder. */
+export const FOLDER_NOTE = `Uploaded files are in inputs/, and the text of a PDF, Office or HTML upload is in \
+extracted/<name>.txt. Files that you leave in outputs/ are delivered to the user. The working folder is kept between \
+calls; variables and /tmp are not.`;
+
+export interface SandboxCall extends Program {
+  timeoutMs?: number;
+  describe?(exit: Exit): ToolResult;
+}
 
 /**
  * Runs scripts against a run's working folder. Each call starts from the folder's saved state, in a new process, and
@@ -19,9 +31,12 @@ export class Sandbox {
     private readonly scratch: Scratch,
   ) {}
 
+  get notes(): Launcher['notes'] {
+    return this.launcher.notes;
+  }
+
   async run(
-    script: string,
-    timeoutMs: number,
+    { timeoutMs = DEFAULT_TIMEOUT_MS, describe = describeExit, ...program }: SandboxCall,
     { folder, blobs, workspaceId, signal }: CallContext,
   ): Promise<CallOutcome> {
     return this.queue.run(await workspaceId(), () =>
@@ -29,7 +44,7 @@ export class Sandbox {
         signal.throwIfAborted();
         await restoreFolder(folder, root, blobs);
         try {
-          const exit = await runConfined(this.launcher, { script, root, timeoutMs, signal });
+          const exit = await runConfined(this.launcher, { ...program, root, timeoutMs, signal });
           return { result: describe(exit), folder: await saveFolder(folder, root, blobs) };
         } catch (error) {
           if (!(error instanceof LimitExceeded)) throw error;
@@ -42,7 +57,7 @@ export class Sandbox {
 }
 
 /** The exit code and stderr come first, since a long result is shown to the model only by its start. */
-function describe({ code, stdout, stderr }: Exit): ToolResult {
+export function describeExit({ code, stdout, stderr }: Exit): ToolResult {
   const status = code === 0 ? 'ok' : 'error';
   if (code === 0 && !stderr) return { status, content: stdout || '(no output)' };
   const parts = [`exit code ${code}`, stderr && `stderr:\n${stderr.trimEnd()}`, stdout && `stdout:\n${stdout}`];

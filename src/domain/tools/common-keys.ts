@@ -1,0 +1,16 @@
+import { z } from 'zod';
+import { objectSchema } from '../json-schema.js';
+import { unsupported } from '../unsupported.js';
+
+export const MAX_TOOL_TIMEOUT_MS = 3_600_000;
+
+export const toolName = z.string().regex(/^[a-zA-Z0-9_-]{1,64}$/, 'must be 1 to 64 letters, digits, "_" or "-"');
+export const timeoutMs = z.int().positive().max(MAX_TOOL_TIMEOUT_MS).optional();
+
+export const everyTool = {
+  name: toolName.optional(),
+  description: z.string().optional(),
+  requiresApproval: unsupported('approvals are', false),
+};
+
+export const parameters = objectSchema.default({ type: 'object', properties: {} });

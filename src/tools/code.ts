@@ -1,0 +1,22 @@
+import type { ToolResult } from '../domain/message.js';
+import type { CodeToolDefinition } from '../domain/tool-definition.js';
+import type { Exit } from './sandbox/confined-process.js';
+import { pythonProgram, returnedIn } from './sandbox/python.js';
+import { describeExit, type Sandbox } from './sandbox/sandbox.js';
+import type { Tool } from './tool.js';
+
+/** The agent's own Python function. */
+export function codeTool({ name, code, parameters, timeoutMs }: CodeToolDefinition, sandbox: Sandbox): Tool {
+  return {
+    description: 'Calls a function, and gives its result as JSON.',
+    parameters,
+    call: (params, context) =>
+      sandbox.run({ ...pythonProgram({ code, call: { name, params } }), timeoutMs, describe }, context),
+  };
+}
+
+function describe(exit: Exit): ToolResult {
+  if (exit.code !== 0) return describeExit(exit);
+  const content = returnedIn(exit.stdout);
+  return content ? { status: 'ok', content } : { status: 'error', content: 'The function exited without a result.' };
+}

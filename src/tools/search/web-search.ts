@@ -1,0 +1,76 @@
+import { unescape as percentDecode } from 'node:querystring';
+import { clip } from '../../domain/clip.js';
+import { rootCauseOf } from '../../domain/errors.js';
+import { parseJsonObject } from '../../domain/json.js';
+import type { ToolResult } from '../../domain/message.js';
+import type { SearchSettings } from '../../domain/search-settings.js';
+import { Egress, type OutboundResponse } from '../egress/egress.js';
+import { parseAllowance } from '../egress/egress-rule.js';
+import type { EgressSettings } from '../egress/guarded-connector.js';
+import { type Hit, type Query, SERVICES } from './services.js';
+
+const ERROR_CHARACTERS = 500;
+
+/** Asks the operator's search service. */
+export class WebSearch {
+  private readonly settings: SearchSettings;
+  private readonly secrets: string[];
+  /** Its own, since the service's address is open to searches alone. A redirect from there is guarded as ever. */
+  private readonly egress: Egress;
+
+  constructor(settings: SearchSettings, guard: EgressSettings) {
+    const { hostname, port, protocol, username, password } = new URL(settings.baseUrl);
+    const own = parseAllowance(`${hostname}:${port || (protocol === 'https:' ? 443 : 80)}`);
+    this.egress = new Egress({ ...guard, allowed: guard.allowed.concat(own ?? []) });
+
+    // SearXNG has no keys, so it is often put behind a proxy that asks for a password.
+    const login = username && Buffer.from(percentDecode(`${username}:${password}`)).toString('base64');
+    this.settings = { ...settings, apiKey: settings.apiKey ?? login };
+    this.secrets = [this.settings.apiKey ?? '', percentDecode(password)]
+      .filter(Boolean)
+      .flatMap((secret) => [secret, encodeURIComponent(secret), JSON.stringify(secret).slice(1, -1)]);
+  }
+
+  async find(query: Query, timeoutMs: number, signal: AbortSignal): Promise<ToolResult> {
+    const { name, request } = SERVICES[this.settings.service];
+    try {
+      const response = await this.egress.send(request(query, this.settings), { repeatable: true, timeoutMs, signal });
+      signal.throwIfAborted();
+      const { status, content } = this.describe(response, query);
+      return { status, content: this.redact(content) };
+    } catch (error) {
+      signal.throwIfAborted();
+      return { status: 'failed', content: this.redact(`${name} did not answer: ${rootCauseOf(error)}.`) };
+    }
+  }
+
+  close(): Promise<void> {
+    return this.egress.close();
+  }
+
+  private describe({ status, body, note }: OutboundResponse, { count }: Query): ToolResult {
+    const { name, response, hints } = SERVICES[this.settings.service];
+    const findings = status < 300 ? response.safeParse(parseJsonObject(body.toString())).data : undefined;
+    if (!findings) {
+      const hint = hints[status] ? ` (${hints[status]})` : '';
+      // Cut only once the key is out, or half of it could stay.
+      const detail = note ?? clip(this.redact(body.toString()), ERROR_CHARACTERS);
+      return { status: 'error', content: `${name} answered HTTP ${status}, with no search results${hint}: ${detail}` };
+    }
+    const hits = findings.hits.filter(({ url }) => url).slice(0, count);
+    if (hits.length > 0) return { status: 'ok', content: hits.map(describeHit).join('\n\n') };
+    if (!findings.trouble) return { status: 'ok', content: 'No results.' };
+    return { status: 'error', content: `No results, but some of ${name}'s engines failed: ${findings.trouble}.` };
+  }
+
+  private redact(text: string): string {
+    return this.secrets.reduce((rest, secret) => rest.replaceAll(secret, '[redacted]'), text);
+  }
+}
+
+/** Each part keeps to one line, so that a page's own text can't pass for a further hit. */
+function describeHit({ title, url, published, snippet }: Hit, index: number): string {
+  return [`${index + 1}. ${title}`, url, published && `Published: ${published}`, snippet]
+    .flatMap((part) => part?.replace(/\s+/g, ' ').trim() || [])
+    .join('\n   ');
+}
