@@ -17,6 +17,14 @@ export const runFile = z.object({
   original: blobRef.optional(),
   /** A document's text, as UTF-8, where it has any. */
   extracted: blobRef.optional(),
+  /** A workbook's sheets as CSV, each under a file name of its own. */
+  sheets: z.array(z.object({ storedName: z.string(), content: blobRef })).optional(),
+  /** Of a PDF, or a presentation's slides. */
+  pages: z.int().optional(),
+  /** What a reader should know: that it is a scan, say, or that its encoding is in doubt. */
+  note: z.string().optional(),
+  /** It is encrypted or damaged, so a provider would reject it. It may have `extracted` text even so. */
+  unreadable: z.literal(true).optional(),
 });
 export type RunFile = z.infer<typeof runFile>;
 

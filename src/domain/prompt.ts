@@ -17,6 +17,11 @@ export interface PromptFile extends RunFile {
 }
 export const FILE_PREVIEW_CHARACTERS = FILE_CHARACTERS.without;
 
+/** As much of a text as a prompt may show, and one character more, so that a longer one is seen to be cut. */
+export function previewOf(text: string): string {
+  return text.slice(0, FILE_CHARACTERS.without + 1);
+}
+
 export function writePrompt(agent: Agent, inputs: JsonObject, files: PromptFile[]): RunPlan['prompt'] {
   const textOf = (name: string): string => (Object.hasOwn(inputs, name) ? asText(inputs[name]) : '');
   const named = Object.keys(inputs).filter((name) => !TEXT_BLOCKS.some((block) => block === name));

@@ -11,6 +11,16 @@ export const SNIFF_BYTES = 4_100;
 /** Source code whose extension the MIME registry lacks, or gives to something else (`.ts` is also video). */
 const SOURCE_CODE = new Set(['.py', '.ts', '.tsx', '.go', '.rb', '.rs', '.kt', '.swift', '.cs', '.r', '.jsonl']);
 
+export const OFFICE_TYPES = {
+  docx: 'application/vnd.openxmlformats-officedocument.wordprocessingml.document',
+  xlsx: 'application/vnd.openxmlformats-officedocument.spreadsheetml.sheet',
+  pptx: 'application/vnd.openxmlformats-officedocument.presentationml.presentation',
+};
+
+export function looksLikeHtml(bytes: Buffer): boolean {
+  return /^\s*<(!doctype html|html|head|body|meta|table)[\s>]/i.test(bytes.toString('utf8', 0, 1024));
+}
+
 export function typeByName(name: string): string | undefined {
   const extension = extname(name).toLowerCase();
   if (SOURCE_CODE.has(extension)) return 'text/plain';

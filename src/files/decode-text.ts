@@ -46,6 +46,10 @@ export function readText(bytes: Buffer, declared?: string): Reading | undefined 
   return { text };
 }
 
+export function doubtNote({ doubt }: Reading): string | undefined {
+  return doubt && `Some characters may be wrong, since ${doubt}.`;
+}
+
 /** The best reading, doubtful or not. */
 export function decodeText(bytes: Buffer, declared?: string): string | undefined {
   return readText(bytes, declared)?.text;
@@ -63,10 +67,11 @@ function encodingOf(bytes: Buffer, declared: string | undefined): Encoding {
   const marked = MARKS.find(([, mark]) => mark.every((byte, at) => bytes[at] === byte));
   const name = marked?.[0] ?? unmarkedUtf16(bytes.subarray(0, SAMPLE_BYTES));
   if (name) return { name };
-  if (isUtf8(bytes) || isMostlyUtf8(bytes)) return { name: 'utf-8' };
+  // Bytes in a code page are hardly ever valid UTF-8 by chance, while senders often declare one by default.
+  if (isUtf8(bytes)) return { name: 'utf-8' };
   if (declared && !/^(utf-?8|(us-)?ascii)$/i.test(declared) && iconv.encodingExists(declared))
     return { name: declared };
-  return guessCodePage(bytes);
+  return isMostlyUtf8(bytes) ? { name: 'utf-8' } : guessCodePage(bytes);
 }
 
 /** A stray byte, or a last character cut in half, must not turn all the sound ones into nonsense. */

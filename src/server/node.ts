@@ -1,6 +1,7 @@
 import { SECRET_KEY_FILE } from '../config/data-folder.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
 import type { ServiceAddresses } from '../embedded/services.js';
+import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
 import type { Engine } from '../runs/engine.js';
 import { Workflows } from '../runs/workflows.js';
@@ -17,6 +18,7 @@ export interface Node extends Host {
   addresses: ServiceAddresses;
   engine: Engine;
   scratch: Scratch;
+  extractor: Extractor;
   blobLinks: BlobLinks;
   publicUrl: string;
 }
@@ -35,6 +37,8 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
 
   const scratch = new Scratch(data.path('scratch'));
   void scratch.sweep();
+  const extractor = new Extractor();
+  lifetime.onStop(() => extractor.close());
   const limits = {
     runTimeoutMs: settings.RUN_TIMEOUT_MS,
     orphanAfterMs: settings.ORPHAN_AFTER_MS,
@@ -47,6 +51,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     addresses,
     engine: { store, workflows, models, tools, logger, limits },
     scratch,
+    extractor,
     blobLinks,
     publicUrl,
   };
