@@ -7,9 +7,11 @@ RUN npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM node:22.22.0-bookworm-slim
 # The Temporal worker's native core trusts the system's certificates, and the slim image has none.
-# hadolint ignore=DL3008
+# Add "bubblewrap python3" here for HOLDFAST_SANDBOX=bubblewrap.
+ARG EXTRA_PACKAGES=""
+# hadolint ignore=DL3008,SC2086
 RUN apt-get update \
-  && apt-get install -y --no-install-recommends ca-certificates \
+  && apt-get install -y --no-install-recommends ca-certificates $EXTRA_PACKAGES \
   && rm -rf /var/lib/apt/lists/* \
   && install -d -o node -g node -m 700 /data
 WORKDIR /app

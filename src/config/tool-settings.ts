@@ -3,6 +3,7 @@ import { SEARCH_SERVICES, type SearchSettings } from '../domain/search-settings.
 import { httpUrl, token } from './setting-types.js';
 
 export const toolSettings = {
+  HOLDFAST_SANDBOX: z.enum(['just-bash', 'bubblewrap']).default('just-bash'),
   HOLDFAST_SEARCH: z.enum(SEARCH_SERVICES).optional(),
   SEARXNG_URL: httpUrl.optional(),
   BRAVE_API_KEY: token.optional(),

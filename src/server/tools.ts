@@ -1,25 +1,34 @@
+import { PACKAGE_ROOT } from '../config/package.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
-import { decodeText } from '../files/decode-text.js';
 import { Egress } from '../tools/egress/egress.js';
+import { bubblewrapLauncher } from '../tools/sandbox/bubblewrap.js';
+import type { Launcher } from '../tools/sandbox/confined-process.js';
 import { justBashLauncher } from '../tools/sandbox/just-bash.js';
 import { Sandbox } from '../tools/sandbox/sandbox.js';
 import { WebSearch } from '../tools/search/web-search.js';
 import { Toolbox } from '../tools/toolbox.js';
-import type { PageReader } from '../tools/web-scraper.js';
 import type { Node } from './node.js';
 import { ownServices } from './own-services.js';
 
 /** Builds what a worker's tools work with. */
 export async function openTools(node: Node): Promise<{ toolbox: Toolbox; close(): Promise<unknown> }> {
   const { settings } = node;
-  const sandbox = new Sandbox(justBashLauncher(), node.scratch);
+  const sandbox = new Sandbox(await chooseLauncher(node), node.scratch);
   const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(node) };
   const egress = new Egress(guard);
   const searchSettings = searchSettingsOf(settings);
   const search = searchSettings && new WebSearch(searchSettings, guard);
-  const pages: PageReader = { readPage: async (bytes) => ({ text: decodeText(bytes) ?? '' }) };
   return {
-    toolbox: new Toolbox({ sandbox, egress, pages, search }),
+    toolbox: new Toolbox({ sandbox, egress, pages: node.extractor, search }),
     close: () => Promise.all([egress.close(), search?.close()]),
   };
+}
+
+async function chooseLauncher({ settings, scratch, logger }: Node): Promise<Launcher> {
+  if (settings.HOLDFAST_SANDBOX === 'just-bash') return justBashLauncher();
+  // The working directory is where `.env` is.
+  const hidden = [settings.dataDir, PACKAGE_ROOT, process.cwd()];
+  const launcher = await bubblewrapLauncher({ searchPath: settings.searchPath, hidden }, scratch);
+  if (process.getuid?.() === 0) logger.warn('This worker runs as root, which weakens bubblewrap; see docs/tools.md');
+  return launcher;
 }

@@ -1,6 +1,7 @@
 import { messageOf, rootCauseOf } from '../domain/errors.js';
 import type { ToolResult } from '../domain/message.js';
 import type { WebScraperToolDefinition } from '../domain/tool-definition.js';
+import type { Extractor, Page } from '../files/extract/extractor.js';
 import { ACCEPT_ENCODING, decompress } from './decompress.js';
 import { type Egress, NotSent, type OutboundResponse } from './egress/egress.js';
 import type { Tool } from './tool.js';
@@ -13,18 +14,12 @@ const HEADERS = {
   'accept-encoding': ACCEPT_ENCODING,
 };
 
-export interface PageReader {
-  readPage(
-    bytes: Buffer,
-    source: { contentType: string; url: string },
-    signal: AbortSignal,
-  ): Promise<{ title?: string; text: string; note?: string }>;
-}
+export type PageReader = Pick<Extractor, 'readPage'>;
 
 export function webScraperTool(definition: WebScraperToolDefinition, egress: Egress, pages: PageReader): Tool {
   const timeoutMs = definition.timeoutMs ?? DEFAULT_TIMEOUT_MS;
   return {
-    description: "Fetches a web page and gives its readable text. It doesn't run the page's scripts.",
+    description: "Fetches a web page or a PDF, and gives its readable text. It doesn't run the page's scripts.",
     parameters: {
       type: 'object',
       properties: { url: { type: 'string', description: "The page's address, starting with https:// or http://." } },
@@ -54,7 +49,7 @@ async function describe(response: OutboundResponse, pages: PageReader, signal: A
   const url = response.url.href;
   const page = await decompress(body, contentEncoding).then(
     (bytes) => pages.readPage(bytes, { contentType, url }, signal),
-    (error) => ({ title: undefined, text: '', note: `The page can't be read: ${messageOf(error)}` }),
+    (error): Page => ({ text: '', note: `The page can't be read: ${messageOf(error)}` }),
   );
 
   const hasText = /\S/.test(page.text);

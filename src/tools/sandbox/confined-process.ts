@@ -1,11 +1,10 @@
-import { execFile, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFile } from 'node:fs/promises';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { asUnavailable } from '../../store/database.js';
 import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, megabytes, SCRIPT_FD } from './limits.js';
+import { checkProcesses } from './process-tree.js';
 import { surveyFolder } from './working-folder.js';
 
 /** One kind of sandbox. */
@@ -37,7 +36,10 @@ export interface Exit {
 const WATCH_MS = 100;
 
 /** Runs a job in a child process with an empty environment, and kills it at the first limit that it passes. */
-export async function runConfined(launcher: Launcher, { script, input, root, timeoutMs, signal }: Job): Promise<Exit> {
+export async function runConfined(
+  launcher: Pick<Launcher, 'command'>,
+  { script, input, root, timeoutMs, signal }: Job,
+): Promise<Exit> {
   signal.throwIfAborted();
   const { file, args } = launcher.command(root, timeoutMs);
   // Its own process group keeps a terminal's Ctrl-C from it, so that it gets the same grace as any call.
@@ -45,7 +47,7 @@ export async function runConfined(launcher: Launcher, { script, input, root, tim
   const closed = once(child, 'close');
   const stop = new AbortController();
   const stopped = AbortSignal.any([signal, stop.signal]);
-  const kill = (): boolean => child.kill('SIGKILL');
+  const kill = (): void => killGroup(child.pid);
   stopped.addEventListener('abort', kill);
 
   let outputBytes = 0;
@@ -81,19 +83,17 @@ export async function runConfined(launcher: Launcher, { script, input, root, tim
 }
 
 async function watch(pid: number | undefined, root: string, signal: AbortSignal): Promise<void> {
-  for (;;) {
-    await sleep(WATCH_MS, undefined, { signal });
-    if ((await residentBytes(pid).catch(() => 0)) > LIMITS.memoryBytes) {
-      throw new LimitExceeded(`it used over ${megabytes(LIMITS.memoryBytes)} of memory`);
-    }
-    await surveyFolder(root);
-  }
+  const every = async (check: () => Promise<unknown>): Promise<never> => {
+    for (;;) await sleep(WATCH_MS, undefined, { signal }).then(check);
+  };
+  // Apart, so that the survey of a large folder doesn't delay the look at memory.
+  if (pid) await Promise.all([every(() => checkProcesses(pid)), every(() => surveyFolder(root))]);
 }
 
-async function residentBytes(pid: number | undefined): Promise<number> {
-  const kilobytes =
-    process.platform === 'linux'
-      ? /VmRSS:\s*(\d+)/.exec(await readFile(`/proc/${pid}/status`, 'utf8'))?.[1]
-      : (await promisify(execFile)('ps', ['-o', 'rss=', '-p', String(pid)])).stdout;
-  return Number(kilobytes ?? 0) * 1024;
+function killGroup(pid: number | undefined): void {
+  try {
+    if (pid) process.kill(-pid, 'SIGKILL');
+  } catch {
+    // It has ended already.
+  }
 }

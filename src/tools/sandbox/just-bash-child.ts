@@ -2,15 +2,15 @@
 import { readFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { Bash } from 'just-bash';
-import { FOLDER_NOT_STORED, SCRIPT_FD } from './limits.js';
+import { FOLDER_NOT_STORED, LAST_RESORT_MS, SCRIPT_FD } from './limits.js';
 import { loadFolder, storeFolder, WORK } from './memory-folder.js';
+import { pythonCommands } from './python-commands.js';
 
 const [root = '', timeout] = process.argv.slice(2);
 const parent = process.ppid;
 setInterval(() => process.ppid !== parent && process.kill(process.pid, 'SIGKILL'), 500).unref();
 
-// The parent enforces the time limit. This later one is for a child whose parent was killed while it was too busy to see.
-const lastResortMs = Number(timeout) + 5_000;
+const lastResortMs = Number(timeout) + LAST_RESORT_MS;
 const UNBOUNDED = Number.MAX_SAFE_INTEGER;
 
 const flush = (stream: NodeJS.WriteStream, output: string): Promise<unknown> =>
@@ -22,6 +22,7 @@ const bash = new Bash({
   cwd: WORK,
   env: { HOME: WORK, NO_COLOR: '1' },
   python: true,
+  customCommands: pythonCommands(),
   executionLimits: {
     maxExecutionTimeMs: lastResortMs,
     maxPythonTimeoutMs: lastResortMs,

@@ -9,7 +9,7 @@ import { LIMITS } from './limits.js';
 const NOTES = {
   shell:
     'The shell is an emulation of Bash, with the usual text tools (awk, sed, grep, sort, split, jq, sqlite3) and python3.',
-  python: `Python 3.13 has its standard library only, without sqlite3, subprocess or threads. It can't open or write a \
+  python: `Python 3.13 has its standard library only, without sqlite3, zoneinfo, subprocess or threads. It can't open or write a \
 file over 8 MB; the shell's tools can.`,
 };
 

@@ -6,7 +6,13 @@ export const LIMITS = {
   outputBytes: 10 * MB,
   folderBytes: 512 * MB,
   folderEntries: 2_000,
+  processes: 128,
+  /** For each of /tmp and /dev/shm under bubblewrap. In just-bash, /tmp counts as memory. */
+  temporaryBytes: 256 * MB,
 };
+
+/** The worker enforces a call's time limit. This much later a sandbox ends itself, should its worker be gone or frozen. */
+export const LAST_RESORT_MS = 5_000;
 
 /** A call was stopped. The message finishes the sentence "The command was stopped: …". */
 export class LimitExceeded extends Error {

@@ -55,7 +55,7 @@ def report(error):
 
 def main():
     job = json.loads(sys.stdin.buffer.read())
-    code, call = job["code"], job.get("call")
+    code, call = job["code"].lstrip("\ufeff"), job.get("call")
     linecache.cache[SOURCE] = (len(code), None, [line + "\n" for line in code.split("\n")], SOURCE)
     # Pickle and dataclasses look a class's module up by its name. A function's `if __name__ == "__main__"` stays off.
     module = types.ModuleType("tool" if call else "__main__")

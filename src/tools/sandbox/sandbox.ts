@@ -5,7 +5,7 @@ import type { CallContext, CallOutcome } from '../tool.js';
 import { type Exit, type Launcher, type Program, runConfined } from './confined-process.js';
 import { FairQueue } from './fair-queue.js';
 import { LimitExceeded } from './limits.js';
-import { restoreFolder, saveFolder } from './working-folder.js';
+import { discardFolder, restoreFolder, saveFolder } from './working-folder.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
 
@@ -47,6 +47,7 @@ export class Sandbox {
           const exit = await runConfined(this.launcher, { ...program, root, timeoutMs, signal });
           return { result: describe(exit), folder: await saveFolder(folder, root, blobs) };
         } catch (error) {
+          await discardFolder(root);
           if (!(error instanceof LimitExceeded)) throw error;
           const content = `The command was stopped: ${error.message}. The folder is as it was before the call.`;
           return { result: { status: 'failed', content } };

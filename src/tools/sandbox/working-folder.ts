@@ -1,13 +1,19 @@
+import { isUtf8 } from 'node:buffer';
+import { execFile } from 'node:child_process';
 import { createWriteStream } from 'node:fs';
 import { chmod, lstat, mkdir, readdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { promisify } from 'node:util';
 import type { Folder } from '../../domain/file.js';
 import { type RunBlobs, refOfFile } from '../../store/blobs/run-blobs.js';
 import { LIMITS, LimitExceeded, megabytes } from './limits.js';
 
 /** Every call finds these two, so they need no record. */
 const STANDING_FOLDERS = ['inputs', 'outputs'];
+
+/** Leaves room for the scratch folder's own path, on any worker, within the 4,096 bytes of Linux. */
+const LONGEST_PATH = 2_048;
 
 interface DiskEntry {
   path: string;
@@ -56,21 +62,39 @@ export async function surveyFolder(root: string, unlock = false): Promise<DiskEn
   let [count, bytes] = [0, 0];
   const visit = async (path: string): Promise<void> => {
     const full = join(root, path);
+    if (Buffer.byteLength(path) > LONGEST_PATH)
+      throw new LimitExceeded(`the folder has a path of over ${LONGEST_PATH} bytes`);
     // While the command runs, an entry may vanish between the listing and the look.
     const stats = await lstat(full).catch(() => undefined);
-    if (!stats || !(stats.isFile() || stats.isDirectory())) return;
+    if (!stats) return;
     bytes += stats.isFile() ? stats.size : 0;
     if (++count > LIMITS.folderEntries) throw new LimitExceeded(`the folder has over ${LIMITS.folderEntries} entries`);
     if (bytes > LIMITS.folderBytes) throw new LimitExceeded(`the folder is over ${megabytes(LIMITS.folderBytes)}`);
+    if (!stats.isFile() && !stats.isDirectory()) return;
 
     const needed = stats.isFile() ? 0o400 : 0o700;
     if (unlock && (stats.mode & needed) !== needed) await chmod(full, stats.mode | needed);
-    const children = stats.isDirectory() ? await readdir(full).catch(() => []) : [];
-    if (path && children.length === 0) entries.push({ path, isFile: stats.isFile(), mode: stats.mode });
-    for (const name of children.sort()) await visit(join(path, name));
+    const children = stats.isDirectory() ? await namesIn(full) : [];
+    const listed = entries.length;
+    for (const name of children) await visit(join(path, name));
+    if (path && entries.length === listed) entries.push({ path, isFile: stats.isFile(), mode: stats.mode });
   };
   await visit('');
   return entries;
+}
+
+async function namesIn(directory: string): Promise<string[]> {
+  const names = await readdir(directory, 'buffer').catch(() => []);
+  // Such a name can't be recorded, and its file would be lost without a word.
+  const broken = names.find((name) => !isUtf8(name));
+  if (broken) throw new LimitExceeded(`the name "${broken}" is not UTF-8`);
+  return names.map(String).sort();
+}
+
+/** Removes what a stopped command left. That may hold locked directories or paths too long, which defeat `fs.rm`. */
+export async function discardFolder(root: string): Promise<void> {
+  const script = 'chmod -R u+rwX "$0"; rm -rf "$0"';
+  await promisify(execFile)('/bin/sh', ['-c', script, root], { env: {} }).catch(() => undefined);
 }
 
 function fingerprint(folder: Folder): string {
