@@ -1,7 +1,7 @@
 import { pipeline } from 'node:stream/promises';
-import contentDisposition from 'content-disposition';
 import { Router } from 'express';
 import { found, Refusal } from '../domain/errors.js';
+import { attachment } from '../store/blobs/attachment.js';
 import type { ApiContext } from './api-context.js';
 import { onlyAllow } from './errors.js';
 
@@ -17,7 +17,7 @@ export function downloadRoutes({ blobLinks, engine }: ApiContext): Router {
       const body = found(await engine.store.blobs.read(link.key), 'Artifact');
       // A model wrote these bytes. As an attachment, and sandboxed, they can't run on this origin.
       res.setHeader('Content-Type', link.contentType);
-      res.setHeader('Content-Disposition', contentDisposition(link.filename));
+      res.setHeader('Content-Disposition', attachment(link.filename));
       res.setHeader('Content-Security-Policy', "default-src 'none'; sandbox");
       res.setHeader('Content-Length', link.size);
       await pipeline(body, res);

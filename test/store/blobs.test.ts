@@ -1,7 +1,9 @@
 import { randomBytes, randomUUID } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { beforeAll, describe, expect, inject, test } from 'vitest';
+import { parse as parseDisposition } from 'content-disposition';
+import { beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest';
 import { DataFolder } from '../../src/config/data-folder.js';
 import { readSettings } from '../../src/config/settings.js';
 import { openBlobs } from '../../src/server/connect.js';
@@ -10,8 +12,10 @@ import { SecretKey } from '../../src/store/secret-key.js';
 import { eventually } from '../support/environment.js';
 import { form } from '../support/http-client.js';
 import { ADMIN_KEY, useHoldfast } from '../support/installation.js';
+import { loopbackServer } from '../support/loopback-server.js';
 import { bash, say } from '../support/scripted-model.js';
 
+const MB = 1024 * 1024;
 const SECRET_KEY = `not-${ADMIN_KEY}`;
 
 describe.each([
@@ -96,6 +100,48 @@ describe.each([
     }
   });
 
+  test.each(['résumé.txt', 'a "b"; c=%41.txt', 'line\r\nX-Break: 1', '📊 #1?.csv'])(
+    'download as an attachment named %j',
+    async (filename) => {
+      const url = new URL(await store.signedUrl(await stored(), { ...download, filename }));
+      const response = await fetch(url);
+      // For S3 the header is a parameter of the signed URL.
+      const header =
+        url.searchParams.get('response-content-disposition') ?? response.headers.get('content-disposition');
+      expect(await response.text()).toBe('hello');
+      expect(header).toMatch(/^[ -~]+$/);
+      expect(parseDisposition(header)).toMatchObject({ type: 'attachment', parameters: { filename } });
+    },
+  );
+
+  test.runIf(process.platform === 'linux')('pass through the API process without being held there', async () => {
+    const [api] = holdfast.processes;
+    const script = holdfast.model.script(say('Done.'), say('Done.'));
+    const { slug } = await holdfast.agent(script);
+    const roundTrip = async (megabytes) => {
+      const body = new FormData();
+      for (let at = 0; at < 10; at++) body.append('files', new Blob([Buffer.alloc(megabytes * MB), `${at}`]), 'a.bin');
+      const { id } = (await holdfast.admin('POST', `/agents/${slug}/runs`, body)).body;
+      await eventually(async () => (await holdfast.status(id)).status === 'completed');
+      // With S3 a download never comes through the API.
+      if (place === 'in S3') return;
+      const [key, size] = [`${randomUUID()}/blob`, 10 * megabytes * MB];
+      await store.put(key, Buffer.alloc(size));
+      let received = 0;
+      for await (const chunk of (await fetch(await store.signedUrl(key, { ...download, size }))).body)
+        received += chunk.length;
+      expect(received).toBe(size);
+    };
+    const peak = () => Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${api.pid}/status`, 'utf8'))[1]) * 1024;
+
+    await roundTrip(0.5);
+    writeFileSync(`/proc/${api.pid}/clear_refs`, '5');
+    const before = peak();
+    await roundTrip(20);
+    // Spent chunks wait for the collector, so the peak does rise, but by an amount that the size has no part in.
+    expect((peak() - before) / MB).toBeLessThan(150);
+  });
+
   test('count toward readiness', async () => {
     expect(await (await holdfast.fetch('/readyz')).json()).toEqual({ status: 'ready' });
   });
@@ -109,4 +155,19 @@ test('S3 URLs are signed for the public endpoint', async () => {
   const url = await store.signedUrl('public/blob', { filename: 'a', contentType: 'text/plain' });
   expect(new URL(url).origin).toBe(publicEndpoint);
   expect(await (await fetch(url)).text()).toBe('hello');
+});
+
+test("a custom S3 endpoint is sent none of the SDK's optional checksums", async () => {
+  const server = await loopbackServer((_request, res) => res.end());
+  onTestFinished(server.close);
+  const store = await openBlobs(readSettings({ ...inject('shared').s3, S3_ENDPOINT: server.url }));
+  await store.put('a/blob', Readable.from([Buffer.from('hello')]));
+  await buffer(await store.read('a/blob'));
+  const url = await store.signedUrl('a/blob', { filename: 'a', contentType: 'text/plain' });
+
+  expect(server.requests.map(({ method, body }) => [method, body])).toEqual([
+    ['PUT', 'hello'],
+    ['GET', ''],
+  ]);
+  expect(JSON.stringify([server.requests, url])).not.toMatch(/checksum|aws-chunked/i);
 });

@@ -9,8 +9,8 @@ import {
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
-import contentDisposition from 'content-disposition';
 import { codeOf, messageOf, Unavailable } from '../../domain/errors.js';
+import { attachment } from './attachment.js';
 import { type BlobStore, DOWNLOAD_LINK_SECONDS, type Download } from './blob-store.js';
 
 export interface S3Settings {
@@ -66,7 +66,7 @@ export class S3Blobs implements BlobStore {
       Bucket: this.bucket,
       Key: key,
       ResponseContentType: contentType,
-      ResponseContentDisposition: contentDisposition(filename),
+      ResponseContentDisposition: attachment(filename),
     });
     return getSignedUrl(this.signer, command, { expiresIn: seconds });
   }
