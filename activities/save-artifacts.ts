@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { faultPoint } from '../src/domain/fault-point.js';
 import { type Artifact, outputsIn } from '../src/domain/file.js';
-import { SNIFF_BYTES, typeByBytes, typeByName } from '../src/files/content-type.js';
+import { SNIFF_BYTES, typeOfArtifact } from '../src/files/content-type.js';
 import type { StepContext } from './step/step-context.js';
 
 /** Makes an artifact of each file in `outputs/`. Their bytes were stored with the folder, and aren't copied. */
@@ -10,7 +10,7 @@ export async function saveArtifacts(step: StepContext): Promise<void> {
   if (step.due.kind !== 'artifacts') return;
   const artifacts: Artifact[] = [];
   for (const { filename, content } of outputsIn(step.state.folder)) {
-    const contentType = typeByName(filename) ?? (await typeByBytes(await step.blobs.consume(content.hash, readHead)));
+    const contentType = await typeOfArtifact(filename, () => step.blobs.consume(content.hash, readHead));
     artifacts.push({ id: randomUUID(), filename, contentType, content });
   }
   await step.log.append(() => (step.due.kind === 'artifacts' ? { type: 'artifacts_saved', artifacts } : undefined));

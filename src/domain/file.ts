@@ -9,7 +9,8 @@ export const runFile = z.object({
   name: z.string(),
   /** Its name in `inputs/`: one path segment, unique in the run. */
   storedName: z.string(),
-  kind: z.enum(['text', 'image', 'pdf']),
+  /** An `image` is PNG, JPEG, GIF or WebP, and a `document` is Word, Excel or PowerPoint. */
+  kind: z.enum(['text', 'image', 'pdf', 'document', 'binary']),
   contentType: z.string(),
   /** Text is UTF-8 with LF line ends here. */
   content: blobRef,
@@ -27,6 +28,7 @@ export const runFile = z.object({
   unreadable: z.literal(true).optional(),
 });
 export type RunFile = z.infer<typeof runFile>;
+export type FileKind = RunFile['kind'];
 
 /** The sandbox's working folder at one moment. An entry with no content is a directory. */
 export const folder = z.array(
@@ -39,11 +41,21 @@ export type Artifact = z.infer<typeof artifact>;
 
 const OUTPUTS = 'outputs/';
 
+/** Every blob of the files is here, so a branch of the run can copy them by this list. */
 export function initialFolder(files: RunFile[]): Folder {
-  return files.flatMap(({ storedName, content, original }) => [
-    { path: `inputs/${storedName}`, content },
-    ...(original ? [{ path: `originals/${storedName}`, content: original }] : []),
+  return files.flatMap((file) => [
+    { path: `inputs/${file.storedName}`, content: file.content },
+    ...(file.original ? [{ path: `originals/${file.storedName}`, content: file.original }] : []),
+    ...extractedFrom(file),
   ]);
+}
+
+/** Where a document's text lies in the sandbox, and then each of its sheets. */
+export function extractedFrom({ storedName, extracted, sheets = [] }: RunFile): Folder {
+  return [
+    ...(extracted ? [{ path: `extracted/${storedName}.txt`, content: extracted }] : []),
+    ...sheets.map((sheet) => ({ path: `extracted/${storedName}.sheets/${sheet.storedName}`, content: sheet.content })),
+  ];
 }
 
 export function outputsIn(entries: Folder): Pick<Artifact, 'filename' | 'content'>[] {

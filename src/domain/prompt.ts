@@ -1,7 +1,7 @@
 import { type Agent, TEXT_BLOCKS } from './agent.js';
 import { clip } from './clip.js';
 import type { RunPlan } from './event.js';
-import type { RunFile } from './file.js';
+import { extractedFrom, type RunFile } from './file.js';
 import type { JsonObject } from './json.js';
 import { asText, fillTemplate } from './template.js';
 import { canReadFiles } from './tool-definition.js';
@@ -10,12 +10,9 @@ import { canReadFiles } from './tool-definition.js';
 const FILE_CHARACTERS = { withSandbox: 4_000, without: 200_000 };
 
 export interface PromptFile extends RunFile {
-  /** A text file's first `FILE_PREVIEW_CHARACTERS` and one more, so that a longer one is seen to be cut. */
+  /** The start of a text file, or of a document's text. */
   preview?: string;
-  /** Why its conversion to UTF-8 may be wrong. */
-  doubt?: string;
 }
-export const FILE_PREVIEW_CHARACTERS = FILE_CHARACTERS.without;
 
 /** As much of a text as a prompt may show, and one character more, so that a longer one is seen to be cut. */
 export function previewOf(text: string): string {
@@ -41,10 +38,23 @@ export function writePrompt(agent: Agent, inputs: JsonObject, files: PromptFile[
 
 function describeFile(file: PromptFile, hasSandbox: boolean): string {
   const place = hasSandbox ? `inputs/${file.storedName}` : file.storedName;
-  const warning = file.doubt ? `; some characters may be wrong, since ${file.doubt}` : '';
-  const heading = `File ${place} (${file.contentType}, ${file.content.size} bytes${warning})`;
-  if (file.preview === undefined) return heading;
-  return `${heading}:\n${clip(file.preview, hasSandbox ? FILE_CHARACTERS.withSandbox : FILE_CHARACTERS.without)}`;
+  const pages = file.pages === undefined ? '' : `, ${file.pages} ${file.pages === 1 ? 'page' : 'pages'}`;
+  const heading = `File ${place} (${file.contentType}, ${file.content.size} bytes${pages})`;
+  const remarks = [
+    file.note,
+    hasSandbox ? whereExtracted(file) : file.kind === 'binary' && 'You cannot open this file.',
+  ];
+  const remark = remarks.filter(Boolean).join(' ');
+  // A PDF is attached to the message, as itself or as its text, whichever the model takes.
+  if (file.preview === undefined || file.kind === 'pdf') return remark ? `${heading}. ${remark}` : heading;
+  const preview = clip(file.preview, hasSandbox ? FILE_CHARACTERS.withSandbox : FILE_CHARACTERS.without);
+  return `${heading}${remark && `. ${remark} It reads`}:\n${preview}`;
+}
+
+function whereExtracted(file: RunFile): string | undefined {
+  const [text, ...sheets] = extractedFrom(file).map(({ path }) => path);
+  if (sheets.length === 0) return text && `Its text is in ${text}.`;
+  return `Its text is in ${text}, and its sheets, with unformatted numbers, are in ${sheets.join(', ')}.`;
 }
 
 function paragraphs(texts: string[]): string {

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { extname } from 'node:path';
 import { fileTypeFromBuffer } from 'file-type';
 import mime from 'mime-types';
+import type { FileKind } from '../domain/file.js';
 
 export const UNKNOWN_TYPE = 'application/octet-stream';
 
@@ -16,6 +17,18 @@ export const OFFICE_TYPES = {
   xlsx: 'application/vnd.openxmlformats-officedocument.spreadsheetml.sheet',
   pptx: 'application/vnd.openxmlformats-officedocument.presentationml.presentation',
 };
+
+export const TEXT_TYPES = /^(text\/.*|application\/(json|xml|yaml|toml|sql|x-sql))$/;
+
+const IMAGE_TYPES = /^image\/(png|jpeg|gif|webp)$/;
+const DOCUMENT_TYPES = /officedocument\.|^application\/(msword$|vnd\.ms-(word|excel|powerpoint))/;
+
+export function kindOf(type = UNKNOWN_TYPE): FileKind {
+  if (type === 'application/pdf') return 'pdf';
+  if (IMAGE_TYPES.test(type)) return 'image';
+  if (DOCUMENT_TYPES.test(type)) return 'document';
+  return TEXT_TYPES.test(type) ? 'text' : 'binary';
+}
 
 export function looksLikeHtml(bytes: Buffer): boolean {
   return /^\s*<(!doctype html|html|head|body|meta|table)[\s>]/i.test(bytes.toString('utf8', 0, 1024));
@@ -33,7 +46,16 @@ export async function typeBySignature(head: Buffer): Promise<string | undefined>
   return type === 'image/gif' && !/^GIF8[79]a/.test(head.toString('latin1', 0, 6)) ? undefined : type;
 }
 
-export async function typeByBytes(head: Buffer): Promise<string> {
+/** The extension decides, except that a picture saved under another's extension is what its signature says. */
+export async function typeOfArtifact(name: string, readHead: () => Promise<Buffer>): Promise<string> {
+  const named = typeByName(name);
+  if (!named) return typeByBytes(await readHead());
+  if (kindOf(named) !== 'image') return named;
+  const detected = await typeBySignature(await readHead());
+  return detected && kindOf(detected) === 'image' ? detected : named;
+}
+
+async function typeByBytes(head: Buffer): Promise<string> {
   const detected = await typeBySignature(head);
   if (detected) return detected;
   // The sample may end inside a character.

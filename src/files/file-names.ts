@@ -16,6 +16,16 @@ export function safeFileName(name: string): string {
   return stem.join('') + extension;
 }
 
+/** Gives safe names that differ from each other, even on a disk that ignores case. */
+export function fileNamer(): (name: string) => string {
+  const taken = new Set<string>();
+  return (name) => {
+    const free = freeFileName(safeFileName(name), (candidate) => taken.has(candidate.toLowerCase()));
+    taken.add(free.toLowerCase());
+    return free;
+  };
+}
+
 /** The name itself or, if it is taken, the first free one of `name (2).ext`, `name (3).ext` and so on. */
 export function freeFileName(name: string, isTaken: (name: string) => boolean): string {
   const extension = extname(name);

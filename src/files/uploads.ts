@@ -1,13 +1,18 @@
 import { createReadStream } from 'node:fs';
-import { readFile, stat, writeFile } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { Refusal } from '../domain/errors.js';
-import type { RunFile } from '../domain/file.js';
-import { FILE_PREVIEW_CHARACTERS, type PromptFile } from '../domain/prompt.js';
-import { refOf, refOfFile } from '../store/blobs/run-blobs.js';
-import { SNIFF_BYTES, typeByName, typeBySignature, UNKNOWN_TYPE } from './content-type.js';
-import { readText } from './decode-text.js';
-import { freeFileName, safeFileName } from './file-names.js';
+import type { BlobRef } from '../domain/file.js';
+import type { PromptFile } from '../domain/prompt.js';
+import { refOfFile } from '../store/blobs/run-blobs.js';
+import { SNIFF_BYTES } from './content-type.js';
+import type { DocumentFormat } from './extract/document.js';
+import { notes } from './extract/extraction.js';
+import type { Extractor } from './extract/extractor.js';
+import { OverLimit } from './extract/limits.js';
+import type { ScratchBlob } from './extract/scratch-blob.js';
+import { fileNamer } from './file-names.js';
+import { identify } from './identify.js';
+import { checkSize, fileRefusal, type UploadPolicy } from './upload-policy.js';
 
 /** A file as it arrived, in a scratch folder. */
 export interface Upload {
@@ -22,91 +27,89 @@ export interface CheckedUpload {
   blobs: { hash: string; path: string }[];
 }
 
-export type FileFault = 'unsupported_type' | 'too_large' | 'empty' | 'filename_required' | 'too_many_files';
-
-const MB = 1024 * 1024;
-export const MAX_FILES = 10;
-export const MAX_FILE_BYTES: Record<RunFile['kind'], number> = { pdf: 32 * MB, image: 20 * MB, text: 10 * MB };
-
-const IMAGE_TYPES = new Set(['image/png', 'image/jpeg', 'image/gif', 'image/webp']);
-const TEXT_TYPES = /^(text\/.*|application\/(json|xml|yaml|toml|sql|x-sql))$/;
-
-const NEVER_TEXT =
-  /^(image|audio|video|font)\/|zip|compressed|x-tar|msdos|msdownload|officedocument|opendocument|msword|vnd\.ms-/;
-
-export function fileRefusal(fault: FileFault, message: string): Refusal {
-  return new Refusal('invalid_file', message, { fault });
+/** An upload whose kind is settled, and the scratch file that its text is to be extracted from, if any. */
+interface Admitted extends CheckedUpload {
+  source?: { path: string; format: DocumentFormat };
 }
 
-export function tooLarge(name: string, kind: RunFile['kind']): Refusal {
-  return fileRefusal('too_large', `"${name}" is over the limit of ${MAX_FILE_BYTES[kind] / MB} MB for ${kind} files`);
-}
-
-/** The kind that a MIME type belongs to, with text standing for all that isn't known to be another. */
-export function kindOf(type: string | undefined): RunFile['kind'] {
-  if (type === 'application/pdf') return 'pdf';
-  return type && IMAGE_TYPES.has(type) ? 'image' : 'text';
-}
-
-/** Decides what each upload is, from its bytes and its extension, and refuses the lot if one won't do. */
-export async function checkUploads(uploads: Upload[]): Promise<CheckedUpload[]> {
+/**
+ * Decides what each upload is and extracts its text, or refuses the lot if one won't do. Types and sizes are checked
+ * for all before any is parsed, so that such a refusal comes at once.
+ */
+export async function checkUploads(
+  uploads: Upload[],
+  policy: UploadPolicy,
+  extractor: Extractor,
+): Promise<CheckedUpload[]> {
+  const nameFor = fileNamer();
+  const admitted: Admitted[] = [];
+  for (const upload of uploads) admitted.push(await admit(upload, nameFor(upload.name), policy, extractor));
+  // One at a time, so that a request with many documents leaves parsers free for others.
   const checked: CheckedUpload[] = [];
-  for (const upload of uploads) {
-    const isTaken = (name: string): boolean =>
-      checked.some(({ file }) => file.storedName.toLowerCase() === name.toLowerCase());
-    checked.push(await check(upload, freeFileName(safeFileName(upload.name), isTaken)));
-  }
+  for (const upload of admitted) checked.push(await withText(upload, extractor));
   return checked;
 }
 
-async function check(upload: Upload, storedName: string): Promise<CheckedUpload> {
+async function admit(
+  upload: Upload,
+  storedName: string,
+  policy: UploadPolicy,
+  extractor: Extractor,
+): Promise<Admitted> {
   const { name, path } = upload;
   const { size } = await stat(path);
   if (size === 0) throw fileRefusal('empty', `"${name}" is empty`);
-
-  const detected = (await typeBySignature(await buffer(createReadStream(path, { end: SNIFF_BYTES }))))?.replace(
-    'apng',
-    'png',
+  const { textType, other } = await identify(
+    upload,
+    await buffer(createReadStream(path, { end: SNIFF_BYTES })),
+    policy,
   );
-  const kind = kindOf(detected);
-  if (size > MAX_FILE_BYTES[kind]) throw tooLarge(name, kind);
-  if (kind === 'text' || !detected) return checkText(upload, storedName, detected);
+  const sent = await refOfFile(path);
+  const blobs = [{ hash: sent.hash, path }];
 
-  const content = await refOfFile(path);
-  return { file: { name, storedName, kind, contentType: detected, content }, blobs: [{ hash: content.hash, path }] };
+  if (textType) checkSize(policy, name, 'text', size);
+  const isHtml = /^text\/html$|xhtml/.test(textType ?? '');
+  const text = textType && (await extractor.convertText(path, size, isHtml));
+  if (text) {
+    const { utf8, preview, note } = text;
+    if (preview === '') throw fileRefusal('empty', `"${name}" is empty`);
+    const contents = utf8 ? { content: keep(utf8, blobs), original: sent } : { content: sent };
+    const file: PromptFile = { name, storedName, kind: 'text', contentType: textType, ...contents, preview, note };
+    return { file, blobs, ...(isHtml && { source: { path: utf8?.path ?? path, format: 'html' } }) };
+  }
+
+  const { kind, contentType } = other();
+  checkSize(policy, name, kind, size);
+  const format = kind === 'pdf' ? kind : kind === 'document' && 'office';
+  return {
+    file: { name, storedName, kind, contentType, content: sent },
+    blobs,
+    ...(format && { source: { path, format } }),
+  };
 }
 
-/** A detected type proves nothing here: a table that begins "BMI," has a bitmap's signature. */
-async function checkText(upload: Upload, storedName: string, detected: string | undefined): Promise<CheckedUpload> {
-  const { name, path, declaredType } = upload;
-  const unsupported = (what: string): Refusal =>
-    fileRefusal(
-      'unsupported_type',
-      `"${name}" ${what}. Send PDF, PNG, JPEG, GIF, WebP or text, such as CSV or Markdown`,
-    );
+async function withText({ file, blobs, source }: Admitted, extractor: Extractor): Promise<CheckedUpload> {
+  if (!source) return { file, blobs };
+  const { text, sheets, note, preview, pages, unreadable, contentType } = await extractor
+    .extractDocument(source.path, source.format)
+    .catch((error) => {
+      throw error instanceof OverLimit ? fileRefusal('too_large', `"${file.name}" ${error.message}`) : error;
+    });
+  const nameFor = fileNamer();
+  const extracted: PromptFile = {
+    ...file,
+    contentType: contentType ?? file.contentType,
+    extracted: text && keep(text, blobs),
+    sheets: sheets?.map(({ name, csv }) => ({ storedName: nameFor(`${name}.csv`), content: keep(csv, blobs) })),
+    preview: preview ?? file.preview,
+    note: notes(file.note, note),
+    pages,
+    unreadable,
+  };
+  return { file: extracted, blobs };
+}
 
-  const claimed = typeByName(name) ?? (TEXT_TYPES.test(declaredType) ? declaredType : 'text/plain');
-  if (kindOf(claimed) !== 'text') throw unsupported(`is named as ${claimed} but holds something else`);
-  const sent = await readFile(path);
-  // Subtitles, mail and much else are text under a type of their own. Media and archives never are.
-  const mayBeText = TEXT_TYPES.test(claimed) || !(detected || NEVER_TEXT.test(claimed));
-  const { text, doubt } = (mayBeText && readText(sent)) || {};
-  if (text === undefined) {
-    throw unsupported(`is of type ${detected ?? (TEXT_TYPES.test(claimed) ? UNKNOWN_TYPE : claimed)}`);
-  }
-  if (text === '') throw fileRefusal('empty', `"${name}" is empty`);
-
-  const utf8 = Buffer.from(text);
-  const content = refOf(utf8);
-  const preview = text.slice(0, FILE_PREVIEW_CHARACTERS + 1);
-  const file: PromptFile = { name, storedName, kind: 'text', contentType: claimed, content, preview, doubt };
-  if (utf8.equals(sent)) return { file, blobs: [{ hash: content.hash, path }] };
-
-  const original = refOf(sent);
-  await writeFile(`${path}.utf8`, utf8);
-  const blobs = [
-    { hash: content.hash, path: `${path}.utf8` },
-    { hash: original.hash, path },
-  ];
-  return { file: { ...file, original }, blobs };
+function keep({ ref, path }: ScratchBlob, blobs: CheckedUpload['blobs']): BlobRef {
+  blobs.push({ hash: ref.hash, path });
+  return ref;
 }

@@ -1,3 +1,4 @@
+import type { Extractor } from '../files/extract/extractor.js';
 import type { Scratch } from '../files/scratch.js';
 import type { Engine } from '../runs/engine.js';
 import type { BlobLinks } from '../store/blobs/blob-links.js';
@@ -6,6 +7,7 @@ import type { BlobLinks } from '../store/blobs/blob-links.js';
 export interface ApiContext {
   engine: Engine;
   scratch: Scratch;
+  extractor: Extractor;
   blobLinks: BlobLinks;
   adminKey: string;
   publicUrl: string;

@@ -7,9 +7,11 @@ import { pipeline } from 'node:stream/promises';
 import type { Request, Response } from 'express';
 import multer from 'multer';
 import { messageOf, Refusal } from '../domain/errors.js';
-import { typeByName } from '../files/content-type.js';
+import { kindOf, typeByName } from '../files/content-type.js';
 import { decodeText } from '../files/decode-text.js';
-import { fileRefusal, kindOf, MAX_FILE_BYTES, MAX_FILES, tooLarge, type Upload } from '../files/uploads.js';
+import { MB } from '../files/extract/limits.js';
+import { checkSize, fileRefusal, largestFile, MAX_FILES, type UploadPolicy } from '../files/upload-policy.js';
+import type { Upload } from '../files/uploads.js';
 import { asUnavailable } from '../store/database.js';
 import { jsonTooLarge, MAX_JSON_BYTES, refuseCompression } from './json-body.js';
 
@@ -18,6 +20,7 @@ export interface FormShape {
   textParts: string[];
   /** The part that is repeated for each file. */
   filePart: string;
+  policy: UploadPolicy;
   /** Set if files aren't welcome; it is thrown at the first one. */
   noFiles?: Refusal;
 }
@@ -27,16 +30,15 @@ export interface Form {
   uploads: Upload[];
 }
 
-const MAX_FORM_BYTES = MAX_FILES * MAX_FILE_BYTES.pdf + MAX_JSON_BYTES + 1024 * 1024;
-
 /**
  * Streams a form's files into `folder`. Multer reports a fault only after it has read the whole body, and drops a file
  * with no name in silence, so the parts are also watched as they pass, and a refusal settles the promise at once.
  */
 export function readForm(req: Request, res: Response, shape: FormShape, folder: string): Promise<Form> {
   refuseCompression(req);
-  const overLimit = new Refusal('body_too_large', `The form is over the limit of ${MAX_FORM_BYTES / 1024 / 1024} MB`);
-  if (Number(req.get('content-length')) > MAX_FORM_BYTES) throw overLimit;
+  const mostBytes = MAX_FILES * largestFile(shape.policy) + MAX_JSON_BYTES + MB;
+  const overLimit = new Refusal('body_too_large', `The form is over the limit of ${mostBytes / MB} MB`);
+  if (Number(req.get('content-length')) > mostBytes) throw overLimit;
 
   return new Promise((resolve, reject) => {
     const refusal = new AbortController();
@@ -52,7 +54,7 @@ export function readForm(req: Request, res: Response, shape: FormShape, folder: 
       let received = 0;
       req.on('data', (chunk: Buffer) => {
         received += chunk.length;
-        if (received > MAX_FORM_BYTES) refuse(overLimit);
+        if (received > mostBytes) refuse(overLimit);
       });
       parser.on('field', (name: string, value: string | undefined, info: { valueTruncated: boolean }) => {
         const fault = parts.faultOf(name) ?? faultOfField(name, value, info.valueTruncated);
@@ -71,7 +73,7 @@ export function readForm(req: Request, res: Response, shape: FormShape, folder: 
     const storage: multer.StorageEngine = {
       _handleFile(_req, file, done) {
         const path = join(folder, randomUUID());
-        const limit = limiter(file, file.fieldname === shape.filePart);
+        const limit = limiter(file, shape);
         pipeline(limit(file.stream), createWriteStream(path), { signal: refusal.signal }).then(
           () => done(null, { path }),
           (error) => refuse(asRefusal(error)),
@@ -124,15 +126,15 @@ function faultOfField(name: string, value: string | undefined, isTruncated: bool
 }
 
 /** Holds a file to the limit for what its name says it is. One whose name says nothing gets the largest for now. */
-function limiter(file: Express.Multer.File, isUpload: boolean): (stream: Readable) => AsyncGenerator<Buffer> {
+function limiter(file: Express.Multer.File, shape: FormShape): (stream: Readable) => AsyncGenerator<Buffer> {
   const type = typeByName(file.originalname);
-  const kind = type ? kindOf(type) : 'pdf';
+  const kind = type === undefined ? undefined : kindOf(type);
   return async function* (stream) {
     let size = 0;
     for await (const chunk of stream.iterator({ destroyOnReturn: false })) {
       size += chunk.length;
-      if (isUpload && size > MAX_FILE_BYTES[kind]) throw tooLarge(file.originalname, kind);
-      if (!isUpload && size > MAX_JSON_BYTES) throw jsonTooLarge(`The part "${file.fieldname}"`);
+      if (file.fieldname === shape.filePart) checkSize(shape.policy, file.originalname, kind, size);
+      else if (size > MAX_JSON_BYTES) throw jsonTooLarge(`The part "${file.fieldname}"`);
       yield chunk;
     }
   };

@@ -4,7 +4,7 @@ import { isJsonObject } from '../domain/json.js';
 import { type CheckedUpload, checkUploads } from '../files/uploads.js';
 import type { ApiContext } from './api-context.js';
 import { parseJsonText, readJsonBody } from './json-body.js';
-import { readForm } from './multipart.js';
+import { type FormShape, readForm } from './multipart.js';
 
 export interface RunBody {
   inputs: Record<string, string>;
@@ -16,10 +16,10 @@ export interface RunBody {
  * scratch folder until that returns, so a request that is refused or cut off leaves nothing behind.
  */
 export async function withRunBody<T>(
-  { scratch }: ApiContext,
+  { scratch, extractor }: ApiContext,
   req: Request,
   res: Response,
-  files: { filePart: string; noFiles?: Refusal },
+  files: Omit<FormShape, 'textParts'>,
   use: (body: RunBody) => Promise<T>,
 ): Promise<T> {
   if (!req.is('multipart')) return use({ inputs: stringMap(inputsOf(await readJsonBody(req)), files), uploads: [] });
@@ -29,7 +29,7 @@ export async function withRunBody<T>(
     const part = parseJsonText(form.texts.get('inputs') ?? '');
     const isWrapped = isJsonObject(part) && isJsonObject(part.inputs);
     const inputs = stringMap(isWrapped ? inputsOf(part) : part, files);
-    return use({ inputs, uploads: await checkUploads(form.uploads) });
+    return use({ inputs, uploads: await checkUploads(form.uploads, files.policy, extractor) });
   });
 }
 

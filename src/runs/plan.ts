@@ -35,7 +35,7 @@ export function planRun(
     agent,
     ...chooseModels(engine, agent, agent.model ?? engine.models.defaultName),
     inputs,
-    files: files.map(({ preview: _preview, doubt: _doubt, ...file }) => file),
+    files: files.map(({ preview: _preview, ...file }) => file),
     prompt: writePrompt(agent, inputs, files),
     timeoutMs: timeLimitOf(engine, agent),
   };

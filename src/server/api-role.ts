@@ -19,7 +19,7 @@ export interface Role {
 
 /** Serves the HTTP surfaces and runs a reconciler. */
 export async function startApi(node: Node, listener: Listener): Promise<Role> {
-  const { settings, data, engine, scratch, blobLinks, publicUrl, addresses } = node;
+  const { settings, data, engine, scratch, extractor, blobLinks, publicUrl, addresses } = node;
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
   const probe = readinessProbe(engine, scratch);
@@ -28,6 +28,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
   const context: ApiContext = {
     engine,
     scratch,
+    extractor,
     blobLinks,
     publicUrl,
     adminKey: settings.HOLDFAST_ADMIN_KEY ?? (await data.generatedKey(ADMIN_KEY_FILE)),

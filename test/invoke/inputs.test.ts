@@ -1,5 +1,9 @@
+import { writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
+import { fixture } from '../support/documents.js';
+import { eventually } from '../support/environment.js';
 import { answer, form } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
 import { bash, say } from '../support/scripted-model.js';
@@ -135,5 +139,76 @@ describe('uploads', () => {
     expect(await sandboxSees('wc -c < inputs/big.txt', ['big.txt', 'x'.repeat(10 * 1024 * 1024)])).toMatch(
       /^\s*10485760\n$/,
     );
+  });
+});
+
+describe('documents', () => {
+  /** Starts a run through the admin API, which takes every type, and waits for its end. */
+  async function runWith(script, definition, ...files) {
+    const { slug } = await holdfast.agent(script, definition);
+    const body = new FormData();
+    for (const [name, content = fixture(name)] of files) body.append('files', new Blob([content]), name);
+    return completed(await holdfast.admin('POST', `/agents/${slug}/runs`, body));
+  }
+
+  async function completed({ status, body }) {
+    expect(status, JSON.stringify(body)).toBe(201);
+    await eventually(async () => (await holdfast.status(body.id)).status === 'completed');
+    return body.id;
+  }
+
+  const firstMessage = (script) => script.requests[0].messages[1].content;
+
+  test('are shown to an agent with no sandbox by their text, or by why they have none', async () => {
+    const script = holdfast.model.script(say('Done.'));
+    const id = await runWith(script, {}, ['mac-dates.xlsx'], ['password.pdf'], ['a.flac', 'fLaC\0\0\0\0']);
+    const note = 'The file is encrypted, and can be read only with its password.';
+
+    expect(firstMessage(script).split('\n\n')).toEqual([
+      expect.stringMatching(
+        /^File mac-dates.xlsx \(.*sheet, 5064 bytes\):\n\[Sheet: Log\]\nday,took\n2024-02-01,36:00:00$/,
+      ),
+      `\nFile password.pdf (application/pdf, 2402 bytes). ${note}`,
+      'File a.flac (audio/flac, 8 bytes). You cannot open this file.',
+    ]);
+    expect((await holdfast.events(id))[0].plan.files[1]).toEqual({
+      name: 'password.pdf',
+      storedName: 'password.pdf',
+      kind: 'pdf',
+      contentType: 'application/pdf',
+      content: { hash: expect.any(String), size: 2402 },
+      note,
+      unreadable: true,
+    });
+  });
+
+  test("reach the sandbox as sent and as text, and so does a fork's", async () => {
+    const look = bash(
+      'wc -c < inputs/mac-dates.xlsx; head -2 extracted/invoice.pdf.txt; cat extracted/*.sheets/Log.csv',
+    );
+    const script = holdfast.model.script(look, say('Done.'), look, say('Done.'));
+    const id = await runWith(script, { tools: [{ type: 'bash' }] }, ['mac-dates.xlsx'], ['invoice.pdf']);
+    await completed(await holdfast.admin('POST', `/runs/${id}/fork`, { at: 1 }));
+
+    const seen = '5064\n[Page 1]\nInvoice 17 for Café Köln\nday,took\n2024-02-01,36:00:00\n';
+    expect([script.toolResults(1), script.toolResults(3)]).toEqual([[seen], [seen]]);
+    const { user } = (await holdfast.events(id))[0].plan.prompt;
+    expect(user).toContain('are in extracted/mac-dates.xlsx.sheets/Log.csv');
+    expect(user).toMatch(
+      /invoice.pdf \(application\/pdf, 6665 bytes, 3 pages\)\. These .* extracted\/invoice.pdf.txt\.$/,
+    );
+  });
+
+  test('may be given to `holdfast run`, but not to the Invoke API', async () => {
+    const script = holdfast.model.script(say('Done.'));
+    const agent = await holdfast.agent(script, { accepts: ['reference_files'] });
+    writeFileSync(join(holdfast.folder, 'agent.json'), JSON.stringify(agent.document));
+    const args = ['run', 'agent.json', '--file', resolve('test/fixtures/files/lease.docx')];
+
+    expect(await holdfast.cli(args)).toMatchObject({ code: 0, stdout: 'Done.\n' });
+    expect(firstMessage(script)).toContain('# Harbour lease');
+    expect(await agent.run(form({}, ['lease.docx', fixture('lease.docx')]))).toMatchObject({
+      code: 'unsupported_type',
+    });
   });
 });

@@ -4,16 +4,17 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
+import { textPdf } from '../support/documents.js';
 import { machineEnvironment } from '../support/environment.js';
 import { useHoldfast } from '../support/installation.js';
 import { bash, judge, say } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast();
-const PDF = '%PDF-1.4\n%%EOF\n';
+const PDF = textPdf('The terms').toString('latin1');
 
 async function setUp() {
   const script = holdfast.model.script(
-    bash(`printf '%s' '${PDF}' > outputs/report.pdf; ls inputs`),
+    bash(`echo ${btoa(PDF)} | base64 -d > outputs/report.pdf; ls inputs`),
     say('Report ready.'),
     judge('success'),
   );

@@ -1,6 +1,9 @@
+import { readdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 export const FIXTURES = fileURLToPath(new URL('../fixtures', import.meta.url));
+
+export const recordedReleases = () => readdirSync(FIXTURES).filter((name) => name.startsWith('release-'));
 
 export const FIXTURE_SETTINGS = {
   HOLDFAST_SECRET_KEY: 'the-secret-key-of-the-recorded-fixtures',

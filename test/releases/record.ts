@@ -2,7 +2,7 @@
  * `npm run record-fixtures` records what this version stores, into a new folder under test/fixtures/: a database, its
  * blobs and the workflows' histories. Every later version must open and replay them all, so none is ever recorded again.
  */
-import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import { mongo } from 'mongoose';
@@ -12,11 +12,11 @@ import { settled } from '../support/faults.js';
 import { form } from '../support/http-client.js';
 import { Installation } from '../support/installation.js';
 import { bash, call, callAll, judge, refuse, say, stall } from '../support/scripted-model.js';
-import { FIXTURE_SETTINGS, FIXTURES } from './fixtures.js';
+import { FIXTURE_SETTINGS, FIXTURES, recordedReleases } from './fixtures.js';
 
 test('record', async () => {
   mkdirSync(FIXTURES, { recursive: true });
-  const folder = join(FIXTURES, `release-${readdirSync(FIXTURES).length + 1}`);
+  const folder = join(FIXTURES, `release-${recordedReleases().length + 1}`);
   const holdfast = await Installation.forTest(FIXTURE_SETTINGS);
   const server = await holdfast.start();
   const service = await holdfast.service(() => undefined);

@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mongo } from 'mongoose';
 import { expect, onTestFinished, test } from 'vitest';
@@ -10,7 +10,7 @@ import { soundLog } from '../support/faults.js';
 import { answer } from '../support/http-client.js';
 import { freshDatabaseUri, Installation } from '../support/installation.js';
 import { bash, say } from '../support/scripted-model.js';
-import { FIXTURE_SETTINGS, FIXTURES } from './fixtures.js';
+import { FIXTURE_SETTINGS, FIXTURES, recordedReleases } from './fixtures.js';
 
 async function restore(release) {
   const holdfast = await Installation.forTest(FIXTURE_SETTINGS);
@@ -23,7 +23,7 @@ async function restore(release) {
   return { holdfast, database, expected: JSON.parse(read('expected.json')) };
 }
 
-test.each(readdirSync(FIXTURES))('the data of %s opens whole, and its run in flight completes', async (release) => {
+test.each(recordedReleases())('the data of %s opens whole, and its run in flight completes', async (release) => {
   const { holdfast, expected } = await restore(release);
   const script = holdfast.model.named('fixture', bash('cat note'), say('Finished.'), say('A new run.'));
   holdfast.key = expected.key;

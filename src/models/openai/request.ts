@@ -30,7 +30,9 @@ async function toChatMessage(message: Message, request: ModelRequest): Promise<C
     case 'system':
       return { role: 'system', content: message.text };
     case 'user': {
-      const attached = message.files.filter((file) => file.kind !== 'text');
+      const attached = message.files.filter(
+        (file) => (file.kind === 'image' || file.kind === 'pdf') && !file.unreadable,
+      );
       if (attached.length === 0) return { role: 'user', content: message.text };
       const parts = await Promise.all(attached.map((file) => toPart(file, request)));
       return { role: 'user', content: [{ type: 'text', text: message.text }, ...parts] };

@@ -2,6 +2,7 @@ import { Router } from 'express';
 import { z } from 'zod';
 import { runStatus } from '../../domain/ending.js';
 import { parseOrRefuse } from '../../domain/errors.js';
+import { ALL_FILES } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { onlyAllow } from '../../http/errors.js';
@@ -35,7 +36,7 @@ export function runRoutes(context: ApiContext): Router {
       const { revision } = parseOrRefuse(z.strictObject({ revision: z.string().optional() }), req.query);
       const agent = await loadRevision(engine, await agentOf(store, req), revision);
       const idempotencyKey = idempotencyKeyOf(req);
-      const run = await withRunBody(context, req, res, { filePart: 'files' }, (body) =>
+      const run = await withRunBody(context, req, res, { filePart: 'files', policy: ALL_FILES }, (body) =>
         acceptRun(engine, { agent, ...body, surface: 'admin', keyId: null, idempotencyKey }),
       );
       await answerStarted(context, res, run);

@@ -1,6 +1,7 @@
 import type { Request, Response } from 'express';
 import { z } from 'zod';
 import { found, parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { PDF_IMAGES_AND_TEXT } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate, requireAgent } from '../../http/auth.js';
 import { onDisconnect } from '../../http/connection.js';
@@ -30,7 +31,8 @@ export async function invoke(context: ApiContext, req: Request<{ id: string }>, 
   const noFiles = agent.definition.accepts.includes('reference_files')
     ? undefined
     : new Refusal('invalid_request', 'This agent does not accept reference files');
-  const run = await withRunBody(context, req, res, { filePart: 'reference_files', noFiles }, (body) => {
+  const files = { filePart: 'reference_files', policy: PDF_IMAGES_AND_TEXT, noFiles };
+  const run = await withRunBody(context, req, res, files, (body) => {
     draining.throwIfAborted();
     return acceptRun(engine, { agent, ...body, surface: 'invoke', keyId: key._id, idempotencyKey });
   });
