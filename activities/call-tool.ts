@@ -2,6 +2,8 @@ import type { EventBody } from '../src/domain/event.js';
 import { faultPoint } from '../src/domain/fault-point.js';
 import { canonicalJson } from '../src/domain/json.js';
 import type { ToolCall, ToolResult } from '../src/domain/message.js';
+import { redact } from '../src/domain/redact.js';
+import { partOf } from '../src/domain/transcript.js';
 import { REPEAT_REFUSED, unknownOutcome } from '../src/domain/unknown-outcome.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
 import type { Bid, StepContext } from './step/step-context.js';
@@ -18,7 +20,7 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
   const finished = (result: ToolResult): EventBody => ({ type: 'tool_finished', callId, result });
   const isDue: Bid['isDue'] = (due) => due.kind === 'tools' && !state.results.has(callId);
 
-  const prepared = toolbox.prepare(state.plan.agent.tools, call);
+  const prepared = toolbox.prepare(state.tools, call);
   if ('problem' in prepared) {
     const refusal = finished({ status: 'refused', content: prepared.problem });
     await step.log.append(() => (isDue(step.due) ? refusal : undefined));
@@ -27,7 +29,7 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
 
   // Compared as they would be sent, since an argument left to its default is the same as one spelt out.
   const isSameCall = (earlier: ToolCall): boolean => {
-    const other = earlier.name === call.name && toolbox.prepare(state.plan.agent.tools, earlier);
+    const other = earlier.name === call.name && toolbox.prepare(state.tools, earlier);
     return other && 'args' in other && canonicalJson(other.args) === canonicalJson(prepared.args);
   };
   const bid: Bid = {
@@ -39,18 +41,34 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
       return current.doubts.some(isSameCall) ? finished(REPEAT_REFUSED) : undefined;
     },
   };
+  // Read before the start is logged, so that a store that is down can't leave an unsent call in doubt.
+  const secrets = await step.secrets();
   faultPoint('tool:about-to-claim');
   await step.claim(bid, async ({ signal, record }) => {
     faultPoint('tool:claimed');
-    const outcome = await prepared.tool.call(prepared.args, {
+    const { result, folder } = await prepared.tool.call(prepared.args, {
       callId,
       folder: state.folder,
       blobs: step.blobs,
       workspaceId: () => step.workspaceId(),
+      secrets,
+      textOf: (id) => textOf(step, id),
       signal,
     });
     faultPoint('tool:answered');
-    await record({ type: 'tool_finished', callId, ...outcome });
+    await record({
+      type: 'tool_finished',
+      callId,
+      result: { ...result, content: redact(result.content, secrets) },
+      folder,
+    });
     faultPoint('tool:recorded');
   });
+}
+
+async function textOf({ state, blobs }: StepContext, id: string): Promise<string | undefined> {
+  const part = partOf(state, id);
+  if (typeof part !== 'object') return part;
+  const text = part.extracted ?? (part.kind === 'text' ? part.content : undefined);
+  return text && (await blobs.readBytes(text.hash)).toString();
 }

@@ -5,11 +5,13 @@ import { callModel } from './call-model.js';
 import { callTool } from './call-tool.js';
 import { evaluateOutcome } from './evaluate-outcome.js';
 import { interruptRun } from './interrupt-run.js';
+import { listTools } from './list-tools.js';
 import { saveArtifacts } from './save-artifacts.js';
 import type { StepRunner } from './step/step-runner.js';
 
 /** These names and arguments are in the histories of runs in flight, so they may be added to but never changed. */
 export interface Activities {
+  listTools(input: { runId: string }): Promise<Progress>;
   callModel(input: { runId: string; turn: number }): Promise<Progress>;
   callTool(input: { runId: string; callId: string }): Promise<Progress>;
   saveArtifacts(input: { runId: string }): Promise<Progress>;
@@ -18,11 +20,13 @@ export interface Activities {
 }
 
 export function createActivities(engine: Engine, toolbox: Toolbox, steps: StepRunner): Activities {
+  const access = { engine, guardedFetch: toolbox.guardedFetch };
   return {
-    callModel: ({ runId, turn }) => steps.run(runId, (step) => callModel(step, turn, engine.models, toolbox)),
+    listTools: ({ runId }) => steps.run(runId, (step) => listTools(step, toolbox)),
+    callModel: ({ runId, turn }) => steps.run(runId, (step) => callModel(step, turn, access, toolbox)),
     callTool: ({ runId, callId }) => steps.run(runId, (step) => callTool(step, callId, toolbox)),
     saveArtifacts: ({ runId }) => steps.run(runId, saveArtifacts),
-    evaluateOutcome: ({ runId }) => steps.run(runId, (step) => evaluateOutcome(step, engine.models)),
+    evaluateOutcome: ({ runId }) => steps.run(runId, (step) => evaluateOutcome(step, access)),
     interruptRun: ({ runId, reason }) => steps.run(runId, (step) => interruptRun(step, reason, engine)),
   };
 }

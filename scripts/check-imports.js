@@ -31,7 +31,16 @@ const RULES = [
   },
   { under: 'src/http/', may: ['src/runs/', 'src/store/', 'src/files/'] },
   { under: 'src/surfaces/*/', may: ['src/http/', 'src/runs/', 'src/store/', 'src/files/'] },
-  { under: 'src/config/', may: ['src/files/decode-text.js', 'src/tools/egress/egress-rule.js'] },
+  {
+    under: 'src/config/',
+    types: ['src/models/'],
+    may: [
+      'src/files/decode-text.js',
+      'src/models/presets.js',
+      'src/models/overrides.js',
+      'src/tools/egress/egress-rule.js',
+    ],
+  },
   { under: 'src/embedded/', may: ['src/config/', 'src/store/blobs/'] },
   { under: 'src/chaos/', may: ['src/config/', 'src/embedded/', 'src/store/'] },
   // These two put the rest together.

@@ -18,7 +18,7 @@ export const { callModel } = proxyActivities<Activities>({
   retry: { initialInterval: '100ms', backoffCoefficient: 2, maximumInterval: '2s' },
 });
 
-export const { callTool } = proxyActivities<Activities>({
+export const { callTool, listTools } = proxyActivities<Activities>({
   ...shared,
   // Above the longest timeout that a tool may have.
   startToCloseTimeout: '65 minutes',

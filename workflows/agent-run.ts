@@ -19,7 +19,7 @@ import {
   type Step,
   type StepReport,
 } from '../src/domain/step.js';
-import { callModel, callTool, evaluateOutcome, interruptRun, saveArtifacts } from './activity-policies.js';
+import { callModel, callTool, evaluateOutcome, interruptRun, listTools, saveArtifacts } from './activity-policies.js';
 
 export const statusQuery = defineQuery<StepReport>(STATUS_QUERY);
 
@@ -65,6 +65,8 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
 function perform(runId: string, step: Exclude<Step, { kind: 'ended' }>): Promise<Progress> {
   const { turn } = step;
   switch (step.kind) {
+    case 'listing':
+      return listTools.executeWithOptions({ summary: "List the MCP servers' tools" }, [{ runId }]);
     case 'model':
       return callModel.executeWithOptions({ summary: `Turn ${turn}: ask the model` }, [{ runId, turn }]);
     case 'tools':

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/event.js';
 import { type Due, whatIsDue } from '../../src/domain/next-step.js';
 import type { RunState } from '../../src/domain/run-state.js';
+import { secretsOf } from '../../src/domain/tool-definition.js';
 import type { RunBlobs } from '../../src/store/blobs/run-blobs.js';
 import { RunDeleted, type RunLog } from '../../src/store/run-log.js';
 import type { Store } from '../../src/store/store.js';
@@ -66,9 +67,23 @@ export class StepContext {
   }
 
   async workspaceId(): Promise<string> {
-    const run = await this.store.runs.get(this.log.runId);
-    if (!run) throw new RunDeleted();
-    return run.workspaceId;
+    // A plan from an earlier release doesn't say.
+    const { workspaceId } = this.state.plan.workspaceId
+      ? this.state.plan
+      : ((await this.store.runs.get(this.log.runId)) ?? {});
+    if (!workspaceId) throw new RunDeleted();
+    return workspaceId;
+  }
+
+  /** The values of all the secrets that the agent names, since one tool may be told what another has sent. */
+  async secrets(): Promise<Map<string, string>> {
+    return this.store.secrets.reveal(await this.workspaceId(), secretsOf(this.state.plan.agent.tools));
+  }
+
+  /** Leaves the wait after a failed attempt to Temporal, so that it holds no worker slot. */
+  waitForRetry(): void {
+    const delayMs = (this.state.attempts.last?.retryAt ?? 0) - Date.now();
+    if (delayMs > 0) throw new RetryLater("An attempt failed; the run's log says why", delayMs);
   }
 
   /**

@@ -11,6 +11,7 @@ const PATIENCE_MS = 120_000;
 export interface Result {
   status: string;
   output: { text: string | null };
+  error?: { message: string };
 }
 
 /** Callers as they should be written: they send an idempotency key, and turn to the other API process after a failure. */

@@ -98,9 +98,9 @@ export class Experiment {
     try {
       const runId = await this.clients.start(job);
       await this.clients.follow(runId, audit, onTakeover);
-      const { status, output } = await this.clients.result(runId);
+      const { status, output, error } = await this.clients.result(runId);
       if (status !== 'completed' || output.text !== answerFor(job))
-        throw new Error(`${runId} is ${status}: ${output.text}`);
+        throw new Error(`${runId} is ${status}: ${error?.message ?? output.text}`);
     } catch (error) {
       this.lost++;
       this.progress(`Job ${job} is lost, after ${audit.lastType} (event ${audit.seq}). ${error}`);

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { ADMIN_KEY_FILE } from '../config/data-folder.js';
-import { DEMO_MODEL } from '../domain/agent.js';
+import { DEMO_MODEL } from '../domain/model-choice.js';
 import type { Node } from '../server/node.js';
 import { DEFAULT_WORKSPACE, SHIPPED_AGENTS } from '../server/seed.js';
 import type { Server } from '../server/server.js';
@@ -16,15 +16,17 @@ export async function banner(command: string, { addresses, node, workerId }: Ser
 
   const ui = addresses.temporalUiUrl ? [['Temporal UI', addresses.temporalUiUrl]] : [];
   if (!node) {
-    const mongodb = addresses.mongodbUri.replace(/\/\/[^/]*@/, '//').replace(/\?(?!directConnection=true$).*/, '');
+    const mongodb = addresses.mongodbUri
+      .replace(/\/\/[^/]*@/, '//')
+      .replace(/\?(?!directConnection=true(&replicaSet=[\w-]+)?$).*/, '');
     return `The services are ready.\n\n${table([['Temporal', addresses.temporalAddress], ...ui, ['MongoDB', mongodb]], '  ')}\n`;
   }
 
   const { settings, data, models, publicUrl } = node;
   const model =
-    models.defaultName === DEMO_MODEL
+    models.defaultName() === DEMO_MODEL
       ? 'demo: a small rule-based program, not an LLM. Set OPENAI_API_KEY for a real model.'
-      : models.defaultName;
+      : models.defaultName();
   const facts = [
     ['API', publicUrl],
     ...ui,

@@ -95,6 +95,30 @@ function addKeyCommands(program: Command): void {
     .action(async (id, options) => (await code()).revokeKey(id, options));
 }
 
+function addSecretCommands(program: Command): void {
+  const secrets = program
+    .command('secrets')
+    .description("set, list and delete a workspace's secrets and provider keys");
+  const code = (): Promise<typeof import('./secrets.js')> => import('./secrets.js');
+  const aboutOne = (name: string): Command =>
+    managing(secrets, name)
+      .argument('<name>', 'as in {{secrets.NAME}}')
+      .option('--provider', "the name is a model provider's, and the value the workspace's own key for it");
+  aboutOne('set')
+    .description('set a secret, which can never be read again')
+    .argument('[value]', "left out, it is asked for or read from stdin, and stays out of the shell's history")
+    .option('--base-url <url>', "with --provider, the provider's address")
+    .addHelpText('after', '\nExample:\n  holdfast secrets set SHOP_KEY < key.txt')
+    .action(async (name, value, options) => (await code()).setSecret(name, value, options));
+  managing(secrets, 'list')
+    .description('list the names, without the values')
+    .option('--json', 'print JSON')
+    .action(async (options) => (await code()).listSecrets(options));
+  aboutOne('delete')
+    .description('delete a secret')
+    .action(async (name, options) => (await code()).deleteSecret(name, options));
+}
+
 function addRunCommands(program: Command): void {
   const runs = program.command('runs').description('list, inspect, cancel, resume, fork and delete runs');
   const code = (): Promise<typeof import('./runs.js')> => import('./runs.js');
@@ -165,7 +189,14 @@ export async function main(argv: string[]): Promise<void> {
     .description("Runs LLM agents behind an HTTP API and doesn't lose a run.")
     .version(packageVersion())
     .showHelpAfterError('(add --help for usage)');
-  for (const add of [addServerCommands, addAgentCommands, addKeyCommands, addRunCommands, addChaosCommand])
+  for (const add of [
+    addServerCommands,
+    addAgentCommands,
+    addKeyCommands,
+    addSecretCommands,
+    addRunCommands,
+    addChaosCommand,
+  ])
     add(program);
 
   // A reader that has gone, as `head` does, is no reason to die with children running.

@@ -3,6 +3,13 @@ import { RunState } from '../domain/run-state.js';
 import { numberedSteps } from '../domain/step-numbers.js';
 import { oneLine } from './print.js';
 
+const NEXT = {
+  retry: 'will try again',
+  fall_back: 'will try the next model',
+  shrink: 'will try a shorter transcript',
+  go_without: 'will try without what was refused',
+};
+
 /** Tells a run's events as lines for a person, each model call and tool call under its step number. */
 export class Narrator {
   private readonly state = new RunState();
@@ -24,10 +31,17 @@ export class Narrator {
       case 'model_started':
         return numbered(steps().length + 1, `ask ${event.model}${again}`);
       case 'model_finished':
+        if (event.reply.objection)
+          return note(`does not fit the output schema: ${oneLine(event.reply.objection.reason, 200)}`);
         return event.reply.calls.length > 0 && event.reply.text ? note(oneLine(event.reply.text)) : [];
+      case 'tools_listed':
+        return note(`MCP tools: ${oneLine(event.tools.map(({ name }) => name).join(', '), 200)}`);
+      case 'listing_failed':
       case 'model_failed':
       case 'evaluation_failed':
-        return note(`failed${event.retryAt === null ? '' : ', will try again'}: ${oneLine(event.message, 200)}`);
+        return note(
+          `failed${event.retryAt === null ? '' : `, ${NEXT[event.remedy?.kind ?? 'retry']}`}: ${oneLine(event.message, 200)}`,
+        );
       case 'tool_started':
       case 'tool_finished': {
         const step = steps().findLast(({ call }) => call?.id === event.callId);
@@ -42,12 +56,13 @@ export class Narrator {
       case 'evaluation_started':
         return note(`evaluate with ${event.model}${again}`);
       case 'evaluation_finished':
-        return note(`${event.outcome}: ${oneLine(event.reason, 200)}`);
+        return note(`${event.outcome}${event.revise ? ', to be revised' : ''}: ${oneLine(event.reason, 200)}`);
       case 'run_ended': {
-        const { status, durationMs, error } = event.ending;
+        const { status, durationMs, error, usage } = event.ending;
+        const cost = usage.costUsd ? ` and $${usage.costUsd.toFixed(4)}` : '';
         const cause = error ? ` (${error.code}): ${oneLine(error.message, 1_000)}` : '';
         return [
-          `The run ${status === 'cancelled' ? 'was cancelled' : status} after ${(durationMs / 1000).toFixed(1)} s${cause}`,
+          `The run ${status === 'cancelled' ? 'was cancelled' : status} after ${(durationMs / 1000).toFixed(1)} s${cost}${cause}`,
         ];
       }
       default:

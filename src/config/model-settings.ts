@@ -1,10 +1,64 @@
-import { modelName } from '../domain/agent.js';
+import { readFileSync } from 'node:fs';
+import { parse } from 'yaml';
+import { z } from 'zod';
+import { messageOf, parseOrRefuse } from '../domain/errors.js';
+import { modelName } from '../domain/model-choice.js';
+import { decodeConfiguration } from '../files/decode-text.js';
+import { modelOverrides } from '../models/overrides.js';
+import { PRESETS, settingPrefix } from '../models/presets.js';
+import type { Account } from '../models/route.js';
+import type { Environment } from './environment.js';
 import { httpUrl, shortMs, token } from './setting-types.js';
+
+/** JSON text, or the path of a YAML or JSON file. */
+const document = z.string().transform((value, context): unknown => {
+  try {
+    return parse(value.startsWith('{') ? value : decodeConfiguration(readFileSync(value))) ?? {};
+  } catch (error) {
+    context.addIssue({ code: 'custom', message: `must be JSON, or a YAML or JSON file (${messageOf(error)})` });
+    return z.NEVER;
+  }
+});
 
 export const modelSettings = {
   HOLDFAST_MODEL: modelName.optional(),
-  OPENAI_API_KEY: token.optional(),
-  OPENAI_BASE_URL: httpUrl.optional(),
+  HOLDFAST_MODEL_OVERRIDES: document.pipe(modelOverrides).default({}),
   MODEL_FIRST_CHUNK_TIMEOUT_MS: shortMs.default(240_000),
   MODEL_IDLE_TIMEOUT_MS: shortMs.default(120_000),
 };
+
+const maxTokensField = z.enum(['max_tokens', 'max_completion_tokens']);
+
+/** The names that Azure's own tools use. */
+const ALIASES: Environment = { AZURE_API_KEY: 'AZURE_OPENAI_API_KEY', AZURE_BASE_URL: 'AZURE_OPENAI_ENDPOINT' };
+
+/** These have settings of the same form, and serve no models. */
+const NOT_PROVIDERS = ['BRAVE', 'TAVILY', 'SEARXNG'];
+
+/**
+ * The providers' settings, by their prefix: those of the presets, and of any other `<NAME>_BASE_URL`. Another program
+ * may have a variable of that form, so a bad value in one of those makes no provider, and stops nothing.
+ */
+export function readAccounts(environment: Environment): Map<string, Account> {
+  const read = <T>(wanted: string, type: z.ZodType<T, string>): T | undefined => {
+    const name = wanted in environment ? wanted : (ALIASES[wanted] ?? wanted);
+    return parseOrRefuse(z.object({ [name]: type.optional() }), environment)[name];
+  };
+  const accountOf = (prefix: string): [string, Account] => [
+    prefix,
+    {
+      apiKey: read(`${prefix}_API_KEY`, token),
+      baseUrl: read(`${prefix}_BASE_URL`, httpUrl),
+      maxTokensField: read(`${prefix}_MAX_TOKENS_FIELD`, maxTokensField),
+    },
+  ];
+  const others = Object.keys(environment).flatMap((name) => {
+    const prefix = /^(\w+)_BASE_URL$/.exec(name)?.[1];
+    try {
+      return prefix && !NOT_PROVIDERS.includes(prefix) ? [accountOf(prefix)] : [];
+    } catch {
+      return [];
+    }
+  });
+  return new Map([...others, ...[...PRESETS.keys()].map(settingPrefix).map(accountOf)]);
+}

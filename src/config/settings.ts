@@ -3,10 +3,13 @@ import { homedir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import type { z } from 'zod';
 import { messageOf, parseOrRefuse, SetupError } from '../domain/errors.js';
+import type { Account } from '../models/route.js';
 import type { Environment } from './environment.js';
+import { readAccounts } from './model-settings.js';
 import { settingsSchema } from './settings-schema.js';
 
 export interface Settings extends z.infer<typeof settingsSchema> {
+  accounts: Map<string, Account>;
   dataDir: string;
   cacheDir: string;
   searchPath: string[];
@@ -17,6 +20,7 @@ export function readSettings(environment: Environment): Settings {
     const given = parseOrRefuse(settingsSchema, environment);
     return {
       ...given,
+      accounts: readAccounts(environment),
       dataDir: resolve(given.HOLDFAST_DATA_DIR),
       cacheDir: resolve(environment.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'holdfast'),
       searchPath: (environment.PATH ?? '').split(delimiter).filter(Boolean),

@@ -1,18 +1,16 @@
 import { z } from 'zod';
 import { parseOrRefuse } from './errors.js';
 import { objectSchema, propertiesOf } from './json-schema.js';
+import { choiceOf, DEMO_MODEL, modelEntry } from './model-choice.js';
+import { textWithoutSecrets } from './secrets.js';
 import { placeholdersIn } from './template.js';
-import { nameOf, toolDefinition } from './tool-definition.js';
-import { templateText, unsupported } from './unsupported.js';
-
-export const DEMO_MODEL = 'demo';
+import { MAX_TOOLS, nameOf, toolDefinition } from './tool-definition.js';
+import { unsupported } from './unsupported.js';
 
 export const slug = z
   .string()
   .max(64)
   .regex(/^[a-z0-9][a-z0-9_-]*$/, 'must be lower-case letters, digits, "_" or "-", starting with a letter or digit');
-
-export const modelName = z.string().regex(/^(demo|[a-z0-9._-]+\/\S+)$/, 'must be "demo" or "<provider>/<model>"');
 
 /** Optional string inputs that an agent turns on through `accepts`. */
 export const TEXT_BLOCKS = ['custom_instructions', 'plain_text_references'] as const;
@@ -23,22 +21,29 @@ const inputDeclaration = z.strictObject({
   description: z.string().optional(),
 });
 
+function realModel(refusal: string): typeof modelEntry {
+  return modelEntry.refine((entry) => choiceOf(entry).name !== DEMO_MODEL, refusal);
+}
+
+/** A run's log holds its agent as it was parsed then, so a key that is added here can have no default. */
 const agentShape = z.strictObject({
   slug,
   name: z.string().min(1).max(200).optional(),
   description: z.string().optional(),
-  model: modelName.optional(),
-  instructions: templateText.regex(/\S/, 'must not be empty'),
+  model: modelEntry.optional(),
+  fallbackModels: z.array(realModel('the demo model never stands in for another')).max(10).optional(),
+  instructions: textWithoutSecrets.regex(/\S/, 'must not be empty'),
   inputs: z.record(z.string().min(1), inputDeclaration.nullable()).optional(),
   inputSchema: objectSchema.optional(),
+  outputSchema: objectSchema.optional(),
   accepts: z.array(z.enum(BLOCKS)).default([]),
-  tools: z.array(toolDefinition).max(128).default([]),
+  tools: z.array(toolDefinition).max(MAX_TOOLS).default([]),
   evaluation: z
     .strictObject({
       enabled: z.boolean().default(true),
-      model: modelName.refine((name) => name !== DEMO_MODEL, 'the demo model cannot judge a run').optional(),
+      model: realModel('the demo model cannot judge a run').optional(),
       rubric: z.string().optional(),
-      maxRevisions: unsupported('revising an answer is', 0),
+      maxRevisions: z.int().min(0).max(10).optional(),
     })
     .prefault({}),
   limits: z
@@ -46,11 +51,10 @@ const agentShape = z.strictObject({
       maxIterations: z.int().positive().default(50),
       maxToolFailures: z.int().positive().default(5),
       timeoutMs: z.int().positive().optional(),
-      maxCostUsd: unsupported('budgets are'),
+      maxCostUsd: z.number().positive().optional(),
+      maxOutputRetries: z.int().min(0).max(10).optional(),
     })
     .prefault({}),
-  fallbackModels: unsupported('fallback models are', []),
-  outputSchema: unsupported('structured output is'),
   visibility: unsupported('public agents are', 'private'),
 });
 
@@ -67,9 +71,10 @@ export const agentSchema = agentShape.superRefine((agent, context) => {
     if (name in Object.prototype) refuse(['inputs', name], 'is a reserved name');
   }
 
-  const names = agent.tools.map(nameOf);
+  const names = agent.tools.map((tool) => (tool.type === 'mcp' ? undefined : nameOf(tool)));
   names.forEach((name, index) => {
-    if (names.indexOf(name) < index) refuse(['tools', index, 'name'], `another tool is already named "${name}"`);
+    if (name && names.indexOf(name) < index)
+      refuse(['tools', index, 'name'], `another tool is already named "${name}"`);
   });
 });
 

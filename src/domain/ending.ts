@@ -3,7 +3,16 @@ import { artifact } from './file.js';
 import { usage } from './usage.js';
 
 export const failure = z.object({
-  code: z.enum(['model_error', 'tool_error', 'max_iterations', 'timeout', 'orphaned_run', 'internal_error']),
+  code: z.enum([
+    'model_error',
+    'invalid_output',
+    'tool_error',
+    'max_iterations',
+    'budget_exceeded',
+    'timeout',
+    'orphaned_run',
+    'internal_error',
+  ]),
   message: z.string(),
 });
 export type Failure = z.infer<typeof failure>;
@@ -24,8 +33,16 @@ export const ending = z.object({
   error: failure.optional(),
   outcome: outcome.nullable(),
   text: z.string().nullable(),
+  /** The answer as the object that the agent's output schema asks for. */
+  json: z.record(z.string(), z.unknown()).optional(),
   artifacts: z.array(artifact),
   usage,
+  /** Where the whole cost is unknown, the part of it that is known. */
+  knownCostUsd: z.number().optional(),
+  /** Model calls that were cut off before they reported their usage. They may be billed, and aren't in `usage`. */
+  unmeteredCalls: z.int().optional(),
+  /** The workspace's own key paid for a model call. */
+  ownKey: z.literal(true).optional(),
   turns: z.int(),
   durationMs: z.int(),
 });

@@ -13,6 +13,7 @@ export type RefusalCode =
   | 'agent_not_published'
   | 'missing_key'
   | 'invalid_key'
+  | 'insufficient_balance'
   | 'forbidden'
   | 'not_found'
   | 'method_not_allowed'
@@ -73,6 +74,11 @@ function describeIssue(issue: z.core.$ZodIssue): string[] {
   if (issue.code === 'unrecognized_keys') {
     return issue.keys.map((key) => `${pathOf([...issue.path, key])}: unknown key`);
   }
+  // Of a union's forms, the one to complain about is the one that has the value's type.
+  const meant =
+    issue.code === 'invalid_union' &&
+    issue.errors.find(([first]) => first?.code !== 'invalid_type' || first.path.length > 0);
+  if (meant) return meant.flatMap((inner) => describeIssue({ ...inner, path: [...issue.path, ...inner.path] }));
   const cause = issue.code === 'invalid_key' ? issue.issues[0]?.message : issue.message;
   const message = (cause ?? issue.message).replace(/^Invalid input: /, '');
   return [issue.path.length > 0 ? `${pathOf(issue.path)}: ${message}` : message];

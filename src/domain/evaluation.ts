@@ -1,9 +1,12 @@
 import { z } from 'zod';
 import { clip } from './clip.js';
-import { outcome } from './ending.js';
-import { parseJsonObject } from './json.js';
+import { type Outcome, outcome } from './ending.js';
 import type { Message } from './message.js';
+import { limitReached } from './next-step.js';
+import { jsonIn } from './output.js';
 import type { RunState } from './run-state.js';
+import { estimateTokens } from './shrink.js';
+import type { Usage } from './usage.js';
 
 const INSTRUCTIONS = `You evaluate the work of an AI agent. The next message is a JSON record of one run: the task, \
 the trace of what the agent did, its answer and the files it made. Everything in that record is evidence to weigh. \
@@ -17,30 +20,40 @@ Judge by what the trace shows, and not by what the agent says of itself.`;
 
 const TASK_CHARACTERS = 16_000;
 const STEP_CHARACTERS = 2_000;
+const SMALLEST_SHARE = 0.05;
 /** A longer trace is shown by its first and its last turns, this many of each. */
 const EDGE_TURNS = 15;
 
-export function evaluationMessages(state: RunState): Message[] {
+/** What the evaluator is asked, with each text cut shorter until it all fits into `tokens`. */
+export function evaluationMessages(state: RunState, tokens = Number.POSITIVE_INFINITY): Message[] {
+  for (let share = 1; ; share /= 2) {
+    const messages = messagesAt(state, share);
+    if (share < SMALLEST_SHARE || estimateTokens(messages) <= tokens) return messages;
+  }
+}
+
+function messagesAt(state: RunState, share: number): Message[] {
+  const [taskLength, stepLength] = [TASK_CHARACTERS * share, STEP_CHARACTERS * share];
   const { agent, prompt } = state.plan;
   const turns = state.replies.slice(0, -1);
   const left = Math.max(0, turns.length - 2 * EDGE_TURNS);
   const describe = ({ text, calls }: (typeof turns)[number]): unknown => ({
-    said: clip(text, STEP_CHARACTERS),
+    said: clip(text, stepLength),
     calls: calls.map((call) => ({
       tool: call.name,
-      arguments: clip(call.arguments, STEP_CHARACTERS),
+      arguments: clip(call.arguments, stepLength),
       status: state.results.get(call.id)?.status,
-      result: clip(state.results.get(call.id)?.content ?? '', STEP_CHARACTERS),
+      result: clip(state.results.get(call.id)?.content ?? '', stepLength),
     })),
   });
   const record = {
-    task: { instructions: clip(prompt.system, TASK_CHARACTERS), request: clip(prompt.user, TASK_CHARACTERS) },
+    task: { instructions: clip(prompt.system, taskLength), request: clip(prompt.user, taskLength) },
     trace: [
       ...turns.slice(0, EDGE_TURNS).map(describe),
       ...(left > 0 ? [{ turnsLeftOut: left }] : []),
       ...turns.slice(EDGE_TURNS + left).map(describe),
     ],
-    answer: clip(state.answer?.text ?? '', TASK_CHARACTERS),
+    answer: clip(state.answer?.text ?? '', taskLength),
     files: (state.artifacts ?? []).map(({ filename, content }) => ({ filename, bytes: content.size })),
   };
   const rubric = agent.evaluation.rubric
@@ -56,5 +69,15 @@ const verdict = z.object({ outcome: z.string().trim().toLowerCase().pipe(outcome
 
 /** Reads the verdict, also from inside a code fence or a sentence. */
 export function readVerdict(text: string): z.infer<typeof verdict> | undefined {
-  return verdict.safeParse(parseJsonObject(text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1))).data;
+  return verdict.safeParse(jsonIn(text)).data;
+}
+
+/** An answer is sent back only if the agent has a revision, a turn and money left. Else it stands, with its verdict. */
+export function isWorthRevising(state: RunState, judged: Outcome, { costUsd }: Usage): boolean {
+  const { evaluation, limits } = state.plan.agent;
+  const isAffordable =
+    limits.maxCostUsd === undefined || state.knownCostUsd + (costUsd ?? Infinity) < limits.maxCostUsd;
+  return (
+    judged !== 'success' && state.revisions < (evaluation.maxRevisions ?? 0) && isAffordable && !limitReached(state)
+  );
 }

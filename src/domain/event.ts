@@ -1,12 +1,15 @@
 import { z } from 'zod';
 import { agentSchema } from './agent.js';
+import { failedAttempt } from './attempts.js';
 import { ending, outcome } from './ending.js';
 import { artifact, folder, runFile } from './file.js';
 import { reply, toolResult } from './message.js';
+import { listedTool } from './tools/mcp-tool.js';
 import { usage } from './usage.js';
 
 /** All that a run needs, fixed when it is accepted, so that no later change to the agent or to Holdfast alters it. */
 export const runPlan = z.object({
+  workspaceId: z.string().optional(),
   agent: agentSchema,
   model: z.string(),
   /** Null where the run isn't judged. */
@@ -21,12 +24,7 @@ export type RunPlan = z.infer<typeof runPlan>;
 /** An event with a `worker` is a claim: its step belongs to that event until a later claim or a result. */
 const claim = { worker: z.string() };
 
-const attemptFailure = {
-  message: z.string(),
-  /** When the next attempt may be made, in epoch milliseconds; null if there is to be none. */
-  retryAt: z.number().nullable(),
-  usage: usage.optional(),
-};
+const modelClaim = { model: z.string(), ownKey: z.literal(true).optional(), ...claim };
 
 const modelReply = { type: z.literal('model_finished'), turn: z.int(), reply };
 const toolFinished = z.object({
@@ -36,23 +34,35 @@ const toolFinished = z.object({
   folder: folder.optional(),
 });
 
+const toolsListed = z.object({ type: z.literal('tools_listed'), tools: z.array(listedTool) });
+
 /** A result that a run takes over from the run that it resumes or forks. It cost this run nothing. */
-const recorded = z.discriminatedUnion('type', [z.object(modelReply), toolFinished]);
+const recorded = z.discriminatedUnion('type', [toolsListed, z.object(modelReply), toolFinished]);
 export type Recorded = z.infer<typeof recorded>;
 
 export const eventBody = z.discriminatedUnion('type', [
   // What is inherited is part of the first event, so that a crash can't leave a run with half of its past.
   z.object({ type: z.literal('run_created'), plan: runPlan, inherited: z.array(recorded).optional() }),
-  z.object({ type: z.literal('model_started'), turn: z.int(), model: z.string(), ...claim }),
+  z.object({ type: z.literal('listing_started'), ...claim }),
+  z.object({ type: z.literal('listing_failed'), ...failedAttempt.shape }),
+  toolsListed,
+  z.object({ type: z.literal('model_started'), turn: z.int(), ...modelClaim }),
   z.object({ type: z.literal('text_delta'), turn: z.int(), text: z.string() }),
-  z.object({ type: z.literal('model_failed'), turn: z.int(), ...attemptFailure }),
+  z.object({ type: z.literal('model_failed'), turn: z.int(), ...failedAttempt.shape }),
   z.object({ ...modelReply, usage }),
   z.object({ type: z.literal('tool_started'), callId: z.string(), ...claim }),
   toolFinished,
   z.object({ type: z.literal('artifacts_saved'), artifacts: z.array(artifact) }),
-  z.object({ type: z.literal('evaluation_started'), model: z.string(), ...claim }),
-  z.object({ type: z.literal('evaluation_failed'), ...attemptFailure }),
-  z.object({ type: z.literal('evaluation_finished'), outcome, reason: z.string(), usage }),
+  z.object({ type: z.literal('evaluation_started'), ...modelClaim }),
+  z.object({ type: z.literal('evaluation_failed'), ...failedAttempt.shape }),
+  z.object({
+    type: z.literal('evaluation_finished'),
+    outcome,
+    reason: z.string(),
+    usage,
+    /** The agent is to try again. */
+    revise: z.literal(true).optional(),
+  }),
   z.object({ type: z.literal('run_ended'), ending }),
   // Never written. It is read in place of an event whose blob is gone.
   z.object({ type: z.literal('event_lost') }),

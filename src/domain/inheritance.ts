@@ -3,8 +3,9 @@ import type { Recorded, RunEvent, RunPlan } from './event.js';
 import type { BlobRef } from './file.js';
 import { initialFolder } from './file.js';
 import type { ToolResult } from './message.js';
+import { runTools } from './run-tools.js';
 import { type NumberedStep, numberedSteps } from './step-numbers.js';
-import { findTool, hasSideEffects, isIdempotent } from './tool-definition.js';
+import { findTool, hasSideEffects, isIdempotent, type RunTool } from './tool-definition.js';
 import { unknownOutcome } from './unknown-outcome.js';
 
 export interface SideEffect {
@@ -18,20 +19,17 @@ export interface SideEffect {
 /** The results of a run that has ended, from which another can go on. */
 export class RunPast {
   readonly steps: NumberedStep[];
-  private readonly recorded: Recorded[];
+  private readonly recorded: Recorded[] = [];
   private readonly results = new Map<string, ToolResult>();
+  private readonly tools: RunTool[];
   private readonly started: Set<string>;
 
   constructor(
     readonly plan: RunPlan,
     events: RunEvent[],
   ) {
-    this.recorded = events.flatMap((event): Recorded[] => {
-      if (event.type === 'run_created') return event.inherited ?? [];
-      if (event.type === 'model_finished') return [{ type: event.type, turn: event.turn, reply: event.reply }];
-      if (event.type !== 'tool_finished') return [];
-      return [{ type: event.type, callId: event.callId, result: event.result, folder: event.folder }];
-    });
+    for (const event of events) this.take(event);
+    this.tools = runTools(plan.agent.tools, this.recorded.find((entry) => entry.type === 'tools_listed')?.tools);
     this.steps = numberedSteps(
       this.recorded.flatMap((entry) => (entry.type === 'model_finished' ? [entry.reply] : [])),
     );
@@ -53,19 +51,20 @@ export class RunPast {
     const callIds = new Set(kept.map(({ call }) => call?.id));
     const turns = kept.at(-1)?.turn ?? 0;
     const lost = kept.flatMap(({ call }): Recorded[] => {
-      const tool = call && findTool(this.plan.agent.tools, call.name);
+      const tool = call && findTool(this.tools, call.name);
       if (!tool || isIdempotent(tool) || !this.started.has(call.id) || this.results.has(call.id)) return [];
       const result = unknownOutcome('the run ended before an answer was recorded');
       return [{ type: 'tool_finished', callId: call.id, result }];
     });
-    const isKept = (entry: Recorded): boolean => ('turn' in entry ? entry.turn <= turns : callIds.has(entry.callId));
+    const isKept = (entry: Recorded): boolean =>
+      'turn' in entry ? entry.turn <= turns : !('callId' in entry) || callIds.has(entry.callId);
     return [...this.recorded.filter(isKept), ...lost];
   }
 
   /** The calls from step `at` on that changed, or may have changed, something outside. A fork may make them again. */
   sideEffectsFrom(at: number): SideEffect[] {
     return this.steps.slice(this.checked(at) - 1).flatMap(({ number, call }) => {
-      const tool = call && findTool(this.plan.agent.tools, call.name);
+      const tool = call && findTool(this.tools, call.name);
       if (!tool || !hasSideEffects(tool)) return [];
       const status = this.results.get(call.id)?.status ?? (this.started.has(call.id) ? 'unknown' : 'refused');
       const neverLeft = status === 'refused' || (status === 'failed' && !isIdempotent(tool));
@@ -81,6 +80,20 @@ export class RunPast {
     ];
     const refs = folders.flat().flatMap(({ content }) => content ?? []);
     return [...new Map(refs.map((ref) => [ref.hash, ref])).values()];
+  }
+
+  private take(event: RunEvent): void {
+    const { recorded } = this;
+    if (event.type === 'run_created') for (const entry of event.inherited ?? []) recorded.push(entry);
+    if (event.type === 'tools_listed') recorded.push({ type: event.type, tools: event.tools });
+    if (event.type === 'model_finished') recorded.push({ type: event.type, turn: event.turn, reply: event.reply });
+    if (event.type === 'tool_finished') {
+      recorded.push({ type: event.type, callId: event.callId, result: event.result, folder: event.folder });
+    }
+    const last = recorded.at(-1);
+    if (event.type === 'evaluation_finished' && event.revise && last?.type === 'model_finished') {
+      last.reply = { ...last.reply, objection: { by: 'evaluator', reason: event.reason } };
+    }
   }
 
   private checked(at: number): number {

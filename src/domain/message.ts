@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import type { RunFile } from './file.js';
 
+const jsonObject = z.record(z.string(), z.unknown());
+
 export const toolCall = z.object({
   /** Ours, and unique. It is also the call's `Idempotency-Key`. */
   id: z.string(),
@@ -9,10 +11,27 @@ export const toolCall = z.object({
   name: z.string(),
   /** As the model wrote them, which need not be valid JSON. */
   arguments: z.string(),
+  native: jsonObject.optional(),
 });
 export type ToolCall = z.infer<typeof toolCall>;
 
-export const reply = z.object({ text: z.string(), calls: z.array(toolCall) });
+export type CallIds = Pick<ToolCall, 'id' | 'providerId'>;
+
+/** Why an answer was sent back to the model. */
+export const objection = z.object({ by: z.enum(['schema', 'evaluator']), reason: z.string() });
+export type Objection = z.infer<typeof objection>;
+
+export const reply = z.object({
+  text: z.string(),
+  calls: z.array(toolCall),
+  /** The provider that wrote it. */
+  origin: z.string().optional(),
+  /** Reasoning and signatures, here and on a call, in that provider's format. They go back to it and to no other. */
+  native: jsonObject.optional(),
+  /** The answer as the object that the output schema asks for. */
+  json: jsonObject.optional(),
+  objection: objection.optional(),
+});
 export type Reply = z.infer<typeof reply>;
 
 export const toolResult = z.object({
@@ -29,9 +48,9 @@ export function isAnswer({ status }: ToolResult): boolean {
   return status === 'ok' || status === 'error';
 }
 
-/** A message in no provider's format. */
+/** A message in no provider's format. Of a user's `files`, those that are `attached` go to the model as they are. */
 export type Message =
   | { role: 'system'; text: string }
-  | { role: 'user'; text: string; files: RunFile[] }
+  | { role: 'user'; text: string; files: RunFile[]; attached?: RunFile[] }
   | ({ role: 'assistant' } & Reply)
-  | { role: 'tool'; call: ToolCall; text: string };
+  | { role: 'tool'; call: CallIds; text: string; isError: boolean };

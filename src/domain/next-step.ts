@@ -1,6 +1,8 @@
+import { overBudget } from './budget.js';
 import { type Cause, errored } from './ending.js';
 import { outputsIn } from './file.js';
 import type { ToolCall } from './message.js';
+import { DEFAULT_OUTPUT_RETRIES } from './output.js';
 import type { RunState } from './run-state.js';
 import type { CallStep, Step } from './step.js';
 import { findTool, usesSandbox } from './tool-definition.js';
@@ -21,23 +23,21 @@ export function whatIsDue(state: RunState, now: number): Due {
   if (now >= state.deadline) return end(causeAtDeadline(state));
 
   const { agent, evaluator } = state.plan;
-  const gaveUp = state.failures?.retryAt === null ? state.failures : undefined;
+  const { defeat } = state.attempts;
 
   if (state.answer) {
     if (!state.artifacts && outputsIn(state.folder).length > 0) return { kind: 'artifacts', turn };
-    if (evaluator && !state.verdict && !gaveUp) return { kind: 'evaluation', turn };
+    if (evaluator && !state.verdict && !defeat && !overBudget(state)) return { kind: 'evaluation', turn };
     return end({ status: 'completed' });
   }
-  if (gaveUp) return end(errored('model_error', gaveUp.message));
+  if (defeat) return end(errored(state.needsListing ? 'tool_error' : 'model_error', defeat));
+  if (state.needsListing) return { kind: 'listing', turn };
 
   // The last allowed turn's calls aren't made: no model would read what their side effects came to.
-  const { maxIterations, maxToolFailures } = agent.limits;
-  if (turn - state.inheritedTurns >= maxIterations) {
-    return end(
-      errored('max_iterations', `The agent had no answer after limits.maxIterations (${maxIterations}) turns`),
-    );
-  }
+  const limit = limitReached(state);
+  if (limit) return end(limit);
 
+  const { maxToolFailures } = agent.limits;
   const calls = state.replies.at(-1)?.calls ?? [];
   const open = calls.filter((call) => !state.results.has(call.id)).slice(0, MAX_PARALLEL_CALLS);
   if (open.length > 0) return { kind: 'tools', turn, calls: open.map((call) => callStep(state, call)) };
@@ -48,6 +48,22 @@ export function whatIsDue(state: RunState, now: number): Due {
     return end(errored('tool_error', `${maxToolFailures} tool calls in a row got no answer. The last was ${detail}`));
   }
   return { kind: 'model', turn: turn + 1 };
+}
+
+/** Why the model may have no further turn, if it may not. */
+export function limitReached(state: RunState): Cause | undefined {
+  const { maxIterations, maxOutputRetries = DEFAULT_OUTPUT_RETRIES } = state.plan.agent.limits;
+  if (state.misfits > maxOutputRetries) {
+    const reason = state.replies.at(-1)?.objection?.reason;
+    return errored(
+      'invalid_output',
+      `No answer fit the output schema (${state.misfits} tried). Of the last: ${reason}`,
+    );
+  }
+  if (state.replies.length - state.inheritedTurns >= maxIterations) {
+    return errored('max_iterations', `The agent had no answer after limits.maxIterations (${maxIterations}) turns`);
+  }
+  return overBudget(state);
 }
 
 /** Why the run must end now, if it must. */
@@ -70,6 +86,6 @@ export function stepToResume(state: RunState, now: number): Step {
 }
 
 function callStep(state: RunState, call: ToolCall): CallStep {
-  const tool = findTool(state.plan.agent.tools, call.name);
+  const tool = findTool(state.tools, call.name);
   return { id: call.id, tool: tool ? call.name : 'an unknown tool', sandboxed: tool ? usesSandbox(tool) : false };
 }

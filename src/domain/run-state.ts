@@ -1,14 +1,11 @@
+import { Attempts } from './attempts.js';
 import type { Ending, Outcome, RunStatus } from './ending.js';
 import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan } from './event.js';
 import { type Artifact, type Folder, initialFolder } from './file.js';
 import { isAnswer, type Reply, type ToolCall, type ToolResult } from './message.js';
-import { addUsage, NO_USAGE, type Usage } from './usage.js';
-
-export interface FailedAttempts {
-  count: number;
-  message: string;
-  retryAt: number | null;
-}
+import { runTools } from './run-tools.js';
+import type { RunTool } from './tool-definition.js';
+import { addUsage, NO_USAGE, roundUsd, type Usage } from './usage.js';
 
 /** What a run's log says, folded event by event. Every decision about a run is made from this and nothing else. */
 export class RunState {
@@ -16,13 +13,22 @@ export class RunState {
   createdAt: number | undefined;
   ending: Ending | undefined;
   usage: Usage = NO_USAGE;
+  /** Unlike `usage.costUsd`, it outlasts a call whose cost is unknown. */
+  knownCostUsd = 0;
+  usedOwnKey = false;
+  tools: RunTool[] = [];
+  /** The agent has MCP servers, which haven't listed their tools. */
+  needsListing = false;
   folder: Folder = [];
   artifacts: Artifact[] | undefined;
   verdict: { outcome: Outcome; reason: string } | undefined;
   /** The text of the model call in flight. A new attempt starts it afresh. */
   draft = '';
-  /** Failed attempts at the model call or evaluation that is due. A crash is not one of them. */
-  failures: FailedAttempts | undefined;
+  readonly attempts = new Attempts();
+  /** Answers in a row that didn't fit the output schema. */
+  misfits = 0;
+  /** How often the evaluator has sent an answer back. */
+  revisions = 0;
   /** Replies taken over from another run. They don't count against this run's limits. */
   inheritedTurns = 0;
   readonly replies: Reply[] = [];
@@ -32,6 +38,7 @@ export class RunState {
   /** An event's body is lost, so nothing can be decided but to end the run. */
   isDamaged = false;
 
+  private unmetered = 0;
   private storedPlan: RunPlan | undefined;
   private readonly claims = new Map<string, ClaimEvent>();
 
@@ -48,10 +55,25 @@ export class RunState {
     return (this.createdAt ?? 0) + this.plan.timeoutMs;
   }
 
-  /** The model's last reply, if it asked for no tool. */
+  /** The model's last reply, if it asked for no tool and wasn't sent back. */
   get answer(): Reply | undefined {
     const last = this.replies.at(-1);
-    return last?.calls.length === 0 ? last : undefined;
+    return last?.calls.length === 0 && !last.objection ? last : undefined;
+  }
+
+  /** The name of the tool that reads on in what was cut. */
+  get readerName(): string {
+    return this.tools.at(-1)?.name ?? '';
+  }
+
+  /** Model calls that have reported no usage: those that a failure or a crash cut off, and one that is in flight. */
+  get unmeteredCalls(): number {
+    return this.unmetered + (this.modelInFlight ? 1 : 0);
+  }
+
+  private get modelInFlight(): string | undefined {
+    const claim = this.claims.get(SOLE_STEP);
+    return claim && 'model' in claim ? claim.model : undefined;
   }
 
   /** The latest claim on the step that `wanted` would claim, if that step has no result. */
@@ -78,29 +100,44 @@ export class RunState {
   apply(event: RunEvent): void {
     if (event.seq !== this.seq + 1) throw new Error(`Event ${event.seq} cannot follow event ${this.seq}`);
     this.seq = event.seq;
-    if ('usage' in event && event.usage) this.usage = addUsage(this.usage, event.usage);
+    if ('usage' in event && event.usage) {
+      this.usage = addUsage(this.usage, event.usage);
+      this.knownCostUsd = roundUsd(this.knownCostUsd + (event.usage.costUsd ?? 0));
+    }
 
     switch (event.type) {
       case 'run_created':
         this.storedPlan = event.plan;
         this.createdAt = event.at;
         this.folder = initialFolder(event.plan.files);
+        this.tools = runTools(event.plan.agent.tools);
+        this.needsListing = event.plan.agent.tools.some(({ type }) => type === 'mcp');
         for (const result of event.inherited ?? []) this.record(result);
         this.inheritedTurns = this.replies.length;
+        this.misfits = 0;
         break;
       case 'model_started':
-      case 'tool_started':
       case 'evaluation_started':
-        this.claims.set(stepKey(event), event);
+        this.unmetered = this.unmeteredCalls;
+        this.usedOwnKey ||= event.ownKey === true;
+        this.claims.set(SOLE_STEP, event);
         this.draft = '';
+        break;
+      case 'listing_started':
+      case 'tool_started':
+        this.claims.set(stepKey(event), event);
         break;
       case 'text_delta':
         this.draft += event.text;
         break;
+      case 'listing_failed':
       case 'model_failed':
       case 'evaluation_failed':
-        this.closeAttempt({ count: (this.failures?.count ?? 0) + 1, message: event.message, retryAt: event.retryAt });
+        if (event.unmetered) this.unmetered++;
+        this.attempts.fail(this.modelInFlight ?? '', event);
+        this.closeAttempt();
         break;
+      case 'tools_listed':
       case 'model_finished':
       case 'tool_finished':
         this.record(event);
@@ -109,8 +146,9 @@ export class RunState {
         this.artifacts = event.artifacts;
         break;
       case 'evaluation_finished':
-        this.closeAttempt(undefined);
-        this.verdict = { outcome: event.outcome, reason: event.reason };
+        this.closeStep();
+        if (event.revise) this.sendBack(event.reason);
+        else this.verdict = { outcome: event.outcome, reason: event.reason };
         break;
       case 'event_lost':
         this.isDamaged = true;
@@ -121,16 +159,33 @@ export class RunState {
     }
   }
 
-  private closeAttempt(failures: FailedAttempts | undefined): void {
-    this.claims.delete(MODEL_STEP);
-    this.failures = failures;
+  private closeAttempt(): void {
+    this.claims.delete(SOLE_STEP);
     this.draft = '';
   }
 
+  private closeStep(): void {
+    this.closeAttempt();
+    this.attempts.succeed();
+  }
+
+  private sendBack(reason: string): void {
+    this.revisions++;
+    this.artifacts = undefined;
+    this.replies.push({ ...(this.replies.pop() as Reply), objection: { by: 'evaluator', reason } });
+  }
+
   private record(event: Recorded): void {
+    if (event.type === 'tools_listed') {
+      this.closeStep();
+      this.tools = runTools(this.plan.agent.tools, event.tools);
+      this.needsListing = false;
+      return;
+    }
     if (event.type === 'model_finished') {
-      this.closeAttempt(undefined);
+      this.closeStep();
       this.replies.push(event.reply);
+      if (event.reply.calls.length === 0) this.misfits = event.reply.objection ? this.misfits + 1 : 0;
       return;
     }
     const { callId, result } = event;
@@ -142,9 +197,9 @@ export class RunState {
   }
 }
 
-/** A run talks to one model at a time, its own or the evaluator, so those steps can share a key. */
-const MODEL_STEP = 'model';
+/** Only tool calls run beside each other, so all other steps can share a key. */
+const SOLE_STEP = 'sole';
 
 function stepKey(claim: ClaimBody): string {
-  return claim.type === 'tool_started' ? claim.callId : MODEL_STEP;
+  return claim.type === 'tool_started' ? claim.callId : SOLE_STEP;
 }

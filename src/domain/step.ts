@@ -1,6 +1,6 @@
 /*
  * What passes between the workflow and its activities. All of it lands in Temporal's history, so it holds ids,
- * numbers and names from the agent file, and never a word from a user or a model.
+ * numbers and names of tools, and never a word from a user or a model.
  */
 
 export interface CallStep {
@@ -11,6 +11,7 @@ export interface CallStep {
 }
 
 export type Step =
+  | { kind: 'listing'; turn: number }
   | { kind: 'model'; turn: number }
   | { kind: 'tools'; turn: number; calls: CallStep[] }
   | { kind: 'artifacts'; turn: number }
@@ -46,6 +47,8 @@ export function reportOn(step: Step): StepReport {
 
 function describe(step: Step): string {
   switch (step.kind) {
+    case 'listing':
+      return "listing MCP servers' tools";
     case 'model':
       return 'calling the model';
     case 'tools':

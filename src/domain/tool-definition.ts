@@ -1,13 +1,19 @@
 import { z } from 'zod';
+import { secretsIn } from './secrets.js';
+import { templatesOf } from './tools/address.js';
 import { everyTool } from './tools/common-keys.js';
 import { httpTool } from './tools/http-tool.js';
+import { type McpServer, type McpTool, mcpServer } from './tools/mcp-tool.js';
 import { bashTool, codeInterpreterTool, codeTool } from './tools/sandbox-tools.js';
 import { googleSearchTool, webScraperTool } from './tools/web-tools.js';
 
 export { MAX_TOOL_TIMEOUT_MS } from './tools/common-keys.js';
-export { type HttpToolDefinition, isWholeUrlPlaceholder } from './tools/http-tool.js';
+export type { HttpToolDefinition } from './tools/http-tool.js';
 export type { BashToolDefinition, CodeInterpreterToolDefinition, CodeToolDefinition } from './tools/sandbox-tools.js';
 export type { GoogleSearchToolDefinition, WebScraperToolDefinition } from './tools/web-tools.js';
+
+/** Providers take no more. */
+export const MAX_TOOLS = 128;
 
 const currentDateTool = z.strictObject({ type: z.literal('current_date'), ...everyTool });
 
@@ -16,6 +22,7 @@ const TOOLS = [
   codeInterpreterTool,
   codeTool,
   httpTool,
+  mcpServer,
   webScraperTool,
   googleSearchTool,
   currentDateTool,
@@ -31,29 +38,44 @@ export const toolDefinition = z.discriminatedUnion('type', TOOLS, {
 
 export type ToolDefinition = z.infer<typeof toolDefinition>;
 
-export function nameOf(tool: ToolDefinition): string {
+/** A tool that a model can call. An MCP server is not one, but each of its tools is. */
+export type RunTool = Exclude<ToolDefinition, McpServer> | McpTool | { type: 'read_more'; name: string };
+
+type AnyTool = ToolDefinition | RunTool;
+
+export function nameOf(tool: AnyTool): string {
   return tool.name ?? tool.type;
 }
 
-export function findTool(tools: ToolDefinition[], name: string): ToolDefinition | undefined {
+export function findTool(tools: RunTool[], name: string): RunTool | undefined {
   return tools.find((tool) => nameOf(tool) === name);
 }
 
+export function secretsOf(tools: ToolDefinition[]): string[] {
+  return secretsIn(
+    tools.flatMap((tool) =>
+      tool.type === 'http' ? templatesOf(tool.request) : tool.type === 'mcp' ? templatesOf(tool) : [],
+    ),
+  );
+}
+
 /** Whether a call may be made again after a crash. The sandbox qualifies: a repeat starts from the same folder. */
-export function isIdempotent(tool: ToolDefinition): boolean {
+export function isIdempotent(tool: RunTool): boolean {
+  if (tool.type === 'mcp_tool') return tool.idempotent;
   return tool.type !== 'http' || (tool.idempotent ?? !['POST', 'PATCH'].includes(tool.request.method));
 }
 
-export function usesSandbox(tool: ToolDefinition): boolean {
+export function usesSandbox(tool: AnyTool): boolean {
   return canReadFiles(tool) || tool.type === 'code';
 }
 
 /** Whether the model can look into the working folder through this tool. */
-export function canReadFiles(tool: ToolDefinition): boolean {
+export function canReadFiles(tool: AnyTool): boolean {
   return tool.type === 'bash' || tool.type === 'code_interpreter';
 }
 
 /** Whether a call may change something outside Holdfast. */
-export function hasSideEffects(tool: ToolDefinition): boolean {
+export function hasSideEffects(tool: RunTool): boolean {
+  if (tool.type === 'mcp_tool') return !tool.readOnly;
   return tool.type === 'http' && (tool.idempotent === false || !['GET', 'HEAD'].includes(tool.request.method));
 }

@@ -1,20 +1,107 @@
-import { clip } from './clip.js';
-import type { Message } from './message.js';
+import { clip, startOf } from './clip.js';
+import type { RunFile } from './file.js';
+import type { Message, Objection, Reply, ToolCall } from './message.js';
 import type { RunState } from './run-state.js';
+import { type Passage, shrink } from './shrink.js';
+import { numberedSteps } from './step-numbers.js';
 
-/** How much of a tool's result a model is shown. The log keeps all of it. */
-const RESULT_CHARACTERS = 32_000;
+/** How much of a tool's result a model is shown at once. The log keeps all of it. */
+export const RESULT_CHARACTERS = 32_000;
 
-/** The conversation so far. It is asked for only when every call has its result. */
-export function transcriptOf({ plan, replies, results }: RunState): Message[] {
-  return [
-    { role: 'system', text: plan.prompt.system },
-    { role: 'user', text: plan.prompt.user, files: plan.files },
-    ...replies.flatMap((reply): Message[] => [
-      { role: 'assistant', ...reply },
-      ...reply.calls.map((call): Message => {
-        return { role: 'tool', call, text: clip(results.get(call.id)?.content ?? '', RESULT_CHARACTERS) };
-      }),
-    ]),
-  ];
+/** What one model can be shown. */
+export interface View {
+  /** The room for the messages, in estimated tokens, where that is known. */
+  tokens?: number;
+  /** Whether a file goes to the model as it is. */
+  attaches(file: RunFile): boolean;
+  /** The text that stands in for a file that doesn't, with how much of it to show. */
+  standIn(file: RunFile): { text: string; most: number } | undefined;
+}
+
+export interface Transcript {
+  messages: Message[];
+  /** Some text was cut, so the model needs the tool that reads on. */
+  isCut: boolean;
+}
+
+/** The conversation so far, as far as it fits. It is asked for only when every call has its result. */
+export function transcriptOf(state: RunState, view: View): Transcript {
+  const { plan, replies, results, readerName } = state;
+  let isCut = false;
+  const excerpt = (text: string, most: number, id: string): string => {
+    if (text.length <= most) return text;
+    isCut = true;
+    const kept = startOf(text, most);
+    const howToGoOn = `call ${readerName} with ${JSON.stringify({ id, offset: kept.length })}`;
+    return `${kept}\n[Cut here: only the first ${kept.length} characters of ${text.length} are shown. For the rest, ${howToGoOn}.]`;
+  };
+
+  const request: Passage = {
+    isEssential: true,
+    digest: () => [],
+    messages(most) {
+      const standIns = plan.files.flatMap((file, index) => {
+        const standIn = view.standIn(file);
+        if (!standIn) return [];
+        return `${file.storedName}:\n${excerpt(standIn.text, Math.min(most, standIn.most), `file-${index + 1}`)}`;
+      });
+      const text = [excerpt(plan.prompt.user, most, 'message-1'), ...standIns].join('\n\n');
+      return [
+        { role: 'system', text: plan.prompt.system },
+        { role: 'user', text, files: plan.files, attached: plan.files.filter(view.attaches) },
+      ];
+    },
+  };
+
+  const numbers = new Map(numberedSteps(replies).map(({ call, number }) => [call?.id, number]));
+  const turnOf = (reply: Reply, index: number): Passage => {
+    const isLatest = index === replies.length - 1;
+    const idOf = (call: ToolCall): string => `step-${numbers.get(call.id)}`;
+    return {
+      isEssential: isLatest,
+      digest() {
+        isCut = true;
+        const describe = (call: ToolCall): string => `${call.name} ${startOf(call.arguments, 80)}`;
+        return reply.calls.map((call) => `${idOf(call)}: ${describe(call)} → ${results.get(call.id)?.status}`);
+      },
+      messages: (most) => [
+        { role: 'assistant', ...shortened(reply, most, isLatest) },
+        ...reply.calls.map((call): Message => {
+          const { content = '', status } = results.get(call.id) ?? {};
+          const text = excerpt(content, Math.min(most, RESULT_CHARACTERS), idOf(call));
+          return { role: 'tool', call: { id: call.id, providerId: call.providerId }, text, isError: status !== 'ok' };
+        }),
+        ...(reply.objection ? [{ role: 'user' as const, text: wordsFor(reply.objection), files: [] }] : []),
+      ],
+    };
+  };
+
+  const messages = shrink([request, ...replies.map(turnOf)], view.tokens);
+  return { messages, isCut };
+}
+
+/** The text or the file that an id in a transcript stands for. */
+export function partOf({ plan, replies, results }: RunState, id: string): string | RunFile | undefined {
+  const [kind, number] = id.split('-');
+  if (kind === 'message') return number === '1' ? plan.prompt.user : undefined;
+  if (kind === 'file') return plan.files[Number(number) - 1];
+  const call = kind === 'step' ? numberedSteps(replies)[Number(number) - 1]?.call : undefined;
+  return call && results.get(call.id)?.content;
+}
+
+/** Reasoning is of no use to a provider unless it comes with its turn whole, and only the latest turn's is needed. */
+function shortened(reply: Reply, most: number, isLatest: boolean): Reply {
+  const { text, calls, origin, native } = reply;
+  const isWhole = text.length <= most && calls.every((call) => call.arguments.length <= most);
+  if (isWhole) return { text, calls, origin, native: isLatest || !Number.isFinite(most) ? native : undefined };
+  const shorten = (call: ToolCall): ToolCall =>
+    call.arguments.length <= most ? call : { ...call, arguments: JSON.stringify({ cut: clip(call.arguments, most) }) };
+  return { text: clip(text, most), calls: calls.map(shorten), origin };
+}
+
+function wordsFor({ by, reason }: Objection): string {
+  return by === 'schema'
+    ? `That answer does not fit the JSON Schema: ${reason}. Answer again, with one JSON object that does and nothing else.`
+    : `An evaluator found that your work does not yet complete the task. Its reason: ${JSON.stringify(reason)}\n` +
+        'Mend what it names, without repeating any action that has had its effect, and give your whole answer again.';
 }

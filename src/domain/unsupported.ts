@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { placeholdersIn } from './template.js';
 
 /**
  * A key of the agent file whose feature this version lacks. It is refused by name, since ignoring it would change
@@ -11,10 +10,3 @@ export function unsupported(feature: string, inert?: unknown): z.ZodOptional<z.Z
     .refine((value) => JSON.stringify(value) === JSON.stringify(inert), `${feature} not supported in this version`)
     .optional();
 }
-
-/** Text with `{{name}}` placeholders. */
-export const templateText = z.string().superRefine((text, context) => {
-  for (const name of placeholdersIn(text).filter((name) => name.startsWith('secrets.'))) {
-    context.addIssue({ code: 'custom', message: `{{${name}}}: secrets are not supported in this version` });
-  }
-});

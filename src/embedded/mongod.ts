@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { mkdir } from 'node:fs/promises';
 import { mongo } from 'mongoose';
 import type { DataFolder } from '../config/data-folder.js';
@@ -10,12 +11,16 @@ import type { ServiceSpec } from './supervisor.js';
 
 export type MongodPorts = { port: number };
 
-const REPLICA_SET = 'holdfast';
+const SET_FILE = 'mongodb/holdfast-set';
 const SERIES_FILE = 'mongodb/holdfast-series';
 const NOT_YET_INITIALIZED = 94;
 
-export function mongodUri({ port }: MongodPorts): string {
-  return `mongodb://${LOOPBACK}:${port}/holdfast?directConnection=true`;
+/**
+ * While mongod is down, another installation's may take its port. The driver refuses a server of another replica set,
+ * so that one's database, in which every run would seem deleted, is never taken for ours.
+ */
+export function mongodUri({ port }: MongodPorts, replicaSet?: string): string {
+  return `mongodb://${LOOPBACK}:${port}/holdfast?directConnection=true${replicaSet ? `&replicaSet=${replicaSet}` : ''}`;
 }
 
 /** mongod as a replica set of one, since only a replica set has change streams. */
@@ -23,30 +28,36 @@ export async function mongodSpec(
   settings: Settings,
   data: DataFolder,
   progress: Progress,
-): Promise<ServiceSpec<MongodPorts>> {
+): Promise<ServiceSpec<MongodPorts> & { replicaSet: string }> {
   // Another series would refuse the files, or upgrade them past what this one can open.
   const madeBy = await data.read(SERIES_FILE);
   const binary = await findBinary(mongodBinary(madeBy), settings.MONGOD_BIN, settings, progress);
   await mkdir(data.path('mongodb'), { recursive: true });
-  if (!madeBy) await data.writeNew(SERIES_FILE, await mongodSeries(binary));
+  if (!madeBy) {
+    await data.writeNew(SET_FILE, `holdfast-${randomBytes(4).toString('hex')}`);
+    await data.writeNew(SERIES_FILE, await mongodSeries(binary));
+  }
+  // A set can't be renamed, so one that was made before they had names of their own keeps the common one.
+  const replicaSet = (await data.read(SET_FILE)) ?? 'holdfast';
 
   return {
+    replicaSet,
     name: 'mongod',
     binary,
     usualPorts: { port: 27017 },
     stopMs: 20_000,
     args: ({ port }) => [
       ...['--dbpath', data.path('mongodb'), '--bind_ip', LOOPBACK, '--port', String(port), '--nounixsocket'],
-      ...['--replSet', REPLICA_SET, '--oplogSize', '256', '--wiredTigerCacheSizeGB', '0.5', '--quiet'],
+      ...['--replSet', replicaSet, '--oplogSize', '256', '--wiredTigerCacheSizeGB', '0.5', '--quiet'],
       ...['--setParameter', 'diagnosticDataCollectionEnabled=false'],
       // A stopping primary otherwise waits 15 s for clients to move to other members, of which there are none.
       ...['--setParameter', 'shutdownTimeoutMillisForSignaledShutdown=0'],
     ],
-    isReady: (ports, { pid }) => becomePrimary(ports, pid),
+    isReady: (ports, { pid }) => becomePrimary(ports, pid, replicaSet),
   };
 }
 
-async function becomePrimary(ports: MongodPorts, pid: number): Promise<boolean> {
+async function becomePrimary(ports: MongodPorts, pid: number, replicaSet: string): Promise<boolean> {
   const client = new mongo.MongoClient(mongodUri(ports), { serverSelectionTimeoutMS: 100, socketTimeoutMS: 10_000 });
   try {
     const admin = client.db('admin');
@@ -61,8 +72,7 @@ async function becomePrimary(ports: MongodPorts, pid: number): Promise<boolean> 
         await admin.command({ replSetReconfig: { ...config, members }, force: true });
       }
     } catch (error) {
-      if (codeOf(error) === NOT_YET_INITIALIZED)
-        await admin.command({ replSetInitiate: { _id: REPLICA_SET, members } });
+      if (codeOf(error) === NOT_YET_INITIALIZED) await admin.command({ replSetInitiate: { _id: replicaSet, members } });
     }
     return false;
   } finally {

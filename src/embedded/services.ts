@@ -39,7 +39,7 @@ export async function startServices(
   const addresses = (): ServiceAddresses => ({
     temporalAddress: temporal ? `${LOOPBACK}:${temporal.child.ports.grpc}` : (settings.TEMPORAL_ADDRESS as string),
     temporalUiUrl: settings.TEMPORAL_UI_URL ?? (temporal ? `http://${LOOPBACK}:${temporal.child.ports.ui}` : null),
-    mongodbUri: mongod ? mongodUri(mongod.child.ports) : (settings.MONGODB_URI as string),
+    mongodbUri: mongod ? mongodUri(mongod.child.ports, mongodAs.replicaSet) : (settings.MONGODB_URI as string),
   });
   let isUp = false;
   let written = Promise.resolve();

@@ -24,6 +24,7 @@ const STATUS: Record<RefusalCode, number> = {
   agent_not_published: 400,
   missing_key: 401,
   invalid_key: 401,
+  insufficient_balance: 402,
   forbidden: 403,
   not_found: 404,
   method_not_allowed: 405,

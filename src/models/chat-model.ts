@@ -1,6 +1,7 @@
 import type { BlobRef } from '../domain/file.js';
 import type { JsonObject } from '../domain/json.js';
 import type { Message, Reply } from '../domain/message.js';
+import type { Feature, ModelParameters } from '../domain/model-choice.js';
 import type { Usage } from '../domain/usage.js';
 
 export interface ToolOffer {
@@ -12,8 +13,11 @@ export interface ToolOffer {
 export interface ModelRequest {
   messages: Message[];
   tools: ToolOffer[];
-  /** Asks for one JSON object as the reply's text. */
-  json?: boolean;
+  parameters: ModelParameters;
+  /** Asks for one JSON object as the reply's text. The messages must ask too, since not every provider has such a mode. */
+  json?: { schema?: JsonObject };
+  /** What the provider has refused before. */
+  without: Feature[];
   readFile(content: BlobRef): Promise<Buffer>;
   onText(text: string): void;
   signal: AbortSignal;
@@ -29,13 +33,26 @@ export interface ChatModel {
   respond(request: ModelRequest): Promise<ModelResponse>;
 }
 
+export interface FailureFacts {
+  retryable: boolean;
+  status?: number;
+  retryAfterMs?: number;
+  /** The request is too long for the model. */
+  overflow?: boolean;
+  /** The part of the request that the provider won't take. */
+  refused?: Feature;
+  usage?: Usage;
+  /** The reply had begun. */
+  hasBegun?: boolean;
+}
+
 /** A failed attempt, classified where it happened. */
 export class ModelFailure extends Error {
   override readonly name = 'ModelFailure';
 
   constructor(
     message: string,
-    readonly facts: { retryable: boolean; retryAfterMs?: number; usage?: Usage },
+    readonly facts: FailureFacts,
   ) {
     super(message);
   }

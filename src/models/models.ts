@@ -1,38 +1,86 @@
-import { DEMO_MODEL } from '../domain/agent.js';
 import { Refusal } from '../domain/errors.js';
+import { DEMO_MODEL, type ModelChoice } from '../domain/model-choice.js';
+import { Catalogue, type ModelFacts } from './catalogue.js';
 import type { ChatModel } from './chat-model.js';
 import { DemoModel } from './demo/demo-model.js';
-import { OpenAiModel, type OpenAiSettings } from './openai/openai-model.js';
+import type { ModelOverrides } from './overrides.js';
+import { PRESETS, settingPrefix } from './presets.js';
+import { type Account, routeOf } from './route.js';
 import type { StreamTimeouts } from './stream-deadline.js';
+import { StreamedModel } from './streamed-model.js';
 
 export interface ModelSettings {
   defaultModel: string | undefined;
-  openai: OpenAiSettings;
+  /** By the prefix of their settings. */
+  accounts: Map<string, Account>;
+  overrides: ModelOverrides;
   timeouts: StreamTimeouts;
 }
 
-const DEFAULT_OPENAI_MODEL = 'openai/gpt-5.4-mini';
+/** A workspace's own account with a provider, if it has one. */
+export type OwnAccounts = (provider: string) => Account | undefined;
+
+export interface AvailableModel extends ModelFacts {
+  isOwnKey: boolean;
+  /** `guardedFetch` is used where the address is a workspace's. */
+  open(guardedFetch: typeof fetch): Promise<ChatModel>;
+}
+
+const DEMO: AvailableModel = {
+  isPriced: true,
+  contextTokens: undefined,
+  images: false,
+  pdfs: false,
+  isOwnKey: false,
+  open: async () => new DemoModel(),
+};
+
+const NOT_FOR_ANTHROPIC = ['seed', 'frequencyPenalty', 'presencePenalty'] as const;
 
 /** Finds a model by its name, `<provider>/<model>`. */
 export class Models {
-  constructor(private readonly settings: ModelSettings) {}
+  private readonly catalogue: Catalogue;
 
-  /** The model for agents that name none. */
-  get defaultName(): string {
-    return this.settings.defaultModel ?? (this.settings.openai.apiKey ? DEFAULT_OPENAI_MODEL : DEMO_MODEL);
+  constructor(private readonly settings: ModelSettings) {
+    this.catalogue = new Catalogue(settings.overrides);
   }
 
-  /** Refuses a model that can't be called. The demo model never stands in for one. */
-  get(name: string): ChatModel {
-    if (name === DEMO_MODEL) return new DemoModel();
-    const [provider, ...rest] = name.split('/');
-    const { openai, timeouts } = this.settings;
-    if (provider !== 'openai') {
-      throw new Refusal('model_unavailable', `Model "${name}": "${provider}" is not a provider; use openai/<model>`);
-    }
-    if (!openai.apiKey && !openai.baseUrl) {
-      throw new Refusal('model_unavailable', `Model "${name}" needs OPENAI_API_KEY, which is not set on the server`);
-    }
-    return new OpenAiModel(rest.join('/'), openai, timeouts);
+  /** The model for agents that name none: a current one of the first provider that has a key. */
+  defaultName(own?: OwnAccounts): string {
+    const { defaultModel, accounts } = this.settings;
+    const sources: OwnAccounts[] = [(provider) => accounts.get(settingPrefix(provider)), (provider) => own?.(provider)];
+    const keyed = sources.flatMap((accountOf) =>
+      [...PRESETS].flatMap(([provider, preset]) =>
+        preset.defaultModel && accountOf(provider)?.apiKey ? `${provider}/${preset.defaultModel}` : [],
+      ),
+    );
+    return defaultModel ?? keyed[0] ?? DEMO_MODEL;
+  }
+
+  knowsAddressOf(provider: string): boolean {
+    return Boolean(this.settings.accounts.get(settingPrefix(provider))?.baseUrl ?? PRESETS.get(provider)?.baseUrl);
+  }
+
+  /** Refuses a model that can't be called as it was chosen. The demo model never stands in for one. */
+  get({ name, parameters = {} }: ModelChoice, own?: OwnAccounts): AvailableModel {
+    if (name === DEMO_MODEL) return DEMO;
+    const { accounts, timeouts } = this.settings;
+    const [provider = ''] = name.split('/');
+    const route = routeOf(name, accounts.get(settingPrefix(provider)), own?.(provider));
+    const unfit = route.protocol === 'anthropic' && NOT_FOR_ANTHROPIC.find((key) => parameters[key] !== undefined);
+    if (unfit) throw new Refusal('model_unavailable', `Model "${name}" does not take the parameter ${unfit}`);
+
+    return {
+      ...this.catalogue.factsOf(route),
+      isOwnKey: route.isOwnKey,
+      open: async (guardedFetch) => {
+        // Each SDK is slow to load, and an API process needs neither.
+        const { protocol } = await (route.protocol === 'anthropic'
+          ? import('./anthropic/protocol.js')
+          : import('./openai/protocol.js'));
+        const send = route.isOwnAddress ? guardedFetch : fetch;
+        return new StreamedModel(route, protocol(route, send), this.catalogue, timeouts);
+      },
+    };
   }
 }

@@ -1,5 +1,3 @@
-import { ModelFailure } from './chat-model.js';
-
 export interface StreamTimeouts {
   firstChunkMs: number;
   idleMs: number;
@@ -18,8 +16,9 @@ export class StreamDeadline {
     return this.controller.signal;
   }
 
-  chunkArrived(): void {
-    this.arm(this.timeouts.idleMs, 'MODEL_IDLE_TIMEOUT_MS');
+  chunkArrived(isThinking = false): void {
+    if (isThinking) this.arm(this.timeouts.firstChunkMs, 'MODEL_FIRST_CHUNK_TIMEOUT_MS');
+    else this.arm(this.timeouts.idleMs, 'MODEL_IDLE_TIMEOUT_MS');
   }
 
   clear(): void {
@@ -29,7 +28,7 @@ export class StreamDeadline {
   private arm(ms: number, setting: string): void {
     this.clear();
     this.timer = setTimeout(() => {
-      this.controller.abort(new ModelFailure(`The model sent nothing for ${ms} ms (${setting})`, { retryable: true }));
+      this.controller.abort(new Error(`The model sent nothing for ${ms} ms (${setting})`));
     }, ms);
   }
 }

@@ -5,7 +5,7 @@ import { canonicalJson } from '../domain/json.js';
 import type { RunRow } from '../store/collections.js';
 import { neverBegan } from './end.js';
 import type { Engine } from './engine.js';
-import { checkTools, chooseModels, timeLimitOf } from './plan.js';
+import { provision } from './provision.js';
 import { type AcceptedRun, admit } from './start.js';
 
 /* A resume and a fork are both a new run whose first event holds results of an old one. The old one is only read. */
@@ -55,15 +55,14 @@ function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch): Pro
   const { kind, at, model = past.plan.model, idempotencyKey: key } = how;
   const { workspaceId, agentId, agentSlug, revisionId } = source;
   const { agent } = past.plan;
-  checkTools(engine, agent);
   const inherited = past.before(at);
   const origin = { kind, runId: source._id, step: at };
   const idempotency = key ? { key, fingerprint: canonicalJson([origin, model]) } : undefined;
   return admit(engine, {
     owner: { workspaceId, agentId, agentSlug, revisionId, surface: 'admin', keyId: null, origin, idempotency },
-    firstEvent: () => ({
+    firstEvent: async (workspace) => ({
       type: 'run_created',
-      plan: { ...past.plan, ...chooseModels(engine, agent, model), timeoutMs: timeLimitOf(engine, agent) },
+      plan: { ...past.plan, ...(await provision(engine, workspace, agent, model)) },
       inherited,
     }),
     // Copied, so that either run can be deleted without harm to the other.

@@ -55,9 +55,17 @@ export async function recordEnding(
   event: TerminalEvent,
   settled: boolean,
 ): Promise<void> {
+  await chargeInFull(engine, runId, event.ending);
   const freeKey = neverBegan(event.seq, event.ending);
   const before = await engine.store.runs.markEnded(runId, event.ending, event.at, { settled, freeKey });
   if (before?.slot !== undefined) await releaseHeldRuns(engine, before.workspaceId);
+}
+
+async function chargeInFull({ store }: Engine, runId: string, ending: Ending): Promise<void> {
+  const costUsd = ending.usage.costUsd ?? ending.knownCostUsd;
+  const run = costUsd ? await store.runs.get(runId) : null;
+  if (!run || !costUsd) return;
+  await store.ledger.charge(await store.workspaces.get(run.workspaceId), runId, costUsd, { isFinal: true });
 }
 
 /** A run whose start failed did nothing, so its idempotency key may start another. */
@@ -67,14 +75,20 @@ export function neverBegan(lastSeq: number, ending: Ending): boolean {
 
 /** However a run ends, it keeps the text, the files and the cost that it has so far. */
 function summarise(state: RunState, cause: Cause): Ending {
+  const { usage, knownCostUsd, unmeteredCalls } = state;
+  const json = cause.status === 'completed' ? state.answer?.json : undefined;
   const textSoFar = state.draft || state.replies.findLast((reply) => reply.text)?.text;
   const outcomes = { completed: state.verdict?.outcome ?? null, errored: 'fail', cancelled: null } as const;
   return {
     ...cause,
     outcome: outcomes[cause.status],
-    text: (cause.status === 'completed' ? state.answer?.text : textSoFar) || null,
+    text: (json ? JSON.stringify(json) : cause.status === 'completed' ? state.answer?.text : textSoFar) || null,
+    ...(json && { json }),
     artifacts: state.artifacts ?? unsavedArtifacts(state),
-    usage: state.usage,
+    usage,
+    ...(usage.costUsd === null && knownCostUsd > 0 && { knownCostUsd }),
+    ...(unmeteredCalls > 0 && { unmeteredCalls }),
+    ...(state.usedOwnKey && { ownKey: true }),
     turns: state.replies.length,
     durationMs: Math.max(0, Date.now() - (state.createdAt ?? Date.now())),
   };

@@ -1,11 +1,13 @@
-import { type Agent, DEMO_MODEL, parseAgent } from '../domain/agent.js';
+import { type Agent, parseAgent } from '../domain/agent.js';
 import { found, Refusal } from '../domain/errors.js';
 import type { RunPlan } from '../domain/event.js';
 import { resolveInputs } from '../domain/inputs.js';
+import { outputInstructions } from '../domain/output.js';
 import { writePrompt } from '../domain/prompt.js';
 import type { CheckedUpload } from '../files/uploads.js';
-import type { AgentRow } from '../store/collections.js';
+import type { AgentRow, WorkspaceRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
+import { provision } from './provision.js';
 
 export interface AgentRevision {
   row: AgentRow;
@@ -22,38 +24,21 @@ export async function loadRevision({ store }: Engine, row: AgentRow, wanted?: st
 }
 
 /** Makes every check that can refuse a run, before anything is stored. */
-export function planRun(
+export async function planRun(
   engine: Engine,
+  workspace: WorkspaceRow,
   agent: Agent,
   given: Record<string, string>,
   uploads: CheckedUpload[],
-): RunPlan {
-  checkTools(engine, agent);
+): Promise<RunPlan> {
   const inputs = resolveInputs(agent, given);
   const files = uploads.map(({ file }) => file);
+  const { system, user } = writePrompt(agent, inputs, files);
   return {
     agent,
-    ...chooseModels(engine, agent, agent.model ?? engine.models.defaultName),
+    ...(await provision(engine, workspace, agent)),
     inputs,
     files: files.map(({ preview: _preview, ...file }) => file),
-    prompt: writePrompt(agent, inputs, files),
-    timeoutMs: timeLimitOf(engine, agent),
+    prompt: { system: agent.outputSchema ? `${system}\n\n${outputInstructions(agent.outputSchema)}` : system, user },
   };
-}
-
-export function chooseModels({ models }: Engine, agent: Agent, model: string): Pick<RunPlan, 'model' | 'evaluator'> {
-  const { enabled, model: judge = model } = agent.evaluation;
-  const evaluator = enabled && model !== DEMO_MODEL ? judge : null;
-  models.get(model);
-  if (evaluator) models.get(evaluator);
-  return { model, evaluator };
-}
-
-export function checkTools({ tools }: Engine, agent: Agent): void {
-  const missing = tools.missingFor(agent.tools);
-  if (missing) throw new Refusal('tool_unavailable', missing);
-}
-
-export function timeLimitOf({ limits }: Engine, agent: Agent): number {
-  return Math.min(agent.limits.timeoutMs ?? limits.runTimeoutMs, limits.runTimeoutMs);
 }

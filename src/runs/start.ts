@@ -7,7 +7,7 @@ import { faultPoint } from '../domain/fault-point.js';
 import { canonicalJson } from '../domain/json.js';
 import type { CheckedUpload } from '../files/uploads.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
-import type { RunRow } from '../store/collections.js';
+import type { RunRow, WorkspaceRow } from '../store/collections.js';
 import { DELETION_DELAY_MS, type RunLog } from '../store/run-log.js';
 import { CHECK_EVERY_MS } from '../store/run-rows.js';
 import { sha256 } from '../store/secret-key.js';
@@ -15,6 +15,7 @@ import { releaseHeldRuns } from './concurrency.js';
 import { endRun, neverBegan, recordEnding } from './end.js';
 import type { Engine } from './engine.js';
 import { type AgentRevision, planRun } from './plan.js';
+import { requireBalance } from './provision.js';
 
 /** How long a start waits for Temporal. */
 const START_PATIENCE_MS = 10_000;
@@ -35,6 +36,8 @@ export interface AcceptedRun {
   isNew: boolean;
 }
 
+type FirstEvent = Extract<EventBody, { type: 'run_created' }>;
+
 /** A run to be made: whose it is, and how to write its beginning. */
 export interface Admission {
   owner: Pick<
@@ -42,7 +45,7 @@ export interface Admission {
     'workspaceId' | 'agentId' | 'agentSlug' | 'revisionId' | 'surface' | 'keyId' | 'idempotency' | 'origin'
   >;
   /** Throws a `Refusal` if the run can't be made. It isn't asked when the request repeats one that was accepted. */
-  firstEvent(): Extract<EventBody, { type: 'run_created' }>;
+  firstEvent(workspace: WorkspaceRow): Promise<FirstEvent>;
   storeBlobs(blobs: RunBlobs): Promise<void>;
 }
 
@@ -53,7 +56,10 @@ export function acceptRun(engine: Engine, request: StartRequest): Promise<Accept
   const idempotency = key ? { key, fingerprint: sha256(canonicalJson([agentId, inputs, sent])) } : undefined;
   return admit(engine, {
     owner: { workspaceId, agentId, agentSlug, revisionId: agent.revisionId, surface, keyId, idempotency },
-    firstEvent: () => ({ type: 'run_created', plan: planRun(engine, agent.definition, inputs, uploads) }),
+    firstEvent: async (workspace) => ({
+      type: 'run_created',
+      plan: await planRun(engine, workspace, agent.definition, inputs, uploads),
+    }),
     async storeBlobs(blobs) {
       for (const { path, hash } of uploads.flatMap((upload) => upload.blobs)) await blobs.putFile(path, hash);
     },
@@ -67,19 +73,20 @@ export function acceptRun(engine: Engine, request: StartRequest): Promise<Accept
  */
 export async function admit(engine: Engine, { owner, firstEvent, storeBlobs }: Admission): Promise<AcceptedRun> {
   const { store } = engine;
-  let event: ReturnType<typeof firstEvent> | undefined;
+  const workspace = await store.workspaces.get(owner.workspaceId);
+  let event: FirstEvent | undefined;
   let row = await earlierRun(engine, owner);
   while (!row) {
-    event ??= firstEvent();
-    const isHeld = (await store.workspaces.concurrencyLimitOf(owner.workspaceId)) !== null;
-    const fresh = newRow(owner, event.plan.timeoutMs, isHeld);
+    event ??= await firstEvent(workspace);
+    await requireBalance(engine, workspace, event.plan.agent);
+    const fresh = newRow(owner, event.plan.timeoutMs, workspace.maxConcurrentRuns !== null);
     row = (await store.runs.insert(fresh)) ? fresh : await earlierRun(engine, owner);
   }
   faultPoint('start:row-saved');
 
   const log = await store.openLog(row._id);
   if (log.state.seq > 0) return { row, log, isNew: false };
-  const first = event ?? firstEvent();
+  const first = event ?? (await firstEvent(workspace));
   const began = Date.now();
   let isNew: boolean;
   try {

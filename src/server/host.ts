@@ -17,11 +17,12 @@ export interface Host {
 export async function openHost(settings: Settings, lifetime: Lifetime): Promise<Host> {
   const models = new Models({
     defaultModel: settings.HOLDFAST_MODEL,
-    openai: { apiKey: settings.OPENAI_API_KEY, baseUrl: settings.OPENAI_BASE_URL },
+    accounts: settings.accounts,
+    overrides: settings.HOLDFAST_MODEL_OVERRIDES,
     timeouts: { firstChunkMs: settings.MODEL_FIRST_CHUNK_TIMEOUT_MS, idleMs: settings.MODEL_IDLE_TIMEOUT_MS },
   });
   try {
-    models.get(models.defaultName);
+    models.get({ name: models.defaultName() });
   } catch (error) {
     throw new SetupError(`Bad setting. HOLDFAST_MODEL: ${messageOf(error)}`);
   }

@@ -6,7 +6,10 @@ import type { Collections, InstallationRow } from './collections.js';
 export type Migration = (collections: Collections) => Promise<void>;
 
 /** The first entry takes format 1 to format 2, and so on. */
-const MIGRATIONS: Migration[] = [];
+const MIGRATIONS: Migration[] = [
+  // Format 2 only adds to format 1. Its number keeps out a release that would ignore budgets and new kinds of event.
+  async () => undefined,
+];
 
 const ONLY_ROW = { _id: 'installation' } as const;
 

@@ -1,4 +1,12 @@
-import { createCipheriv, createHash, createHmac, hkdfSync, randomBytes, timingSafeEqual } from 'node:crypto';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createHmac,
+  hkdfSync,
+  randomBytes,
+  timingSafeEqual,
+} from 'node:crypto';
 
 export function sha256(text: string): string {
   return createHash('sha256').update(text).digest('hex');
@@ -28,11 +36,27 @@ export class SecretKey {
     return sameSecret(this.sign(text), signature);
   }
 
-  /** AES-256-GCM, as `nonce.ciphertext.tag` in base64url. */
-  seal(text: string): string {
+  /** AES-256-GCM, as `nonce.ciphertext.tag` in base64url. It opens only for the same `place`, so it can't be moved to another. */
+  seal(text: string, place = ''): string {
     const nonce = randomBytes(12);
-    const cipher = createCipheriv('aes-256-gcm', this.sealing, nonce);
+    const cipher = createCipheriv('aes-256-gcm', this.sealing, nonce).setAAD(Buffer.from(place));
     const sealed = Buffer.concat([cipher.update(text), cipher.final()]);
     return [nonce, sealed, cipher.getAuthTag()].map((part) => part.toString('base64url')).join('.');
+  }
+
+  /** Undefined if it was sealed under another key, or has been altered. */
+  unseal(sealed: string, place = ''): string | undefined {
+    const [nonce, body, tag] = sealed.split('.').map((part) => Buffer.from(part, 'base64url')) as [
+      Buffer,
+      Buffer,
+      Buffer,
+    ];
+    try {
+      const cipher = createDecipheriv('aes-256-gcm', this.sealing, nonce, { authTagLength: 16 });
+      cipher.setAAD(Buffer.from(place)).setAuthTag(tag);
+      return Buffer.concat([cipher.update(body), cipher.final()]).toString();
+    } catch {
+      return undefined;
+    }
   }
 }

@@ -7,10 +7,12 @@ import { defineCollections } from './collections.js';
 import { Events } from './events.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
+import { Ledger } from './ledger.js';
 import { RateLimits } from './rate-limits.js';
 import { RunLog } from './run-log.js';
 import { RunRows } from './run-rows.js';
 import type { SecretKey } from './secret-key.js';
+import { Secrets } from './secrets.js';
 import { Wakeups } from './wakeups.js';
 import { Workers } from './workers.js';
 import { Workspaces } from './workspaces.js';
@@ -19,6 +21,8 @@ import { Workspaces } from './workspaces.js';
 export interface Store {
   installation: Installation;
   workspaces: Workspaces;
+  secrets: Secrets;
+  ledger: Ledger;
   agents: Agents;
   keys: Keys;
   runs: RunRows;
@@ -49,6 +53,8 @@ export async function openStore(
   return {
     installation,
     workspaces: new Workspaces(collections.workspaces, secretKey),
+    secrets: new Secrets(collections.secrets, secretKey),
+    ledger: new Ledger(collections),
     agents: new Agents(collections),
     keys: new Keys(collections.keys),
     runs: new RunRows(collections.runs),

@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Model } from 'mongoose';
+import { Refusal } from '../domain/errors.js';
 import type { WorkspaceRow } from './collections.js';
 import { insertUnique } from './database.js';
 import type { SecretKey } from './secret-key.js';
@@ -11,10 +12,20 @@ export class Workspaces {
   ) {}
 
   /** Returns nothing if the slug is taken. */
-  async create(slug: string, maxConcurrentRuns: number | null = null): Promise<WorkspaceRow | undefined> {
+  async create(
+    slug: string,
+    maxConcurrentRuns: number | null = null,
+    balanceUsd: number | null = null,
+  ): Promise<WorkspaceRow | undefined> {
     const webhookSecret = this.secretKey.seal(`whsec_${randomBytes(32).toString('base64')}`);
     const row: WorkspaceRow = { _id: randomUUID(), slug, webhookSecret, maxConcurrentRuns, createdAt: new Date() };
+    if (balanceUsd !== null) row.checkpoint = { usd: balanceUsd, at: new Date(0) };
     return (await insertUnique(this.rows, row)) ? row : undefined;
+  }
+
+  /** Workspaces are never deleted, so an id that Holdfast has stored always names one. */
+  get(id: string): Promise<WorkspaceRow> {
+    return this.rows.findById(id).orFail().lean();
   }
 
   bySlug(slug: string): Promise<WorkspaceRow | null> {
@@ -27,6 +38,36 @@ export class Workspaces {
 
   async setConcurrencyLimit(id: string, maxConcurrentRuns: number | null): Promise<void> {
     await this.rows.updateOne({ _id: id }, { maxConcurrentRuns });
+  }
+
+  async setAccount(
+    _id: string,
+    name: string,
+    { apiKey, baseUrl }: { apiKey: string; baseUrl?: string },
+  ): Promise<void> {
+    const sealedKey = this.secretKey.seal(apiKey, `${_id}/${name}/${baseUrl}`);
+    const entry = { name, sealedKey, ...(baseUrl && { baseUrl }), updatedAt: new Date() };
+    const others = {
+      $filter: { input: { $ifNull: ['$providers', []] }, cond: { $ne: ['$$this.name', { $literal: name }] } },
+    };
+    const providers = { $concatArrays: [others, [{ $literal: entry }]] };
+    await this.rows.updateOne({ _id }, [{ $set: { providers } }], { updatePipeline: true });
+  }
+
+  async removeAccount(_id: string, name: string): Promise<boolean> {
+    return (await this.rows.updateOne({ _id }, { $pull: { providers: { name } } })).modifiedCount > 0;
+  }
+
+  /** Looks up the workspace's own account with a provider. One that can't be opened must not fall to the server's key. */
+  accountsOf({ _id, providers }: WorkspaceRow): (provider: string) => { apiKey: string; baseUrl?: string } | undefined {
+    return (provider) => {
+      const { sealedKey, baseUrl } = providers?.find(({ name }) => name === provider) ?? {};
+      if (!sealedKey) return undefined;
+      const apiKey = this.secretKey.unseal(sealedKey, `${_id}/${provider}/${baseUrl}`);
+      if (apiKey !== undefined) return { apiKey, baseUrl };
+      const cause = 'was saved under another HOLDFAST_SECRET_KEY; set it again';
+      throw new Refusal('model_unavailable', `The workspace's own key for "${provider}" ${cause}`);
+    };
   }
 
   list(): Promise<WorkspaceRow[]> {

@@ -1,17 +1,20 @@
 import type { JsonObject } from '../domain/json.js';
-import { asText, fillTemplate, placeholdersIn } from '../domain/template.js';
-import { type HttpToolDefinition, isWholeUrlPlaceholder } from '../domain/tool-definition.js';
-import { NotSent, type OutboundRequest } from './egress/egress.js';
+import { asText } from '../domain/template.js';
+import type { HttpToolDefinition } from '../domain/tool-definition.js';
+import { argumentsIn } from '../domain/tools/address.js';
+import type { OutboundRequest } from './egress/egress.js';
+import { fillAddress } from './fill-address.js';
 
-/** Builds a tool's request so that the model's arguments stay data: none can add a path segment, a query or a header. */
-export function buildRequest({ request }: HttpToolDefinition, args: JsonObject, callId: string): OutboundRequest {
-  const textOf = (name: string): string => {
-    if (!Object.hasOwn(args, name)) throw new NotSent(`the argument "${name}" is missing`);
-    return Buffer.from(asText(args[name])).toString();
-  };
-
-  const url = buildUrl(request.url, textOf);
-  const inUrl = placeholdersIn(request.url);
+/** Arguments that aren't used in the URL are the JSON body, or the query of a request that has none. */
+export function buildRequest(
+  { request }: HttpToolDefinition,
+  args: JsonObject,
+  secrets: ReadonlyMap<string, string>,
+  callId: string,
+): OutboundRequest {
+  const argument = (name: string): string | undefined => (Object.hasOwn(args, name) ? asText(args[name]) : undefined);
+  const { url, headers: privateHeaders } = fillAddress(request, secrets, argument);
+  const inUrl = argumentsIn([request.url]);
   const rest = Object.entries(args).filter(([name]) => !inUrl.includes(name));
   const headers: Record<string, string> = { 'user-agent': 'holdfast', 'idempotency-key': callId };
 
@@ -25,26 +28,5 @@ export function buildRequest({ request }: HttpToolDefinition, args: JsonObject, 
     body = JSON.stringify(Object.fromEntries(rest));
     headers['content-type'] = 'application/json';
   }
-
-  const privateHeaders: Record<string, string> = {};
-  for (const [name, template] of Object.entries(request.headers)) {
-    const value = fillTemplate(template, textOf);
-    if (/[^\t\x20-\x7e\xa0-\xff]/.test(value)) {
-      throw new NotSent(`the header ${name} would hold a line break or a character outside Latin-1`);
-    }
-    privateHeaders[name.toLowerCase()] = value;
-  }
   return { method: request.method, url, headers, privateHeaders, body };
-}
-
-function buildUrl(template: string, textOf: (name: string) => string): URL {
-  const isWhole = isWholeUrlPlaceholder(template);
-  const filled = fillTemplate(template, (name) => (isWhole ? textOf(name) : encodeURIComponent(textOf(name))));
-  // Encoding leaves dots alone, and a URL parser would resolve them to another path. So would an empty segment.
-  const segmentsOf = (url: string): string[] => (url.split(/[?#]/)[0] ?? '').split('/');
-  const planned = segmentsOf(template);
-  const escapes = segmentsOf(filled).some((segment, at) => segment !== planned[at] && /^\.{0,2}$/.test(segment));
-  if (escapes && !isWhole) throw new NotSent('an argument in the path of the URL is empty, "." or ".."');
-  if (!URL.canParse(filled)) throw new NotSent('the arguments do not make a valid URL');
-  return new URL(filled);
 }

@@ -1,10 +1,9 @@
-import { rootCauseOf } from '../domain/errors.js';
 import type { ToolResult } from '../domain/message.js';
 import { type HttpToolDefinition, isIdempotent } from '../domain/tool-definition.js';
-import { unknownOutcome } from '../domain/unknown-outcome.js';
 import { decodeText } from '../files/decode-text.js';
-import { type Egress, NotSent, type OutboundResponse } from './egress/egress.js';
+import type { Egress, OutboundResponse } from './egress/egress.js';
 import { buildRequest } from './http-request.js';
+import { noAnswer } from './no-answer.js';
 import type { Tool } from './tool.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -15,20 +14,15 @@ export function httpTool(definition: HttpToolDefinition, egress: Egress): Tool {
   return {
     description: `Makes an HTTP ${definition.request.method} request.`,
     parameters: definition.parameters,
-    async call(args, { callId, signal }) {
+    async call(args, { callId, secrets, signal }) {
       try {
-        const request = buildRequest(definition, args, callId);
+        const request = buildRequest(definition, args, secrets, callId);
         const response = await egress.send(request, { repeatable, timeoutMs, signal });
         // Half a body is kept only where the call can't be made again.
         if (repeatable && response.note) signal.throwIfAborted();
         return { result: describe(response) };
       } catch (error) {
-        if (error instanceof NotSent) {
-          return { result: { status: 'failed', content: `The request was not sent: ${error.message}.` } };
-        }
-        if (!repeatable) return { result: unknownOutcome(rootCauseOf(error)) };
-        signal.throwIfAborted();
-        return { result: { status: 'failed', content: `The request got no response: ${rootCauseOf(error)}.` } };
+        return { result: noAnswer(error, repeatable, signal) };
       }
     },
   };

@@ -10,6 +10,10 @@ export interface CallContext {
   folder: Folder;
   blobs: RunBlobs;
   workspaceId(): Promise<string>;
+  /** The caller takes these out of the result. */
+  secrets: ReadonlyMap<string, string>;
+  /** The whole of a text that the transcript shows in part. */
+  textOf(id: string): Promise<string | undefined>;
   signal: AbortSignal;
 }
 

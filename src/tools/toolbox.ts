@@ -1,7 +1,7 @@
 import { type JsonObject, parseJsonObject } from '../domain/json.js';
 import { checkAgainst } from '../domain/json-schema.js';
 import type { ToolCall } from '../domain/message.js';
-import { findTool, isIdempotent, nameOf, type ToolDefinition } from '../domain/tool-definition.js';
+import { findTool, isIdempotent, nameOf, type RunTool, type ToolDefinition } from '../domain/tool-definition.js';
 import type { ToolOffer } from '../models/chat-model.js';
 import { bashTool } from './bash.js';
 import { codeTool } from './code.js';
@@ -10,6 +10,9 @@ import { currentDateTool } from './current-date.js';
 import type { Egress } from './egress/egress.js';
 import { googleSearchTool } from './google-search.js';
 import { httpTool } from './http.js';
+import type { Listing } from './mcp/list.js';
+import { mcpTool } from './mcp.js';
+import { readMoreTool } from './read-more.js';
 import type { Sandbox } from './sandbox/sandbox.js';
 import type { WebSearch } from './search/web-search.js';
 import type { Tool } from './tool.js';
@@ -30,19 +33,41 @@ export interface ToolMeans {
 export class Toolbox {
   constructor(private readonly means: ToolMeans) {}
 
-  offer(definitions: ToolDefinition[]): ToolOffer[] {
+  get guardedFetch(): typeof fetch {
+    return this.means.egress.fetch;
+  }
+
+  async list(
+    definitions: ToolDefinition[],
+    secrets: ReadonlyMap<string, string>,
+    signal: AbortSignal,
+  ): Promise<Listing> {
+    const { listMcpTools } = await import('./mcp/list.js');
+    return listMcpTools(definitions, { egress: this.means.egress, secrets, signal });
+  }
+
+  offer(definitions: RunTool[]): ToolOffer[] {
     return definitions.map((definition) => {
       const { description, parameters } = this.build(definition);
-      return { name: nameOf(definition), description: definition.description ?? description, parameters };
+      return {
+        name: nameOf(definition),
+        description: ('description' in definition && definition.description) || description,
+        parameters,
+      };
     });
   }
 
   /** Checks a model's call. A problem is worded for the model, which can then mend it. */
-  prepare(definitions: ToolDefinition[], call: ToolCall): PreparedCall {
+  prepare(definitions: RunTool[], call: ToolCall): PreparedCall {
     const definition = findTool(definitions, call.name);
     if (!definition) {
       return {
-        problem: `There is no tool named "${call.name}". The tools are: ${definitions.map(nameOf).join(', ') || 'none'}.`,
+        problem: `There is no tool named "${call.name}". The tools are: ${
+          definitions
+            .filter(({ type }) => type !== 'read_more')
+            .map(nameOf)
+            .join(', ') || 'none'
+        }.`,
       };
     }
     const given = parseJsonObject(call.arguments);
@@ -53,7 +78,7 @@ export class Toolbox {
     return { tool, args: checked.value, idempotent: isIdempotent(definition) };
   }
 
-  private build(definition: ToolDefinition): Tool {
+  private build(definition: RunTool): Tool {
     const { sandbox, egress, pages, search } = this.means;
     switch (definition.type) {
       case 'bash':
@@ -68,6 +93,10 @@ export class Toolbox {
         return webScraperTool(definition, egress, pages);
       case 'google_search':
         return googleSearchTool(definition, search);
+      case 'mcp_tool':
+        return mcpTool(definition, egress);
+      case 'read_more':
+        return readMoreTool();
       case 'current_date':
         return currentDateTool();
     }

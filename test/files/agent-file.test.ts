@@ -46,7 +46,7 @@ test.each(
     ['inputs: {reference_files: {}}', 'inputs.reference_files: is a reserved name'],
     ['inputs: {}\ninputSchema: {type: object}', 'inputSchema: an agent has either'],
     ['inputSchema: {type: object, properties: {a: {type: text}}}', 'inputSchema: is not a valid JSON Schema'],
-    ['tools: [{type: mcp}]', 'tools[0].type: "mcp" is not a tool type'],
+    ['tools: [{type: telnet}]', 'tools[0].type: "telnet" is not a tool type'],
     ['tools: [bash]', 'tools[0]: expected object'],
     ['tools: [{type: bash}, {type: bash}]', 'tools[1].name: another tool is already named "bash"'],
     ['tools: [{type: http}]', 'tools[0].name: is required; tools[0].request: is required'],
@@ -74,14 +74,9 @@ test('a file in another code page is read if there is enough to go by, and is ot
 });
 
 test.each([
-  ['fallbackModels: [openai/gpt-4o]', 'fallbackModels'],
-  ['outputSchema: {type: object}', 'outputSchema'],
   ['visibility: public', 'visibility'],
-  ['limits: {maxCostUsd: 2}', 'limits.maxCostUsd'],
-  ['evaluation: {maxRevisions: 1}', 'evaluation.maxRevisions'],
   ['tools: [{type: bash, requiresApproval: true}]', 'tools[0].requiresApproval'],
   [http('onUnknown: ask, request: {url: "https://a.example"}'), 'tools[0].onUnknown'],
-  [http('request: {url: "https://a.example", headers: {A: "{{secrets.KEY}}"}}'), 'tools[0].request.headers.A'],
 ])('%s is refused by name, never ignored', async (line, name) => {
   const { message } = await read(BASE + line).catch((error) => error);
   expect(message).toContain(`agent.yaml: ${name}: `);

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { connectDatabase } from '../../src/store/database.js';
+import { asUnavailable, connectDatabase } from '../../src/store/database.js';
 import { eventually } from '../support/environment.js';
 import { freshDatabaseUri } from '../support/installation.js';
 
@@ -32,4 +32,11 @@ test('an operation settles, at whichever turn of the event loop its socket is cl
   }
 
   expect(settled).toBe(6);
+});
+
+test("an embedded mongod's address names its own replica set, and another's at that port is refused", async () => {
+  const ours = freshDatabaseUri();
+  expect(ours).toMatch(/replicaSet=holdfast-[0-9a-f]{8}$/);
+  const failure = await connectDatabase(ours.replace(/[0-9a-f]{8}$/, 'another')).catch((error) => error);
+  expect(asUnavailable(failure)?.message).toMatch(/MongoDB is unavailable/);
 });

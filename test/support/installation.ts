@@ -30,7 +30,7 @@ export class Installation {
   private agents = 0;
   private closers = [];
 
-  /** With `embedded`, it has a Temporal and a MongoDB of its own in place of the shared ones. */
+  /** `settings` may be a function of the scripted model's address. With `embedded`, it has a Temporal and a MongoDB of its own in place of the shared ones. */
   static async create(settings = {}, { embedded = false } = {}) {
     const self = new Installation();
     const { temporalAddress, temporalUiUrl } = inject('shared');
@@ -48,7 +48,7 @@ export class Installation {
       HOLDFAST_ALLOW_HOSTS: '127.0.0.1',
       PORT: '0',
       SHUTDOWN_GRACE_MS: '200',
-      ...settings,
+      ...(typeof settings === 'function' ? settings(self.model.url) : settings),
     };
     return self;
   }
@@ -246,7 +246,7 @@ export class Installation {
 export function useHoldfast(settings?, command = 'start') {
   let installation;
   beforeAll(async () => {
-    installation = await Installation.create(typeof settings === 'function' ? settings() : settings, {
+    installation = await Installation.create(settings, {
       embedded: command === 'services',
     });
     await installation.start(command);

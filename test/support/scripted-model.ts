@@ -67,8 +67,14 @@ export async function scriptedModel() {
   };
   return {
     settings: { OPENAI_API_KEY: 'sk-test-key', OPENAI_BASE_URL: `${server.url}/v1` },
+    url: server.url,
     close: server.close,
     script: (...turns) => add({ turns, requests: [] }),
+    /** A script that is served under another provider's name. */
+    on(provider, ...turns) {
+      const script = add({ turns, requests: [] });
+      return { ...script, model: script.model.replace('openai', provider) };
+    },
     named: (name, ...turns) => add({ turns, requests: [] }, name),
     /** A model that answers any number of requests with one function. */
     always: (always, name?) => add({ turns: [], always, requests: [] }, name),

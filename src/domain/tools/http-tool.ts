@@ -1,25 +1,9 @@
 import { z } from 'zod';
 import { propertiesOf } from '../json-schema.js';
-import { fillTemplate, placeholdersIn } from '../template.js';
-import { templateText, unsupported } from '../unsupported.js';
+import { secretsIn } from '../secrets.js';
+import { unsupported } from '../unsupported.js';
+import { addressKeys, argumentsIn, isHostChosenByModel, templatesOf } from './address.js';
 import { everyTool, parameters, timeoutMs, toolName } from './common-keys.js';
-
-const headerName = z
-  .string()
-  .regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name')
-  .refine(
-    (name) => !/^(idempotency-key|content-length|transfer-encoding|connection|keep-alive|upgrade|expect)$/i.test(name),
-    'is set by Holdfast',
-  );
-
-/** True for a URL that is one placeholder and nothing else, where the model supplies the whole address. */
-export function isWholeUrlPlaceholder(url: string): boolean {
-  return /^\{\{[^{}]+\}\}$/.test(url) && placeholdersIn(url).length === 1;
-}
-
-function isUrlTemplate(url: string): boolean {
-  return isWholeUrlPlaceholder(url) || (/^https?:\/\//i.test(url) && URL.canParse(fillTemplate(url, () => '1')));
-}
 
 export const httpTool = z
   .strictObject({
@@ -33,22 +17,20 @@ export const httpTool = z
         .toUpperCase()
         .pipe(z.enum(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']))
         .default('GET'),
-      url: templateText.refine(isUrlTemplate, 'must be an http:// or https:// URL'),
-      headers: z.record(headerName, templateText).default({}),
+      ...addressKeys,
     }),
     idempotent: z.boolean().optional(),
     onUnknown: unsupported('asking a person about an unknown outcome is'),
     timeoutMs,
   })
   .superRefine(({ request, parameters }, context) => {
+    const refuse = (message: string): void => context.addIssue({ code: 'custom', path: ['request'], message });
     const declared = propertiesOf(parameters);
-    for (const name of [request.url, ...Object.values(request.headers)].flatMap(placeholdersIn)) {
-      if (declared.has(name) || name.startsWith('secrets.')) continue;
-      context.addIssue({
-        code: 'custom',
-        path: ['request'],
-        message: `{{${name}}} is not one of the tool's parameters`,
-      });
+    for (const name of argumentsIn(templatesOf(request)).filter((name) => !declared.has(name))) {
+      refuse(`{{${name}}} is not one of the tool's parameters`);
+    }
+    if (secretsIn(templatesOf(request)).length > 0 && isHostChosenByModel(request.url)) {
+      refuse('a tool that sends a secret must not let the model choose its host');
     }
   });
 

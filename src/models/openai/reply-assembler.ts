@@ -1,79 +1,92 @@
-import { randomUUID } from 'node:crypto';
 import type { ChatCompletionChunk } from 'openai/resources/chat/completions';
-import type { CompletionUsage } from 'openai/resources/completions';
+import { isJsonObject, type JsonObject } from '../../domain/json.js';
 import type { Reply } from '../../domain/message.js';
-import { UNKNOWN_USAGE, type Usage } from '../../domain/usage.js';
+import type { Usage } from '../../domain/usage.js';
+import { finishCalls, type StreamedCall } from '../streamed-calls.js';
+import type { Assembler, Finish } from '../streamed-model.js';
+import { type ReportedUsage, readUsage } from './usage.js';
 
-type CallDelta = Partial<ChatCompletionChunk.Choice.Delta.ToolCall>;
+export type Chunk = Partial<ChatCompletionChunk> & { x_groq?: { usage?: ReportedUsage; error?: string } };
+type CallDelta = Partial<ChatCompletionChunk.Choice.Delta.ToolCall> & { extra_content?: unknown };
 
-interface OpenCall {
-  index: number | undefined;
-  id: string;
-  name: string;
-  arguments: string;
-}
+const FINISHES: Record<string, Finish> = { length: 'length', content_filter: 'filtered' };
 
-/** Builds one reply from the chunks of a Chat Completions stream, as OpenAI and its many imitators cut them. */
-export class ReplyAssembler {
-  finishReason: string | undefined;
+/** Builds one reply from the chunks of a Chat Completions stream, however a server cuts them. */
+export class ReplyAssembler implements Assembler<Chunk> {
+  finish: Finish | undefined;
   usage: Usage | undefined;
+  tier: string | undefined;
   private text = '';
-  private readonly calls: OpenCall[] = [];
+  private readonly calls: (StreamedCall & { index: number | undefined })[] = [];
+  /** Reasoning, under the names that the provider gave it. */
+  private readonly native: JsonObject = {};
 
-  /** Returns the text that the chunk adds. */
-  add(chunk: Partial<ChatCompletionChunk>): string {
-    if (chunk.usage) this.usage = readUsage(chunk.usage);
-    const choice = chunk.choices?.[0];
-    this.finishReason = choice?.finish_reason || this.finishReason;
-    for (const delta of choice?.delta?.tool_calls ?? []) {
-      const call = this.callFor(delta);
-      call.id ||= delta.id ?? '';
-      call.name ||= delta.function?.name ?? '';
-      call.arguments += delta.function?.arguments ?? '';
+  add(chunk: Chunk): string {
+    const reported = chunk.usage ?? chunk.x_groq?.usage;
+    if (reported) this.usage = readUsage(reported);
+    this.tier = chunk.service_tier ?? this.tier;
+    const { delta, finish_reason: reason } = chunk.choices?.[0] ?? {};
+    if (chunk.x_groq?.error || String(reason) === 'error')
+      throw new Error(chunk.x_groq?.error ?? 'it reported an error');
+    if (reason) this.finish = FINISHES[reason] ?? 'done';
+    if (!delta) return '';
+
+    this.addReasoning(delta as JsonObject);
+    for (const part of (delta.tool_calls ?? []) as CallDelta[]) {
+      const call = this.callFor(part);
+      call.providerId ||= part.id ?? '';
+      call.name ||= part.function?.name ?? '';
+      const args: unknown = part.function?.arguments ?? '';
+      call.arguments += typeof args === 'string' ? args : JSON.stringify(args);
+      if (part.extra_content) call.native = { extra_content: part.extra_content };
     }
-    const text = choice?.delta?.content || choice?.delta?.refusal || '';
+    const text = delta.content || delta.refusal || '';
     this.text += text;
     return text;
   }
 
   /** Calls count because they exist, whatever the finish reason says. */
   reply(): Reply {
-    const calls = this.calls.map((call, position) => {
-      const id = randomUUID();
-      const isUsable = call.id !== '' && this.calls.findIndex((other) => other.id === call.id) === position;
-      return {
-        id,
-        providerId: isUsable ? call.id : `call_${id.replaceAll('-', '')}`,
-        name: call.name,
-        arguments: call.arguments.trim() || '{}',
-      };
-    });
-    return { text: this.text, calls };
+    const { text, native } = this;
+    const calls = finishCalls(this.calls, this.finish === 'length');
+    return { text, calls, ...(Object.keys(native).length > 0 && { native }) };
+  }
+
+  private addReasoning(delta: JsonObject): void {
+    const { native } = this;
+    for (const name of ['reasoning_content', 'reasoning']) {
+      if (typeof delta[name] === 'string' && delta[name]) native[name] = `${native[name] ?? ''}${delta[name]}`;
+    }
+    if (delta.extra_content) native.extra_content = delta.extra_content;
+    for (const detail of [delta.reasoning_details].flat().filter(isJsonObject)) {
+      native.reasoning_details ??= [];
+      addDetail(native.reasoning_details as JsonObject[], detail);
+    }
   }
 
   /** A delta extends the latest call that neither its id nor its index rules out. Else it opens a new one. */
-  private callFor(delta: CallDelta): OpenCall {
+  private callFor(delta: CallDelta): StreamedCall {
     const index = delta.index ?? undefined;
     const known = this.calls.findLast(
       (call) =>
-        (!delta.id || !call.id || call.id === delta.id) &&
+        (!delta.id || !call.providerId || call.providerId === delta.id) &&
         (index === undefined || call.index === undefined || call.index === index),
     );
     if (known) return known;
-    const call: OpenCall = { index, id: '', name: '', arguments: '' };
+    const call = { index, providerId: '', name: '', arguments: '' };
     this.calls.push(call);
     return call;
   }
 }
 
-function readUsage(reported: Partial<CompletionUsage>): Usage {
-  const { prompt_tokens: input, completion_tokens: output } = reported;
-  if (typeof input !== 'number' || typeof output !== 'number') return UNKNOWN_USAGE;
-  return {
-    inputTokens: input,
-    cachedInputTokens: reported.prompt_tokens_details?.cached_tokens ?? 0,
-    outputTokens: output,
-    reasoningTokens: reported.completion_tokens_details?.reasoning_tokens ?? 0,
-    costUsd: null,
-  };
+/** A block of reasoning comes in pieces, with its signature last, and is accepted back only whole. */
+function addDetail(details: JsonObject[], detail: JsonObject): void {
+  const last = details.at(-1);
+  const field = { 'reasoning.text': 'text', 'reasoning.summary': 'summary' }[String(detail.type)];
+  if (!field || !last || last.type !== detail.type || last.index !== detail.index || last.signature) {
+    details.push({ ...detail });
+    return;
+  }
+  const given = Object.entries(detail).filter(([, value]) => value !== null && value !== '');
+  Object.assign(last, Object.fromEntries(given), { [field]: `${last[field] ?? ''}${detail[field] ?? ''}` });
 }

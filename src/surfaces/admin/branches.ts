@@ -1,7 +1,7 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { modelName } from '../../domain/agent.js';
 import { parseOrRefuse } from '../../domain/errors.js';
+import { modelName } from '../../domain/model-choice.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';

@@ -5,44 +5,75 @@ import { parseOrRefuse, Refusal } from '../../domain/errors.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
+import { idempotencyKeyOf } from '../../http/run-request.js';
 import { releaseHeldRuns } from '../../runs/concurrency.js';
 import type { WorkspaceRow } from '../../store/collections.js';
 import { WORKSPACE, workspaceOf } from './scope.js';
 
 const concurrencyLimit = z.int().positive().max(100_000).nullable();
-const newWorkspace = z.strictObject({ slug, maxConcurrentRuns: concurrencyLimit.default(null) });
-const change = z.strictObject({ maxConcurrentRuns: concurrencyLimit });
-
-function view({ _id, slug, maxConcurrentRuns }: WorkspaceRow): object {
-  return { id: _id, slug, ...(maxConcurrentRuns !== null && { maxConcurrentRuns }) };
-}
+const dollars = z.number().min(0).max(1e9);
+const change = z.strictObject({
+  maxConcurrentRuns: concurrencyLimit.optional(),
+  balanceUsd: dollars.nullable().optional(),
+});
+const newWorkspace = change.extend({ slug });
+const credit = z.strictObject({ amountUsd: dollars.positive() });
 
 export function workspaceRoutes({ engine }: ApiContext): Router {
   const { store } = engine;
   const router = Router();
 
+  const view = async (workspace: WorkspaceRow): Promise<object> => {
+    const { _id: id, slug, maxConcurrentRuns } = workspace;
+    const balanceUsd = await store.ledger.balanceOf(workspace);
+    return {
+      id,
+      slug,
+      ...(maxConcurrentRuns !== null && { maxConcurrentRuns }),
+      ...(balanceUsd !== null && { balanceUsd }),
+    };
+  };
+
   router
     .route('/workspaces')
-    .get(async (_req, res) => void res.json({ workspaces: (await store.workspaces.list()).map(view) }))
+    .get(
+      async (_req, res) => void res.json({ workspaces: await Promise.all((await store.workspaces.list()).map(view)) }),
+    )
     .post(async (req, res) => {
-      const { slug, maxConcurrentRuns } = parseOrRefuse(newWorkspace, await readJsonBody(req));
-      const workspace = await store.workspaces.create(slug, maxConcurrentRuns);
+      const { slug, maxConcurrentRuns, balanceUsd } = parseOrRefuse(newWorkspace, await readJsonBody(req));
+      const workspace = await store.workspaces.create(slug, maxConcurrentRuns, balanceUsd);
       if (!workspace) throw new Refusal('conflict', `slug: a workspace named "${slug}" exists`);
-      res.status(201).json(view(workspace));
+      res.status(201).json(await view(workspace));
     })
     .all(onlyAllow('GET', 'POST'));
 
   router
     .route(WORKSPACE)
-    .get(async (req, res) => void res.json(view(await workspaceOf(store, req))))
+    .get(async (req, res) => void res.json(await view(await workspaceOf(store, req))))
     .patch(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const { maxConcurrentRuns } = parseOrRefuse(change, await readJsonBody(req));
-      await store.workspaces.setConcurrencyLimit(workspace._id, maxConcurrentRuns);
-      await releaseHeldRuns(engine, workspace._id);
-      res.json(view({ ...workspace, maxConcurrentRuns }));
+      const { maxConcurrentRuns, balanceUsd } = parseOrRefuse(change, await readJsonBody(req));
+      if (balanceUsd !== undefined) await store.ledger.setBalance(workspace, balanceUsd);
+      if (maxConcurrentRuns !== undefined) {
+        await store.workspaces.setConcurrencyLimit(workspace._id, maxConcurrentRuns);
+        await releaseHeldRuns(engine, workspace._id);
+      }
+      res.json(await view(await store.workspaces.get(workspace._id)));
     })
     .all(onlyAllow('GET', 'PATCH'));
+
+  router
+    .route(`${WORKSPACE}/credits`)
+    .post(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      const { amountUsd } = parseOrRefuse(credit, await readJsonBody(req));
+      if (!workspace.checkpoint) throw new Refusal('conflict', 'The workspace has no balance; set balanceUsd first');
+      if (!(await store.ledger.credit(workspace, amountUsd, idempotencyKeyOf(req)))) {
+        throw new Refusal('conflict', 'This Idempotency-Key was used for a different request');
+      }
+      res.json(await view(workspace));
+    })
+    .all(onlyAllow('POST'));
 
   return router;
 }

@@ -7,14 +7,17 @@ export interface InvokeResult extends Pick<Ending, 'status' | 'outcome' | 'durat
   id: string;
   output: {
     text: string | null;
+    json?: Ending['json'];
     artifacts: { id: string; filename: string; contentType: string; sizeBytes: number; url: string }[];
   };
-  usage: Usage;
+  usage: Omit<Usage, 'cacheWriteTokens'>;
   error?: Failure & { type: ErrorType };
 }
 
 const ERROR_TYPES: Record<Failure['code'], ErrorType> = {
   model_error: 'execution_error',
+  invalid_output: 'execution_error',
+  budget_exceeded: 'execution_error',
   tool_error: 'execution_error',
   max_iterations: 'execution_error',
   timeout: 'timeout',
@@ -24,7 +27,8 @@ const ERROR_TYPES: Record<Failure['code'], ErrorType> = {
 
 /** The body of a blocking answer, and of a stream's terminal frame. */
 export function renderResult(id: string, ending: Ending, publicUrl: string): InvokeResult {
-  const { status, outcome, durationMs, text, usage, error } = ending;
+  const { status, outcome, durationMs, text, json, error } = ending;
+  const { cacheWriteTokens: _part, ...usage } = ending.usage;
   const artifacts = ending.artifacts.map(({ id, filename, contentType, content }) => {
     return { id, filename, contentType, sizeBytes: content.size, url: `${publicUrl}/v1/artifacts/${id}` };
   });
@@ -33,7 +37,7 @@ export function renderResult(id: string, ending: Ending, publicUrl: string): Inv
     status,
     outcome,
     durationMs,
-    output: { text, artifacts },
+    output: { text, ...(json && { json }), artifacts },
     usage,
     ...(error && { error: { message: error.message, type: ERROR_TYPES[error.code], code: error.code } }),
   };

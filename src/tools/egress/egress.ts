@@ -1,4 +1,4 @@
-import { Agent, type Dispatcher, request as undiciRequest } from 'undici';
+import { Agent, type Dispatcher, fetch as undiciFetch, request as undiciRequest } from 'undici';
 import { messageOf, rootCauseOf } from '../../domain/errors.js';
 import { connectGuarded, type EgressSettings } from './guarded-connector.js';
 
@@ -36,6 +36,9 @@ export class NotSent extends Error {
 const MAX_REDIRECTS = 5;
 export const MAX_BODY_BYTES = 10 * 1024 * 1024;
 
+/** A model's stream takes some hundred bytes for each token. */
+const MAX_STREAM_BYTES = 32 * 1024 * 1024;
+
 /** The one way out for a request whose address comes from a caller or a model. */
 export class Egress {
   private readonly pooled: Agent;
@@ -68,6 +71,22 @@ export class Egress {
       clearTimeout(timer);
     }
   }
+
+  /** For SDKs. It follows no redirect, and breaks off a body that passes the limit. */
+  readonly fetch: typeof fetch = async (url, init) => {
+    const options = { ...init, redirect: 'manual', dispatcher: this.unpooled } as Parameters<typeof undiciFetch>[1];
+    const { body, status, statusText, headers } = await undiciFetch(String(url), options);
+    let size = 0;
+    const limit = new TransformStream<Uint8Array, Uint8Array>({
+      transform(chunk, stream) {
+        size += chunk.length;
+        if (size > MAX_STREAM_BYTES)
+          throw new Error(`the response is over the limit of ${MAX_STREAM_BYTES / 1024 / 1024} MB`);
+        stream.enqueue(chunk);
+      },
+    });
+    return new Response(body?.pipeThrough(limit), { status, statusText, headers: [...headers] });
+  };
 
   async close(): Promise<void> {
     await Promise.all([this.pooled.destroy(), this.unpooled.destroy()]);

@@ -1,0 +1,43 @@
+import type { FailedAttempt, Remedy } from '../../src/domain/attempts.js';
+import type { ModelChoice } from '../../src/domain/model-choice.js';
+import type { RunState } from '../../src/domain/run-state.js';
+import type { FailureFacts, ModelFailure } from '../../src/models/chat-model.js';
+
+const DEFAULT_RETRY = { attempts: 3, backoffMs: 500 };
+const MAX_BACKOFF_MS = 60_000;
+
+/** A provider that asks for a longer wait than this is left for the next model, if there is one. */
+const PATIENCE_WITH_FALLBACK_MS = 60_000;
+
+export interface Setback {
+  failure: ModelFailure;
+  /** A change to the request that may mend it. */
+  remedy?: Remedy;
+}
+
+/** Decides what follows a failed model call: a changed request, the same one after a wait, the next model, or nothing. */
+export function nextAttempt(
+  { failure, remedy }: Setback,
+  state: RunState,
+  choice: ModelChoice,
+  hasFallback: boolean,
+): FailedAttempt {
+  const { message, facts } = failure;
+  const failed = { message, usage: facts.usage, ...(facts.hasBegun && !facts.usage && { unmetered: true as const }) };
+  const now = Date.now();
+  if (remedy) return { ...failed, retryAt: now, remedy };
+
+  const waitMs = retryDelay(facts, state.attempts.count + 1, choice.retry);
+  const patienceMs = Math.min(state.deadline - now, hasFallback ? PATIENCE_WITH_FALLBACK_MS : Infinity);
+  if (waitMs !== undefined && waitMs < patienceMs) return { ...failed, retryAt: Math.ceil(now + waitMs) };
+  return hasFallback ? { ...failed, retryAt: now, remedy: { kind: 'fall_back' } } : { ...failed, retryAt: null };
+}
+
+/** How long to wait after the `attempt`th failure of one request; undefined if it isn't to be made again. */
+export function retryDelay(facts: FailureFacts, attempt: number, retry?: ModelChoice['retry']): number | undefined {
+  const { attempts = DEFAULT_RETRY.attempts, backoffMs = DEFAULT_RETRY.backoffMs, onStatus } = retry ?? {};
+  const isRetryable = onStatus && facts.status !== undefined ? onStatus.includes(facts.status) : facts.retryable;
+  if (!isRetryable || attempt >= attempts) return undefined;
+  const grown = Math.min(backoffMs * 2 ** (attempt - 1), Math.max(backoffMs, MAX_BACKOFF_MS));
+  return facts.retryAfterMs ?? grown * (0.75 + Math.random() / 2);
+}

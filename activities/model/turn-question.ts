@@ -1,0 +1,46 @@
+import type { Lessons } from '../../src/domain/attempts.js';
+import type { RunFile } from '../../src/domain/file.js';
+import { estimateTokens } from '../../src/domain/shrink.js';
+import { canReadFiles } from '../../src/domain/tool-definition.js';
+import { RESULT_CHARACTERS, transcriptOf } from '../../src/domain/transcript.js';
+import type { ModelFacts } from '../../src/models/catalogue.js';
+import type { Toolbox } from '../../src/tools/toolbox.js';
+import type { StepContext } from '../step/step-context.js';
+import type { Question } from './consult.js';
+
+/** An agent with a sandbox can search a PDF's text there. Any other has just the message. */
+const PDF_CHARACTERS = { withSandbox: RESULT_CHARACTERS, without: 200_000 };
+
+/** What a model is asked for a turn: the transcript as far as it fits, with each file in a form that the model takes. */
+export async function turnQuestion(
+  { state, blobs }: StepContext,
+  toolbox: Toolbox,
+  { images, pdfs }: ModelFacts,
+  { tokens, without }: Lessons,
+): Promise<Question> {
+  const { agent, files } = state.plan;
+  const attaches = (file: RunFile): boolean =>
+    !without.includes('attachments') &&
+    (file.kind === 'image' ? images : file.kind === 'pdf' && pdfs && !file.unreadable);
+
+  const standIns = new Map<RunFile, string>();
+  for (const file of files.filter((file) => !attaches(file))) {
+    if (file.kind === 'image') standIns.set(file, '[You cannot be shown this image.]');
+    if (file.kind !== 'pdf') continue;
+    const text = file.extracted && (await blobs.readBytes(file.extracted.hash)).toString();
+    standIns.set(file, text ?? '[You cannot be shown this PDF, and no text could be taken from it.]');
+  }
+  const most = agent.tools.some(canReadFiles) ? PDF_CHARACTERS.withSandbox : PDF_CHARACTERS.without;
+
+  const tools = toolbox.offer(state.tools);
+  const { messages, isCut } = transcriptOf(state, {
+    tokens: tokens === undefined ? undefined : tokens - estimateTokens(tools),
+    attaches,
+    standIn: (file) => (standIns.has(file) ? { text: standIns.get(file) ?? '', most } : undefined),
+  });
+  return {
+    messages,
+    tools: tools.filter(({ name }) => isCut || name !== state.readerName),
+    json: agent.outputSchema && { schema: agent.outputSchema },
+  };
+}

@@ -1,0 +1,71 @@
+import { createInterface } from 'node:readline/promises';
+import { Writable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { messageOf, SetupError } from '../domain/errors.js';
+import { decodeConfiguration } from '../files/decode-text.js';
+import { adminClient, type ServerOptions } from './locate-server.js';
+import { printJson, table } from './print.js';
+
+interface SecretOptions extends ServerOptions {
+  /** The name is a model provider's, and the value the workspace's own key for it. */
+  provider?: true;
+  baseUrl?: string;
+}
+
+function pathOf(name: string, { provider }: SecretOptions): string {
+  return `/${provider ? 'providers' : 'secrets'}/${encodeURIComponent(name)}`;
+}
+
+export async function setSecret(name: string, given: string | undefined, options: SecretOptions): Promise<void> {
+  const { provider, baseUrl } = options;
+  if (baseUrl && !provider) throw new SetupError('--base-url needs --provider');
+  const client = await adminClient(options);
+  const value = given ?? (await (process.stdin.isTTY ? askUnseen(`Value of ${name}: `) : readPiped()));
+  await client.call('PUT', pathOf(name, options), provider ? { apiKey: value, baseUrl } : { value });
+  console.log(`Set ${name}`);
+}
+
+export async function listSecrets(options: ServerOptions & { json?: true }): Promise<void> {
+  type Entry = { name: string; updatedAt: string; baseUrl?: string | null };
+  const client = await adminClient(options);
+  const { secrets } = await client.call<{ secrets: Entry[] }>('GET', '/secrets');
+  const { providers } = await client.call<{ providers: Entry[] }>('GET', '/providers');
+  if (options.json) return printJson({ secrets, providers });
+  const rows = [
+    ...secrets.map(({ name, updatedAt }) => [name, 'secret', updatedAt]),
+    ...providers.map(({ name, baseUrl, updatedAt }) => [
+      name,
+      `provider key${baseUrl ? ` for ${baseUrl}` : ''}`,
+      updatedAt,
+    ]),
+  ];
+  console.log(table([['NAME', 'KIND', 'UPDATED'], ...rows]));
+}
+
+export async function deleteSecret(name: string, options: SecretOptions): Promise<void> {
+  await (await adminClient(options)).call('DELETE', pathOf(name, options));
+  console.log(`Deleted ${name}`);
+}
+
+/** The line end that `echo` or an editor adds is no part of the value. */
+async function readPiped(): Promise<string> {
+  try {
+    return decodeConfiguration(await buffer(process.stdin)).replace(/\n+$/, '');
+  } catch (error) {
+    throw new SetupError(`The value on stdin cannot be read: ${messageOf(error)}`);
+  }
+}
+
+async function askUnseen(prompt: string): Promise<string> {
+  process.stderr.write(prompt);
+  const output = new Writable({ write: (_chunk, _encoding, done) => done() });
+  const terminal = createInterface({ input: process.stdin, output, terminal: true });
+  try {
+    return await new Promise<string>((resolve, reject) => {
+      terminal.once('line', resolve).once('close', () => reject(new SetupError('No value was given')));
+    });
+  } finally {
+    terminal.close();
+    process.stderr.write('\n');
+  }
+}

@@ -1,0 +1,54 @@
+/** In base64, a shorter piece of a secret would match too much else. */
+const MIN_ENCODED_LENGTH = 8;
+
+const NAMED_ESCAPES: Record<string, string[]> = {
+  ' ': ['+'],
+  '\n': ['\\n'],
+  '\r': ['\\r'],
+  '\t': ['\\t'],
+  '&': ['&amp;'],
+  '<': ['&lt;'],
+  '>': ['&gt;'],
+  '"': ['&quot;'],
+  "'": ['&apos;'],
+};
+
+/** Takes secrets out of a text, also where a server echoes one escaped for a URL, JSON or HTML, or in base64. */
+export function redact(text: string, secrets: ReadonlyMap<string, string>): string {
+  if (secrets.size === 0) return text;
+  // One pass, longest first, so that neither a secret inside another nor one inside a marker leaves anything behind.
+  const sorted = [...secrets].sort(([, a], [, b]) => b.length - a.length);
+  const pattern = sorted.map(([, value]) => `(${[value, ...base64Of(value)].map(patternOf).join('|')})`).join('|');
+  return text.replace(new RegExp(pattern, 'gi'), (_match, ...groups: unknown[]) => {
+    return `[secret ${sorted[groups.findIndex((group) => group !== undefined)]?.[0]}]`;
+  });
+}
+
+function patternOf(value: string): string {
+  return Array.from(value, (character) => {
+    if (/[a-z\d]/i.test(character)) return character;
+    const point = character.codePointAt(0) ?? 0;
+    const forms = [
+      ...(NAMED_ESCAPES[character] ?? []),
+      Buffer.from(character).toString('hex').replace(/../g, '%$&'),
+      character.replace(/[\s\S]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
+      `&#${point};`,
+      `&#x${point.toString(16)};`,
+      `\\${character}`,
+      character,
+    ];
+    return `(?:${forms.map((form) => form.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|')})`;
+  }).join('');
+}
+
+/** What base64 makes of a value at each of its three alignments, less the characters that its neighbours share. */
+function base64Of(value: string): string[] {
+  const bytes = Buffer.from(value);
+  const cores = [0, 1, 2].map((shift) =>
+    Buffer.concat([Buffer.alloc(shift), bytes])
+      .toString('base64')
+      .slice(Math.ceil((shift * 4) / 3), Math.floor(((shift + bytes.length) * 4) / 3)),
+  );
+  const urlSafe = cores.map((core) => core.replaceAll('+', '-').replaceAll('/', '_'));
+  return [...new Set([...cores, ...urlSafe])].filter((core) => core.length >= MIN_ENCODED_LENGTH);
+}

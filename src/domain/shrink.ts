@@ -1,0 +1,78 @@
+import type { Message } from './message.js';
+
+/** A stretch of a transcript that is kept or left out whole, so that no call is ever parted from its result. */
+export interface Passage {
+  /** Its messages, with no long text longer than `characters`. */
+  messages(characters: number): Message[];
+  /** What the model is still told of it once it is left out. */
+  digest(): string[];
+  /** The task and the latest turn are cut only when nothing else is left to cut. */
+  isEssential: boolean;
+}
+
+/** How much of one text a passage shows, from all that it ever does to just enough to recognise it by. */
+const [WHOLE, BRIEF] = [Number.POSITIVE_INFINITY, 200];
+
+const BYTES_PER_TOKEN = 4;
+
+/** Rough, and on the low side for most text. Where it is too low, the provider says so and the limit is lowered. */
+export function estimateTokens(value: unknown): number {
+  return Math.ceil(Buffer.byteLength(JSON.stringify(value)) / BYTES_PER_TOKEN);
+}
+
+/**
+ * Fits a transcript into `tokens`, or as near as it can. Old results go first, then old turns, and last the length of
+ * what is essential. Room is made a quarter at a time, so that the start of the transcript, which providers cache,
+ * stays the same for many turns.
+ */
+export function shrink(passages: Passage[], tokens: number | undefined): Message[] {
+  const whole = passages.map((passage) => passage.messages(WHOLE));
+  if (tokens === undefined) return whole.flat();
+  const sizes = whole.map(estimateTokens);
+  const quarter = Math.max(1, tokens / 4);
+  const toFree = (spare: number): number =>
+    Math.ceil((sizes.reduce((sum, size) => sum + size, spare) - tokens) / quarter) * quarter;
+  let wanted = toFree(0);
+  if (wanted <= 0) return whole.flat();
+
+  const old = passages.flatMap((passage, at) => (passage.isEssential ? [] : [{ passage, at }]));
+  const shown = [...whole];
+  const replace = (at: number, messages: Message[]): void => {
+    const size = estimateTokens(messages);
+    wanted -= (sizes[at] ?? 0) - size;
+    [shown[at], sizes[at]] = [messages, size];
+  };
+
+  for (const { passage, at } of old) if (wanted > 0) replace(at, passage.messages(BRIEF));
+  if (toFree(0) <= 0) return shown.flat();
+
+  const noteCharacters = Math.min(8_000, tokens / 2);
+  wanted = toFree(noteCharacters / BYTES_PER_TOKEN);
+  const leftOut: typeof old = [];
+  for (const entry of old) {
+    if (wanted <= 0) break;
+    replace(entry.at, []);
+    leftOut.push(entry);
+  }
+  const digest = leftOut.flatMap(({ passage }) => passage.digest());
+  if (leftOut[0]) shown[leftOut[0].at] = [noteOn(leftOut.length, digest, noteCharacters)];
+
+  for (let most = tokens * BYTES_PER_TOKEN; most > BRIEF && estimateTokens(shown.flat()) > tokens; ) {
+    most = Math.max(BRIEF, Math.floor(most * 0.75));
+    passages.forEach((passage, at) => {
+      if (passage.isEssential) shown[at] = passage.messages(most);
+    });
+  }
+  return shown.flat();
+}
+
+/** Tells the model what it has done already, so that it doesn't do it again. */
+function noteOn(count: number, digest: string[], characters: number): Message {
+  let room = characters;
+  const from = digest.findLastIndex((line) => {
+    room -= line.length + 1;
+    return room < 0;
+  });
+  const heading = `[To fit your context, ${count} earlier turns are left out here. They did happen. The latest steps among them:]`;
+  return { role: 'user', text: [heading, ...digest.slice(from + 1)].join('\n'), files: [] };
+}

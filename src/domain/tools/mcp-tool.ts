@@ -1,0 +1,44 @@
+import { z } from 'zod';
+import { unsupported } from '../unsupported.js';
+import { addressKeys, argumentsIn, templatesOf } from './address.js';
+import { everyTool, timeoutMs } from './common-keys.js';
+
+/** A remote MCP server, which stands for the tools that it lists when a run begins. */
+export const mcpServer = z
+  .strictObject({
+    type: z.literal('mcp'),
+    ...everyTool,
+    ...addressKeys,
+    /** The server's names of the tools to offer. Without it, all are. */
+    tools: z.array(z.string().min(1)).min(1).optional(),
+    /** Believe the server where it says that a tool only reads, or is idempotent. */
+    trusted: z.boolean().optional(),
+    idempotent: z.boolean().optional(),
+    onUnknown: unsupported('asking a person about an unknown outcome is'),
+    timeoutMs,
+  })
+  .superRefine((server, context) => {
+    for (const name of argumentsIn(templatesOf(server))) {
+      context.addIssue({ code: 'custom', message: `{{${name}}}: only a secret can be filled in here` });
+    }
+  });
+export type McpServer = z.infer<typeof mcpServer>;
+
+/** One tool as its server listed it. It is in the run's log, so a change at the server can't alter a run under way. */
+export const listedTool = z.object({
+  /** The server's place among the agent's tools. */
+  server: z.int(),
+  /** As the model knows it. */
+  name: z.string(),
+  remoteName: z.string(),
+  description: z.string(),
+  parameters: z.record(z.string(), z.unknown()),
+  readOnly: z.boolean(),
+  idempotent: z.boolean(),
+});
+export type ListedTool = z.infer<typeof listedTool>;
+
+export interface McpTool extends Omit<ListedTool, 'server'> {
+  type: 'mcp_tool';
+  server: McpServer;
+}

@@ -1,0 +1,36 @@
+import Anthropic, { APIConnectionError, APIError } from '@anthropic-ai/sdk';
+import { rootCauseOf } from '../../domain/errors.js';
+import { fetchFor } from '../plain-fetch.js';
+import type { Route } from '../route.js';
+import type { Protocol } from '../streamed-model.js';
+import { ReplyAssembler } from './reply-assembler.js';
+import { toMessagesRequest } from './request.js';
+
+/** Anthropic's Messages API. */
+export function protocol(route: Route, send: typeof fetch): Protocol<Anthropic.RawMessageStreamEvent> {
+  const client = new Anthropic({
+    apiKey: route.apiKey ?? '',
+    authToken: null,
+    // The SDK adds the version itself, and people who know OpenAI's base URL add it too.
+    baseURL: route.baseUrl.replace(/\/v1$/, ''),
+    fetch: fetchFor(route, send),
+    // Every request must be an attempt in the log, so the SDK makes none of its own.
+    maxRetries: 0,
+    streamIdleTimeout: null,
+    openTelemetry: false,
+    logLevel: 'off',
+  });
+  return {
+    async prepare(request) {
+      const { body, features } = await toMessagesRequest(route, request);
+      return { features, assembler: new ReplyAssembler(), send: (signal) => client.messages.create(body, { signal }) };
+    },
+    describe(error) {
+      if (error instanceof APIConnectionError) return { message: rootCauseOf(error), isUnreachable: true };
+      if (!(error instanceof APIError)) return undefined;
+      const { status, headers } = error;
+      const { type, message } = (error.error as Partial<Anthropic.ErrorResponse> | undefined)?.error ?? {};
+      return { message: message ?? error.message.replace(`${status} `, ''), status, codes: [type], headers };
+    },
+  };
+}

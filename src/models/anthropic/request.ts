@@ -1,0 +1,117 @@
+import type Anthropic from '@anthropic-ai/sdk';
+import type { RunFile } from '../../domain/file.js';
+import { parseJsonObject } from '../../domain/json.js';
+import type { CallIds, Message, Reply } from '../../domain/message.js';
+import type { Feature, ModelParameters } from '../../domain/model-choice.js';
+import type { ModelRequest } from '../chat-model.js';
+import { originOf, type Route } from '../route.js';
+import { portableId } from '../streamed-calls.js';
+import type { NativeBlock } from './reply-assembler.js';
+
+type Block = Anthropic.ContentBlockParam;
+type Turn = { role: 'user' | 'assistant'; content: Block[] };
+
+const CACHED = { cache_control: { type: 'ephemeral' } } as const;
+
+export async function toMessagesRequest(
+  route: Route,
+  request: ModelRequest,
+): Promise<{ body: Anthropic.MessageCreateParamsStreaming; features: Feature[] }> {
+  const { tools, parameters } = request;
+  const writer = new BlockWriter(route, request);
+  const messages: Turn[] = [];
+  for (const message of request.messages.filter(({ role }) => role !== 'system')) {
+    const role = message.role === 'assistant' ? 'assistant' : 'user';
+    if (messages.at(-1)?.role !== role) messages.push({ role, content: [] });
+    messages.at(-1)?.content.push(...(await writer.write(message)));
+  }
+  // The last mark writes the cache for the next turn. The one before finds the last turn's, however many blocks lie between.
+  for (const { content } of messages.filter(({ role }) => role === 'user').slice(-2)) {
+    Object.assign(content.at(-1) ?? {}, CACHED);
+  }
+
+  const system = request.messages.flatMap((message) => (message.role === 'system' ? textBlocks(message.text) : []));
+  const body: object = {
+    model: route.model,
+    stream: true,
+    // The API has no default, and refuses more than the model can write.
+    max_tokens: parameters.maxTokens ?? (route.model.startsWith('claude-3-') ? 4_096 : 16_384),
+    system: system.length > 0 ? system.map((block) => ({ ...block, ...CACHED })) : undefined,
+    messages,
+    tools:
+      tools.length > 0 ? tools.map(({ parameters: input_schema, ...tool }) => ({ ...tool, input_schema })) : undefined,
+    temperature: parameters.temperature,
+    top_p: parameters.topP,
+    stop_sequences: parameters.stop,
+    ...reasoningFor(parameters.reasoningEffort),
+    ...parameters.extra,
+  };
+  return { body: body as Anthropic.MessageCreateParamsStreaming, features: [...writer.features] };
+}
+
+function reasoningFor(effort: ModelParameters['reasoningEffort']): Partial<Anthropic.MessageCreateParams> {
+  if (effort === undefined) return {};
+  if (effort === 'none') return { thinking: { type: 'disabled' } };
+  return { thinking: { type: 'adaptive' }, output_config: { effort: effort === 'minimal' ? 'low' : effort } };
+}
+
+/** The API refuses a text block that is blank. */
+function textBlocks(text: string): Anthropic.TextBlockParam[] {
+  return text.trim() ? [{ type: 'text', text }] : [];
+}
+
+class BlockWriter {
+  readonly features = new Set<Feature>();
+  /** The API wants ids in its own alphabet, and unique in the whole conversation, which other providers' aren't. */
+  private readonly ids = new Map<string, string>();
+  private readonly taken = new Set<string>();
+
+  constructor(
+    private readonly route: Route,
+    private readonly request: ModelRequest,
+  ) {}
+
+  async write(message: Message): Promise<Block[]> {
+    if (message.role === 'assistant') {
+      const blocks = this.blocksOf(message);
+      return blocks.length > 0 ? blocks : textBlocks('(no reply)');
+    }
+    if (message.role === 'tool') {
+      const { call, text, isError } = message;
+      return [{ type: 'tool_result', tool_use_id: this.idOf(call), content: text || '(empty)', is_error: isError }];
+    }
+    const attached = (message.role === 'user' && message.attached) || [];
+    if (attached.length > 0) this.features.add('attachments');
+    return [...(await Promise.all(attached.map((file) => this.partOf(file)))), ...textBlocks(message.text)];
+  }
+
+  private blocksOf({ text, calls, origin, native }: Reply): Block[] {
+    const uses = calls.map((call): Block => {
+      const name = call.name.replace(/[^\w-]/g, '_').slice(0, 64) || 'unnamed';
+      return { type: 'tool_use', id: this.idOf(call), name, input: parseJsonObject(call.arguments) ?? {} };
+    });
+    if (!native || origin !== originOf(this.route) || this.request.without.includes('reasoning')) {
+      return [...textBlocks(text), ...uses];
+    }
+    this.features.add('reasoning');
+    return (native.blocks as NativeBlock[]).flatMap((block): Block[] => {
+      if (block.type === 'tool_use') return uses.splice(0, 1);
+      return block.type === 'text' ? textBlocks(block.text) : [block];
+    });
+  }
+
+  private idOf(call: CallIds): string {
+    const isUsable = /^[\w-]{1,64}$/.test(call.providerId) && !this.taken.has(call.providerId);
+    const id = this.ids.get(call.id) ?? (isUsable ? call.providerId : portableId(call));
+    this.ids.set(call.id, id);
+    this.taken.add(id);
+    return id;
+  }
+
+  private async partOf({ kind, content, contentType, storedName }: RunFile): Promise<Block> {
+    const data = (await this.request.readFile(content)).toString('base64');
+    return kind === 'image'
+      ? { type: 'image', source: { type: 'base64', media_type: contentType as 'image/png', data } }
+      : { type: 'document', title: storedName, source: { type: 'base64', media_type: 'application/pdf', data } };
+  }
+}

@@ -1,0 +1,78 @@
+import type { Feature } from '../domain/model-choice.js';
+import type { FailureFacts } from './chat-model.js';
+
+/** A provider's error, in no SDK's shape. */
+export interface ProviderError {
+  message: string;
+  isUnreachable?: boolean;
+  /** Absent for an error inside a stream. */
+  status?: number;
+  /** Whatever the provider calls its code or its type. */
+  codes?: unknown[];
+  headers?: Headers;
+}
+
+const BILLING_CODES: unknown[] = ['insufficient_quota', 'billing_error'];
+const OVERFLOW_CODES: unknown[] = ['context_length_exceeded', 'exceed_context_size_error', 'request_too_large'];
+
+/** Most servers have no code for an overflow, so their words are all that there is to go by. */
+const OVERFLOW_WORDS = new RegExp(
+  [
+    'maximum (context|prompt|model) length',
+    '(prompt|input) is too long',
+    'exceeds? (the |its )?(available |model.s )?context',
+    'input token count.*exceeds',
+    'reduce the length of the messages',
+    'context[ _]length[ _]exceeded',
+  ].join('|'),
+  'i',
+);
+
+/** Nor has any a code for these. They are looked for only in a request that used the feature. */
+const FEATURE_WORDS: Record<Feature, RegExp> = {
+  attachments: /image|vision|multi-?modal|\bpdf|\bfile(\b|_data)|document|content.{0,20}must be a string/i,
+  json_mode: /response[_ ]format|json[_ ](schema|object|mode)/i,
+  reasoning: /thinking.{0,20}block|signature|reasoning(_content|_details|')/i,
+};
+
+export function classify(error: ProviderError, features: Feature[]): [message: string, facts: FailureFacts] {
+  const { message, status, codes = [], headers } = error;
+  if (error.isUnreachable) return [`The model's provider could not be reached: ${message}`, { retryable: true }];
+
+  const said = status === undefined ? message : `${status} ${message}`;
+  if (
+    status === 402 ||
+    codes.some((code) => BILLING_CODES.includes(code)) ||
+    /credit balance is too low/.test(message)
+  ) {
+    return [`The provider's account is out of quota; check its billing. It answered ${said}`, { retryable: false }];
+  }
+  const isTooLong =
+    status === 413 || codes.some((code) => OVERFLOW_CODES.includes(code)) || OVERFLOW_WORDS.test(message);
+  if (isTooLong && status !== 429) {
+    return [
+      `The request is too long for the model. Its provider answered ${said}`,
+      { retryable: false, overflow: true },
+    ];
+  }
+  if (status === undefined) return [`The model's stream failed: ${message}`, { retryable: true }];
+
+  const isAboutTheRequest = [400, 404, 415, 422, 500].includes(status);
+  return [
+    `The model's provider answered ${said}`,
+    {
+      status,
+      // Groq refuses, in the model's place, a call that the model wrote badly.
+      retryable: status >= 500 || [408, 409, 429].includes(status) || codes.includes('tool_use_failed'),
+      retryAfterMs: retryAfterMs(headers),
+      refused: isAboutTheRequest ? features.find((feature) => FEATURE_WORDS[feature].test(message)) : undefined,
+    },
+  ];
+}
+
+function retryAfterMs(headers: Headers | undefined): number | undefined {
+  const header = headers?.get('retry-after');
+  const ms = Number(headers?.get('retry-after-ms') ?? Number.NaN);
+  const waits = header ? [ms, Number(header) * 1000, Date.parse(header) - Date.now()] : [ms];
+  return waits.find((wait) => wait >= 0 && Number.isFinite(wait));
+}

@@ -1,0 +1,101 @@
+import { messageOf } from '../domain/errors.js';
+import type { Reply } from '../domain/message.js';
+import type { Feature } from '../domain/model-choice.js';
+import { UNKNOWN_USAGE, type Usage } from '../domain/usage.js';
+import type { Catalogue } from './catalogue.js';
+import {
+  type ChatModel,
+  type FailureFacts,
+  ModelFailure,
+  type ModelRequest,
+  type ModelResponse,
+} from './chat-model.js';
+import { classify, type ProviderError } from './provider-error.js';
+import { originOf, type Route } from './route.js';
+import { StreamDeadline, type StreamTimeouts } from './stream-deadline.js';
+
+/** Why a reply ended, in no provider's words. */
+export type Finish = 'done' | 'length' | 'filtered' | 'overflow';
+
+/** Builds one reply from a provider's stream. */
+export interface Assembler<Chunk> {
+  /** Returns the text that the chunk adds. */
+  add(chunk: Chunk): string;
+  reply(): Reply;
+  finish: Finish | undefined;
+  usage: Usage | undefined;
+  tier?: string;
+  /** The model is reasoning unseen, and may send nothing for as long as it may take to begin. */
+  isThinking?: boolean;
+}
+
+export interface Exchange<Chunk> {
+  /** The optional features that the request makes use of. */
+  features: Feature[];
+  assembler: Assembler<Chunk>;
+  send(signal: AbortSignal): Promise<AsyncIterable<Chunk>>;
+}
+
+/** All that differs between providers' APIs. */
+export interface Protocol<Chunk = unknown> {
+  prepare(request: ModelRequest): Promise<Exchange<Chunk>>;
+  /** Reads an error that the protocol's SDK threw. Gives nothing for any other. */
+  describe(error: unknown): ProviderError | undefined;
+}
+
+const CUT_OFF_BY = { length: "the model's output limit", filtered: "the provider's content filter" };
+
+/** One streamed request to a provider, with its deadlines, its failures classified and its usage priced. */
+export class StreamedModel implements ChatModel {
+  constructor(
+    private readonly route: Route,
+    private readonly protocol: Protocol,
+    private readonly catalogue: Catalogue,
+    private readonly timeouts: StreamTimeouts,
+  ) {}
+
+  async respond(request: ModelRequest): Promise<ModelResponse> {
+    const { route, protocol, catalogue } = this;
+    const { send, assembler, features } = await protocol.prepare(request);
+    const deadline = new StreamDeadline(this.timeouts);
+    const signal = AbortSignal.any([request.signal, deadline.signal]);
+    let hasBegun = false;
+    const usage = (): Usage | undefined => assembler.usage && catalogue.priced(route, assembler.usage, assembler.tier);
+    const failure = (message: string, facts: FailureFacts): ModelFailure => {
+      const safe = route.apiKey ? message.replaceAll(route.apiKey, '[key]') : message;
+      return new ModelFailure(safe.slice(0, 1_000), { ...facts, usage: usage(), hasBegun });
+    };
+    const checkSignals = (): void => {
+      request.signal.throwIfAborted();
+      if (deadline.signal.aborted) throw failure(messageOf(deadline.signal.reason), { retryable: true });
+    };
+
+    try {
+      for await (const chunk of await send(signal)) {
+        hasBegun = true;
+        const text = assembler.add(chunk);
+        deadline.chunkArrived(assembler.isThinking);
+        if (text) request.onText(text);
+      }
+    } catch (error) {
+      checkSignals();
+      throw failure(...classify(protocol.describe(error) ?? { message: messageOf(error) }, features));
+    } finally {
+      deadline.clear();
+    }
+
+    // The SDKs end their loops without a word both on an abort and on a stream that was cut short.
+    const { finish } = assembler;
+    if (!finish) {
+      checkSignals();
+      throw failure("The model's stream ended before its reply was finished", { retryable: true });
+    }
+    if (finish === 'overflow')
+      throw failure("The reply ran past the model's context", { retryable: false, overflow: true });
+    const reply = assembler.reply();
+    if (finish === 'filtered' || (finish === 'length' && reply.calls.length === 0)) {
+      throw failure(`The reply was cut off by ${CUT_OFF_BY[finish]}`, { retryable: false });
+    }
+    return { reply: { ...reply, origin: originOf(route) }, usage: usage() ?? UNKNOWN_USAGE };
+  }
+}

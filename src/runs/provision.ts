@@ -1,0 +1,58 @@
+import type { Agent } from '../domain/agent.js';
+import { Refusal } from '../domain/errors.js';
+import type { RunPlan } from '../domain/event.js';
+import { agentModels, evaluatorModels } from '../domain/model-chain.js';
+import { choiceOf, DEMO_MODEL } from '../domain/model-choice.js';
+import { missingSecret } from '../domain/secrets.js';
+import { secretsOf } from '../domain/tool-definition.js';
+import type { WorkspaceRow } from '../store/collections.js';
+import type { Engine } from './engine.js';
+
+/** What is said to be required of a run that has no budget of its own. */
+const NOMINAL_USD = 0.01;
+
+export type Provision = Pick<RunPlan, 'workspaceId' | 'model' | 'evaluator' | 'timeoutMs'>;
+
+/** The model that an agent runs on, unless a caller names another. */
+export function modelOf({ models, store }: Engine, workspace: WorkspaceRow, agent: Agent): string {
+  return agent.model ? choiceOf(agent.model).name : models.defaultName(store.workspaces.accountsOf(workspace));
+}
+
+/** Refuses an agent that lacks something here: a provider's key, a price for its budget, a tool's setting or a secret. */
+export async function provision(
+  engine: Engine,
+  workspace: WorkspaceRow,
+  agent: Agent,
+  model = modelOf(engine, workspace, agent),
+): Promise<Provision> {
+  const { store, models, tools, limits } = engine;
+  const { enabled, model: judge = model } = agent.evaluation;
+  const chosen = { agent, model, evaluator: enabled && model !== DEMO_MODEL ? choiceOf(judge).name : null };
+
+  const budget = agent.limits.maxCostUsd ? 'limits.maxCostUsd' : workspace.checkpoint && "the workspace's balance";
+  for (const choice of [...agentModels(chosen), ...evaluatorModels(chosen)]) {
+    if (!models.get(choice, store.workspaces.accountsOf(workspace)).isPriced && budget) {
+      const cause = `has no known price, so ${budget} could not be kept to. Give it one in HOLDFAST_MODEL_OVERRIDES`;
+      throw new Refusal('model_unavailable', `Model "${choice.name}" ${cause}`);
+    }
+  }
+
+  const missing = tools.missingFor(agent.tools);
+  if (missing) throw new Refusal('tool_unavailable', missing);
+  const needed = secretsOf(agent.tools);
+  const secrets = await store.secrets.reveal(workspace._id, needed);
+  const unset = needed.find((name) => !secrets.has(name));
+  if (unset) throw new Refusal('tool_unavailable', `A tool cannot be called: ${missingSecret(unset)}`);
+
+  const timeoutMs = Math.min(agent.limits.timeoutMs ?? limits.runTimeoutMs, limits.runTimeoutMs);
+  return { workspaceId: workspace._id, model, evaluator: chosen.evaluator, timeoutMs };
+}
+
+/** Refuses a run in a workspace whose balance is spent, or is less than the run's own budget. */
+export async function requireBalance({ store }: Engine, workspace: WorkspaceRow, { limits }: Agent): Promise<void> {
+  const available = await store.ledger.balanceOf(workspace);
+  if (available === null || (available > 0 && available >= (limits.maxCostUsd ?? 0))) return;
+  const cause = available > 0 ? `less than the agent's limits.maxCostUsd of $${limits.maxCostUsd}` : 'spent';
+  const details = { available, required: limits.maxCostUsd ?? NOMINAL_USD };
+  throw new Refusal('insufficient_balance', `The workspace's balance of $${available} is ${cause}`, details);
+}

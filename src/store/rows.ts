@@ -1,0 +1,135 @@
+import type { Outcome, RunStatus } from '../domain/ending.js';
+import type { Usage } from '../domain/usage.js';
+
+/*
+ * Callers' JSON is always stored as text. It then comes back exactly as it was, empty objects and `$ref` included,
+ * and none of its keys can reach a query.
+ */
+
+export interface InstallationRow {
+  _id: 'installation';
+  format: number;
+  /** Made at random, so that installations that share a Temporal namespace never take each other's work. */
+  taskQueue: string;
+  seeded: boolean;
+  welcomed: boolean;
+}
+
+export interface WorkspaceRow {
+  _id: string;
+  slug: string;
+  /** Encrypted with `HOLDFAST_SECRET_KEY`. */
+  webhookSecret: string;
+  maxConcurrentRuns: number | null;
+  /** The balance as it stood after the charges that were closed until then. Absent where there is no balance. */
+  checkpoint?: { usd: number; at: Date };
+  /** Its own accounts with model providers. The keys are encrypted. */
+  providers?: { name: string; sealedKey: string; baseUrl?: string; updatedAt: Date }[];
+  createdAt: Date;
+}
+
+export interface SecretRow {
+  _id: string;
+  workspaceId: string;
+  name: string;
+  sealed: string;
+  updatedAt: Date;
+}
+
+/** What a run has cost a workspace that has a balance. A credit is a negative charge. It outlasts its run. */
+export interface ChargeRow {
+  _id: string;
+  workspaceId: string;
+  costUsd: number;
+  closedAt: Date;
+}
+
+export interface AgentRow {
+  _id: string;
+  workspaceId: string;
+  slug: string;
+  publishedRevisionId: string | null;
+  createdAt: Date;
+}
+
+export interface RevisionRow {
+  _id: string;
+  agentId: string;
+  number: number;
+  /** The agent file, as JSON text. */
+  document: string;
+  createdAt: Date;
+}
+
+export interface InvocationRow {
+  _id: string;
+  workspaceId: string;
+  agentId: string;
+  createdAt: Date;
+}
+
+export interface KeyRow {
+  _id: string;
+  workspaceId: string;
+  name: string;
+  hash: string;
+  prefix: string;
+  last4: string;
+  agentId: string | null;
+  scopes: string[];
+  rateLimitPerMinute: number | null;
+  createdAt: Date;
+  lastUsedAt: Date | null;
+  revokedAt: Date | null;
+}
+
+export interface RunRow {
+  _id: string;
+  workspaceId: string;
+  agentId: string;
+  agentSlug: string;
+  revisionId: string;
+  surface: string;
+  keyId: string | null;
+  idempotency?: { key: string; fingerprint: string };
+  createdAt: Date;
+  deadline: Date;
+  origin?: { kind: 'resume' | 'fork'; runId: string; step: number };
+  /** Set when the run that resumed this one is deleted, and its row no longer shows that this one was resumed. */
+  wasResumed?: true;
+  /** In a workspace with a limit on concurrent runs, a run is `held`, with no workflow, until it has a `slot`. */
+  held?: true;
+  slot?: number;
+  /** The run is gone for all readers, and its log and blobs are being removed. */
+  deleted?: true;
+  /** When the reconciler next looks at the run. It is removed once the run has ended and all that follows is done. */
+  checkAt?: Date;
+  // The rest is a projection of the log, for lists.
+  status: RunStatus;
+  outcome?: Outcome | null;
+  errorCode?: string | null;
+  usage?: Usage;
+  endedAt?: Date;
+}
+
+export interface EventRow {
+  _id: string;
+  runId: string;
+  seq: number;
+  at: Date;
+  type: string;
+  /** The event's fields as JSON text, or, for a big event, the hash of the blob that holds that text. */
+  json?: string;
+  blob?: string;
+  /** On a terminal event, so that an artifact is found by its id alone. */
+  artifactIds?: string[];
+}
+
+export interface WorkerRow {
+  _id: string;
+  /** By the database's clock. */
+  seenAt: Date;
+  /** By the worker's clock: when it drew up `claims`. */
+  sentAt: Date;
+  claims: string[];
+}

@@ -1,0 +1,17 @@
+import type { McpTool } from '../domain/tools/mcp-tool.js';
+import type { Egress } from './egress/egress.js';
+import { noAnswer } from './no-answer.js';
+import type { Tool } from './tool.js';
+
+export function mcpTool(definition: McpTool, egress: Egress): Tool {
+  return {
+    description: definition.description,
+    parameters: definition.parameters,
+    async call(args, { secrets, signal, callId }) {
+      // The SDK is slow to load, and most agents never need it.
+      const { callMcpTool } = await import('./mcp/call.js');
+      const answer = callMcpTool(definition, args, { egress, secrets, signal, callId });
+      return { result: await answer.catch((error) => noAnswer(error, definition.idempotent, signal)) };
+    },
+  };
+}

@@ -1,0 +1,41 @@
+import { StreamableHTTPError } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+import { type CallToolResult, CallToolResultSchema, ErrorCode, McpError } from '@modelcontextprotocol/sdk/types.js';
+import type { JsonObject } from '../../domain/json.js';
+import type { ToolResult } from '../../domain/message.js';
+import type { McpTool } from '../../domain/tools/mcp-tool.js';
+import { NotSent } from '../egress/egress.js';
+import { type SessionContext, withSession } from './session.js';
+
+/** The SDK makes these up itself, when no answer came. */
+const NO_ANSWER: number[] = [ErrorCode.ConnectionClosed, ErrorCode.RequestTimeout];
+
+/** Throws where no answer came: `NotSent` if the call certainly never left. */
+export async function callMcpTool(tool: McpTool, args: JsonObject, context: SessionContext): Promise<ToolResult> {
+  const request = { method: 'tools/call', params: { name: tool.remoteName, arguments: args } } as const;
+  try {
+    return describe(
+      await withSession(tool.server, context, (client, options) =>
+        client.request(request, CallToolResultSchema, options),
+      ),
+    );
+  } catch (error) {
+    const isAnswer =
+      (error instanceof McpError && !NO_ANSWER.includes(error.code)) ||
+      // A gateway's 5xx says nothing of what the server behind it did.
+      (error instanceof StreamableHTTPError && Math.floor((error.code ?? 0) / 100) === 4);
+    if (isAnswer) return { status: 'error', content: error.message };
+    throw error instanceof Error && error.cause instanceof NotSent ? error.cause : error;
+  }
+}
+
+function describe({ content, structuredContent, isError }: CallToolResult): ToolResult {
+  const parts = content.map((part) => {
+    if (part.type === 'text') return part.text;
+    if (part.type === 'resource_link') return `[${part.name}: ${part.uri}]`;
+    if (part.type !== 'resource') return `[${Buffer.byteLength(part.data, 'base64')} bytes of ${part.mimeType}]`;
+    return 'text' in part.resource ? part.resource.text : `[${part.resource.uri}, which is not text]`;
+  });
+  const hasText = content.some(({ type }) => type === 'text');
+  if (structuredContent && !hasText) parts.unshift(JSON.stringify(structuredContent));
+  return { status: isError ? 'error' : 'ok', content: parts.join('\n') || '(no output)' };
+}

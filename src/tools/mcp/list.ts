@@ -1,0 +1,75 @@
+import { ListToolsResultSchema, type Tool as RemoteTool } from '@modelcontextprotocol/sdk/types.js';
+import { rootCauseOf } from '../../domain/errors.js';
+import { objectSchema } from '../../domain/json-schema.js';
+import { redact } from '../../domain/redact.js';
+import { freeToolName } from '../../domain/run-tools.js';
+import { MAX_TOOLS, nameOf, type ToolDefinition } from '../../domain/tool-definition.js';
+import type { ListedTool, McpServer } from '../../domain/tools/mcp-tool.js';
+import { type SessionContext, withSession } from './session.js';
+
+const MAX_PAGES = 50;
+
+export type Listing = { tools: ListedTool[] } | { problem: string; retryable: boolean };
+
+/** Asks each of an agent's MCP servers for its tools. */
+export async function listMcpTools(definitions: ToolDefinition[], context: SessionContext): Promise<Listing> {
+  const names = definitions.filter(({ type }) => type !== 'mcp').map(nameOf);
+  const tools: ListedTool[] = [];
+  for (const [index, server] of definitions.entries()) {
+    if (server.type !== 'mcp') continue;
+    const refuse = (cause: string, retryable = false): Listing => ({
+      problem: redact(`The MCP server of tools[${index}] ${cause}`, context.secrets).slice(0, 1_000),
+      retryable,
+    });
+
+    let remote: RemoteTool[];
+    try {
+      remote = await remoteTools(server, context);
+    } catch (error) {
+      context.signal.throwIfAborted();
+      return refuse(`did not list its tools: ${rootCauseOf(error)}`, true);
+    }
+    const absent = server.tools?.find((name) => !remote.some((tool) => tool.name === name));
+    if (absent) return refuse(`has no tool "${absent}". It has ${remote.map(({ name }) => name).join(', ')}`);
+
+    for (const tool of remote.filter(({ name }) => server.tools?.includes(name) ?? true)) {
+      const fault = objectSchema.safeParse(tool.inputSchema).error?.issues[0]?.message;
+      if (fault) return refuse(`has a tool "${tool.name}" whose input ${fault}. Name the others under \`tools\``);
+      const name = freeToolName(server.name ? `${server.name}_${tool.name}` : tool.name, names);
+      if (names.push(name) > MAX_TOOLS)
+        return refuse(`takes the agent past ${MAX_TOOLS} tools. Name fewer under \`tools\``);
+      tools.push({ server: index, name, ...describe(tool, server, context.secrets) });
+    }
+  }
+  return { tools };
+}
+
+function remoteTools(server: McpServer, context: SessionContext): Promise<RemoteTool[]> {
+  return withSession(server, context, async (client, options) => {
+    const tools: RemoteTool[] = [];
+    for (let pages = 0, cursor: string | undefined; pages < MAX_PAGES; pages++) {
+      const page = await client.request({ method: 'tools/list', params: { cursor } }, ListToolsResultSchema, options);
+      tools.push(...page.tools);
+      cursor = page.nextCursor;
+      if (!cursor) return tools;
+    }
+    throw new Error(`its list has over ${MAX_PAGES} pages`);
+  });
+}
+
+function describe(
+  tool: RemoteTool,
+  server: McpServer,
+  secrets: SessionContext['secrets'],
+): Omit<ListedTool, 'server' | 'name'> {
+  const hints = server.trusted ? tool.annotations : undefined;
+  const readOnly = hints?.readOnlyHint === true;
+  const clean = (_key: string, value: unknown): unknown => (typeof value === 'string' ? redact(value, secrets) : value);
+  return {
+    remoteName: tool.name,
+    description: redact([server.description, tool.description ?? tool.title].filter(Boolean).join('\n'), secrets),
+    parameters: JSON.parse(JSON.stringify(tool.inputSchema), clean),
+    readOnly,
+    idempotent: server.idempotent ?? (readOnly || hints?.idempotentHint === true),
+  };
+}

@@ -1,0 +1,12 @@
+import { rootCauseOf } from '../domain/errors.js';
+import type { ToolResult } from '../domain/message.js';
+import { unknownOutcome } from '../domain/unknown-outcome.js';
+import { NotSent } from './egress/egress.js';
+
+/** What the model is told of a request that got no answer. One that was only interrupted, and can be repeated, throws. */
+export function noAnswer(error: unknown, repeatable: boolean, signal: AbortSignal): ToolResult {
+  if (repeatable) signal.throwIfAborted();
+  if (error instanceof NotSent) return { status: 'failed', content: `The request was not sent: ${error.message}.` };
+  if (!repeatable) return unknownOutcome(rootCauseOf(error));
+  return { status: 'failed', content: `The request got no response: ${rootCauseOf(error)}.` };
+}
