@@ -36,6 +36,10 @@ test.each([
     ),
   ],
   [
+    'a ledger with a header of two rows',
+    'Who,Figures,\ncafé,units,price\n"Zoë, Inc",3,1234.5\n<b>|x,,10.25\n"Zoë, Inc",7,4.25-\n',
+  ],
+  [
     'Unicode text from a spreadsheet',
     iconv.encode(
       'café\tunits\tprice\t\rZoë, Inc\t3\t1,234.50\t\r<b>|x\tN/A\t10.25\t\rZoë, Inc\t7\t(4.25)\t',
@@ -58,10 +62,10 @@ test('the demo model says how it read a number that could be read two ways', asy
   expect(result.output.text).toContain('In b, 1.234 was read as 1234');
 });
 
-test('the demo model leaves out a row of totals, and names the cell that keeps a column from being numbers', async () => {
-  const table = 'item,a,b\nv,１,1\nw,2,2\nx,3,#REF!\ny,4,4\nz,5,5\nTotal,15,12\n';
+test('the demo model leaves out rows of units and totals, and names the cell that keeps a column from being numbers', async () => {
+  const table = 'item,a,b\n,kg,\nv,１,1\nw,2,2\nx,3,#REF!\ny,4,4\nz,5,5\nTotal,15,12\n';
   const { output } = await (await holdfast.agent({}, analyst)).run(form({}, ['t.csv', table]));
-  expect(output.text).toMatch(/5 rows.*a totals 15\. The last row holds totals.*In b, #REF! is not a number/);
+  expect(output.text).toMatch(/5 rows.*a kg totals 15\. The last row holds totals.*In b, #REF! is not a number/);
 });
 
 test('the demo model says that a file is too large for it', async () => {

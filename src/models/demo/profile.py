@@ -43,15 +43,33 @@ def read_table(text: str) -> tuple[list[str], list[list[str]], str]:
     start = next((at for at, row in enumerate(rows[:10]) if sum(map(bool, row)) > 1), 0)
     width = max(map(len, rows[start:]))
     header, *body = [row + [""] * (width - len(row)) for row in rows[start:]]
+    if continues_header(header, body):
+        second = body.pop(0)
+        header = second if all(second) else [f"{name} {unit}".strip() for name, unit in zip(header, second)]
     kept = [at for at in range(width) if header[at] or any(row[at] for row in body)]
     names = [header[at] or f"column {at + 1}" for at in kept]
     return names, [[row[at] for at in kept] for row in body if row != header], delimiter
 
 
+def continues_header(header: list[str], body: list[list[str]]) -> bool:
+    """Whether the first row holds the names under a row of groups, or the units under a row of names."""
+    if len(body) < 3:
+        return False
+    first, *rest = body[:20]
+    numeric = [at for at in range(len(header)) if all(is_number(bare(row[at])) for row in rest)]
+    if not any(first[at].lower() not in MISSING for at in numeric) or any(is_number(bare(cell)) for cell in first):
+        return False
+    return (all(first) and not all(header)) or not any(cell for at, cell in enumerate(first) if at not in numeric)
+
+
+def is_number(cell: str) -> bool:
+    return fits(PLAIN, [cell]) or fits(COMMA, [cell])
+
+
 def bare(cell: str) -> str:
-    """A number without its currency sign, percent sign, spaces or accountant's brackets."""
+    """A number without its currency sign, percent sign, or spaces, and with its minus sign in front."""
     text = re.sub(r"[\s'’$€£¥%]", "", unicodedata.normalize("NFKC", cell)).replace("−", "-")
-    return "-" + text[1:-1] if re.fullmatch(r"\(.+\)", text) else text
+    return re.sub(r"^\((.+)\)$|^(.*\d)-$", r"-\1\2", text)
 
 
 def fits(pattern: re.Pattern[str], cells: list[str]) -> bool:
@@ -62,8 +80,8 @@ def read_numbers(cells: list[str], comma_by_default: bool) -> tuple[list[float],
     """The column as numbers, or none; and a note on whatever makes that reading doubtful."""
     plain, comma = fits(PLAIN, cells), fits(COMMA, cells)
     if not plain and not comma:
-        odd = [cell for cell in cells if not fits(PLAIN, [cell]) and not fits(COMMA, [cell])]
-        return [], f"{escape(odd[0][:40])} is not a number, so the column is counted as text" if 0 < 4 * len(odd) < len(cells) else ""
+        odd = [cell for cell in cells if not is_number(cell)]
+        return [], f"{escape(odd[0][:40])} is not a number, so the column is counted as text" if 0 < 2 * len(odd) < len(cells) else ""
     use_comma = comma and (not plain or comma_by_default)
     numbers = [float(c.replace(".", "").replace(",", ".") if use_comma else c.replace(",", "")) for c in cells]
     doubtful = next((at for at, cell in enumerate(cells) if plain and comma and re.search("[.,]", cell)), None)
