@@ -31,13 +31,14 @@ interface Encoding {
  * line ends. Gives it with LF line ends, or undefined if the bytes aren't text. `declared` is the sender's charset.
  */
 export function readText(bytes: Buffer, declared?: string): Reading | undefined {
+  if (isUtf8WithStrayZeros(bytes)) return readText(Buffer.from(bytes.toString().replaceAll('\0', '')));
   const { name, isGuess } = encodingOf(bytes, declared);
   const decoded = iconv.decode(bytes, name);
   if (looksBinary(decoded)) return undefined;
   // DOS programs end a file with Ctrl-Z.
   const text = (decoded.endsWith('\x1a') ? decoded.slice(0, -1) : decoded)
     .replace(/^\uFEFF+/, '')
-    .replace(/\r+\n|\r/g, '\n');
+    .replace(/\r+\n?/g, (ends) => (ends.endsWith('\n') ? '\n' : '\n'.repeat(ends.length)));
 
   const lineOf = (pattern: RegExp): number => text.slice(0, text.search(pattern)).split('\n').length;
   if (isGuess) return { text, doubt: `line ${lineOf(/[^\p{ASCII}]/u)} is not UTF-8, and its encoding is unclear` };
@@ -72,6 +73,16 @@ function encodingOf(bytes: Buffer, declared: string | undefined): Encoding {
   if (declared && !/^(utf-?8|(us-)?ascii)$/i.test(declared) && iconv.encodingExists(declared))
     return { name: declared };
   return isMostlyUtf8(bytes) ? { name: 'utf-8' } : guessCodePage(bytes);
+}
+
+/** Fixed-width exports leave a zero byte after a field. A few of them make a file neither binary nor UTF-16. */
+function isUtf8WithStrayZeros(bytes: Buffer): boolean {
+  let zeros = 0;
+  for (let at = bytes.indexOf(0); at >= 0; at = bytes.indexOf(0, at + 1)) {
+    if (++zeros * 20 > bytes.length) return false;
+  }
+  // Cyrillic or Arabic in UTF-16 is valid UTF-8 too, but with a control character in every other byte.
+  return zeros > 0 && isUtf8(bytes) && !looksBinary(bytes.toString('utf8', 0, SAMPLE_BYTES).replaceAll('\0', ''));
 }
 
 /** A stray byte, or a last character cut in half, must not turn all the sound ones into nonsense. */
@@ -111,7 +122,7 @@ function guessCodePage(bytes: Buffer): Encoding {
   const odd = western.match(/[^\p{ASCII}]{3}|\uFFFD|[a-z][¡-¬¯-³µ¶¸¹»-¿ŒŸƒˆ‡†‰][a-z]|[a-z][ŽŠ]/gu)?.length ?? 0;
   if (odd * 20 < foreign) return { name: 'windows-1252' };
 
-  const words = sample.toString('latin1').match(/[A-Za-z]*(?:[\x80-\xff][\x40-\x7e]*)+/g) ?? [];
+  const words = sample.toString('latin1').match(/[A-Za-z]{0,40}(?:[\x80-\xff][\x40-\x7e]*)+/g) ?? [];
   const guesses = chardet.analyse(Buffer.from(words.join(' '), 'latin1'));
   const readable = guesses.find(
     ({ name }) =>

@@ -10,6 +10,7 @@ test.each([
   ['utf-16be', true, WESTERN],
   ['utf-16le', false, WESTERN],
   ['utf-16be', false, WESTERN],
+  ['utf-16le', false, 'достопримечательности,электрификация\n'],
   ['utf-32le', true, WESTERN],
   ['windows-1252', false, WESTERN],
   ['windows-1252', false, 'a,b\n1,é\n'],
@@ -33,6 +34,14 @@ test.each(['a\r\nb\r\n', 'a\rb\r', 'a\r\r\nb\n', 'a\nb\n\x1a'])('the line ends o
 test('a stray byte in UTF-8 spoils only itself', () => {
   const bytes = Buffer.concat([Buffer.from('José,Müller,'), Buffer.from([0xa0]), Buffer.from('5')]);
   expect(decodeText(bytes)).toBe('José,Müller,\uFFFD5');
+});
+
+test('a stray zero byte is dropped, and does not make text pass for UTF-16', () => {
+  expect(decodeText(Buffer.from('# Notes\n\nZoë met Renée\0 in Köln.\n'))).toBe('# Notes\n\nZoë met Renée in Köln.\n');
+});
+
+test('a long run of carriage returns is as many lines', () => {
+  expect(decodeText(Buffer.alloc(1_000_000, '\r')) === '\n'.repeat(1_000_000)).toBe(true);
 });
 
 test('bytes that are not text give nothing', () => {
