@@ -170,6 +170,7 @@ describe('documents', () => {
       ),
       `\nFile password.pdf (application/pdf, 2402 bytes). ${note}`,
       'File a.flac (audio/flac, 8 bytes). You cannot open this file.',
+      'password.pdf:\n[You cannot be shown this PDF, and no text could be taken from it.]',
     ]);
     expect((await holdfast.events(id))[0].plan.files[1]).toEqual({
       name: 'password.pdf',
