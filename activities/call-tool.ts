@@ -38,7 +38,7 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
     instead(current, abandoned) {
       if (prepared.idempotent) return undefined;
       if (abandoned) return finished(unknownOutcome('its worker stopped before an answer was recorded'));
-      return current.doubts.some(isSameCall) ? finished(REPEAT_REFUSED) : undefined;
+      return current.conversation.doubts.some(isSameCall) ? finished(REPEAT_REFUSED) : undefined;
     },
   };
   // Read before the start is logged, so that a store that is down can't leave an unsent call in doubt.

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { faultPoint } from '../src/domain/fault-point.js';
-import { type Artifact, outputsIn } from '../src/domain/file.js';
+import type { Artifact } from '../src/domain/file.js';
 import { SNIFF_BYTES, typeOfArtifact } from '../src/files/content-type.js';
 import type { StepContext } from './step/step-context.js';
 
@@ -9,7 +9,7 @@ import type { StepContext } from './step/step-context.js';
 export async function saveArtifacts(step: StepContext): Promise<void> {
   if (step.due.kind !== 'artifacts') return;
   const artifacts: Artifact[] = [];
-  for (const { filename, content } of outputsIn(step.state.folder)) {
+  for (const { filename, content } of step.state.outputs) {
     const contentType = await typeOfArtifact(filename, () => step.blobs.consume(content.hash, readHead));
     artifacts.push({ id: randomUUID(), filename, contentType, content });
   }

@@ -18,7 +18,7 @@ export const { callModel } = proxyActivities<Activities>({
   retry: { initialInterval: '100ms', backoffCoefficient: 2, maximumInterval: '2s' },
 });
 
-export const { callTool, listTools } = proxyActivities<Activities>({
+export const { callTool, joinThread, listTools } = proxyActivities<Activities>({
   ...shared,
   // Above the longest timeout that a tool may have.
   startToCloseTimeout: '65 minutes',
@@ -37,7 +37,7 @@ export const { evaluateOutcome } = proxyActivities<Activities>({
   retry: { initialInterval: '250ms', backoffCoefficient: 2, maximumInterval: '2s' },
 });
 
-export const { interruptRun } = proxyActivities<Activities>({
+export const { attemptDelivery, interruptRun } = proxyActivities<Activities>({
   ...shared,
   startToCloseTimeout: '1 minute',
   retry: { initialInterval: '500ms', backoffCoefficient: 2, maximumInterval: '30s' },

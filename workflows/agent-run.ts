@@ -19,7 +19,15 @@ import {
   type Step,
   type StepReport,
 } from '../src/domain/step.js';
-import { callModel, callTool, evaluateOutcome, interruptRun, listTools, saveArtifacts } from './activity-policies.js';
+import {
+  callModel,
+  callTool,
+  evaluateOutcome,
+  interruptRun,
+  joinThread,
+  listTools,
+  saveArtifacts,
+} from './activity-policies.js';
 
 export const statusQuery = defineQuery<StepReport>(STATUS_QUERY);
 
@@ -65,6 +73,8 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
 function perform(runId: string, step: Exclude<Step, { kind: 'ended' }>): Promise<Progress> {
   const { turn } = step;
   switch (step.kind) {
+    case 'joining':
+      return joinThread.executeWithOptions({ summary: "Take up the thread's past" }, [{ runId }]);
     case 'listing':
       return listTools.executeWithOptions({ summary: "List the MCP servers' tools" }, [{ runId }]);
     case 'model':

@@ -89,8 +89,9 @@ export async function consult(step: StepContext, access: ModelAccess, task: Cons
       continue;
     }
 
-    const model = lookUp(engine, choice, workspaces.accountsOf(payer));
-    const ownKey = !(model instanceof ModelFailure) && model.isOwnKey ? true : undefined;
+    const { ownerId } = state.plan;
+    const model = lookUp(engine, choice, workspaces.accountsOf(ownerId ? await workspaces.get(ownerId) : payer));
+    const ownKey = !(model instanceof ModelFailure) && model.isOwnKey && !ownerId ? true : undefined;
     const bid = { claim: task.claim({ model: choice.name, ownKey, worker: step.workerId }), isDue };
     await step.claim(bid, async (claim) => {
       const setback = model instanceof ModelFailure ? { failure: model } : await attempt(model, choice, claim);

@@ -2,7 +2,7 @@ import type { Lessons } from '../../src/domain/attempts.js';
 import type { RunFile } from '../../src/domain/file.js';
 import { estimateTokens } from '../../src/domain/shrink.js';
 import { canReadFiles } from '../../src/domain/tool-definition.js';
-import { RESULT_CHARACTERS, transcriptOf } from '../../src/domain/transcript.js';
+import { filesIn, RESULT_CHARACTERS, transcriptOf } from '../../src/domain/transcript.js';
 import type { ModelFacts } from '../../src/models/catalogue.js';
 import type { Toolbox } from '../../src/tools/toolbox.js';
 import type { StepContext } from '../step/step-context.js';
@@ -18,13 +18,13 @@ export async function turnQuestion(
   { images, pdfs }: ModelFacts,
   { tokens, without }: Lessons,
 ): Promise<Question> {
-  const { agent, files } = state.plan;
+  const { agent } = state.plan;
   const attaches = (file: RunFile): boolean =>
     !without.includes('attachments') &&
     (file.kind === 'image' ? images : file.kind === 'pdf' && pdfs && !file.unreadable);
 
   const standIns = new Map<RunFile, string>();
-  for (const file of files.filter((file) => !attaches(file))) {
+  for (const file of filesIn(state).filter((file) => !attaches(file))) {
     if (file.kind === 'image') standIns.set(file, '[You cannot be shown this image.]');
     if (file.kind !== 'pdf') continue;
     const text = file.extracted && (await blobs.readBytes(file.extracted.hash)).toString();

@@ -77,7 +77,10 @@ export class StepContext {
 
   /** The values of all the secrets that the agent names, since one tool may be told what another has sent. */
   async secrets(): Promise<Map<string, string>> {
-    return this.store.secrets.reveal(await this.workspaceId(), secretsOf(this.state.plan.agent.tools));
+    return this.store.secrets.reveal(
+      this.state.plan.ownerId ?? (await this.workspaceId()),
+      secretsOf(this.state.plan.agent.tools),
+    );
   }
 
   /** Leaves the wait after a failed attempt to Temporal, so that it holds no worker slot. */

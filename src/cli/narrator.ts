@@ -28,6 +28,10 @@ export class Narrator {
           if (call && !this.state.results.has(call.id)) return [];
           return numbered(number, `${call ? oneLine(`${call.name} ${call.arguments}`) : "the model's reply"} (reused)`);
         });
+      case 'thread_joined':
+        return note(`goes on from ${steps().length} steps of its thread`);
+      case 'message_added':
+        return note(`a message joins: ${oneLine(event.text)}`);
       case 'model_started':
         return numbered(steps().length + 1, `ask ${event.model}${again}`);
       case 'model_finished':

@@ -5,7 +5,6 @@ import { choiceOf, DEMO_MODEL, modelEntry } from './model-choice.js';
 import { textWithoutSecrets } from './secrets.js';
 import { placeholdersIn } from './template.js';
 import { MAX_TOOLS, nameOf, toolDefinition } from './tool-definition.js';
-import { unsupported } from './unsupported.js';
 
 export const slug = z
   .string()
@@ -20,6 +19,10 @@ const inputDeclaration = z.strictObject({
   default: z.string('must be a string; put a number or a boolean in quotes').optional(),
   description: z.string().optional(),
 });
+
+/** What becomes of a message that arrives while its thread has an active run. */
+const whenBusy = z.enum(['queue', 'reject', 'interrupt', 'steer']);
+export type WhenBusy = z.infer<typeof whenBusy>;
 
 function realModel(refusal: string): typeof modelEntry {
   return modelEntry.refine((entry) => choiceOf(entry).name !== DEMO_MODEL, refusal);
@@ -55,7 +58,8 @@ const agentShape = z.strictObject({
       maxOutputRetries: z.int().min(0).max(10).optional(),
     })
     .prefault({}),
-  visibility: unsupported('public agents are', 'private'),
+  visibility: z.enum(['private', 'public']).optional(),
+  whenBusy: whenBusy.optional(),
 });
 
 export type Agent = z.infer<typeof agentShape>;

@@ -25,12 +25,15 @@ export const runStatus = z.enum(['queued', 'running', ...finalStatus.options]);
 export type RunStatus = z.infer<typeof runStatus>;
 
 /** Why a run is to end. */
-export type Cause = { status: 'completed' | 'cancelled' } | { status: 'errored'; error: Failure };
+export type Cause =
+  { status: 'completed' } | { status: 'cancelled'; interrupted?: true } | { status: 'errored'; error: Failure };
 
 /** A run's whole result, so that a reader needs the last event of the log and no other. */
 export const ending = z.object({
   status: finalStatus,
   error: failure.optional(),
+  /** It was cancelled by a later message in its thread. */
+  interrupted: z.literal(true).optional(),
   outcome: outcome.nullable(),
   text: z.string().nullable(),
   /** The answer as the object that the agent's output schema asks for. */
@@ -50,4 +53,14 @@ export type Ending = z.infer<typeof ending>;
 
 export function errored(code: Failure['code'], message: string): Cause {
   return { status: 'errored', error: { code, message } };
+}
+
+/** A run whose start failed did nothing, so its idempotency key may start another. */
+export function neverBegan(lastSeq: number, ending: Ending): boolean {
+  return lastSeq <= 2 && ending.error?.code === 'internal_error';
+}
+
+/** All that the caller of another workspace's agent is told of a failure, whose own words may quote what is the owner's. */
+export function veiled({ code }: Failure): Failure {
+  return { code, message: `The agent's run failed (${code}). The details are kept from other workspaces` };
 }

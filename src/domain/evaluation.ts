@@ -35,7 +35,9 @@ export function evaluationMessages(state: RunState, tokens = Number.POSITIVE_INF
 function messagesAt(state: RunState, share: number): Message[] {
   const [taskLength, stepLength] = [TASK_CHARACTERS * share, STEP_CHARACTERS * share];
   const { agent, prompt } = state.plan;
-  const turns = state.replies.slice(0, -1);
+  const { ownReplies, messages, requestAt } = state.conversation;
+  const turns = ownReplies.slice(0, -1);
+  const additions = messages.slice(requestAt + 1).map(({ text }) => clip(text, stepLength));
   const left = Math.max(0, turns.length - 2 * EDGE_TURNS);
   const describe = ({ text, calls }: (typeof turns)[number]): unknown => ({
     said: clip(text, stepLength),
@@ -47,7 +49,11 @@ function messagesAt(state: RunState, share: number): Message[] {
     })),
   });
   const record = {
-    task: { instructions: clip(prompt.system, taskLength), request: clip(prompt.user, taskLength) },
+    task: {
+      instructions: clip(prompt.system, taskLength),
+      request: clip(prompt.user, taskLength),
+      ...(additions.length > 0 && { additions }),
+    },
     trace: [
       ...turns.slice(0, EDGE_TURNS).map(describe),
       ...(left > 0 ? [{ turnsLeftOut: left }] : []),

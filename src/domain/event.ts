@@ -10,6 +10,12 @@ import { usage } from './usage.js';
 /** All that a run needs, fixed when it is accepted, so that no later change to the agent or to Holdfast alters it. */
 export const runPlan = z.object({
   workspaceId: z.string().optional(),
+  /** The agent's workspace, where that is another. Its secrets and model keys are the ones that are used. */
+  ownerId: z.string().optional(),
+  /** The thread whose past the run takes up before its first turn. */
+  threadId: z.string().optional(),
+  /** The model is to be called with the workspace's own key. */
+  ownKey: z.literal(true).optional(),
   agent: agentSchema,
   model: z.string(),
   /** Null where the run isn't judged. */
@@ -36,13 +42,25 @@ const toolFinished = z.object({
 
 const toolsListed = z.object({ type: z.literal('tools_listed'), tools: z.array(listedTool) });
 
-/** A result that a run takes over from the run that it resumes or forks. It cost this run nothing. */
-const recorded = z.discriminatedUnion('type', [toolsListed, z.object(modelReply), toolFinished]);
+const message = { text: z.string(), files: z.array(runFile) };
+
+/** The one that a run was started for has a `folder`: the working folder as the run found it, with the message's files. */
+const userMessage = z.object({ type: z.literal('message'), ...message, folder: folder.optional() });
+export type UserMessage = z.infer<typeof userMessage>;
+
+const said = z.discriminatedUnion('type', [userMessage, z.object(modelReply), toolFinished]);
+export type Said = z.infer<typeof said>;
+
+/** What a run takes over from the run that it resumes or forks. It cost this run nothing. */
+const recorded = z.discriminatedUnion('type', [toolsListed, ...said.options]);
 export type Recorded = z.infer<typeof recorded>;
 
 export const eventBody = z.discriminatedUnion('type', [
   // What is inherited is part of the first event, so that a crash can't leave a run with half of its past.
   z.object({ type: z.literal('run_created'), plan: runPlan, inherited: z.array(recorded).optional() }),
+  z.object({ type: z.literal('thread_joined'), inherited: z.array(said) }),
+  // A message that steers the run. `from` is the run that it would otherwise have been.
+  z.object({ type: z.literal('message_added'), from: z.string(), ...message }),
   z.object({ type: z.literal('listing_started'), ...claim }),
   z.object({ type: z.literal('listing_failed'), ...failedAttempt.shape }),
   toolsListed,

@@ -18,9 +18,15 @@ export const FAULT_POINTS = [
   'end:event-written',
 ] as const;
 
+/** The same, for what only a run in a thread or with a webhook passes. */
+export const THREAD_FAULT_POINTS = ['thread:released', 'thread:joined', 'thread:steered'] as const;
+export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent'] as const;
+
+type FaultPoint = (typeof FAULT_POINTS | typeof THREAD_FAULT_POINTS | typeof WEBHOOK_FAULT_POINTS)[number];
+
 export const FAULT_CHANNEL = 'holdfast:fault-point';
 
 /** Does nothing unless a test has subscribed to the channel, to kill or freeze the process at this very line. */
-export function faultPoint(name: (typeof FAULT_POINTS)[number]): void {
+export function faultPoint(name: FaultPoint): void {
   channel(FAULT_CHANNEL).publish(name);
 }

@@ -58,8 +58,27 @@ export function extractedFrom({ storedName, extracted, sheets = [] }: RunFile): 
   ];
 }
 
-export function outputsIn(entries: Folder): Pick<Artifact, 'filename' | 'content'>[] {
+/** The folder with more uploads. Each replaces an earlier one of its name, and whatever else stands in its way. */
+export function withFiles(before: Folder, files: RunFile[]): Folder {
+  const added = initialFolder(files);
+  const taken = files.flatMap(({ storedName: name }) => [
+    `inputs/${name}`,
+    `originals/${name}`,
+    `extracted/${name}.txt`,
+    `extracted/${name}.sheets`,
+  ]);
+  const isInTheWay = (path: string): boolean =>
+    taken.some((place) => `${path}/`.startsWith(`${place}/`)) ||
+    added.some((entry) => entry.path.startsWith(`${path}/`));
+  return [...before.filter(({ path }) => !isInTheWay(path)), ...added];
+}
+
+/** The files in `outputs/` that weren't there, as they are, in the folder that the run began with. */
+export function outputsIn(entries: Folder, atStart: Folder = []): Pick<Artifact, 'filename' | 'content'>[] {
+  const old = new Map(atStart.map(({ path, content }) => [path, content?.hash]));
   return entries.flatMap(({ path, content }) =>
-    content && path.startsWith(OUTPUTS) ? [{ filename: path.slice(OUTPUTS.length), content }] : [],
+    content && path.startsWith(OUTPUTS) && old.get(path) !== content.hash
+      ? [{ filename: path.slice(OUTPUTS.length), content }]
+      : [],
   );
 }

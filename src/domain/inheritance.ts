@@ -1,11 +1,10 @@
 import { Refusal } from './errors.js';
-import type { Recorded, RunEvent, RunPlan } from './event.js';
-import type { BlobRef } from './file.js';
-import { initialFolder } from './file.js';
-import type { ToolResult } from './message.js';
-import { runTools } from './run-tools.js';
+import type { Recorded, Said } from './event.js';
+import { type BlobRef, initialFolder } from './file.js';
+import type { ToolCall, ToolResult } from './message.js';
+import type { RunState } from './run-state.js';
 import { type NumberedStep, numberedSteps } from './step-numbers.js';
-import { findTool, hasSideEffects, isIdempotent, type RunTool } from './tool-definition.js';
+import { findTool, hasSideEffects, isIdempotent } from './tool-definition.js';
 import { unknownOutcome } from './unknown-outcome.js';
 
 export interface SideEffect {
@@ -16,25 +15,22 @@ export interface SideEffect {
   status: ToolResult['status'];
 }
 
+const LOST = unknownOutcome('the run ended before an answer was recorded');
+const NEVER_MADE: ToolResult = { status: 'refused', content: 'This call was not made: its run ended first.' };
+const CUT_SHORT: ToolResult = {
+  status: 'failed',
+  content: 'This call got no answer before its run ended. It is safe to make it again.',
+};
+
 /** The results of a run that has ended, from which another can go on. */
 export class RunPast {
-  readonly steps: NumberedStep[];
-  private readonly recorded: Recorded[] = [];
-  private readonly results = new Map<string, ToolResult>();
-  private readonly tools: RunTool[];
-  private readonly started: Set<string>;
+  private readonly steps: NumberedStep[];
+  private readonly entries: Said[];
 
-  constructor(
-    readonly plan: RunPlan,
-    events: RunEvent[],
-  ) {
-    for (const event of events) this.take(event);
-    this.tools = runTools(plan.agent.tools, this.recorded.find((entry) => entry.type === 'tools_listed')?.tools);
-    this.steps = numberedSteps(
-      this.recorded.flatMap((entry) => (entry.type === 'model_finished' ? [entry.reply] : [])),
-    );
-    this.started = new Set(events.flatMap((event) => (event.type === 'tool_started' ? [event.callId] : [])));
-    for (const entry of this.recorded) if (entry.type === 'tool_finished') this.results.set(entry.callId, entry.result);
+  constructor(readonly state: RunState) {
+    const { entries, unread } = state.conversation;
+    this.entries = [...entries, ...unread];
+    this.steps = numberedSteps(state.replies);
   }
 
   /** The step after the last. Going on from it repeats nothing. */
@@ -48,59 +44,73 @@ export class RunPast {
    */
   before(at: number): Recorded[] {
     const kept = this.steps.slice(0, this.checked(at) - 1);
-    const callIds = new Set(kept.map(({ call }) => call?.id));
+    const calls = kept.flatMap(({ call }) => call ?? []);
+    const callIds = new Set(calls.map(({ id }) => id));
     const turns = kept.at(-1)?.turn ?? 0;
-    const lost = kept.flatMap(({ call }): Recorded[] => {
-      const tool = call && findTool(this.tools, call.name);
-      if (!tool || isIdempotent(tool) || !this.started.has(call.id) || this.results.has(call.id)) return [];
-      const result = unknownOutcome('the run ended before an answer was recorded');
-      return [{ type: 'tool_finished', callId: call.id, result }];
-    });
-    const isKept = (entry: Recorded): boolean =>
-      'turn' in entry ? entry.turn <= turns : !('callId' in entry) || callIds.has(entry.callId);
-    return [...this.recorded.filter(isKept), ...lost];
+    const cut = this.entries.findIndex((entry) => entry.type === 'model_finished' && entry.turn > turns);
+    const { listed } = this.state;
+    return [
+      ...(listed ? [{ type: 'tools_listed' as const, tools: listed }] : []),
+      ...this.entries
+        .slice(0, cut < 0 ? undefined : cut)
+        .filter((entry) => !('callId' in entry) || callIds.has(entry.callId)),
+      ...this.closing(calls).filter(({ result }) => result === LOST),
+    ];
+  }
+
+  /** The whole conversation, for the next run of its thread: every call has a result, and the old folders are left behind. */
+  closed(): Said[] {
+    const entries = this.entries.map((entry) => ('folder' in entry ? { ...entry, folder: undefined } : entry));
+    return [...entries, ...this.closing(this.state.replies.at(-1)?.calls ?? [])];
   }
 
   /** The calls from step `at` on that changed, or may have changed, something outside. A fork may make them again. */
   sideEffectsFrom(at: number): SideEffect[] {
+    const { tools, results } = this.state;
     return this.steps.slice(this.checked(at) - 1).flatMap(({ number, call }) => {
-      const tool = call && findTool(this.tools, call.name);
+      const tool = call && findTool(tools, call.name);
       if (!tool || !hasSideEffects(tool)) return [];
-      const status = this.results.get(call.id)?.status ?? (this.started.has(call.id) ? 'unknown' : 'refused');
+      const status = results.get(call.id)?.status ?? (this.state.isInFlight(call.id) ? 'unknown' : 'refused');
       const neverLeft = status === 'refused' || (status === 'failed' && !isIdempotent(tool));
       return neverLeft ? [] : [{ step: number, tool: call.name, arguments: call.arguments, status }];
     });
   }
 
-  /** The blobs that a run needs in order to go on from `inherited`. */
-  blobsFor(inherited: Recorded[]): BlobRef[] {
-    const folders = [
-      initialFolder(this.plan.files),
-      ...inherited.map((entry) => ('folder' in entry && entry.folder) || []),
-    ];
-    const refs = folders.flat().flatMap(({ content }) => content ?? []);
-    return [...new Map(refs.map((ref) => [ref.hash, ref])).values()];
+  /** A result for each of these calls that has none. */
+  private closing(calls: ToolCall[]): Extract<Said, { type: 'tool_finished' }>[] {
+    const { state } = this;
+    return calls
+      .filter(({ id }) => !state.results.has(id))
+      .map(({ id, name }) => {
+        const tool = state.isInFlight(id) && findTool(state.tools, name);
+        return {
+          type: 'tool_finished',
+          callId: id,
+          result: !tool ? NEVER_MADE : isIdempotent(tool) ? CUT_SHORT : LOST,
+        };
+      });
   }
 
-  private take(event: RunEvent): void {
-    const { recorded } = this;
-    if (event.type === 'run_created') for (const entry of event.inherited ?? []) recorded.push(entry);
-    if (event.type === 'tools_listed') recorded.push({ type: event.type, tools: event.tools });
-    if (event.type === 'model_finished') recorded.push({ type: event.type, turn: event.turn, reply: event.reply });
-    if (event.type === 'tool_finished') {
-      recorded.push({ type: event.type, callId: event.callId, result: event.result, folder: event.folder });
-    }
-    const last = recorded.at(-1);
-    if (event.type === 'evaluation_finished' && event.revise && last?.type === 'model_finished') {
-      last.reply = { ...last.reply, objection: { by: 'evaluator', reason: event.reason } };
-    }
-  }
-
+  /** The steps before a run's own request belong to earlier runs of its thread, and their folders weren't kept. */
   private checked(at: number): number {
-    if (at >= 1 && at <= this.end) return at;
+    const earlierTurns = this.state.conversation.request?.afterTurn ?? 0;
+    const first = this.steps.filter(({ turn }) => turn <= earlierTurns).length + 1;
+    if (at >= first && at <= this.end) return at;
+    const earlier = first > 1 ? `, of which ${first - 1} are those of earlier runs in its thread` : '';
     throw new Refusal(
       'invalid_request',
-      `at: must be from 1 to ${this.end}, since the run has ${this.steps.length} steps`,
+      `at: must be from ${first} to ${this.end}, since the run has ${this.steps.length} steps${earlier}`,
     );
   }
+}
+
+/** The blobs that a run needs in order to go on from these entries. */
+export function blobsIn(entries: Recorded[]): BlobRef[] {
+  const refs = entries
+    .flatMap((entry) => [
+      ...(('folder' in entry && entry.folder) || []),
+      ...initialFolder('files' in entry ? entry.files : []),
+    ])
+    .flatMap(({ content }) => content ?? []);
+  return [...new Map(refs.map((ref) => [ref.hash, ref])).values()];
 }

@@ -28,13 +28,32 @@ function expandShorthand(inputs: NonNullable<Agent['inputs']>): JsonObject {
   };
 }
 
-/** Checks a caller's inputs, fills in defaults, and turns strings into the types that an `inputSchema` asks for. */
-export function resolveInputs(agent: Agent, given: Record<string, string>): JsonObject {
+/** A chat message's inputs aren't checked, and only gain the defaults. */
+export function chatInputs(agent: Agent, inputs: JsonObject): JsonObject {
+  const defaults = [...propertiesOf(inputSchemaOf(agent))].filter(([, property]) => property.default !== undefined);
+  return { ...Object.fromEntries(defaults.map(([name, property]) => [name, property.default])), ...inputs };
+}
+
+/**
+ * Checks a caller's inputs and fills in defaults. Unless they came typed, strings are turned into the types that an
+ * `inputSchema` asks for. Those that are `inherited` from a thread stand in for any that the caller leaves out.
+ */
+export function resolveInputs(
+  agent: Agent,
+  sent: JsonObject,
+  { isTyped = false, inherited = {} }: { isTyped?: boolean; inherited?: JsonObject } = {},
+): JsonObject {
   const schema = inputSchemaOf(agent);
   const properties = propertiesOf(schema);
   const allowed = [...new Set([...properties.keys(), ...requiredBy(schema)])];
 
-  const isOpen = Boolean(schema.additionalProperties ?? schema.patternProperties);
+  const given = {
+    ...Object.fromEntries(Object.entries(inherited).filter(([name]) => allowed.includes(name))),
+    ...sent,
+  };
+
+  // JSON is held to the agent's own schema alone. Strings from a form must also be ones that it names.
+  const isOpen = Boolean(schema.additionalProperties ?? schema.patternProperties ?? (isTyped && agent.inputSchema));
   const unknown = Object.keys(given).filter((name) => !allowed.includes(name));
   if (unknown.length > 0 && !isOpen) {
     const message = `Unknown inputs: ${unknown.join(', ')}. The agent takes ${allowed.join(', ') || 'none'}`;
@@ -47,7 +66,8 @@ export function resolveInputs(agent: Agent, given: Record<string, string>): Json
   if (missing.length > 0) throw new Refusal('missing_inputs', `Missing inputs: ${missing.join(', ')}`, { missing });
 
   // A string that the schema takes as it is stays one. Ajv's own coercion would turn an optional "0" into null.
-  const converted = mistypedIn(schema, given).map((name) => [name, readTyped(given[name] as string)]);
+  const mistyped = isTyped ? [] : mistypedIn(schema, given).filter((name) => typeof given[name] === 'string');
+  const converted = mistyped.map((name) => [name, readTyped(given[name] as string)]);
   const checked = checkAgainst(schema, { ...given, ...Object.fromEntries(converted) }, 'inputs');
   if (checked.problem !== undefined) throw new Refusal('invalid_request', checked.problem);
   return checked.value;

@@ -1,6 +1,5 @@
 import { overBudget } from './budget.js';
 import { type Cause, errored } from './ending.js';
-import { outputsIn } from './file.js';
 import type { ToolCall } from './message.js';
 import { DEFAULT_OUTPUT_RETRIES } from './output.js';
 import type { RunState } from './run-state.js';
@@ -9,6 +8,8 @@ import { findTool, usesSandbox } from './tool-definition.js';
 
 /** A reply with more calls than this is worked through in batches. */
 const MAX_PARALLEL_CALLS = 32;
+
+export const LOG_DAMAGED = "Part of the run's log is missing from blob storage";
 
 export type Due = Step | { kind: 'ending'; turn: number; cause: Cause };
 
@@ -19,14 +20,16 @@ export function whatIsDue(state: RunState, now: number): Due {
   if (state.ending) {
     return { kind: 'ended', turn, status: state.ending.status, errorCode: state.ending.error?.code };
   }
-  if (state.isDamaged) return end(errored('internal_error', "Part of the run's log is missing from blob storage"));
+  if (state.isDamaged) return end(errored('internal_error', LOG_DAMAGED));
   if (now >= state.deadline) return end(causeAtDeadline(state));
+
+  if (state.needsPast) return { kind: 'joining', turn };
 
   const { agent, evaluator } = state.plan;
   const { defeat } = state.attempts;
 
   if (state.answer) {
-    if (!state.artifacts && outputsIn(state.folder).length > 0) return { kind: 'artifacts', turn };
+    if (!state.artifacts && state.outputs.length > 0) return { kind: 'artifacts', turn };
     if (evaluator && !state.verdict && !defeat && !overBudget(state)) return { kind: 'evaluation', turn };
     return end({ status: 'completed' });
   }
@@ -60,7 +63,8 @@ export function limitReached(state: RunState): Cause | undefined {
       `No answer fit the output schema (${state.misfits} tried). Of the last: ${reason}`,
     );
   }
-  if (state.replies.length - state.inheritedTurns >= maxIterations) {
+  // Each message that joins the run brings one turn with it.
+  if (state.replies.length - state.inheritedTurns >= maxIterations + state.senders.size) {
     return errored('max_iterations', `The agent had no answer after limits.maxIterations (${maxIterations}) turns`);
   }
   return overBudget(state);

@@ -3,6 +3,7 @@ import { clip } from './clip.js';
 import type { RunPlan } from './event.js';
 import { extractedFrom, type RunFile } from './file.js';
 import type { JsonObject } from './json.js';
+import { outputInstructions } from './output.js';
 import { asText, fillTemplate } from './template.js';
 import { canReadFiles } from './tool-definition.js';
 
@@ -31,8 +32,26 @@ export function writePrompt(agent: Agent, inputs: JsonObject, files: PromptFile[
     ...files.map((file) => describeFile(file, hasSandbox)),
   ]);
   return {
-    system: paragraphs([fillTemplate(agent.instructions, textOf), textOf('custom_instructions')]),
+    system: paragraphs([
+      fillTemplate(agent.instructions, textOf),
+      textOf('custom_instructions'),
+      agent.outputSchema ? outputInstructions(agent.outputSchema) : '',
+    ]),
     user: user || 'Carry out your instructions.',
+  };
+}
+
+/** In a chat, a placeholder that has no value stays as it was typed. */
+export function writeChatPrompt(
+  agent: Agent,
+  inputs: JsonObject,
+  message: string,
+  files: PromptFile[],
+): RunPlan['prompt'] {
+  const textOf = (name: string): string | undefined => (Object.hasOwn(inputs, name) ? asText(inputs[name]) : undefined);
+  return {
+    system: paragraphs([fillTemplate(agent.instructions, textOf), textOf('custom_instructions') ?? '']),
+    user: paragraphs([message, ...files.map((file) => describeFile(file, agent.tools.some(canReadFiles)))]),
   };
 }
 

@@ -1,10 +1,12 @@
 import { Attempts } from './attempts.js';
+import { Conversation } from './conversation.js';
 import type { Ending, Outcome, RunStatus } from './ending.js';
-import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan } from './event.js';
-import { type Artifact, type Folder, initialFolder } from './file.js';
-import { isAnswer, type Reply, type ToolCall, type ToolResult } from './message.js';
+import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan, UserMessage } from './event.js';
+import { type Artifact, type Folder, initialFolder, outputsIn } from './file.js';
+import { isAnswer, type Reply, type ToolResult } from './message.js';
 import { runTools } from './run-tools.js';
 import type { RunTool } from './tool-definition.js';
+import type { ListedTool } from './tools/mcp-tool.js';
 import { addUsage, NO_USAGE, roundUsd, type Usage } from './usage.js';
 
 /** What a run's log says, folded event by event. Every decision about a run is made from this and nothing else. */
@@ -16,10 +18,14 @@ export class RunState {
   /** Unlike `usage.costUsd`, it outlasts a call whose cost is unknown. */
   knownCostUsd = 0;
   usedOwnKey = false;
+  readonly conversation = new Conversation();
+  /** The run is in a thread, whose past it hasn't taken up. */
+  needsPast = false;
+  /** The runs whose messages have joined this one. */
+  readonly senders = new Set<string>();
   tools: RunTool[] = [];
-  /** The agent has MCP servers, which haven't listed their tools. */
-  needsListing = false;
-  folder: Folder = [];
+  /** The tools of the agent's MCP servers, once they have been listed. */
+  listed: ListedTool[] | undefined;
   artifacts: Artifact[] | undefined;
   verdict: { outcome: Outcome; reason: string } | undefined;
   /** The text of the model call in flight. A new attempt starts it afresh. */
@@ -31,10 +37,6 @@ export class RunState {
   revisions = 0;
   /** Replies taken over from another run. They don't count against this run's limits. */
   inheritedTurns = 0;
-  readonly replies: Reply[] = [];
-  readonly results = new Map<string, ToolResult>();
-  /** The calls whose outcome is unknown. */
-  readonly doubts: ToolCall[] = [];
   /** An event's body is lost, so nothing can be decided but to end the run. */
   isDamaged = false;
 
@@ -55,10 +57,33 @@ export class RunState {
     return (this.createdAt ?? 0) + this.plan.timeoutMs;
   }
 
-  /** The model's last reply, if it asked for no tool and wasn't sent back. */
+  get replies(): Reply[] {
+    return this.conversation.replies;
+  }
+
+  get results(): ReadonlyMap<string, ToolResult> {
+    return this.conversation.results;
+  }
+
+  get folder(): Folder {
+    return this.conversation.folder;
+  }
+
   get answer(): Reply | undefined {
-    const last = this.replies.at(-1);
-    return last?.calls.length === 0 && !last.objection ? last : undefined;
+    return this.conversation.answer;
+  }
+
+  /** What this run, and no earlier one in its thread, has left in `outputs/`. */
+  get outputs(): ReturnType<typeof outputsIn> {
+    return outputsIn(this.folder, this.conversation.request?.folder);
+  }
+
+  get openingMessage(): UserMessage {
+    return { type: 'message', text: this.plan.prompt.user, files: this.plan.files };
+  }
+
+  get needsListing(): boolean {
+    return !this.listed && this.plan.agent.tools.some(({ type }) => type === 'mcp');
   }
 
   /** The name of the tool that reads on in what was cut. */
@@ -79,6 +104,16 @@ export class RunState {
   /** The latest claim on the step that `wanted` would claim, if that step has no result. */
   claimOn(wanted: ClaimBody): ClaimEvent | undefined {
     return this.claims.get(stepKey(wanted));
+  }
+
+  isInFlight(callId: string): boolean {
+    return this.claims.has(callId);
+  }
+
+  /** Once this is false it stays so, since a run that has answered takes no message even if it is sent back to work. */
+  takesMessageFrom(runId: string): boolean {
+    const isAtWork = this.createdAt !== undefined && !this.ending && !this.answer && this.revisions === 0;
+    return isAtWork && !this.senders.has(runId);
   }
 
   holds(claim: ClaimEvent): boolean {
@@ -109,15 +144,21 @@ export class RunState {
       case 'run_created':
         this.storedPlan = event.plan;
         this.createdAt = event.at;
-        this.folder = initialFolder(event.plan.files);
         this.tools = runTools(event.plan.agent.tools);
-        this.needsListing = event.plan.agent.tools.some(({ type }) => type === 'mcp');
-        for (const result of event.inherited ?? []) this.record(result);
-        this.inheritedTurns = this.replies.length;
-        this.misfits = 0;
+        this.needsPast = event.plan.threadId !== undefined && !event.inherited;
+        if (!this.needsPast) this.inherit(event.inherited ?? []);
+        break;
+      case 'thread_joined':
+        this.needsPast = false;
+        this.inherit(event.inherited);
+        break;
+      case 'message_added':
+        this.senders.add(event.from);
+        this.conversation.unread.push({ type: 'message', text: event.text, files: event.files });
         break;
       case 'model_started':
       case 'evaluation_started':
+        this.conversation.readMessages();
         this.unmetered = this.unmeteredCalls;
         this.usedOwnKey ||= event.ownKey === true;
         this.claims.set(SOLE_STEP, event);
@@ -138,9 +179,17 @@ export class RunState {
         this.closeAttempt();
         break;
       case 'tools_listed':
-      case 'model_finished':
-      case 'tool_finished':
+        this.closeStep();
         this.record(event);
+        break;
+      case 'model_finished':
+        this.closeStep();
+        this.record({ type: event.type, turn: event.turn, reply: event.reply });
+        if (event.reply.calls.length === 0) this.misfits = event.reply.objection ? this.misfits + 1 : 0;
+        break;
+      case 'tool_finished':
+        this.claims.delete(event.callId);
+        this.record({ type: event.type, callId: event.callId, result: event.result, folder: event.folder });
         break;
       case 'artifacts_saved':
         this.artifacts = event.artifacts;
@@ -172,28 +221,24 @@ export class RunState {
   private sendBack(reason: string): void {
     this.revisions++;
     this.artifacts = undefined;
-    this.replies.push({ ...(this.replies.pop() as Reply), objection: { by: 'evaluator', reason } });
+    this.conversation.object({ by: 'evaluator', reason });
   }
 
-  private record(event: Recorded): void {
-    if (event.type === 'tools_listed') {
-      this.closeStep();
-      this.tools = runTools(this.plan.agent.tools, event.tools);
-      this.needsListing = false;
-      return;
+  private inherit(entries: Recorded[]): void {
+    if (!entries.some(({ type }) => type === 'message')) {
+      this.record({ ...this.openingMessage, folder: initialFolder(this.plan.files) });
     }
-    if (event.type === 'model_finished') {
-      this.closeStep();
-      this.replies.push(event.reply);
-      if (event.reply.calls.length === 0) this.misfits = event.reply.objection ? this.misfits + 1 : 0;
-      return;
+    for (const entry of entries) this.record(entry);
+    this.inheritedTurns = this.replies.length;
+  }
+
+  private record(entry: Recorded): void {
+    if (entry.type === 'tools_listed') {
+      this.listed = entry.tools;
+      this.tools = runTools(this.plan.agent.tools, entry.tools);
+    } else {
+      this.conversation.add(entry);
     }
-    const { callId, result } = event;
-    this.claims.delete(callId);
-    this.results.set(callId, result);
-    this.folder = event.folder ?? this.folder;
-    const call = this.replies.at(-1)?.calls.find(({ id }) => id === callId);
-    if (call && result.status === 'unknown') this.doubts.push(call);
   }
 }
 

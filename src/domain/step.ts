@@ -11,6 +11,7 @@ export interface CallStep {
 }
 
 export type Step =
+  | { kind: 'joining'; turn: number }
   | { kind: 'listing'; turn: number }
   | { kind: 'model'; turn: number }
   | { kind: 'tools'; turn: number; calls: CallStep[] }
@@ -31,6 +32,11 @@ export interface RunInput {
   step: Step;
 }
 
+export interface DeliveryInput {
+  runId: string;
+  round: number;
+}
+
 export type Interruption = 'cancelled' | 'timeout' | 'internal_error';
 
 export interface StepReport {
@@ -39,6 +45,7 @@ export interface StepReport {
 }
 
 export const RUN_WORKFLOW = 'agentRun';
+export const WEBHOOK_WORKFLOW = 'deliverWebhook';
 export const STATUS_QUERY = 'statusQuery';
 
 export function reportOn(step: Step): StepReport {
@@ -47,6 +54,8 @@ export function reportOn(step: Step): StepReport {
 
 function describe(step: Step): string {
   switch (step.kind) {
+    case 'joining':
+      return "taking up its thread's past";
     case 'listing':
       return "listing MCP servers' tools";
     case 'model':

@@ -1,4 +1,5 @@
 import { clip, startOf } from './clip.js';
+import type { PlacedMessage } from './conversation.js';
 import type { RunFile } from './file.js';
 import type { Message, Objection, Reply, ToolCall } from './message.js';
 import type { RunState } from './run-state.js';
@@ -26,7 +27,9 @@ export interface Transcript {
 
 /** The conversation so far, as far as it fits. It is asked for only when every call has its result. */
 export function transcriptOf(state: RunState, view: View): Transcript {
-  const { plan, replies, results, readerName } = state;
+  const { plan, replies, results, readerName, conversation } = state;
+  const allFiles = filesIn(state);
+  const requestAt = conversation.requestAt;
   let isCut = false;
   const excerpt = (text: string, most: number, id: string): string => {
     if (text.length <= most) return text;
@@ -36,22 +39,28 @@ export function transcriptOf(state: RunState, view: View): Transcript {
     return `${kept}\n[Cut here: only the first ${kept.length} characters of ${text.length} are shown. For the rest, ${howToGoOn}.]`;
   };
 
-  const request: Passage = {
+  const system: Passage = {
     isEssential: true,
     digest: () => [],
+    messages: () => [{ role: 'system', text: plan.prompt.system }],
+  };
+
+  const messageOf = ({ text, files }: PlacedMessage, index: number): Passage => ({
+    isEssential: index >= requestAt,
+    digest() {
+      isCut = true;
+      return [`message-${index + 1}: the user wrote ${JSON.stringify(startOf(text, 80))}`];
+    },
     messages(most) {
-      const standIns = plan.files.flatMap((file, index) => {
+      const standIns = files.flatMap((file) => {
         const standIn = view.standIn(file);
         if (!standIn) return [];
-        return `${file.storedName}:\n${excerpt(standIn.text, Math.min(most, standIn.most), `file-${index + 1}`)}`;
+        return `${file.storedName}:\n${excerpt(standIn.text, Math.min(most, standIn.most), `file-${allFiles.indexOf(file) + 1}`)}`;
       });
-      const text = [excerpt(plan.prompt.user, most, 'message-1'), ...standIns].join('\n\n');
-      return [
-        { role: 'system', text: plan.prompt.system },
-        { role: 'user', text, files: plan.files, attached: plan.files.filter(view.attaches) },
-      ];
+      const shown = [excerpt(text, most, `message-${index + 1}`), ...standIns].join('\n\n');
+      return [{ role: 'user', text: shown, files, attached: files.filter(view.attaches) }];
     },
-  };
+  });
 
   const numbers = new Map(numberedSteps(replies).map(({ call, number }) => [call?.id, number]));
   const turnOf = (reply: Reply, index: number): Passage => {
@@ -76,15 +85,27 @@ export function transcriptOf(state: RunState, view: View): Transcript {
     };
   };
 
-  const messages = shrink([request, ...replies.map(turnOf)], view.tokens);
+  const inOrder = [
+    ...replies.map((reply, index) => ({ place: index + 1, passage: turnOf(reply, index) })),
+    ...conversation.messages.map((message, index) => ({
+      place: message.afterTurn + 0.5,
+      passage: messageOf(message, index),
+    })),
+  ].sort((a, b) => a.place - b.place);
+  const messages = shrink([system, ...inOrder.map(({ passage }) => passage)], view.tokens);
   return { messages, isCut };
 }
 
+export function filesIn({ conversation }: RunState): RunFile[] {
+  return conversation.messages.flatMap(({ files }) => files);
+}
+
 /** The text or the file that an id in a transcript stands for. */
-export function partOf({ plan, replies, results }: RunState, id: string): string | RunFile | undefined {
+export function partOf(state: RunState, id: string): string | RunFile | undefined {
+  const { replies, results, messages } = state.conversation;
   const [kind, number] = id.split('-');
-  if (kind === 'message') return number === '1' ? plan.prompt.user : undefined;
-  if (kind === 'file') return plan.files[Number(number) - 1];
+  if (kind === 'message') return messages[Number(number) - 1]?.text;
+  if (kind === 'file') return filesIn(state)[Number(number) - 1];
   const call = kind === 'step' ? numberedSteps(replies)[Number(number) - 1]?.call : undefined;
   return call && results.get(call.id)?.content;
 }

@@ -1,9 +1,9 @@
+import { neverBegan } from '../domain/ending.js';
 import { Refusal } from '../domain/errors.js';
-import type { RunEvent } from '../domain/event.js';
-import { RunPast, type SideEffect } from '../domain/inheritance.js';
+import { blobsIn, RunPast, type SideEffect } from '../domain/inheritance.js';
 import { canonicalJson } from '../domain/json.js';
+import { LOG_DAMAGED } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
-import { neverBegan } from './end.js';
 import type { Engine } from './engine.js';
 import { provision } from './provision.js';
 import { type AcceptedRun, admit } from './start.js';
@@ -52,43 +52,41 @@ export async function forkRun(
 }
 
 function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch): Promise<AcceptedRun> {
-  const { kind, at, model = past.plan.model, idempotencyKey: key } = how;
-  const { workspaceId, agentId, agentSlug, revisionId } = source;
-  const { agent } = past.plan;
+  const { kind, at, model = past.state.plan.model, idempotencyKey: key } = how;
+  const { workspaceId, agentId, agentSlug, revisionId, ownerId } = source;
+  if (ownerId && kind === 'fork') throw new Refusal('forbidden', "A run of another workspace's agent can't be forked");
+  const { agent } = past.state.plan;
   const inherited = past.before(at);
   const origin = { kind, runId: source._id, step: at };
   const idempotency = key ? { key, fingerprint: canonicalJson([origin, model]) } : undefined;
   return admit(engine, {
-    owner: { workspaceId, agentId, agentSlug, revisionId, surface: 'admin', keyId: null, origin, idempotency },
+    owner: {
+      workspaceId,
+      agentId,
+      agentSlug,
+      revisionId,
+      surface: 'admin',
+      keyId: null,
+      origin,
+      idempotency,
+      ...(ownerId && { ownerId }),
+    },
     firstEvent: async (workspace) => ({
       type: 'run_created',
-      plan: { ...past.plan, ...(await provision(engine, workspace, agent, model)) },
+      plan: { ...past.state.plan, ...(await provision(engine, workspace, agent, { model, ownerId })) },
       inherited,
     }),
     // Copied, so that either run can be deleted without harm to the other.
-    async storeBlobs(blobs) {
-      const theirs = engine.store.blobsOf(source._id);
-      for (const { hash } of past.blobsFor(inherited)) await blobs.putStream(await theirs.read(hash), hash);
-    },
+    storeBlobs: (blobs) => blobs.copyFrom(engine.store.blobsOf(source._id), blobsIn(inherited)),
   });
 }
 
 async function pastOf({ store }: Engine, run: RunRow): Promise<{ past: RunPast; status: string }> {
-  const { seq, end } = await store.events.head(run._id);
-  if (!end) throw new Refusal('conflict', 'The run has not ended; wait for it, or cancel it');
-
-  const events: RunEvent[] = [];
-  for (let after = 0; after < seq; ) {
-    const page = await store.events.after(run._id, after);
-    after = page.at(-1)?.seq ?? seq;
-    events.push(...page.filter(({ type }) => type !== 'text_delta'));
-  }
-  if (events.some(({ type }) => type === 'event_lost')) {
-    throw new Refusal('conflict', "Part of the run's log is missing from blob storage");
-  }
-  const [first] = events;
-  if (first?.type !== 'run_created' || neverBegan(seq, end.ending)) {
+  const { state } = await store.openLog(run._id);
+  if (!state.ending) throw new Refusal('conflict', 'The run has not ended; wait for it, or cancel it');
+  if (state.isDamaged) throw new Refusal('conflict', LOG_DAMAGED);
+  if (state.seq < 2 || state.needsPast || neverBegan(state.seq, state.ending)) {
     throw new Refusal('conflict', 'The run never began; send the request that made it again');
   }
-  return { past: new RunPast(first.plan, events), status: end.ending.status };
+  return { past: new RunPast(state), status: state.ending.status };
 }

@@ -4,10 +4,11 @@ import type { RunRow } from '../store/collections.js';
 import { DELETION_DELAY_MS } from '../store/run-log.js';
 import { settleRun } from './end.js';
 import type { Engine } from './engine.js';
+import { threadIdOf } from './threads.js';
 
 const EXPIRED_PER_ROUND = 500;
 
-/** Removes a run that has ended: its log, its blobs and its row. */
+/** Removes a run that has ended: its log, its blobs, its webhook and its row. A thread goes with its last run. */
 export async function deleteRun(engine: Engine, run: RunRow): Promise<void> {
   const { end } = await engine.store.events.head(run._id);
   if (!end) throw new Refusal('conflict', 'The run has not ended; cancel it first');
@@ -19,13 +20,19 @@ export async function deleteRun(engine: Engine, run: RunRow): Promise<void> {
 
 async function erase(engine: Engine, run: RunRow): Promise<void> {
   await engine.store.runs.markDeleted(run);
-  await purgeRun(engine, run._id);
+  await purgeRun(engine, run);
 }
 
 /** The row goes last, so that the reconciler finishes a deletion that a crash cut short. */
-export async function purgeRun({ store }: Engine, runId: string): Promise<void> {
-  await store.events.purge(runId);
-  await store.runs.remove(runId);
+export async function purgeRun({ store }: Engine, run: RunRow): Promise<void> {
+  const threadId = threadIdOf(run);
+  const fellows = (await store.runs.inThread(threadId)).filter(({ _id }) => _id !== run._id);
+  if (fellows.every(({ deleted, mergedInto }) => deleted || mergedInto)) await store.threads.remove(threadId);
+  if (run.webhook) await store.deliveries.remove(run._id);
+  for (const { _id } of [...fellows.filter(({ mergedInto }) => mergedInto === run._id), run]) {
+    await store.events.purge(_id);
+    await store.runs.remove(_id);
+  }
 }
 
 export async function deleteExpiredRuns(engine: Engine, retentionMs: number): Promise<void> {

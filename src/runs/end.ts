@@ -1,12 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import type { Cause, Ending } from '../domain/ending.js';
+import { type Cause, type Ending, neverBegan, veiled } from '../domain/ending.js';
 import { faultPoint } from '../domain/fault-point.js';
-import { type Artifact, outputsIn } from '../domain/file.js';
+import type { Artifact } from '../domain/file.js';
 import type { RunState } from '../domain/run-state.js';
 import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
 import type { RunLog } from '../store/run-log.js';
 import { releaseHeldRuns } from './concurrency.js';
 import type { Engine } from './engine.js';
+import { advanceThread } from './thread-queue.js';
+import { dispatchWebhook } from './webhooks.js';
 
 /**
  * The one way that a run ends, whoever asks. `decide` sees the log as it stands at the moment of the write, and may
@@ -55,32 +57,33 @@ export async function recordEnding(
   event: TerminalEvent,
   settled: boolean,
 ): Promise<void> {
-  await chargeInFull(engine, runId, event.ending);
-  const freeKey = neverBegan(event.seq, event.ending);
-  const before = await engine.store.runs.markEnded(runId, event.ending, event.at, { settled, freeKey });
-  if (before?.slot !== undefined) await releaseHeldRuns(engine, before.workspaceId);
-}
-
-async function chargeInFull({ store }: Engine, runId: string, ending: Ending): Promise<void> {
+  const { runs, ledger, workspaces } = engine.store;
+  const { seq, at, ending } = event;
+  const run = await runs.get(runId);
+  if (!run) return;
   const costUsd = ending.usage.costUsd ?? ending.knownCostUsd;
-  const run = costUsd ? await store.runs.get(runId) : null;
-  if (!run || !costUsd) return;
-  await store.ledger.charge(await store.workspaces.get(run.workspaceId), runId, costUsd, { isFinal: true });
-}
+  if (costUsd) await ledger.charge(await workspaces.get(run.workspaceId), runId, costUsd, { isFinal: true });
 
-/** A run whose start failed did nothing, so its idempotency key may start another. */
-export function neverBegan(lastSeq: number, ending: Ending): boolean {
-  return lastSeq <= 2 && ending.error?.code === 'internal_error';
+  const also = { settled: settled && !run.webhook, freeKey: neverBegan(seq, ending) };
+  const before = await runs.markEnded(runId, ending, at, also);
+  // Runs that are held or waiting are the reconciler's care themselves, should a crash come here.
+  if (before?.slot !== undefined) await releaseHeldRuns(engine, run.workspaceId);
+  if (!settled) return;
+  await advanceThread(engine, run.thread?.id ?? runId);
+  if (run.webhook && (await dispatchWebhook(engine, run, ending))) await runs.markSettled(run);
 }
 
 /** However a run ends, it keeps the text, the files and the cost that it has so far. */
 function summarise(state: RunState, cause: Cause): Ending {
   const { usage, knownCostUsd, unmeteredCalls } = state;
   const json = cause.status === 'completed' ? state.answer?.json : undefined;
-  const textSoFar = state.draft || state.replies.findLast((reply) => reply.text)?.text;
+  const textSoFar = state.draft || state.conversation.ownReplies.findLast((reply) => reply.text)?.text;
   const outcomes = { completed: state.verdict?.outcome ?? null, errored: 'fail', cancelled: null } as const;
   return {
     ...cause,
+    ...(cause.status === 'errored' &&
+      state.createdAt !== undefined &&
+      state.plan.ownerId && { error: veiled(cause.error) }),
     outcome: outcomes[cause.status],
     text: (json ? JSON.stringify(json) : cause.status === 'completed' ? state.answer?.text : textSoFar) || null,
     ...(json && { json }),
@@ -96,7 +99,7 @@ function summarise(state: RunState, cause: Cause): Ending {
 
 /** Typed by name alone, so that a run can end with no worker and no blob store. */
 function unsavedArtifacts(state: RunState): Artifact[] {
-  return outputsIn(state.folder).map((output) => {
+  return state.outputs.map((output) => {
     return { id: randomUUID(), contentType: typeByName(output.filename) ?? UNKNOWN_TYPE, ...output };
   });
 }

@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { ToolDefinition } from '../domain/tool-definition.js';
 import type { Models } from '../models/models.js';
 import type { Store } from '../store/store.js';
+import type { WebhookFormat } from './webhooks.js';
 import type { Workflows } from './workflows.js';
 
 /** What starting, following and ending runs depends on, in an API process and in a worker alike. */
@@ -11,6 +12,12 @@ export interface Engine {
   models: Models;
   /** Says which setting these tools need and this server lacks, if any. */
   tools: { missingFor(tools: ToolDefinition[]): string | undefined };
+  webhooks: {
+    /** By the name of the surface. */
+    formats: Record<string, WebhookFormat>;
+    /** Why the egress guard would refuse an address now, if it would. */
+    refusalOf(url: URL): Promise<string | undefined>;
+  };
   logger: Logger;
   limits: { runTimeoutMs: number; orphanAfterMs: number; retentionMs: number | undefined };
 }

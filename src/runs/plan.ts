@@ -1,9 +1,9 @@
 import { type Agent, parseAgent } from '../domain/agent.js';
 import { found, Refusal } from '../domain/errors.js';
 import type { RunPlan } from '../domain/event.js';
-import { resolveInputs } from '../domain/inputs.js';
-import { outputInstructions } from '../domain/output.js';
-import { writePrompt } from '../domain/prompt.js';
+import { chatInputs, resolveInputs } from '../domain/inputs.js';
+import type { JsonObject } from '../domain/json.js';
+import { writeChatPrompt, writePrompt } from '../domain/prompt.js';
 import type { CheckedUpload } from '../files/uploads.js';
 import type { AgentRow, WorkspaceRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
@@ -13,6 +13,21 @@ export interface AgentRevision {
   row: AgentRow;
   revisionId: string;
   definition: Agent;
+  /** The caller named the revision. */
+  isPinned: boolean;
+}
+
+/** What a run is to do. */
+export interface Order {
+  agent: AgentRevision;
+  inputs?: JsonObject;
+  /** The inputs came as JSON, so a string is a string. Else one is converted to the type that the schema asks for. */
+  isTyped?: boolean;
+  /** A chat message. Its run has its thread's inputs, unchecked, and its answer is free text that isn't evaluated. */
+  message?: string;
+  uploads?: CheckedUpload[];
+  /** In place of the agent's. */
+  model?: string;
 }
 
 /** The named revision of an agent, else its published one. */
@@ -20,25 +35,35 @@ export async function loadRevision({ store }: Engine, row: AgentRow, wanted?: st
   const revisionId = wanted ?? row.publishedRevisionId;
   if (!revisionId) throw new Refusal('agent_not_published', `Agent "${row.slug}" has no published revision`);
   const revision = found(await store.agents.revision(row, revisionId), 'Revision');
-  return { row, revisionId, definition: parseAgent(JSON.parse(revision.document)) };
+  return { row, revisionId, definition: parseAgent(JSON.parse(revision.document)), isPinned: wanted !== undefined };
+}
+
+/** The published revision of another workspace's agent. One that isn't public is not found. */
+export async function loadPublicAgent(engine: Engine, ownerId: string, idOrSlug: string): Promise<AgentRevision> {
+  const row = await engine.store.agents.find(ownerId, idOrSlug);
+  const agent = row?.publishedRevisionId ? await loadRevision(engine, row) : undefined;
+  return found(agent?.definition.visibility === 'public' ? agent : undefined, 'Agent');
 }
 
 /** Makes every check that can refuse a run, before anything is stored. */
 export async function planRun(
   engine: Engine,
   workspace: WorkspaceRow,
-  agent: Agent,
-  given: Record<string, string>,
-  uploads: CheckedUpload[],
+  { agent: { definition, row }, inputs: given = {}, isTyped, message, uploads = [], model }: Order,
+  earlier?: { threadId: string; inputs: JsonObject },
 ): Promise<RunPlan> {
-  const inputs = resolveInputs(agent, given);
+  const isChat = message !== undefined;
+  const agent = isChat ? { ...definition, outputSchema: undefined, evaluation: { enabled: false } } : definition;
+  const inputs = isChat
+    ? chatInputs(agent, { ...earlier?.inputs, ...given })
+    : resolveInputs(agent, given, { isTyped, inherited: earlier?.inputs });
   const files = uploads.map(({ file }) => file);
-  const { system, user } = writePrompt(agent, inputs, files);
   return {
     agent,
-    ...(await provision(engine, workspace, agent)),
+    ...(await provision(engine, workspace, agent, { model, ownerId: row.workspaceId })),
+    threadId: earlier?.threadId,
     inputs,
     files: files.map(({ preview: _preview, ...file }) => file),
-    prompt: { system: agent.outputSchema ? `${system}\n\n${outputInstructions(agent.outputSchema)}` : system, user },
+    prompt: isChat ? writeChatPrompt(agent, inputs, message, files) : writePrompt(agent, inputs, files),
   };
 }

@@ -9,6 +9,7 @@ import { endRun, recordEnding, settleRun } from './end.js';
 import type { Engine } from './engine.js';
 import { every } from './every.js';
 import { abandonStart } from './start.js';
+import { takeTurn } from './take-turn.js';
 import { WorkerWatch } from './worker-watch.js';
 import { TemporalUnavailable } from './workflows.js';
 
@@ -76,7 +77,7 @@ class Round {
       await endRun(engine, await store.openLog(run._id), decide);
     };
 
-    if (run.deleted) return purgeRun(engine, run._id);
+    if (run.deleted) return purgeRun(engine, run);
     const head = await store.events.head(run._id);
     if (head.end) {
       if (!run.endedAt) await recordEnding(engine, run._id, head.end, false);
@@ -95,6 +96,7 @@ class Round {
     if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);
 
     if (this.isTemporalDown) return;
+    if (run.waiting) return takeTurn(engine, run);
     if (run.held) {
       if (!this.released.has(run.workspaceId)) {
         this.released.add(run.workspaceId);

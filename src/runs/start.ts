@@ -1,33 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errored } from '../domain/ending.js';
+import { errored, neverBegan } from '../domain/ending.js';
 import { messageOf, Refusal } from '../domain/errors.js';
-import type { EventBody } from '../domain/event.js';
+import type { EventBody, RunPlan } from '../domain/event.js';
 import { faultPoint } from '../domain/fault-point.js';
-import { canonicalJson } from '../domain/json.js';
-import type { CheckedUpload } from '../files/uploads.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
 import type { RunRow, WorkspaceRow } from '../store/collections.js';
 import { DELETION_DELAY_MS, type RunLog } from '../store/run-log.js';
 import { CHECK_EVERY_MS } from '../store/run-rows.js';
-import { sha256 } from '../store/secret-key.js';
 import { releaseHeldRuns } from './concurrency.js';
-import { endRun, neverBegan, recordEnding } from './end.js';
+import { endRun, recordEnding } from './end.js';
 import type { Engine } from './engine.js';
-import { type AgentRevision, planRun } from './plan.js';
 import { requireBalance } from './provision.js';
+import type { Place } from './thread-queue.js';
 
 /** How long a start waits for Temporal. */
 const START_PATIENCE_MS = 10_000;
-
-export interface StartRequest {
-  agent: AgentRevision;
-  inputs: Record<string, string>;
-  uploads: CheckedUpload[];
-  surface: string;
-  keyId: string | null;
-  idempotencyKey?: string;
-}
 
 export interface AcceptedRun {
   row: RunRow;
@@ -42,28 +30,22 @@ type FirstEvent = Extract<EventBody, { type: 'run_created' }>;
 export interface Admission {
   owner: Pick<
     RunRow,
-    'workspaceId' | 'agentId' | 'agentSlug' | 'revisionId' | 'surface' | 'keyId' | 'idempotency' | 'origin'
+    | 'workspaceId'
+    | 'agentId'
+    | 'agentSlug'
+    | 'revisionId'
+    | 'surface'
+    | 'keyId'
+    | 'idempotency'
+    | 'origin'
+    | 'ownerId'
+    | 'webhook'
   >;
   /** Throws a `Refusal` if the run can't be made. It isn't asked when the request repeats one that was accepted. */
   firstEvent(workspace: WorkspaceRow): Promise<FirstEvent>;
+  /** For a run in a thread. */
+  place?(): Promise<Place>;
   storeBlobs(blobs: RunBlobs): Promise<void>;
-}
-
-export function acceptRun(engine: Engine, request: StartRequest): Promise<AcceptedRun> {
-  const { agent, inputs, uploads, surface, keyId, idempotencyKey: key } = request;
-  const { _id: agentId, slug: agentSlug, workspaceId } = agent.row;
-  const sent = uploads.map(({ file }) => [file.name, (file.original ?? file.content).hash]);
-  const idempotency = key ? { key, fingerprint: sha256(canonicalJson([agentId, inputs, sent])) } : undefined;
-  return admit(engine, {
-    owner: { workspaceId, agentId, agentSlug, revisionId: agent.revisionId, surface, keyId, idempotency },
-    firstEvent: async (workspace) => ({
-      type: 'run_created',
-      plan: await planRun(engine, workspace, agent.definition, inputs, uploads),
-    }),
-    async storeBlobs(blobs) {
-      for (const { path, hash } of uploads.flatMap((upload) => upload.blobs)) await blobs.putFile(path, hash);
-    },
-  });
 }
 
 /**
@@ -71,16 +53,22 @@ export function acceptRun(engine: Engine, request: StartRequest): Promise<Accept
  * the same idempotency key finishes what a crash or a rival left half done. The row comes first so that the reconciler
  * can find whatever is left half done for good.
  */
-export async function admit(engine: Engine, { owner, firstEvent, storeBlobs }: Admission): Promise<AcceptedRun> {
+export async function admit(engine: Engine, { owner, firstEvent, place, storeBlobs }: Admission): Promise<AcceptedRun> {
   const { store } = engine;
   const workspace = await store.workspaces.get(owner.workspaceId);
   let event: FirstEvent | undefined;
   let row = await earlierRun(engine, owner);
   while (!row) {
-    event ??= await firstEvent(workspace);
-    await requireBalance(engine, workspace, event.plan.agent);
-    const fresh = newRow(owner, event.plan.timeoutMs, workspace.maxConcurrentRuns !== null);
-    row = (await store.runs.insert(fresh)) ? fresh : await earlierRun(engine, owner);
+    try {
+      event ??= await firstEvent(workspace);
+      await requireBalance(engine, workspace, event.plan.agent);
+      const fresh = newRow(owner, event.plan, workspace, await place?.());
+      row = (await store.runs.insert(fresh)) ? fresh : await earlierRun(engine, owner);
+    } catch (error) {
+      // What stands in the way may be this very request, sent twice.
+      row = error instanceof Refusal ? await earlierRun(engine, owner) : null;
+      if (!row) throw error;
+    }
   }
   faultPoint('start:row-saved');
 
@@ -97,7 +85,11 @@ export async function admit(engine: Engine, { owner, firstEvent, storeBlobs }: A
     throw error;
   }
   faultPoint('start:event-written');
-  if (Date.now() - began >= DELETION_DELAY_MS && !(await store.runs.get(row._id))) {
+  if (
+    Date.now() - began >= DELETION_DELAY_MS &&
+    !(await store.runs.get(row._id)) &&
+    !(await store.runs.mergedInto(row._id))
+  ) {
     await store.events.purge(row._id);
     throw new Refusal('conflict', 'The run was deleted while its files were being stored');
   }
@@ -113,7 +105,7 @@ export async function abandonStart(engine: Engine, log: RunLog, reason: string):
 
 /** Hands an accepted run to Temporal. A crash before this is done loses nothing: the reconciler does it. */
 export async function launchRun(engine: Engine, { row, log, isNew }: AcceptedRun): Promise<void> {
-  if (log.state.status !== 'queued') return;
+  if (log.state.status !== 'queued' || row.waiting) return;
   if (row.held && !(await releaseHeldRuns(engine, row.workspaceId, row._id))) return;
   // A run that was accepted before must not fail for being asked about again. The reconciler has it in its care.
   if (!isNew) return engine.workflows.start(row, log.state).catch(() => undefined);
@@ -153,11 +145,20 @@ async function earlierRun(engine: Engine, { workspaceId, idempotency }: Admissio
   return row;
 }
 
-function newRow({ idempotency, ...owner }: Admission['owner'], timeoutMs: number, isHeld: boolean): RunRow {
+function newRow(
+  { idempotency, ...owner }: Admission['owner'],
+  { timeoutMs, model, ownKey }: RunPlan,
+  workspace: WorkspaceRow,
+  place: Place = {},
+): RunRow {
+  const isHeld = workspace.maxConcurrentRuns !== null && !place.waiting;
   const now = Date.now();
   return {
     _id: randomUUID(),
     ...owner,
+    ...place,
+    model,
+    ...(ownKey && { ownKey }),
     ...(idempotency && { idempotency }),
     ...(isHeld && { held: true }),
     status: 'queued',

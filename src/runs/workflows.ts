@@ -9,8 +9,15 @@ import {
 import { rootCauseOf, Unavailable } from '../domain/errors.js';
 import { stepToResume } from '../domain/next-step.js';
 import type { RunState } from '../domain/run-state.js';
-import { RUN_WORKFLOW, type RunInput, STATUS_QUERY, type StepReport } from '../domain/step.js';
-import type { RunRow } from '../store/collections.js';
+import {
+  type DeliveryInput,
+  RUN_WORKFLOW,
+  type RunInput,
+  STATUS_QUERY,
+  type StepReport,
+  WEBHOOK_WORKFLOW,
+} from '../domain/step.js';
+import type { DeliveryRow, RunRow } from '../store/collections.js';
 
 const CALL_PATIENCE_MS = 3_000;
 const QUERY_PATIENCE_MS = 1_000;
@@ -46,6 +53,20 @@ export class Workflows {
         workflowTaskTimeout: '3s',
         // When tasks back up, workspaces take turns.
         priority: { fairnessKey: run.workspaceId },
+      }),
+    );
+  }
+
+  /** Starts the workflow of a webhook's round of attempts, unless it is running. */
+  async deliver({ _id: runId, round, workspaceId }: DeliveryRow): Promise<void> {
+    const input: DeliveryInput = { runId, round };
+    await this.within(CALL_PATIENCE_MS, WorkflowExecutionAlreadyStartedError, () =>
+      this.client.workflow.start(WEBHOOK_WORKFLOW, {
+        workflowId: `webhook-${runId}-${round}`,
+        taskQueue: this.taskQueue,
+        args: [input],
+        workflowTaskTimeout: '3s',
+        priority: { fairnessKey: workspaceId },
       }),
     );
   }

@@ -8,10 +8,12 @@ import { Workflows } from '../runs/workflows.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
 import { SecretKey } from '../store/secret-key.js';
 import { openStore } from '../store/store.js';
+import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
 import { missingFor } from '../tools/search/missing.js';
 import { openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
 import type { Host } from './host.js';
 import { until } from './lifetime.js';
+import { ownServices } from './own-services.js';
 
 /** A process that is connected to the stores. The API and the worker are roles that it can then take. */
 export interface Node extends Host {
@@ -21,6 +23,7 @@ export interface Node extends Host {
   extractor: Extractor;
   blobLinks: BlobLinks;
   publicUrl: string;
+  guard: EgressSettings;
 }
 
 /** The one place where the engine's parts are built and handed to each other. */
@@ -45,14 +48,17 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     retentionMs: settings.RUN_RETENTION_MS,
   };
   const tools: Engine['tools'] = { missingFor: (definitions) => missingFor(definitions, searchSettingsOf(settings)) };
+  const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(addresses, data) };
+  const webhooks: Engine['webhooks'] = { formats: {}, refusalOf: (url) => foreseenRefusal(url, guard) };
   lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
   return {
     ...host,
     addresses,
-    engine: { store, workflows, models, tools, logger, limits },
+    engine: { store, workflows, models, tools, webhooks, logger, limits },
     scratch,
     extractor,
     blobLinks,
     publicUrl,
+    guard,
   };
 }

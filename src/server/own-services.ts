@@ -1,11 +1,11 @@
 import { mongo } from 'mongoose';
+import type { DataFolder } from '../config/data-folder.js';
 import { LOOPBACK } from '../embedded/ports.js';
-import { embeddedTemporalPorts } from '../embedded/services.js';
+import { embeddedTemporalPorts, type ServiceAddresses } from '../embedded/services.js';
 import type { Endpoint } from '../tools/egress/egress-rule.js';
-import type { Node } from './node.js';
 
 /** Where Temporal, its UI and MongoDB listen. No tool may reach them. */
-export async function ownServices({ addresses, data }: Node): Promise<Endpoint[]> {
+export async function ownServices(addresses: ServiceAddresses, data: DataFolder): Promise<Endpoint[]> {
   const { temporalAddress, temporalUiUrl, mongodbUri } = addresses;
   const { hosts } = new mongo.MongoClient(mongodbUri).options;
   const temporal = endpointOf(`tcp://${temporalAddress}`);

@@ -8,13 +8,11 @@ import { Sandbox } from '../tools/sandbox/sandbox.js';
 import { WebSearch } from '../tools/search/web-search.js';
 import { Toolbox } from '../tools/toolbox.js';
 import type { Node } from './node.js';
-import { ownServices } from './own-services.js';
 
 /** Builds what a worker's tools work with. */
 export async function openTools(node: Node): Promise<{ toolbox: Toolbox; close(): Promise<unknown> }> {
-  const { settings } = node;
+  const { settings, guard } = node;
   const sandbox = new Sandbox(await chooseLauncher(node), node.scratch);
-  const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(node) };
   const egress = new Egress(guard);
   const searchSettings = searchSettingsOf(settings);
   const search = searchSettings && new WebSearch(searchSettings, guard);

@@ -2,6 +2,7 @@ import { type Connection, type Model, Schema, type SchemaDefinition } from 'mong
 import type {
   AgentRow,
   ChargeRow,
+  DeliveryRow,
   EventRow,
   InstallationRow,
   InvocationRow,
@@ -9,6 +10,7 @@ import type {
   RevisionRow,
   RunRow,
   SecretRow,
+  ThreadRow,
   WorkerRow,
   WorkspaceRow,
 } from './rows.js';
@@ -25,6 +27,8 @@ export interface Collections {
   invocations: Model<InvocationRow>;
   keys: Model<KeyRow>;
   runs: Model<RunRow>;
+  threads: Model<ThreadRow>;
+  deliveries: Model<DeliveryRow>;
   events: Model<EventRow>;
   workers: Model<WorkerRow>;
 }
@@ -97,7 +101,15 @@ export function defineCollections(connection: Connection): Collections {
         ...owned,
         agentId: String,
         agentSlug: String,
+        ownerId: String,
         revisionId: String,
+        model: String,
+        ownKey: Boolean,
+        thread: { id: String, position: Number },
+        waiting: String,
+        steers: String,
+        mergedInto: String,
+        webhook: Schema.Types.Mixed,
         surface: String,
         keyId: String,
         idempotency: { key: String, fingerprint: String },
@@ -116,7 +128,12 @@ export function defineCollections(connection: Connection): Collections {
       },
       [{ workspaceId: 1, createdAt: -1, _id: -1 }],
       [{ workspaceId: 1, status: 1, createdAt: -1, _id: -1 }],
-      [{ agentId: 1, createdAt: -1, _id: -1 }],
+      [{ workspaceId: 1, agentId: 1, createdAt: -1, _id: -1 }],
+      [{ workspaceId: 1, agentId: 1, status: 1, createdAt: -1, _id: -1 }],
+      [
+        { 'thread.id': 1, 'thread.position': 1 },
+        { ...unique, partialFilterExpression: { 'thread.id': { $exists: true } } },
+      ],
       [
         { workspaceId: 1, 'idempotency.key': 1 },
         { ...unique, partialFilterExpression: { 'idempotency.key': { $exists: true } } },
@@ -128,6 +145,30 @@ export function defineCollections(connection: Connection): Collections {
         { workspaceId: 1, slot: 1 },
         { ...unique, partialFilterExpression: { slot: { $gte: 0 } } },
       ],
+    ),
+    threads: define(
+      'threads',
+      { ...owned, agentId: String, agentSlug: String, title: String, model: String, ownKey: Boolean },
+      [{ workspaceId: 1, createdAt: -1, _id: -1 }],
+      [{ workspaceId: 1, agentId: 1, createdAt: -1, _id: -1 }],
+    ),
+    deliveries: define(
+      'deliveries',
+      {
+        ...owned,
+        deliveryId: String,
+        url: String,
+        headers: Schema.Types.Mixed,
+        body: String,
+        status: String,
+        round: Number,
+        tries: Number,
+        attempts: Schema.Types.Mixed,
+        nextAt: Date,
+        giveUpAt: Date,
+      },
+      [{ workspaceId: 1, createdAt: -1 }],
+      [{ workspaceId: 1, status: 1, createdAt: -1 }],
     ),
     events: define(
       'events',

@@ -40,11 +40,11 @@ export class Events implements EventStorage {
     return insertUnique(this.rows, row);
   }
 
-  async after(runId: string, seq: number): Promise<RunEvent[]> {
+  async after(runId: string, seq: number, most = PAGE_SIZE): Promise<RunEvent[]> {
     const rows = await this.rows
       .find({ runId, seq: { $gt: seq } })
       .sort({ seq: 1 })
-      .limit(PAGE_SIZE)
+      .limit(most)
       .lean();
     const events: RunEvent[] = [];
     for (const row of rows) events.push(await this.decode(row));
@@ -67,6 +67,10 @@ export class Events implements EventStorage {
     const row = await this.rows.findOne({ runId }).sort({ seq: -1 }).lean();
     const last = row?.type === 'run_ended' ? await this.decode(row) : undefined;
     return { seq: row?.seq ?? 0, end: last?.type === 'run_ended' ? last : undefined };
+  }
+
+  async timeOf(runId: string, seq: number): Promise<Date | null> {
+    return (await this.rows.findOne({ runId, seq }, { at: 1 }).lean())?.at ?? null;
   }
 
   async runOfArtifact(artifactId: string): Promise<string | undefined> {

@@ -1,3 +1,4 @@
+import type { Schedule } from '../domain/delivery.js';
 import type { Outcome, RunStatus } from '../domain/ending.js';
 import type { Usage } from '../domain/usage.js';
 
@@ -88,7 +89,20 @@ export interface RunRow {
   workspaceId: string;
   agentId: string;
   agentSlug: string;
+  /** The agent's workspace, where that is another. */
+  ownerId?: string;
   revisionId: string;
+  /** The first model that it asks, and whether that is with the workspace's own key. */
+  model?: string;
+  ownKey?: true;
+  /** Absent for a run that starts a thread, which stands at position 0 in the thread that has its id. */
+  thread?: { id: string; position: number };
+  /** It has no workflow until the runs before it in its thread have ended, which with `interrupt` it sees to. */
+  waiting?: 'queue' | 'interrupt';
+  /** The run that its message is to join. Once it has, this one is `mergedInto` that, and is hidden. */
+  steers?: string;
+  mergedInto?: string;
+  webhook?: { url: string; publicUrl: string };
   surface: string;
   keyId: string | null;
   idempotency?: { key: string; fingerprint: string };
@@ -110,6 +124,33 @@ export interface RunRow {
   errorCode?: string | null;
   usage?: Usage;
   endedAt?: Date;
+}
+
+export interface ThreadRow {
+  _id: string;
+  workspaceId: string;
+  agentId: string;
+  agentSlug: string;
+  title: string | null;
+  model: string;
+  ownKey?: true;
+  createdAt: Date;
+}
+
+export interface DeliveryRow extends Schedule {
+  /** The run's id. */
+  _id: string;
+  workspaceId: string;
+  deliveryId: string;
+  url: string;
+  headers: Record<string, string>;
+  body: string;
+  /** 1, and one more each time that it is sent again by hand. */
+  round: number;
+  /** The attempts of this round. */
+  tries: number;
+  attempts: { at: Date; durationMs: number; status?: number; error?: string }[];
+  createdAt: Date;
 }
 
 export interface EventRow {

@@ -6,26 +6,29 @@ import { insertUnique, isDuplicateKey } from './database.js';
 /** How often the reconciler looks at each unsettled run. */
 export const CHECK_EVERY_MS = 2_000;
 
-/** A held run has no workflow to lose, and there may be very many. */
-const CHECK_HELD_EVERY_MS = 10_000;
+/** For runs that are held, or whose webhook is being retried. There may be very many, and for long. */
+const CHECK_SLOWLY_MS = 10_000;
 
 export interface RunFilter {
   workspaceId: string;
   agentId?: string;
-  status?: RunStatus;
+  /** Any of these. */
+  statuses?: RunStatus[];
 }
+
+const VISIBLE = { deleted: { $exists: false }, mergedInto: { $exists: false } };
 
 /** A run's row says whose it is and that it needs watching. What it says of the run's state is copied from the log. */
 export class RunRows {
   constructor(private readonly rows: Model<RunRow>) {}
 
-  /** Returns false if the workspace has a run with this idempotency key. */
+  /** Returns false if another run has its idempotency key, or its position in a thread. */
   async insert(row: RunRow): Promise<boolean> {
     return insertUnique(this.rows, row);
   }
 
   get(id: string): Promise<RunRow | null> {
-    return this.rows.findOne({ _id: id, deleted: { $exists: false } }).lean();
+    return this.rows.findOne({ _id: id, ...VISIBLE }).lean();
   }
 
   byIdempotencyKey(workspaceId: string, key: string): Promise<RunRow | null> {
@@ -33,13 +36,43 @@ export class RunRows {
   }
 
   list(filter: RunFilter, limit: number, offset: number): Promise<RunRow[]> {
-    const given = Object.fromEntries(Object.entries(filter).filter(([, value]) => value !== undefined));
-    return this.rows
-      .find({ ...given, deleted: { $exists: false } })
-      .sort({ createdAt: -1, _id: -1 })
-      .skip(offset)
-      .limit(limit)
-      .lean();
+    return this.rows.find(queryOf(filter)).sort({ createdAt: -1, _id: -1 }).skip(offset).limit(limit).lean();
+  }
+
+  count(filter: RunFilter): Promise<number> {
+    return this.rows.countDocuments(queryOf(filter));
+  }
+
+  /** In order, hidden ones too, since those keep their positions. */
+  async inThread(id: string): Promise<RunRow[]> {
+    const runs = await this.rows.find({ $or: [{ _id: id, thread: { $exists: false } }, { 'thread.id': id }] }).lean();
+    return runs.sort((a, b) => (a.thread?.position ?? 0) - (b.thread?.position ?? 0));
+  }
+
+  /** Ends a run's wait in its thread. False if another has done so. */
+  async endWait(id: string, isHeld: boolean): Promise<boolean> {
+    const update = {
+      $unset: { waiting: 1 },
+      $set: { checkAt: new Date(Date.now() + CHECK_EVERY_MS), ...(isHeld && { held: true }) },
+    };
+    return (await this.rows.updateOne({ _id: id, waiting: { $exists: true } }, update)).modifiedCount === 1;
+  }
+
+  async markMerged(id: string, mergedInto: string): Promise<void> {
+    await this.rows.updateOne({ _id: id }, { $set: { mergedInto }, $unset: { waiting: 1, checkAt: 1 } });
+  }
+
+  async mergedInto(id: string): Promise<string | undefined> {
+    return (await this.rows.findById(id, { mergedInto: 1 }).lean())?.mergedInto;
+  }
+
+  /** Does nothing if the run has been unsettled again, or looked at, since `run` was read. */
+  async markSettled({ _id, checkAt }: RunRow): Promise<void> {
+    if (checkAt) await this.rows.updateOne({ _id, checkAt, ...VISIBLE }, { $unset: { checkAt: 1 } });
+  }
+
+  async unsettle(id: string): Promise<void> {
+    await this.rows.updateOne({ _id: id }, { checkAt: new Date(Date.now() + CHECK_EVERY_MS) });
   }
 
   async markRunning(id: string): Promise<void> {
@@ -59,7 +92,13 @@ export class RunRows {
     const { status, outcome, usage, error } = ending;
     const update = {
       $set: { status, outcome, usage, errorCode: error?.code ?? null, endedAt: new Date(at) },
-      $unset: { held: 1, slot: 1, ...(also.settled && { checkAt: 1 }), ...(also.freeKey && { idempotency: 1 }) },
+      $unset: {
+        waiting: 1,
+        held: 1,
+        slot: 1,
+        ...(also.settled && { checkAt: 1 }),
+        ...(also.freeKey && { idempotency: 1 }),
+      },
     };
     return this.rows.findOneAndUpdate({ _id: id, deleted: { $exists: false } }, update).lean();
   }
@@ -117,12 +156,16 @@ export class RunRows {
       .lean();
     if (due.length === 0) return due;
     await this.rows.bulkWrite(
-      due.map(({ _id, checkAt, deadline, held }) => {
-        const later = now.getTime() + (held ? CHECK_HELD_EVERY_MS : CHECK_EVERY_MS);
+      due.map(({ _id, checkAt, deadline, held, endedAt, webhook }) => {
+        const later = now.getTime() + (held || (endedAt && webhook) ? CHECK_SLOWLY_MS : CHECK_EVERY_MS);
         const next = new Date(deadline > now ? Math.min(later, deadline.getTime()) : later);
         return { updateOne: { filter: { _id, checkAt }, update: { checkAt: next } } };
       }),
     );
     return due;
   }
+}
+
+function queryOf({ workspaceId, agentId, statuses }: RunFilter): object {
+  return { workspaceId, ...(agentId && { agentId }), ...(statuses && { status: { $in: statuses } }), ...VISIBLE };
 }

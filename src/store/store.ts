@@ -4,6 +4,7 @@ import { Agents } from './agents.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { RunBlobs } from './blobs/run-blobs.js';
 import { defineCollections } from './collections.js';
+import { Deliveries } from './deliveries.js';
 import { Events } from './events.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
@@ -13,6 +14,7 @@ import { RunLog } from './run-log.js';
 import { RunRows } from './run-rows.js';
 import type { SecretKey } from './secret-key.js';
 import { Secrets } from './secrets.js';
+import { Threads } from './threads.js';
 import { Wakeups } from './wakeups.js';
 import { Workers } from './workers.js';
 import { Workspaces } from './workspaces.js';
@@ -26,6 +28,8 @@ export interface Store {
   agents: Agents;
   keys: Keys;
   runs: RunRows;
+  threads: Threads;
+  deliveries: Deliveries;
   events: Events;
   wakeups: Wakeups;
   workers: Workers;
@@ -58,6 +62,8 @@ export async function openStore(
     agents: new Agents(collections),
     keys: new Keys(collections.keys),
     runs: new RunRows(collections.runs),
+    threads: new Threads(collections.threads),
+    deliveries: new Deliveries(collections.deliveries),
     events,
     wakeups,
     workers: new Workers(collections.workers),

@@ -17,7 +17,7 @@ export class Workspaces {
     maxConcurrentRuns: number | null = null,
     balanceUsd: number | null = null,
   ): Promise<WorkspaceRow | undefined> {
-    const webhookSecret = this.secretKey.seal(`whsec_${randomBytes(32).toString('base64')}`);
+    const webhookSecret = this.secretKey.seal(newWebhookSecret());
     const row: WorkspaceRow = { _id: randomUUID(), slug, webhookSecret, maxConcurrentRuns, createdAt: new Date() };
     if (balanceUsd !== null) row.checkpoint = { usd: balanceUsd, at: new Date(0) };
     return (await insertUnique(this.rows, row)) ? row : undefined;
@@ -70,7 +70,21 @@ export class Workspaces {
     };
   }
 
+  webhookSecretOf({ webhookSecret }: WorkspaceRow): string | undefined {
+    return this.secretKey.unseal(webhookSecret);
+  }
+
+  async renewWebhookSecret(_id: string): Promise<string> {
+    const secret = newWebhookSecret();
+    await this.rows.updateOne({ _id }, { webhookSecret: this.secretKey.seal(secret) });
+    return secret;
+  }
+
   list(): Promise<WorkspaceRow[]> {
     return this.rows.find().sort({ slug: 1 }).lean();
   }
+}
+
+function newWebhookSecret(): string {
+  return `whsec_${randomBytes(32).toString('base64')}`;
 }

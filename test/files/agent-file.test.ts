@@ -74,7 +74,6 @@ test('a file in another code page is read if there is enough to go by, and is ot
 });
 
 test.each([
-  ['visibility: public', 'visibility'],
   ['tools: [{type: bash, requiresApproval: true}]', 'tools[0].requiresApproval'],
   [http('onUnknown: ask, request: {url: "https://a.example"}'), 'tools[0].onUnknown'],
 ])('%s is refused by name, never ignored', async (line, name) => {

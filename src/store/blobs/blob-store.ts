@@ -13,6 +13,8 @@ export const DOWNLOAD_LINK_SECONDS = 3600;
 export interface BlobStore {
   /** Resolves once the bytes would survive a power cut. A failed or interrupted put leaves nothing under the key. */
   put(key: string, body: Buffer | Readable): Promise<void>;
+  /** Gives a blob a second key, as durably as `put`, without moving its bytes. False if that can't be done. */
+  share?(from: string, to: string): Promise<boolean>;
   /** Undefined if there is no such blob. */
   read(key: string): Promise<Readable | undefined>;
   /** Removes every blob under `folder/`. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
+import { link, mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf, messageOf, Unavailable } from '../../domain/errors.js';
@@ -13,13 +13,26 @@ export class DiskBlobs implements BlobStore {
     private readonly links: BlobLinks,
   ) {}
 
-  async put(key: string, body: Buffer | Readable): Promise<void> {
+  put(key: string, body: Buffer | Readable): Promise<void> {
+    return this.place(key, async (partial) => {
+      await writeFile(partial, body, { mode: 0o600 });
+      await flush(partial);
+    });
+  }
+
+  share(from: string, to: string): Promise<boolean> {
+    return this.place(to, (partial) => link(join(this.root, from), partial)).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  private async place(key: string, make: (partial: string) => Promise<void>): Promise<void> {
     const path = join(this.root, key);
     const partial = `${path}.${randomUUID()}.partial`;
     try {
       const firstCreated = await mkdir(dirname(path), { recursive: true, mode: 0o700 });
-      await writeFile(partial, body, { mode: 0o600 });
-      await flush(partial);
+      await make(partial);
       await rename(partial, path);
       // A name is durable only once its directory is, and so on up through each directory that is new.
       const top = dirname(firstCreated ?? path);
@@ -28,8 +41,10 @@ export class DiskBlobs implements BlobStore {
         if (folder === top) break;
       }
     } catch (error) {
-      await rm(partial, { force: true }).catch(() => undefined);
       throw outage(error);
+    } finally {
+      // It also outlasts a rename onto another link to the same file.
+      await rm(partial, { force: true }).catch(() => undefined);
     }
   }
 

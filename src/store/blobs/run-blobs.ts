@@ -51,6 +51,13 @@ export class RunBlobs {
     await this.store.put(this.keyOf(hash), stream).finally(() => stream.destroy());
   }
 
+  async copyFrom(other: RunBlobs, refs: BlobRef[]): Promise<void> {
+    for (const { hash } of refs) {
+      const isShared = await this.store.share?.(other.keyOf(hash), this.keyOf(hash));
+      if (!isShared) await this.putStream(await other.read(hash), hash);
+    }
+  }
+
   async read(hash: string): Promise<Readable> {
     const stream = await this.store.read(this.keyOf(hash));
     if (stream) return stream;

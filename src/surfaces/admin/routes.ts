@@ -7,12 +7,13 @@ import { branchRoutes } from './branches.js';
 import { keyRoutes } from './keys.js';
 import { runRoutes } from './runs.js';
 import { secretRoutes } from './secrets.js';
+import { webhookRoutes } from './webhooks.js';
 import { workspaceRoutes } from './workspaces.js';
 
 export function adminRoutes(context: ApiContext): Router {
   const info = Router().get('/', (_req, res) => void res.json({ publicUrl: context.publicUrl }));
-  const parts = [workspaceRoutes, agentRoutes, keyRoutes, secretRoutes, runRoutes, branchRoutes].map((routes) =>
-    routes(context),
+  const parts = [workspaceRoutes, agentRoutes, keyRoutes, secretRoutes, runRoutes, branchRoutes, webhookRoutes].map(
+    (routes) => routes(context),
   );
   const v1 = Router().use('/v1', info, ...parts);
   const errors = errorHandler(context.engine.logger, ({ code, message, details }) => ({

@@ -2,11 +2,13 @@ import type { Response } from 'express';
 import type { Ending } from '../../domain/ending.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { type AcceptedRun, launchRun } from '../../runs/start.js';
+import { threadIdOf } from '../../runs/threads.js';
 import type { RunRow } from '../../store/collections.js';
 
 export interface RunSummary extends Pick<RunRow, 'agentId' | 'revisionId' | 'surface' | 'keyId' | 'status'> {
   id: string;
   agent: string;
+  threadId: string;
   outcome: Ending['outcome'];
   errorCode: string | null;
   origin: RunRow['origin'] | null;
@@ -24,6 +26,7 @@ export function runSummary(run: RunRow): RunSummary {
   return {
     id: run._id,
     agent: run.agentSlug,
+    threadId: threadIdOf(run),
     agentId: run.agentId,
     revisionId: run.revisionId,
     surface: run.surface,

@@ -8,12 +8,12 @@ import { untilReleased } from '../../http/connection.js';
 import { onlyAllow } from '../../http/errors.js';
 import { EventStream, wantsStream } from '../../http/event-stream.js';
 import { idempotencyKeyOf, withRunBody } from '../../http/run-request.js';
+import { acceptRun } from '../../runs/accept.js';
 import { artifactLink } from '../../runs/access.js';
 import { cancelRun } from '../../runs/cancel.js';
 import { deleteRun } from '../../runs/delete.js';
 import { followRun } from '../../runs/follow.js';
 import { loadRevision } from '../../runs/plan.js';
-import { acceptRun } from '../../runs/start.js';
 import { PAGE_SIZE } from '../../store/events.js';
 import { answerStarted, runDetail, runSummary } from './run-view.js';
 import { agentNamed, agentOf, count, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
@@ -49,7 +49,11 @@ export function runRoutes(context: ApiContext): Router {
       const workspace = await workspaceOf(store, req);
       const { agent, status, limit, offset } = parseOrRefuse(listQuery, req.query);
       const agentId = agent === undefined ? undefined : (await agentNamed(store, workspace, agent))._id;
-      const runs = await store.runs.list({ workspaceId: workspace._id, agentId, status }, limit, offset);
+      const runs = await store.runs.list(
+        { workspaceId: workspace._id, agentId, statuses: status && [status] },
+        limit,
+        offset,
+      );
       res.json({ runs: runs.map(runSummary), limit, offset });
     })
     .all(onlyAllow('GET'));

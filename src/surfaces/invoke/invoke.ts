@@ -7,9 +7,10 @@ import { authenticate, requireAgent } from '../../http/auth.js';
 import { onDisconnect } from '../../http/connection.js';
 import { wantsStream } from '../../http/event-stream.js';
 import { idempotencyKeyOf, withRunBody } from '../../http/run-request.js';
+import { acceptRun } from '../../runs/accept.js';
 import { cancelRun } from '../../runs/cancel.js';
 import { loadRevision } from '../../runs/plan.js';
-import { acceptRun, launchRun } from '../../runs/start.js';
+import { launchRun } from '../../runs/start.js';
 import { answerWithResult } from './answer.js';
 
 const query = z.object({ on_disconnect: z.enum(['cancel', 'continue']).default('cancel') });

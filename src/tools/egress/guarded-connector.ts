@@ -1,5 +1,7 @@
+import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
 import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { buildConnector } from 'undici';
 import { type Allowance, type Endpoint, refusalOf } from './egress-rule.js';
 
@@ -9,18 +11,35 @@ export interface EgressSettings {
 }
 
 const CONNECT_TIMEOUT_MS = 10_000;
+const FORESIGHT_MS = 2_000;
+
+/** The addresses of a host that pass the rule, and why the first that doesn't is refused. */
+async function screen(
+  { hostname, port: given, protocol }: Pick<URL, 'hostname' | 'port' | 'protocol'>,
+  settings: EgressSettings,
+): Promise<{ permitted: LookupAddress[]; refusal: string | undefined }> {
+  const host = hostname.replace(/^\[|\]$/g, '');
+  const port = Number(given) || (protocol === 'https:' ? 443 : 80);
+  const found = await lookup(host, { all: true });
+  const own = await resolveAll(settings.ownServices.filter((service) => service.port === port));
+  const refusals = found.map(({ address }) => refusalOf({ host, port, address }, settings.allowed, own));
+  return { permitted: found.filter((_, at) => refusals[at] === undefined), refusal: refusals.find(Boolean) };
+}
+
+/** Why a connection would be refused now, without making one. A name that doesn't resolve in time may yet do so. */
+export async function foreseenRefusal(url: URL, settings: EgressSettings): Promise<string | undefined> {
+  const screened = await Promise.race([
+    screen(url, settings).catch(() => undefined),
+    sleep(FORESIGHT_MS, undefined, { ref: false }),
+  ]);
+  return screened?.permitted.length === 0 ? screened.refusal : undefined;
+}
 
 /** Resolves a host once and connects only to an address that passed the rule, so DNS can't change its story between. */
 export async function connectGuarded(options: buildConnector.Options, settings: EgressSettings): Promise<Socket> {
-  const host = options.hostname.replace(/^\[|\]$/g, '');
-  const port = Number(options.port) || (options.protocol === 'https:' ? 443 : 80);
-  const found = await lookup(host, { all: true });
-  const own = await resolveAll(settings.ownServices.filter((service) => service.port === port));
-
-  const refusals = found.map(({ address }) => refusalOf({ host, port, address }, settings.allowed, own));
-  const permitted = found.filter((_, at) => refusals[at] === undefined);
+  const { permitted, refusal } = await screen(options, settings);
   const [first] = permitted;
-  if (!first) throw new Error(refusals[0]);
+  if (!first) throw new Error(refusal);
 
   const connect = buildConnector({
     timeout: CONNECT_TIMEOUT_MS,

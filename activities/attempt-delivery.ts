@@ -1,0 +1,68 @@
+import { Context } from '@temporalio/activity';
+import { Webhook } from 'standardwebhooks';
+import { ATTEMPT_TIMEOUT_MS, afterAttempt } from '../src/domain/delivery.js';
+import { rootCauseOf } from '../src/domain/errors.js';
+import { faultPoint } from '../src/domain/fault-point.js';
+import type { DeliveryInput } from '../src/domain/step.js';
+import type { DeliveryRow } from '../src/store/collections.js';
+import type { Store } from '../src/store/store.js';
+
+const HEARTBEAT_MS = 500;
+
+/**
+ * Makes a webhook's next attempt, if one is due. Returns the wait until the one after, or null if there is to be none.
+ * A crash between sending and recording sends it again, which its receiver can tell by its id.
+ */
+export async function attemptDelivery(
+  { runId, round }: DeliveryInput,
+  store: Store,
+  guardedFetch: typeof fetch,
+): Promise<number | null> {
+  const activity = Context.current();
+  const heartbeat = setInterval(() => activity.heartbeat(), HEARTBEAT_MS);
+  try {
+    const delivery = await store.deliveries.get(runId);
+    if (delivery?.round !== round || !delivery.nextAt) return null;
+    if (delivery.tries > 0 && delivery.nextAt.getTime() > Date.now()) return delivery.nextAt.getTime() - Date.now();
+
+    const at = new Date();
+    const secret = store.workspaces.webhookSecretOf(await store.workspaces.get(delivery.workspaceId));
+    const outcome = secret
+      ? await send(delivery, secret, guardedFetch)
+      : { error: "The workspace's webhook secret was saved under another HOLDFAST_SECRET_KEY" };
+    faultPoint('webhook:sent');
+    const next = afterAttempt(delivery, Math.floor((outcome.status ?? 0) / 100) === 2, Date.now());
+    await store.deliveries.recordAttempt(delivery, { at, durationMs: Date.now() - at.getTime(), ...outcome }, next);
+    return next.nextAt && Math.max(1, next.nextAt.getTime() - Date.now());
+  } finally {
+    clearInterval(heartbeat);
+  }
+}
+
+async function send(
+  { deliveryId, url, headers, body }: DeliveryRow,
+  secret: string,
+  guardedFetch: typeof fetch,
+): Promise<{ status?: number; error?: string }> {
+  const now = new Date();
+  const signal = AbortSignal.timeout(ATTEMPT_TIMEOUT_MS);
+  try {
+    const response = await guardedFetch(url, {
+      method: 'POST',
+      headers: {
+        ...headers,
+        'content-type': 'application/json',
+        'user-agent': 'holdfast',
+        'webhook-id': deliveryId,
+        'webhook-timestamp': String(Math.floor(now.getTime() / 1000)),
+        'webhook-signature': new Webhook(secret).sign(deliveryId, now, body),
+      },
+      body,
+      signal,
+    });
+    await response.body?.cancel().catch(() => undefined);
+    return { status: response.status };
+  } catch (error) {
+    return { error: signal.aborted ? `No response came within ${ATTEMPT_TIMEOUT_MS} ms` : rootCauseOf(error) };
+  }
+}

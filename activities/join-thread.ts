@@ -1,0 +1,63 @@
+import { neverBegan } from '../src/domain/ending.js';
+import type { Said } from '../src/domain/event.js';
+import { faultPoint } from '../src/domain/fault-point.js';
+import { type Folder, withFiles } from '../src/domain/file.js';
+import { blobsIn, RunPast } from '../src/domain/inheritance.js';
+import { LOG_DAMAGED } from '../src/domain/next-step.js';
+import type { RunState } from '../src/domain/run-state.js';
+import type { Store } from '../src/store/store.js';
+import { RetryLater, type StepContext } from './step/step-context.js';
+
+/**
+ * Takes over the transcript and the working folder from the runs before this one in its thread, which have all ended.
+ * They are copied, so that every run stands alone, and the earlier ones can expire.
+ */
+export async function joinThread(step: StepContext, store: Store): Promise<void> {
+  if (step.due.kind !== 'joining') return;
+  const inherited: Said[] = [];
+  let folder: Folder = [];
+
+  for (const { runId, state } of await forerunners(store, step.state.plan.threadId ?? '', step.log.runId)) {
+    const entries = state.needsPast ? [state.openingMessage] : new RunPast(state).closed();
+    const unread = state.needsPast ? state.plan.files : state.conversation.unread.flatMap(({ files }) => files);
+    folder = withFiles(state.needsPast ? folder : state.folder, unread);
+    for (const entry of entries) inherited.push(entry);
+    const own = state.needsPast ? [] : [{ ...state.openingMessage, folder }];
+    await step.blobs.copyFrom(store.blobsOf(runId), blobsIn([...entries, ...own]));
+  }
+
+  inherited.push({ ...step.state.openingMessage, folder: withFiles(folder, step.state.plan.files) });
+  await step.log.append((state) => (state.needsPast ? { type: 'thread_joined', inherited } : undefined));
+  faultPoint('thread:joined');
+  await store.runs.markRunning(step.log.runId);
+}
+
+/**
+ * The latest run that has the thread's past, and then any that were interrupted before they could take it up. Their
+ * messages were meant to be heard, unlike those of runs that were cancelled or failed in the queue.
+ */
+async function forerunners(
+  store: Store,
+  threadId: string,
+  runId: string,
+): Promise<{ runId: string; state: RunState }[]> {
+  const runs = (await store.runs.inThread(threadId)).filter((run) => !run.deleted && !run.mergedInto);
+  const found: { runId: string; state: RunState }[] = [];
+  for (const { _id } of runs
+    .slice(
+      0,
+      Math.max(
+        0,
+        runs.findIndex(({ _id }) => _id === runId),
+      ),
+    )
+    .reverse()) {
+    const { state } = await store.openLog(_id);
+    if (!state.ending) throw new RetryLater('An earlier run of the thread has not ended', 1_000);
+    if (state.isDamaged) throw new Error(`${LOG_DAMAGED}: that of ${_id}, which is earlier in the thread`);
+    if (state.seq < 2 || neverBegan(state.seq, state.ending)) continue;
+    if (!state.needsPast || state.ending.interrupted) found.unshift({ runId: _id, state });
+    if (!state.needsPast) break;
+  }
+  return found;
+}

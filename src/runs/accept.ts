@@ -1,0 +1,81 @@
+import type { WhenBusy } from '../domain/agent.js';
+import { found, Refusal } from '../domain/errors.js';
+import { canonicalJson } from '../domain/json.js';
+import type { RunRow } from '../store/collections.js';
+import { sha256 } from '../store/secret-key.js';
+import type { Engine } from './engine.js';
+import { type Order, planRun } from './plan.js';
+import { type AcceptedRun, admit } from './start.js';
+import { takeTurn } from './take-turn.js';
+import { placeInThread } from './thread-queue.js';
+import { checkMayContinue, inputsOfThread, type Thread } from './threads.js';
+import { checkWebhookUrl } from './webhooks.js';
+
+/** What a surface asks of the engine. */
+export interface StartRequest extends Order {
+  surface: string;
+  keyId: string | null;
+  /** The caller's, where the agent is another workspace's. */
+  workspaceId?: string;
+  idempotencyKey?: string;
+  /** The thread to continue. */
+  thread?: Thread;
+  /** In place of the agent's own. */
+  whenBusy?: WhenBusy;
+  /** Has the thread that the run starts listed. */
+  listAs?: { title: string | null };
+  /** Its links are built from `publicUrl`, which the process that ends the run may not know. */
+  webhook?: { url: string; publicUrl: string };
+}
+
+/** Makes a run durable, for `launchRun` to start. A message that steers gives the run that it has joined. */
+export async function acceptRun(engine: Engine, request: StartRequest): Promise<AcceptedRun> {
+  const { store } = engine;
+  const { agent, uploads = [], surface, keyId, thread, webhook, listAs, idempotencyKey: key } = request;
+  const { _id: agentId, slug: agentSlug, workspaceId: ownerId } = agent.row;
+  const { workspaceId = ownerId, whenBusy = agent.definition.whenBusy ?? 'queue' } = request;
+  const isForeign = workspaceId !== ownerId;
+  if (isForeign && request.model)
+    throw new Refusal('forbidden', "The model of another workspace's agent can't be changed");
+  if (thread) checkMayContinue(thread, agent, isForeign);
+
+  // A message that asks for more than the active run would give it is queued instead.
+  const maySteer = (active: RunRow): boolean =>
+    active.agentId === agentId &&
+    (request.model ?? active.model) === active.model &&
+    (webhook ?? active.webhook)?.url === active.webhook?.url;
+
+  const run = await admit(engine, {
+    owner: {
+      ...{ workspaceId, agentId, agentSlug, revisionId: agent.revisionId, surface, keyId },
+      ...(isForeign && { ownerId }),
+      ...(webhook && { webhook }),
+      idempotency: key ? { key, fingerprint: fingerprintOf(request) } : undefined,
+    },
+    async firstEvent(workspace) {
+      if (webhook) await checkWebhookUrl(engine, webhook.url);
+      const earlier = thread && { threadId: thread.id, inputs: await inputsOfThread(engine, thread) };
+      return { type: 'run_created', plan: await planRun(engine, workspace, request, earlier) };
+    },
+    place: thread && (() => placeInThread(engine, thread.id, whenBusy, maySteer)),
+    async storeBlobs(blobs) {
+      for (const { path, hash } of uploads.flatMap((upload) => upload.blobs)) await blobs.putFile(path, hash);
+    },
+  });
+
+  const { _id, model = '', ownKey, createdAt, waiting } = run.row;
+  if (listAs) await store.threads.add({ _id, workspaceId, agentId, agentSlug, ...listAs, model, ownKey, createdAt });
+  if (waiting) await takeTurn(engine, run.row);
+  const targetId = run.row.steers && (await store.runs.mergedInto(_id));
+  if (!targetId) return run;
+  return { row: found(await store.runs.get(targetId), 'Run'), log: await store.openLog(targetId), isNew: false };
+}
+
+/** What makes two requests the same. One with only inputs and files has the fingerprint that it has always had. */
+function fingerprintOf(request: StartRequest): string {
+  const { agent, inputs = {}, uploads = [], message, model, thread, webhook, listAs } = request;
+  const sent = uploads.map(({ file }) => [file.name, (file.original ?? file.content).hash]);
+  const revision = agent.isPinned ? agent.revisionId : undefined;
+  const more = canonicalJson({ message, model, revision, thread: thread?.id, webhook: webhook?.url, listAs });
+  return sha256(canonicalJson([agent.row._id, inputs, sent, ...(more === '{}' ? [] : [more])]));
+}

@@ -1,0 +1,58 @@
+import type { Model } from 'mongoose';
+import type { DeliveryRow } from './collections.js';
+import { insertUnique } from './database.js';
+
+/** Older attempts are forgotten. A round of 72 hours has about 85. */
+const KEPT_ATTEMPTS = 200;
+
+/** The webhooks of runs that have ended, one for each run that asked for one, under the run's id. */
+export class Deliveries {
+  constructor(private readonly rows: Model<DeliveryRow>) {}
+
+  get(runId: string): Promise<DeliveryRow | null> {
+    return this.rows.findById(runId).lean();
+  }
+
+  /** The first one stands, so that every attempt has the same id and body. */
+  async add(row: DeliveryRow): Promise<DeliveryRow> {
+    return (await insertUnique(this.rows, row)) ? row : this.rows.findById(row._id).orFail().lean();
+  }
+
+  /** Changes nothing if the delivery has moved on since `before` was read. */
+  async recordAttempt(
+    before: DeliveryRow,
+    attempt: DeliveryRow['attempts'][number],
+    after: Pick<DeliveryRow, 'status' | 'nextAt' | 'giveUpAt'>,
+  ): Promise<void> {
+    const { _id, round, tries } = before;
+    await this.rows.updateOne(
+      { _id, round, tries },
+      { $set: after, $inc: { tries: 1 }, $push: { attempts: { $each: [attempt], $slice: -KEPT_ATTEMPTS } } },
+    );
+  }
+
+  /** Begins a new round of attempts, which ends any that is under way. */
+  reopen(runId: string): Promise<DeliveryRow | null> {
+    const update = { $set: { status: 'pending', tries: 0, nextAt: new Date(), giveUpAt: null }, $inc: { round: 1 } };
+    return this.rows.findOneAndUpdate({ _id: runId }, update, { returnDocument: 'after' }).lean();
+  }
+
+  /** Newest first, without their bodies. */
+  list(
+    workspaceId: string,
+    status: DeliveryRow['status'] | undefined,
+    limit: number,
+    offset: number,
+  ): Promise<Omit<DeliveryRow, 'body'>[]> {
+    return this.rows
+      .find({ workspaceId, ...(status && { status }) }, { body: 0 })
+      .sort({ createdAt: -1 })
+      .skip(offset)
+      .limit(limit)
+      .lean();
+  }
+
+  async remove(runId: string): Promise<void> {
+    await this.rows.deleteOne({ _id: runId });
+  }
+}

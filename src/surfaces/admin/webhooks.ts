@@ -1,0 +1,62 @@
+import { Router } from 'express';
+import { z } from 'zod';
+import { found, parseOrRefuse } from '../../domain/errors.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { onlyAllow } from '../../http/errors.js';
+import { redeliver } from '../../runs/webhooks.js';
+import type { DeliveryRow } from '../../store/collections.js';
+import { count, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
+
+const listQuery = z.strictObject({
+  status: z.enum(['pending', 'delivered', 'failed']).optional(),
+  limit: count.pipe(z.number().min(1).max(100)).default(20),
+  offset: count.default(0),
+});
+
+function view({ _id, deliveryId, url, status, nextAt, attempts, createdAt }: Omit<DeliveryRow, 'body'>): object {
+  return { id: deliveryId, runId: _id, url, status, nextAttemptAt: nextAt, attempts, createdAt };
+}
+
+export function webhookRoutes({ engine }: ApiContext): Router {
+  const { store } = engine;
+  const router = Router();
+
+  router
+    .route(`${WORKSPACE}/webhook-secret`)
+    .get(async (req, res) => {
+      const secret = store.workspaces.webhookSecretOf(await workspaceOf(store, req));
+      res.json({ secret: found(secret, 'A webhook secret that this HOLDFAST_SECRET_KEY opens') });
+    })
+    .post(async (req, res) => {
+      res.json({ secret: await store.workspaces.renewWebhookSecret((await workspaceOf(store, req))._id) });
+    })
+    .all(onlyAllow('GET', 'POST'));
+
+  router
+    .route(`${WORKSPACE}/webhooks`)
+    .get(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      const { status, limit, offset } = parseOrRefuse(listQuery, req.query);
+      res.json({
+        webhooks: (await store.deliveries.list(workspace._id, status, limit, offset)).map(view),
+        limit,
+        offset,
+      });
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route(`${RUN}/webhook`)
+    .get(async (req, res) => {
+      const delivery = found(await store.deliveries.get((await runOf(engine, req, res))._id), 'Webhook');
+      res.json({ ...view(delivery), body: JSON.parse(delivery.body) });
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route(`${RUN}/webhook/redeliver`)
+    .post(async (req, res) => void res.status(202).json(view(await redeliver(engine, await runOf(engine, req, res)))))
+    .all(onlyAllow('POST'));
+
+  return router;
+}
