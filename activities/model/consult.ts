@@ -38,7 +38,7 @@ export interface ModelAccess {
   guardedFetch: typeof fetch;
 }
 
-/** After an overflow, the next request is held to this share of the one that was refused. */
+/** After an overflow, the part of a request that can be cut is held to this share of what was refused. */
 const SHRINK_TO = 0.6;
 const ROOM_FOR_REPLY = 8_192;
 
@@ -120,11 +120,14 @@ function withKnownContext(lessons: Lessons, { contextTokens }: ModelFacts, { par
 
 /** A change that is sure to make a refused question smaller, so that none is ever sent again as it was. */
 async function smallerThan(sent: Question, within: (tokens: number) => Promise<Question>): Promise<Remedy | undefined> {
-  const hasAttachments = sent.messages.some((message) => message.role === 'user' && message.attached?.length);
-  const detach: Remedy | undefined = hasAttachments ? { kind: 'go_without', feature: 'attachments' } : undefined;
-  if (detach && !sent.messages.some(({ role }) => role === 'assistant')) return detach;
+  const attached = sent.messages.flatMap((message) => (message.role === 'user' && message.attached) || []);
+  const detach: Remedy | undefined = attached.length > 0 ? { kind: 'go_without', feature: 'attachments' } : undefined;
+  const isFirstTurn = !sent.messages.some(({ role }) => role === 'assistant');
+  if (isFirstTurn && attached.some(({ kind }) => kind === 'pdf')) return detach;
 
-  const sizeOf = ({ messages, tools }: Question): number => estimateTokens([messages, tools]);
-  const tokens = Math.floor(sizeOf(sent) * SHRINK_TO);
+  const sizeOf = ({ messages, tools }: Pick<Question, 'messages' | 'tools'>): number =>
+    estimateTokens([messages, tools]);
+  const fixed = sizeOf({ ...sent, messages: sent.messages.filter(({ role }) => role === 'system') });
+  const tokens = Math.floor(fixed + (sizeOf(sent) - fixed) * SHRINK_TO);
   return sizeOf(await within(tokens)) < sizeOf(sent) ? { kind: 'shrink', tokens } : detach;
 }

@@ -23,7 +23,7 @@ export function nextAttempt(
   hasFallback: boolean,
 ): FailedAttempt {
   const { message, facts } = failure;
-  const failed = { message, usage: facts.usage, ...(facts.hasBegun && !facts.usage && { unmetered: true as const }) };
+  const failed = { message, usage: facts.usage, ...(facts.unmetered && { unmetered: true as const }) };
   const now = Date.now();
   if (remedy) return { ...failed, retryAt: now, remedy };
 

@@ -1,15 +1,13 @@
 import type { Lessons } from '../../src/domain/attempts.js';
 import type { RunFile } from '../../src/domain/file.js';
+import { FILE_CHARACTERS } from '../../src/domain/prompt.js';
 import { estimateTokens } from '../../src/domain/shrink.js';
-import { canReadFiles } from '../../src/domain/tool-definition.js';
+import { canReadFiles, MAX_TOOLS } from '../../src/domain/tool-definition.js';
 import { filesIn, RESULT_CHARACTERS, transcriptOf } from '../../src/domain/transcript.js';
 import type { ModelFacts } from '../../src/models/catalogue.js';
 import type { Toolbox } from '../../src/tools/toolbox.js';
 import type { StepContext } from '../step/step-context.js';
 import type { Question } from './consult.js';
-
-/** An agent with a sandbox can search a PDF's text there. Any other has just the message. */
-const PDF_CHARACTERS = { withSandbox: RESULT_CHARACTERS, without: 200_000 };
 
 /** What a model is asked for a turn: the transcript as far as it fits, with each file in a form that the model takes. */
 export async function turnQuestion(
@@ -30,17 +28,20 @@ export async function turnQuestion(
     const text = file.extracted && (await blobs.readBytes(file.extracted.hash)).toString();
     standIns.set(file, text ?? '[You cannot be shown this PDF, and no text could be taken from it.]');
   }
-  const most = agent.tools.some(canReadFiles) ? PDF_CHARACTERS.withSandbox : PDF_CHARACTERS.without;
+  const hasSandbox = agent.tools.some(canReadFiles);
+  const most = hasSandbox ? RESULT_CHARACTERS : FILE_CHARACTERS.without;
 
   const tools = toolbox.offer(state.tools);
   const { messages, isCut } = transcriptOf(state, {
     tokens: tokens === undefined ? undefined : tokens - estimateTokens(tools),
     attaches,
+    isOutOfReach: ({ kind, content, extracted = content }) =>
+      !hasSandbox && (kind === 'text' || kind === 'document') && extracted.size > most,
     standIn: (file) => (standIns.has(file) ? { text: standIns.get(file) ?? '', most } : undefined),
   });
   return {
     messages,
-    tools: tools.filter(({ name }) => isCut || name !== state.readerName),
+    tools: tools.filter(({ name }) => isCut || name !== state.readerName).slice(0, MAX_TOOLS),
     json: agent.outputSchema && { schema: agent.outputSchema },
   };
 }

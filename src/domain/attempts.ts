@@ -16,7 +16,7 @@ export const failedAttempt = z.object({
   retryAt: z.number().nullable(),
   remedy: remedy.optional(),
   usage: usage.optional(),
-  /** The provider had begun its reply, and so may bill it, but reported no usage. */
+  /** The provider had begun its reply, and so may bill it, but didn't report all of its usage. */
   unmetered: z.literal(true).optional(),
 });
 export type FailedAttempt = z.infer<typeof failedAttempt>;

@@ -3,7 +3,7 @@ import { clip } from './clip.js';
 import { type Outcome, outcome } from './ending.js';
 import type { Message } from './message.js';
 import { limitReached } from './next-step.js';
-import { jsonIn } from './output.js';
+import { betweenBraces, jsonIn } from './output.js';
 import type { RunState } from './run-state.js';
 import { estimateTokens } from './shrink.js';
 import type { Usage } from './usage.js';
@@ -75,7 +75,7 @@ const verdict = z.object({ outcome: z.string().trim().toLowerCase().pipe(outcome
 
 /** Reads the verdict, also from inside a code fence or a sentence. */
 export function readVerdict(text: string): z.infer<typeof verdict> | undefined {
-  return verdict.safeParse(jsonIn(text)).data;
+  return verdict.safeParse(jsonIn(text) ?? jsonIn(betweenBraces(text))).data;
 }
 
 /** An answer is sent back only if the agent has a revision, a turn and money left. Else it stands, with its verdict. */

@@ -1,4 +1,4 @@
-import { type JsonObject, parseJsonObject } from './json.js';
+import { type JsonObject, parseJsonObject, parseStructure } from './json.js';
 import { checkAgainst } from './json-schema.js';
 import type { Reply } from './message.js';
 
@@ -9,11 +9,16 @@ export function outputInstructions(schema: JsonObject): string {
   return `Your final answer must be one JSON object and nothing else. It must fit this JSON Schema:\n${JSON.stringify(schema)}`;
 }
 
-/** The JSON object in a model's text, also from inside a code fence or a sentence. */
-export function jsonIn(text: string): JsonObject | undefined {
-  const fenced = /^```\w*\n([\s\S]*?)^```/m.exec(text)?.[1] ?? '';
-  const braced = /^\s*\[/.test(fenced || text) ? '' : text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1);
-  return parseJsonObject(text) ?? parseJsonObject(fenced) ?? parseJsonObject(braced);
+/** The last JSON object in a model's text, also from inside a code fence or a sentence, but not from its thinking aloud. */
+export function jsonIn(whole: string): JsonObject | undefined {
+  const text = whole.replace(/^\s*(<think>|\[THINK\])[\s\S]*?(<\/think>|\[\/THINK\])/, '');
+  const fenced = Array.from(text.matchAll(/^```\w*\n([\s\S]*?)^```/gm), ([, code = '']) => code).reverse();
+  const isArray = [text, ...fenced].some((part) => Array.isArray(parseStructure(part)));
+  return [text, ...fenced, isArray ? '' : betweenBraces(text)].map(parseJsonObject).find(Boolean);
+}
+
+export function betweenBraces(text: string): string {
+  return text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1);
 }
 
 /** Holds a final answer to the output schema: gives it with its `json`, or with the `objection` that the model is told. */

@@ -8,7 +8,7 @@ import { asText, fillTemplate } from './template.js';
 import { canReadFiles } from './tool-definition.js';
 
 /** An agent with a sandbox reads its files there and needs only a glimpse. Any other has just the message. */
-const FILE_CHARACTERS = { withSandbox: 4_000, without: 200_000 };
+export const FILE_CHARACTERS = { withSandbox: 4_000, without: 200_000 };
 
 export interface PromptFile extends RunFile {
   /** The start of a text file, or of a document's text. */

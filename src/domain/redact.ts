@@ -1,5 +1,5 @@
-/** In base64, a shorter piece of a secret would match too much else. */
-const MIN_ENCODED_LENGTH = 8;
+/** A shorter piece of a secret would match too much else. */
+const MIN_PIECE_LENGTH = 8;
 
 const NAMED_ESCAPES: Record<string, string[]> = {
   ' ': ['+'],
@@ -18,10 +18,20 @@ export function redact(text: string, secrets: ReadonlyMap<string, string>): stri
   if (secrets.size === 0) return text;
   // One pass, longest first, so that neither a secret inside another nor one inside a marker leaves anything behind.
   const sorted = [...secrets].sort(([, a], [, b]) => b.length - a.length);
-  const pattern = sorted.map(([, value]) => `(${[value, ...base64Of(value)].map(patternOf).join('|')})`).join('|');
+  const pattern = sorted
+    .map(([, value]) => `(${[...partsOf(value), ...base64Of(value.trim())].map(patternOf).join('|')})`)
+    .join('|');
   return text.replace(new RegExp(pattern, 'gi'), (_match, ...groups: unknown[]) => {
     return `[secret ${sorted[groups.findIndex((group) => group !== undefined)]?.[0]}]`;
   });
+}
+
+/** HTTP trims a header's value, and a server that is sent to a secret URL echoes only its path or its query. */
+function partsOf(value: string): string[] {
+  const trimmed = value.trim();
+  const { pathname = '', search = '' } = /^https?:/i.test(trimmed) && URL.canParse(trimmed) ? new URL(trimmed) : {};
+  const pieces = [pathname + search, pathname, search.slice(1)].filter((piece) => piece.length >= MIN_PIECE_LENGTH);
+  return [...new Set([value, trimmed || value, ...pieces])];
 }
 
 function patternOf(value: string): string {
@@ -31,8 +41,10 @@ function patternOf(value: string): string {
     const forms = [
       ...(NAMED_ESCAPES[character] ?? []),
       Buffer.from(character).toString('hex').replace(/../g, '%$&'),
+      Buffer.from(character).toString('hex').replace(/../g, '%25$&'),
       character.replace(/[\s\S]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
       `&#${point};`,
+      `&#0${point};`,
       `&#x${point.toString(16)};`,
       `\\${character}`,
       character,
@@ -50,5 +62,5 @@ function base64Of(value: string): string[] {
       .slice(Math.ceil((shift * 4) / 3), Math.floor(((shift + bytes.length) * 4) / 3)),
   );
   const urlSafe = cores.map((core) => core.replaceAll('+', '-').replaceAll('/', '_'));
-  return [...new Set([...cores, ...urlSafe])].filter((core) => core.length >= MIN_ENCODED_LENGTH);
+  return [...new Set([...cores, ...urlSafe])].filter((core) => core.length >= MIN_PIECE_LENGTH);
 }

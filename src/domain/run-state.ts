@@ -35,6 +35,8 @@ export class RunState {
   misfits = 0;
   /** How often the evaluator has sent an answer back. */
   revisions = 0;
+  /** The answer that it last sent back. */
+  setAside: { answer: Reply; outcome: Outcome; artifacts: Artifact[] } | undefined;
   /** Replies taken over from another run. They don't count against this run's limits. */
   inheritedTurns = 0;
   /** An event's body is lost, so nothing can be decided but to end the run. */
@@ -196,7 +198,7 @@ export class RunState {
         break;
       case 'evaluation_finished':
         this.closeStep();
-        if (event.revise) this.sendBack(event.reason);
+        if (event.revise) this.sendBack(event);
         else this.verdict = { outcome: event.outcome, reason: event.reason };
         break;
       case 'event_lost':
@@ -218,7 +220,8 @@ export class RunState {
     this.attempts.succeed();
   }
 
-  private sendBack(reason: string): void {
+  private sendBack({ outcome, reason }: { outcome: Outcome; reason: string }): void {
+    this.setAside = { answer: this.answer as Reply, outcome, artifacts: this.artifacts ?? [] };
     this.revisions++;
     this.artifacts = undefined;
     this.conversation.object({ by: 'evaluator', reason });

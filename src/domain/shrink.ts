@@ -46,7 +46,7 @@ export function shrink(passages: Passage[], tokens: number | undefined): Message
   for (const { passage, at } of old) if (wanted > 0) replace(at, passage.messages(BRIEF));
   if (toFree(0) <= 0) return shown.flat();
 
-  const noteCharacters = Math.min(8_000, tokens / 2);
+  const noteCharacters = Math.max(1_000, Math.min(8_000, tokens / 2));
   wanted = toFree(noteCharacters / BYTES_PER_TOKEN);
   const leftOut: typeof old = [];
   for (const entry of old) {

@@ -15,6 +15,8 @@ export interface View {
   tokens?: number;
   /** Whether a file goes to the model as it is. */
   attaches(file: RunFile): boolean;
+  /** Whether the prompt may show only a file's start, to a model that has no sandbox to read it in. */
+  isOutOfReach?(file: RunFile): boolean;
   /** The text that stands in for a file that doesn't, with how much of it to show. */
   standIn(file: RunFile): { text: string; most: number } | undefined;
 }
@@ -53,9 +55,14 @@ export function transcriptOf(state: RunState, view: View): Transcript {
     },
     messages(most) {
       const standIns = files.flatMap((file) => {
+        const id = `file-${allFiles.indexOf(file) + 1}`;
+        if (view.isOutOfReach?.(file)) {
+          isCut = true;
+          return `[To read on in ${file.storedName}, call ${readerName} with the id ${id}.]`;
+        }
         const standIn = view.standIn(file);
         if (!standIn) return [];
-        return `${file.storedName}:\n${excerpt(standIn.text, Math.min(most, standIn.most), `file-${allFiles.indexOf(file) + 1}`)}`;
+        return `${file.storedName}:\n${excerpt(standIn.text, Math.min(most, standIn.most), id)}`;
       });
       const shown = [excerpt(text, most, `message-${index + 1}`), ...standIns].join('\n\n');
       return [{ role: 'user', text: shown, files, attached: files.filter(view.attaches) }];
@@ -64,17 +71,16 @@ export function transcriptOf(state: RunState, view: View): Transcript {
 
   const numbers = new Map(numberedSteps(replies).map(({ call, number }) => [call?.id, number]));
   const turnOf = (reply: Reply, index: number): Passage => {
-    const isLatest = index === replies.length - 1;
     const idOf = (call: ToolCall): string => `step-${numbers.get(call.id)}`;
     return {
-      isEssential: isLatest,
+      isEssential: index === replies.length - 1,
       digest() {
         isCut = true;
         const describe = (call: ToolCall): string => `${call.name} ${startOf(call.arguments, 80)}`;
         return reply.calls.map((call) => `${idOf(call)}: ${describe(call)} → ${results.get(call.id)?.status}`);
       },
       messages: (most) => [
-        { role: 'assistant', ...shortened(reply, most, isLatest) },
+        { role: 'assistant', ...shortened(reply, most) },
         ...reply.calls.map((call): Message => {
           const { content = '', status } = results.get(call.id) ?? {};
           const text = excerpt(content, Math.min(most, RESULT_CHARACTERS), idOf(call));
@@ -110,14 +116,11 @@ export function partOf(state: RunState, id: string): string | RunFile | undefine
   return call && results.get(call.id)?.content;
 }
 
-/** Reasoning is of no use to a provider unless it comes with its turn whole, and only the latest turn's is needed. */
-function shortened(reply: Reply, most: number, isLatest: boolean): Reply {
-  const { text, calls, origin, native } = reply;
-  const isWhole = text.length <= most && calls.every((call) => call.arguments.length <= most);
-  if (isWhole) return { text, calls, origin, native: isLatest || !Number.isFinite(most) ? native : undefined };
+/** Reasoning is kept whole, since providers that want it back refuse a turn without it. */
+function shortened({ text, calls, origin, native }: Reply, most: number): Reply {
   const shorten = (call: ToolCall): ToolCall =>
     call.arguments.length <= most ? call : { ...call, arguments: JSON.stringify({ cut: clip(call.arguments, most) }) };
-  return { text: clip(text, most), calls: calls.map(shorten), origin };
+  return { text: clip(text, most), calls: calls.map(shorten), origin, native };
 }
 
 function wordsFor({ by, reason }: Objection): string {

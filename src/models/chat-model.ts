@@ -42,8 +42,8 @@ export interface FailureFacts {
   /** The part of the request that the provider won't take. */
   refused?: Feature;
   usage?: Usage;
-  /** The reply had begun. */
-  hasBegun?: boolean;
+  /** The reply had begun, and not all of it is in `usage`. */
+  unmetered?: boolean;
 }
 
 /** A failed attempt, classified where it happened. */

@@ -30,7 +30,7 @@ const OVERFLOW_WORDS = new RegExp(
 
 /** Nor has any a code for these. They are looked for only in a request that used the feature. */
 const FEATURE_WORDS: Record<Feature, RegExp> = {
-  attachments: /image|vision|multi-?modal|\bpdf|\bfile(\b|_data)|document|content.{0,20}must be a string/i,
+  attachments: /image|\bvision|multi-?modal|\bpdf|\bfile(\b|_data)|\bdocument\b|content.{0,20}must be a string/i,
   json_mode: /response[_ ]format|json[_ ](schema|object|mode)/i,
   reasoning: /thinking.{0,20}block|signature|reasoning(_content|_details|')/i,
 };
@@ -57,7 +57,7 @@ export function classify(error: ProviderError, features: Feature[]): [message: s
   }
   if (status === undefined) return [`The model's stream failed: ${message}`, { retryable: true }];
 
-  const isAboutTheRequest = [400, 404, 415, 422, 500].includes(status);
+  const isAboutTheRequest = [400, 404, 415, 422].includes(status) || (status === 500 && /support/i.test(message));
   return [
     `The model's provider answered ${said}`,
     {

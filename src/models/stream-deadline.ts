@@ -16,8 +16,8 @@ export class StreamDeadline {
     return this.controller.signal;
   }
 
-  chunkArrived(isThinking = false): void {
-    if (isThinking) this.arm(this.timeouts.firstChunkMs, 'MODEL_FIRST_CHUNK_TIMEOUT_MS');
+  chunkArrived(isHoldingBack = false): void {
+    if (isHoldingBack) this.arm(this.timeouts.firstChunkMs, 'MODEL_FIRST_CHUNK_TIMEOUT_MS');
     else this.arm(this.timeouts.idleMs, 'MODEL_IDLE_TIMEOUT_MS');
   }
 

@@ -15,7 +15,7 @@ import { originOf, type Route } from './route.js';
 import { StreamDeadline, type StreamTimeouts } from './stream-deadline.js';
 
 /** Why a reply ended, in no provider's words. */
-export type Finish = 'done' | 'length' | 'filtered' | 'overflow';
+export type Finish = 'done' | 'length' | 'filtered' | 'refused' | 'broken' | 'overflow';
 
 /** Builds one reply from a provider's stream. */
 export interface Assembler<Chunk> {
@@ -25,8 +25,10 @@ export interface Assembler<Chunk> {
   finish: Finish | undefined;
   usage: Usage | undefined;
   tier?: string;
-  /** The model is reasoning unseen, and may send nothing for as long as it may take to begin. */
-  isThinking?: boolean;
+  /** The usage so far lacks the output. */
+  isUsagePartial?: boolean;
+  /** The provider holds back what is being written, and may be silent for as long as a model may take to begin. */
+  isHoldingBack?: boolean;
 }
 
 export interface Exchange<Chunk> {
@@ -43,7 +45,12 @@ export interface Protocol<Chunk = unknown> {
   describe(error: unknown): ProviderError | undefined;
 }
 
-const CUT_OFF_BY = { length: "the model's output limit", filtered: "the provider's content filter" };
+const CUT_OFF_BY = {
+  length: "the model's output limit",
+  filtered: "the provider's content filter",
+  refused: "the provider's content filter",
+  broken: 'a fault at the provider',
+};
 
 /** One streamed request to a provider, with its deadlines, its failures classified and its usage priced. */
 export class StreamedModel implements ChatModel {
@@ -63,7 +70,8 @@ export class StreamedModel implements ChatModel {
     const usage = (): Usage | undefined => assembler.usage && catalogue.priced(route, assembler.usage, assembler.tier);
     const failure = (message: string, facts: FailureFacts): ModelFailure => {
       const safe = route.apiKey ? message.replaceAll(route.apiKey, '[key]') : message;
-      return new ModelFailure(safe.slice(0, 1_000), { ...facts, usage: usage(), hasBegun });
+      const unmetered = hasBegun && (!assembler.usage || assembler.isUsagePartial);
+      return new ModelFailure(safe.slice(0, 1_000), { ...facts, usage: usage(), unmetered });
     };
     const checkSignals = (): void => {
       request.signal.throwIfAborted();
@@ -74,7 +82,7 @@ export class StreamedModel implements ChatModel {
       for await (const chunk of await send(signal)) {
         hasBegun = true;
         const text = assembler.add(chunk);
-        deadline.chunkArrived(assembler.isThinking);
+        deadline.chunkArrived(assembler.isHoldingBack);
         if (text) request.onText(text);
       }
     } catch (error) {
@@ -93,8 +101,8 @@ export class StreamedModel implements ChatModel {
     if (finish === 'overflow')
       throw failure("The reply ran past the model's context", { retryable: false, overflow: true });
     const reply = assembler.reply();
-    if (finish === 'filtered' || (finish === 'length' && reply.calls.length === 0)) {
-      throw failure(`The reply was cut off by ${CUT_OFF_BY[finish]}`, { retryable: false });
+    if (finish === 'refused' || (finish !== 'done' && reply.calls.length === 0)) {
+      throw failure(`The reply was cut off by ${CUT_OFF_BY[finish]}`, { retryable: finish === 'broken' });
     }
     return { reply: { ...reply, origin: originOf(route) }, usage: usage() ?? UNKNOWN_USAGE };
   }

@@ -1,12 +1,10 @@
-import { randomUUID } from 'node:crypto';
-import { type Cause, type Ending, neverBegan, veiled } from '../domain/ending.js';
+import { type Cause, type Ending, neverBegan } from '../domain/ending.js';
 import { faultPoint } from '../domain/fault-point.js';
-import type { Artifact } from '../domain/file.js';
 import type { RunState } from '../domain/run-state.js';
-import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
 import type { RunLog } from '../store/run-log.js';
 import { releaseHeldRuns } from './concurrency.js';
 import type { Engine } from './engine.js';
+import { summarise } from './summarise.js';
 import { advanceThread } from './thread-queue.js';
 import { dispatchWebhook } from './webhooks.js';
 
@@ -71,35 +69,4 @@ export async function recordEnding(
   if (!settled) return;
   await advanceThread(engine, run.thread?.id ?? runId);
   if (run.webhook && (await dispatchWebhook(engine, run, ending))) await runs.markSettled(run);
-}
-
-/** However a run ends, it keeps the text, the files and the cost that it has so far. */
-function summarise(state: RunState, cause: Cause): Ending {
-  const { usage, knownCostUsd, unmeteredCalls } = state;
-  const json = cause.status === 'completed' ? state.answer?.json : undefined;
-  const textSoFar = state.draft || state.conversation.ownReplies.findLast((reply) => reply.text)?.text;
-  const outcomes = { completed: state.verdict?.outcome ?? null, errored: 'fail', cancelled: null } as const;
-  return {
-    ...cause,
-    ...(cause.status === 'errored' &&
-      state.createdAt !== undefined &&
-      state.plan.ownerId && { error: veiled(cause.error) }),
-    outcome: outcomes[cause.status],
-    text: (json ? JSON.stringify(json) : cause.status === 'completed' ? state.answer?.text : textSoFar) || null,
-    ...(json && { json }),
-    artifacts: state.artifacts ?? unsavedArtifacts(state),
-    usage,
-    ...(usage.costUsd === null && knownCostUsd > 0 && { knownCostUsd }),
-    ...(unmeteredCalls > 0 && { unmeteredCalls }),
-    ...(state.usedOwnKey && { ownKey: true }),
-    turns: state.replies.length,
-    durationMs: Math.max(0, Date.now() - (state.createdAt ?? Date.now())),
-  };
-}
-
-/** Typed by name alone, so that a run can end with no worker and no blob store. */
-function unsavedArtifacts(state: RunState): Artifact[] {
-  return state.outputs.map((output) => {
-    return { id: randomUUID(), contentType: typeByName(output.filename) ?? UNKNOWN_TYPE, ...output };
-  });
 }

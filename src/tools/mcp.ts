@@ -1,3 +1,4 @@
+import { objectSchema } from '../domain/json-schema.js';
 import type { McpTool } from '../domain/tools/mcp-tool.js';
 import type { Egress } from './egress/egress.js';
 import { noAnswer } from './no-answer.js';
@@ -7,6 +8,8 @@ export function mcpTool(definition: McpTool, egress: Egress): Tool {
   return {
     description: definition.description,
     parameters: definition.parameters,
+    // A schema that can't be compiled is still one that the model can read and the server checks.
+    isUnchecked: !objectSchema.safeParse(definition.parameters).success,
     async call(args, { secrets, signal, callId }) {
       // The SDK is slow to load, and most agents never need it.
       const { callMcpTool } = await import('./mcp/call.js');

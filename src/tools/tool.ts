@@ -26,6 +26,7 @@ export interface CallOutcome {
 export interface Tool {
   description: string;
   parameters: JsonObject;
+  isUnchecked?: boolean;
   /** Gets arguments that fit `parameters`. A failure of the call is a result; only a fault of ours is thrown. */
   call(args: JsonObject, context: CallContext): Promise<CallOutcome>;
 }

@@ -73,7 +73,7 @@ export class Toolbox {
     const given = parseJsonObject(call.arguments);
     if (!given) return { problem: 'The call was not made: its arguments are not a valid JSON object.' };
     const tool = this.build(definition);
-    const checked = checkAgainst(tool.parameters, given, 'arguments');
+    const checked = checkAgainst(tool.isUnchecked ? {} : tool.parameters, given, 'arguments');
     if (checked.problem !== undefined) return { problem: `The call was not made: ${checked.problem}.` };
     return { tool, args: checked.value, idempotent: isIdempotent(definition) };
   }

@@ -4,7 +4,7 @@ import { parse as parseDotEnv } from 'dotenv';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { readSettings } from '../../src/config/settings.js';
-import { settingsShape } from '../../src/config/settings-schema.js';
+import { SETTING_NAMES } from '../support/setting-names.js';
 
 const text = readFileSync('docker-compose.yml', 'utf8');
 const { services } = parse(text, { merge: true });
@@ -22,7 +22,7 @@ test("Holdfast's containers get real settings, and valid ones", () => {
   const given = secrets();
   const fill = (value) => value.replace(/\$\{(\w+):[-?]([^}]*)\}/g, (_all, name, fallback) => given[name] ?? fallback);
   const environment = Object.entries(services.worker.environment).map(([name, value]) => [name, fill(value)]);
-  expect(Object.keys(settingsShape.shape)).toEqual(expect.arrayContaining(environment.map(([name]) => name)));
+  expect(SETTING_NAMES).toEqual(expect.arrayContaining(environment.map(([name]) => name)));
   const settings = readSettings(Object.fromEntries(environment.filter(([, value]) => value)));
   expect(settings.SHUTDOWN_GRACE_MS + 5000).toBeLessThanOrEqual(
     Number.parseInt(services.worker.stop_grace_period, 10) * 1000,

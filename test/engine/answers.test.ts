@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { form } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
 import { bash, call, judge, refuse, say } from '../support/scripted-model.js';
 
@@ -81,6 +82,23 @@ describe('evaluation.maxRevisions', () => {
     expect(result).toMatchObject({ status: 'completed', outcome: 'partial', output: { text: 'Two.' } });
   });
 
+  test('gives the answer and files that it had, if the revision runs into a limit', async () => {
+    const turns = [
+      bash('echo one > outputs/a.txt'),
+      say('One.'),
+      judge('partial'),
+      bash('rm outputs/a.txt'),
+      bash('true'),
+    ];
+    const { result } = await runOn(turns, {
+      tools: [{ type: 'bash' }],
+      evaluation: { maxRevisions: 1 },
+      limits: { maxIterations: 4 },
+    });
+    expect(result).toMatchObject({ status: 'completed', outcome: 'partial', output: { text: 'One.' } });
+    expect(await holdfast.download(result.output.artifacts[0])).toBe('one\n');
+  });
+
   test('is carried into a resume', async () => {
     const turns = [say('One.'), judge('fail'), refuse(401), say('Two.'), judge('success')];
     const { result, script } = await runOn(turns, { evaluation: { maxRevisions: 1 } });
@@ -131,18 +149,26 @@ describe('a long tool result', () => {
   });
 });
 
+test('an agent with no sandbox can read on in a long upload', async () => {
+  const upload = form({}, ['long.txt', `${'word '.repeat(50_000)}The end.`]);
+  const turns = [call('read_more', { id: 'file-1', offset: 250_000 }), say('Done.')];
+  const { script } = await runOn(turns, { accepts: ['reference_files'] }, upload);
+  expect(script.requests[0].messages[1].content).toMatch(/call read_more with the id file-1.\]$/);
+  expect([script.requests[0].tools.length, script.toolResults()[0]]).toEqual([1, expect.stringMatching(/^The end\./)]);
+});
+
 describe('a transcript that outgrows the context', () => {
   const overflow = refuse(400, { message: 'Too long', code: 'context_length_exceeded' });
 
   /** A model that calls a tool with 6 kB results 10 times, and refuses a request of over 32 kB. */
-  async function runLong(provider) {
+  async function runLong(provider, instructions = 'Do it.') {
     const service = await holdfast.service((_request, res) => res.end('x'.repeat(6_000)));
     const script = holdfast.model.always((res, body) => {
-      if (JSON.stringify(body).length > 32_000) return overflow(res);
+      if (JSON.stringify(body).length > 32_000 + instructions.length) return overflow(res);
       return (service.requests.length < 10 ? call('act') : say('Done.'))(res);
     });
     const model = script.model.replace('openai', provider);
-    const result = await (await holdfast.agent({ model }, { tools: [service.tool] })).run();
+    const result = await (await holdfast.agent({ model }, { instructions, tools: [service.tool] })).run();
     const events = await holdfast.events(result.id);
     expect(result.output.text).toBe('Done.');
     expect(events.flatMap(({ result }) => result?.content.length ?? [])).toEqual(Array(10).fill(6_009));
@@ -159,6 +185,10 @@ describe('a transcript that outgrows the context', () => {
     const { script, failures } = await runLong('openai');
     expect(failures).toMatchObject([{ turn: 7, remedy: { kind: 'shrink' } }]);
     expect(script.requests.findIndex(({ body }) => body.includes('Cut here'))).toBe(7);
+  });
+
+  test('is not cut to the bone for the sake of long instructions, which cannot be cut', async () => {
+    expect((await runLong('openai', 'A rule. '.repeat(10_000))).failures).toHaveLength(1);
   });
 
   test('fails clearly when nothing is left to cut, and is never sent again unchanged', async () => {

@@ -161,6 +161,8 @@ describe("a workspace's balance", () => {
     // As if each run's process had died after charging it, so that the reconciler settles it again.
     await Promise.all(results.map(({ id }) => settled(holdfast, id)));
     const runs = holdfast.database().collection('runs');
+    // And one of them before charging it.
+    expect((await holdfast.database().collection('charges').deleteOne({ _id: results[1].id })).deletedCount).toBe(1);
     await runs.updateMany({ agentSlug: agent.slug }, { $set: { checkAt: new Date() } });
     await Promise.all(results.map(({ id }) => settled(holdfast, id)));
     expect((await holdfast.admin('DELETE', `/runs/${results[0].id}`, undefined, workspace.slug)).status).toBe(204);

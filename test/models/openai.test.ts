@@ -63,6 +63,11 @@ describe('a failed attempt', () => {
   test.each([
     ['ends with no finish reason', chunks(delta(started)), /ended before/],
     ['reports an error', chunks(delta(started), { error: { message: 'Upstream died' } }), /Upstream died/],
+    [
+      'ends on a malformed call',
+      chunks(delta({}, 'function_call_filter: MALFORMED_FUNCTION_CALL')),
+      /fault at the provider/,
+    ],
     ['is reset', (res) => res.writeHead(200).write('data: {', () => res.destroy()), /stream failed/],
     ['sends no chunk', stall(), /MODEL_FIRST_CHUNK_TIMEOUT_MS/],
     ['sends only keep-alive comments', keepAlive, /MODEL_IDLE_TIMEOUT_MS/],

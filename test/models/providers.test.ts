@@ -114,6 +114,22 @@ describe('anthropic', () => {
     });
   });
 
+  test('gets a thinking budget for an older model, and no choice of forms at the root of a schema', async () => {
+    const script = holdfast.model.named('claude-haiku-4-5', claude([text('Done.')]));
+    const parameters = {
+      type: 'object',
+      anyOf: [{ properties: { a: {} }, required: ['a'] }, { properties: { b: {} } }],
+    };
+    const model = { name: 'anthropic/claude-haiku-4-5', parameters: { reasoningEffort: 'medium' } };
+    await runOn(script, { model, tools: [{ type: 'code', name: 'f', code: 'result = 1', parameters }] });
+    expect(script.requests[0].thinking).toEqual({ type: 'enabled', budget_tokens: 4_096 });
+    expect(script.requests[0].tools[0].input_schema).toEqual({
+      type: 'object',
+      properties: { a: {}, b: {} },
+      required: [],
+    });
+  });
+
   const begun = messageEvents([text('Wrong'), use('toolu_1', 'current_date')]).slice(0, -2);
   test.each([
     ['is overloaded', refuse(529, { type: 'overloaded_error', message: 'Overloaded' }), /answered 529 Overloaded$/, 50],
@@ -129,7 +145,7 @@ describe('anthropic', () => {
     const result = await runOn(script, { ...clock, model: quickly(script.model) });
     expect(result).toMatchObject({ output: { text: 'Right.' }, usage: { inputTokens } });
     expect((await holdfast.events(result.id)).filter(({ type }) => /failed|tool/.test(type))).toMatchObject([
-      { type: 'model_failed', message: expect.stringMatching(cause) },
+      { type: 'model_failed', message: expect.stringMatching(cause), ...(inputTokens > 50 && { unmetered: true }) },
     ]);
   });
 

@@ -2,6 +2,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { readSettings } from '../../src/config/settings.js';
 import { parseAgent } from '../../src/domain/agent.js';
+import { readVerdict } from '../../src/domain/evaluation.js';
+import { jsonIn } from '../../src/domain/output.js';
 import { RunState } from '../../src/domain/run-state.js';
 import { estimateTokens } from '../../src/domain/shrink.js';
 import { transcriptOf } from '../../src/domain/transcript.js';
@@ -25,6 +27,12 @@ test('a rate limit on tokens is no overflow, and a feature that was not used is 
   const limited = { status: 429, message: 'Rate limit reached. Reduce the length of the messages or wait.' };
   expect(classify(limited, [])[1]).toMatchObject({ retryable: true });
   expect(classify({ status: 400, message: 'Unknown tool get_image' }, [])[1].refused).toBeUndefined();
+  for (const [status, message] of [
+    [400, 'Not provisioned; see the documentation'],
+    [500, 'Fetching an image failed'],
+  ]) {
+    expect(classify({ status, message }, ['attachments'])[1].refused).toBeUndefined();
+  }
 });
 
 test.each([
@@ -127,4 +135,15 @@ test('a shrunk transcript says what was done, and mostly begins as the last one 
     .filter((next, at) => JSON.stringify(next).startsWith(JSON.stringify(transcripts[at].slice(0, -2)).slice(0, -1)));
   expect(kept.length).toBeGreaterThan(50);
   expect(transcripts.at(-1)[2].text).toMatch(/earlier turns are left out.*\nstep-\d+: act \{"a":"é+"\} → ok/s);
+});
+
+test('the last object counts, and none from thinking aloud', () => {
+  const fence = (total) => `\`\`\`json\n{"total": ${total}}\n\`\`\`\n`;
+  expect([`<think>\n${fence(1)}</think>{"total": 2}`, `${fence(1)}Or rather:\n${fence(2)}`].map(jsonIn)).toEqual([
+    { total: 2 },
+    { total: 2 },
+  ]);
+  expect(
+    ['[{"outcome": "success"}]', '[THINK]Hm.[/THINK]{"outcome": "success"}'].map((text) => readVerdict(text).outcome),
+  ).toEqual(['success', 'success']);
 });

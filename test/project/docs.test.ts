@@ -8,8 +8,9 @@ import { parse } from 'yaml';
 import { readSettings } from '../../src/config/settings.js';
 import { settingsShape } from '../../src/config/settings-schema.js';
 import { parseAgent } from '../../src/domain/agent.js';
-import { PRESETS, settingPrefix } from '../../src/models/presets.js';
+import { PRESETS } from '../../src/models/presets.js';
 import { useHoldfast } from '../support/installation.js';
+import { SETTING_NAMES } from '../support/setting-names.js';
 
 const holdfast = useHoldfast({ OPENAI_API_KEY: '', OPENAI_BASE_URL: '' });
 const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)];
@@ -70,10 +71,7 @@ test('every setting is documented, and those of .env.example are real and valid'
   const names = Object.keys(settingsShape.shape);
   expect(names.filter((name) => !read('docs/settings.md').includes(`\`${name}\``))).toEqual([]);
   const example = parseDotEnv(read('.env.example').replace(/^# (?=[A-Z0-9_]+=)/gm, ''));
-  const ofProviders = [...PRESETS.keys()]
-    .map(settingPrefix)
-    .flatMap((prefix) => [`${prefix}_API_KEY`, `${prefix}_BASE_URL`]);
-  expect([...names, ...ofProviders]).toEqual(expect.arrayContaining(Object.keys(example)));
+  expect(SETTING_NAMES).toEqual(expect.arrayContaining(Object.keys(example)));
   expect([...PRESETS.keys()].filter((name) => !read('docs/models.md').includes(`| \`${name}\``))).toEqual([]);
   expect(
     readSettings({ HOLDFAST_MODEL_OVERRIDES: blocks('docs/models.md', 'json')[0] }).HOLDFAST_MODEL_OVERRIDES,

@@ -161,6 +161,12 @@ describe('an MCP server', () => {
     if (path === 'mcp') await eventually(() => server.sessions.size === 0);
   });
 
+  test('has a tool called whose schema cannot be compiled', async () => {
+    const inputSchema = { name: z.string().regex(/^_/) };
+    const { tool } = await mcpServer((server) => server.registerTool('odd', { inputSchema }, ({ name }) => said(name)));
+    expect((await runOn([call('odd', { name: '_a' }), say('Done.')], [tool])).script.toolResults()).toEqual(['_a']);
+  });
+
   test('offers only the tools that are named, under names that clash with no other', async () => {
     const { tool } = await mcpServer(calculator);
     const only = { ...tool, tools: ['fail'] };

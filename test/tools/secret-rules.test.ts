@@ -9,6 +9,8 @@ test('a secret is taken out however it is escaped, and the text around it stays'
   const encoding = fc.constantFrom(
     (text) => text,
     encodeURIComponent,
+    (text) => encodeURIComponent(encodeURIComponent(text)),
+    (text) => text.replaceAll("'", '&#039;'),
     (text) => String(new URLSearchParams({ a: text })).slice(2),
     (text) => JSON.stringify(text).slice(1, -1).replaceAll('/', '\\/'),
     (text) => text.replace(/[^\w]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
@@ -27,6 +29,11 @@ test('a secret that begins with another leaves nothing behind', () => {
   expect(redact('secret secret-more', new Map(Object.entries({ A: 'secret', B: 'secret-more' })))).toBe(
     '[secret A] [secret B]',
   );
+});
+
+test('a secret is taken out where only its trimmed form, or the path of its URL, comes back', () => {
+  const secrets = new Map(Object.entries({ KEY: 'pasted-key ', HOOK: 'https://hooks.example.com/T01/token' }));
+  expect(redact('"pasted-key" cannot POST /T01/token', secrets)).toBe('"[secret KEY]" cannot POST [secret HOOK]');
 });
 
 test('a sealed text opens only under its key and in its place', () => {

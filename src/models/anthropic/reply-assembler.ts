@@ -10,14 +10,15 @@ export type NativeBlock =
 
 const FINISHES: Partial<Record<Anthropic.StopReason, Finish>> = {
   max_tokens: 'length',
-  refusal: 'filtered',
+  refusal: 'refused',
   model_context_window_exceeded: 'overflow',
 };
 
 /** Builds one reply from the events of a Messages stream. */
 export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent> {
   finish: Finish | undefined;
-  isThinking = false;
+  isHoldingBack = false;
+  isUsagePartial = true;
   private readonly blocks = new Map<number, Anthropic.ContentBlock & { json?: string }>();
   private reported: Partial<Anthropic.Usage> = {};
 
@@ -45,13 +46,14 @@ export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent
       case 'content_block_start': {
         const block = { ...event.content_block };
         this.blocks.set(event.index, block);
-        this.isThinking = block.type === 'thinking';
+        this.isHoldingBack = block.type !== 'text';
         return block.type === 'text' ? block.text : '';
       }
       case 'content_block_delta':
         return this.extend(event);
       case 'message_delta':
         this.report(event.usage);
+        this.isUsagePartial = false;
         if (event.delta.stop_reason) this.finish = FINISHES[event.delta.stop_reason] ?? 'done';
         return '';
       default:

@@ -1,6 +1,7 @@
 import type Anthropic from '@anthropic-ai/sdk';
 import type { RunFile } from '../../domain/file.js';
-import { parseJsonObject } from '../../domain/json.js';
+import { isJsonObject, type JsonObject, parseJsonObject } from '../../domain/json.js';
+import { propertiesOf, requiredBy } from '../../domain/json-schema.js';
 import type { CallIds, Message, Reply } from '../../domain/message.js';
 import type { Feature, ModelParameters } from '../../domain/model-choice.js';
 import type { ModelRequest } from '../chat-model.js';
@@ -31,27 +32,59 @@ export async function toMessagesRequest(
   }
 
   const system = request.messages.flatMap((message) => (message.role === 'system' ? textBlocks(message.text) : []));
+  // The API has no default, and refuses more than the model can write.
+  const maxTokens = parameters.maxTokens ?? (route.model.startsWith('claude-3-') ? 4_096 : 16_384);
   const body: object = {
     model: route.model,
     stream: true,
-    // The API has no default, and refuses more than the model can write.
-    max_tokens: parameters.maxTokens ?? (route.model.startsWith('claude-3-') ? 4_096 : 16_384),
+    max_tokens: maxTokens,
     system: system.length > 0 ? system.map((block) => ({ ...block, ...CACHED })) : undefined,
     messages,
     tools:
-      tools.length > 0 ? tools.map(({ parameters: input_schema, ...tool }) => ({ ...tool, input_schema })) : undefined,
+      tools.length > 0
+        ? tools.map(({ parameters, ...tool }) => ({ ...tool, input_schema: flattened(parameters) }))
+        : undefined,
     temperature: parameters.temperature,
     top_p: parameters.topP,
     stop_sequences: parameters.stop,
-    ...reasoningFor(parameters.reasoningEffort),
+    ...reasoningFor(parameters.reasoningEffort, route.model, maxTokens),
     ...parameters.extra,
   };
   return { body: body as Anthropic.MessageCreateParamsStreaming, features: [...writer.features] };
 }
 
-function reasoningFor(effort: ModelParameters['reasoningEffort']): Partial<Anthropic.MessageCreateParams> {
+/** The API refuses a choice of forms at a schema's root. The call is still checked against the whole schema. */
+function flattened(schema: JsonObject): JsonObject {
+  const { allOf, anyOf, oneOf, ...rest } = schema;
+  const forms = [allOf, anyOf, oneOf].flat().filter(isJsonObject);
+  if (forms.length === 0) return schema;
+  return {
+    ...rest,
+    properties: Object.fromEntries(propertiesOf({ ...rest, allOf: forms })),
+    required: requiredBy(schema),
+  };
+}
+
+/** Models up to 4.5 take a number of tokens to think in, where later ones take an effort. */
+const TAKES_BUDGET = /^claude-(3-|\w+-4(-[0-5])?(-\d{8})?$)/;
+const BUDGET_SHARES = { minimal: 0, low: 0.125, medium: 0.25, high: 0.5, xhigh: 0.75, max: 0.75 };
+const LEAST_BUDGET = 1_024;
+
+function reasoningFor(
+  effort: ModelParameters['reasoningEffort'],
+  model: string,
+  maxTokens: number,
+): Partial<Anthropic.MessageCreateParams> {
   if (effort === undefined) return {};
   if (effort === 'none') return { thinking: { type: 'disabled' } };
+  if (TAKES_BUDGET.test(model)) {
+    return {
+      thinking: {
+        type: 'enabled',
+        budget_tokens: Math.max(LEAST_BUDGET, Math.floor(maxTokens * BUDGET_SHARES[effort])),
+      },
+    };
+  }
   return { thinking: { type: 'adaptive' }, output_config: { effort: effort === 'minimal' ? 'low' : effort } };
 }
 

@@ -9,7 +9,12 @@ import { type ReportedUsage, readUsage } from './usage.js';
 export type Chunk = Partial<ChatCompletionChunk> & { x_groq?: { usage?: ReportedUsage; error?: string } };
 type CallDelta = Partial<ChatCompletionChunk.Choice.Delta.ToolCall> & { extra_content?: unknown };
 
-const FINISHES: Record<string, Finish> = { length: 'length', content_filter: 'filtered' };
+/** Servers add reasons of their own. One that says nothing bad is a normal end. */
+function finishOf(reason: string): Finish {
+  if (/^(length|max_tokens)$/i.test(reason)) return 'length';
+  if (/^content_filter/.test(reason)) return 'filtered';
+  return /malformed|function_call_filter|abort|insufficient|error/i.test(reason) ? 'broken' : 'done';
+}
 
 /** Builds one reply from the chunks of a Chat Completions stream, however a server cuts them. */
 export class ReplyAssembler implements Assembler<Chunk> {
@@ -28,7 +33,7 @@ export class ReplyAssembler implements Assembler<Chunk> {
     const { delta, finish_reason: reason } = chunk.choices?.[0] ?? {};
     if (chunk.x_groq?.error || String(reason) === 'error')
       throw new Error(chunk.x_groq?.error ?? 'it reported an error');
-    if (reason) this.finish = FINISHES[reason] ?? 'done';
+    if (reason) this.finish = finishOf(reason);
     if (!delta) return '';
 
     this.addReasoning(delta as JsonObject);
@@ -48,7 +53,7 @@ export class ReplyAssembler implements Assembler<Chunk> {
   /** Calls count because they exist, whatever the finish reason says. */
   reply(): Reply {
     const { text, native } = this;
-    const calls = finishCalls(this.calls, this.finish === 'length');
+    const calls = finishCalls(this.calls, this.finish !== undefined && this.finish !== 'done');
     return { text, calls, ...(Object.keys(native).length > 0 && { native }) };
   }
 

@@ -21,7 +21,7 @@ export async function toChatRequest(
   const { tools, json, parameters, without } = request;
   const writer = new MessageWriter(route, request);
   const messages: ChatCompletionMessageParam[] = [];
-  for (const message of request.messages) messages.push(await writer.write(message));
+  for (const message of alternating(request.messages)) messages.push(await writer.write(message));
 
   // Many servers hold every token to the format, after which the model can call no tool.
   const format = tools.length === 0 && !without.includes('json_mode') ? json : undefined;
@@ -47,6 +47,21 @@ export async function toChatRequest(
     ...parameters.extra,
   } as ChatCompletionCreateParamsStreaming;
   return { body, features: [...writer.features, ...(format ? (['json_mode'] as const) : [])] };
+}
+
+/** Some models' chat templates refuse two user messages in a row. */
+function alternating(messages: Message[]): Message[] {
+  const merged: Message[] = [];
+  for (const message of messages) {
+    const last = merged.at(-1);
+    if (message.role === 'user' && last?.role === 'user') {
+      const attached = [...(last.attached ?? []), ...(message.attached ?? [])];
+      merged[merged.length - 1] = { ...last, text: `${last.text}\n\n${message.text}`, attached };
+    } else {
+      merged.push(message);
+    }
+  }
+  return merged;
 }
 
 class MessageWriter {

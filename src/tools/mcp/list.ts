@@ -1,6 +1,5 @@
 import { ListToolsResultSchema, type Tool as RemoteTool } from '@modelcontextprotocol/sdk/types.js';
 import { rootCauseOf } from '../../domain/errors.js';
-import { objectSchema } from '../../domain/json-schema.js';
 import { redact } from '../../domain/redact.js';
 import { freeToolName } from '../../domain/run-tools.js';
 import { MAX_TOOLS, nameOf, type ToolDefinition } from '../../domain/tool-definition.js';
@@ -33,8 +32,6 @@ export async function listMcpTools(definitions: ToolDefinition[], context: Sessi
     if (absent) return refuse(`has no tool "${absent}". It has ${remote.map(({ name }) => name).join(', ')}`);
 
     for (const tool of remote.filter(({ name }) => server.tools?.includes(name) ?? true)) {
-      const fault = objectSchema.safeParse(tool.inputSchema).error?.issues[0]?.message;
-      if (fault) return refuse(`has a tool "${tool.name}" whose input ${fault}. Name the others under \`tools\``);
       const name = freeToolName(server.name ? `${server.name}_${tool.name}` : tool.name, names);
       if (names.push(name) > MAX_TOOLS)
         return refuse(`takes the agent past ${MAX_TOOLS} tools. Name fewer under \`tools\``);
@@ -65,10 +62,12 @@ function describe(
   const hints = server.trusted ? tool.annotations : undefined;
   const readOnly = hints?.readOnlyHint === true;
   const clean = (_key: string, value: unknown): unknown => (typeof value === 'string' ? redact(value, secrets) : value);
+  // Ajv knows two dialects by their exact addresses, and most schemas mean the same in all of them.
+  const { $schema: _dialect, ...schema } = tool.inputSchema;
   return {
     remoteName: tool.name,
     description: redact([server.description, tool.description ?? tool.title].filter(Boolean).join('\n'), secrets),
-    parameters: JSON.parse(JSON.stringify(tool.inputSchema), clean),
+    parameters: JSON.parse(JSON.stringify(schema), clean),
     readOnly,
     idempotent: server.idempotent ?? (readOnly || hints?.idempotentHint === true),
   };

@@ -1,0 +1,57 @@
+import { randomUUID } from 'node:crypto';
+import { type Cause, type Ending, type Failure, veiled } from '../domain/ending.js';
+import type { Artifact } from '../domain/file.js';
+import type { RunState } from '../domain/run-state.js';
+import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
+
+/** A revision that runs into one of these doesn't unmake the answer that it was to improve. */
+const LIMITS: Failure['code'][] = ['budget_exceeded', 'max_iterations', 'invalid_output', 'timeout'];
+
+/** However a run ends, it keeps the text, the files and the cost that it has so far. */
+export function summarise(state: RunState, cause: Cause): Ending {
+  const { usage, knownCostUsd, unmeteredCalls } = state;
+  return {
+    ...resultOf(state, cause),
+    usage,
+    ...(usage.costUsd === null && knownCostUsd > 0 && { knownCostUsd }),
+    ...(unmeteredCalls > 0 && { unmeteredCalls }),
+    ...(state.usedOwnKey && { ownKey: true }),
+    turns: state.replies.length,
+    durationMs: Math.max(0, Date.now() - (state.createdAt ?? Date.now())),
+  };
+}
+
+function resultOf(state: RunState, cause: Cause): Omit<Ending, 'usage' | 'turns' | 'durationMs'> {
+  const current = {
+    answer: state.answer,
+    outcome: state.verdict?.outcome ?? null,
+    artifacts: state.artifacts ?? unsavedArtifacts(state),
+  };
+  const isAtLimit = cause.status === 'errored' && LIMITS.includes(cause.error.code);
+  const finished = cause.status === 'completed' ? current : isAtLimit && state.setAside;
+  if (finished) {
+    const { answer: { json, text } = {}, outcome, artifacts } = finished;
+    return {
+      status: 'completed',
+      outcome,
+      text: (json ? JSON.stringify(json) : text) || null,
+      ...(json && { json }),
+      artifacts,
+    };
+  }
+  const isForeign = state.createdAt !== undefined && state.plan.ownerId !== undefined;
+  return {
+    ...cause,
+    ...(cause.status === 'errored' && isForeign && { error: veiled(cause.error) }),
+    outcome: cause.status === 'errored' ? 'fail' : null,
+    text: state.draft || state.conversation.ownReplies.findLast((reply) => reply.text)?.text || null,
+    artifacts: current.artifacts,
+  };
+}
+
+/** Typed by name alone, so that a run can end with no worker and no blob store. */
+function unsavedArtifacts(state: RunState): Artifact[] {
+  return state.outputs.map((output) => {
+    return { id: randomUUID(), contentType: typeByName(output.filename) ?? UNKNOWN_TYPE, ...output };
+  });
+}
