@@ -8,6 +8,7 @@ import { Workflows } from '../runs/workflows.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
 import { SecretKey } from '../store/secret-key.js';
 import { openStore } from '../store/store.js';
+import { triggerWebhook } from '../surfaces/trigger/webhook.js';
 import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
 import { missingFor } from '../tools/search/missing.js';
 import { openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
@@ -49,7 +50,10 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   };
   const tools: Engine['tools'] = { missingFor: (definitions) => missingFor(definitions, searchSettingsOf(settings)) };
   const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(addresses, data) };
-  const webhooks: Engine['webhooks'] = { formats: {}, refusalOf: (url) => foreseenRefusal(url, guard) };
+  const webhooks: Engine['webhooks'] = {
+    formats: { trigger: triggerWebhook },
+    refusalOf: (url) => foreseenRefusal(url, guard),
+  };
   lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
   return {
     ...host,

@@ -1,0 +1,73 @@
+import type { Request, Response } from 'express';
+import { Refusal } from '../../domain/errors.js';
+import { allFilesUpTo } from '../../files/upload-policy.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { idempotencyKeyOf, withFields } from '../../http/run-request.js';
+import { acceptRun, type StartRequest } from '../../runs/accept.js';
+import { loadRevision } from '../../runs/plan.js';
+import { launchRun } from '../../runs/start.js';
+import { findThread } from '../../runs/threads.js';
+import type { AgentRow, KeyRow } from '../../store/collections.js';
+import { findApp } from './apps.js';
+import { missing, orMissing } from './errors.js';
+import { modelNamed } from './model-name.js';
+import { STATUSES } from './run.js';
+import { type CreateBody, type Created, createBody } from './shapes.js';
+
+const BODY = { schema: createBody, jsonParts: ['inputs'], filePart: 'files', policy: allFilesUpTo(10) };
+
+/** `POST /api/v1/runs`, and the same under an app. */
+export async function createRun(
+  context: ApiContext,
+  key: KeyRow,
+  req: Request<{ appId?: string }>,
+  res: Response,
+): Promise<void> {
+  const { engine, publicUrl, draining } = context;
+  // Looked up first, so that files for the wrong app aren't read.
+  const appInPath = req.params.appId ? await findApp(engine, key, req.params.appId) : undefined;
+
+  const { run, agent } = await withFields(context, req, res, BODY, async (body, checkUploads) => {
+    const request = await requestOf(context, key, body, appInPath);
+    const idempotencyKey = oneKeyOf(body, idempotencyKeyOf(req));
+    const uploads = await checkUploads();
+    draining.throwIfAborted();
+    return { run: await acceptRun(engine, { ...request, idempotencyKey, uploads }), agent: request.agent };
+  });
+  const id = run.row._id;
+  res.set('X-Run-Id', id);
+  await launchRun(engine, run);
+
+  const { name, slug } = agent.definition;
+  const answer: Created = { id, status: STATUSES[run.log.state.status], appId: agent.row._id, appName: name ?? slug };
+  res.status(202).location(`${publicUrl}/api/v1/runs/${id}`).json(answer);
+}
+
+async function requestOf(
+  { engine, publicUrl }: ApiContext,
+  key: KeyRow,
+  { appId, inputs, chatModelId, workspaceId, webhookUrl, threadId }: CreateBody,
+  appInPath: AgentRow | undefined,
+): Promise<StartRequest> {
+  const appName = appInPath?._id ?? appId ?? key.agentId;
+  if (!appName) throw new Refusal('invalid_request', 'appId: is required, unless the path or the key names an app');
+  const agent = await loadRevision(engine, appInPath ?? (await findApp(engine, key, appName)));
+
+  if (workspaceId && workspaceId !== key.workspaceId) {
+    if (workspaceId !== (await engine.store.workspaces.get(key.workspaceId)).slug) throw missing('WORKSPACE');
+  }
+  return {
+    agent,
+    surface: 'trigger',
+    keyId: key._id,
+    inputs: inputs ?? {},
+    model: chatModelId ? modelNamed(chatModelId, agent.definition) : undefined,
+    thread: threadId ? await orMissing('THREAD', findThread(engine, key, threadId)) : undefined,
+    webhook: typeof webhookUrl === 'string' ? { url: webhookUrl, publicUrl } : undefined,
+  };
+}
+
+function oneKeyOf({ idempotencyKey }: CreateBody, inHeader: string | undefined): string | undefined {
+  if (!idempotencyKey || !inHeader || idempotencyKey === inHeader) return idempotencyKey ?? inHeader;
+  throw new Refusal('invalid_request', 'idempotencyKey and the Idempotency-Key header differ; send one of them');
+}

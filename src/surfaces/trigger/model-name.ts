@@ -1,0 +1,20 @@
+import type { Agent } from '../../domain/agent.js';
+import { Refusal } from '../../domain/errors.js';
+import { choiceOf, modelName } from '../../domain/model-choice.js';
+
+const MAKERS = Object.entries({ anthropic: /^claude-/, openai: /^(gpt-|chatgpt-|o\d)/, gemini: /^gemini-/ });
+
+/**
+ * The `<provider>/<model>` that a `chatModelId` means. A bare name is the agent's own model, or one whose maker is
+ * plain from the name. Any other is refused now, since a guess would only fail once the run had been accepted.
+ */
+export function modelNamed(chatModelId: string, agent: Agent): string {
+  const own = agent.model && choiceOf(agent.model).name;
+  if (modelName.safeParse(chatModelId).success) return chatModelId;
+  if (own?.endsWith(`/${chatModelId}`)) return own;
+
+  const [maker] = MAKERS.find(([, family]) => family.test(chatModelId)) ?? [];
+  const guess = maker && modelName.safeParse(`${maker}/${chatModelId}`).data;
+  if (guess) return guess;
+  throw new Refusal('model_unavailable', `chatModelId "${chatModelId}" must be written as <provider>/<model>`);
+}

@@ -1,0 +1,52 @@
+import { type Ending, type Failure, type RunStatus, runStatus } from '../../domain/ending.js';
+import type { RunSnapshot } from '../../runs/snapshot.js';
+import { threadIdOf } from '../../runs/threads.js';
+import type { ErrorCode, Run, Status } from './shapes.js';
+
+export const STATUSES: Record<RunStatus | 'waiting', Status> = {
+  queued: 'pending',
+  running: 'running',
+  waiting: 'running',
+  completed: 'completed',
+  errored: 'failed',
+  cancelled: 'cancelled',
+};
+
+const ERROR_CODES: Record<Failure['code'], ErrorCode> = {
+  model_error: 'EXECUTION_FAILED',
+  invalid_output: 'EXECUTION_FAILED',
+  tool_error: 'EXECUTION_FAILED',
+  max_iterations: 'EXECUTION_FAILED',
+  budget_exceeded: 'BUDGET_EXCEEDED',
+  timeout: 'TIMEOUT',
+  orphaned_run: 'ORPHANED_RUN',
+  internal_error: 'INTERNAL_ERROR',
+};
+
+export function engineStatusesOf(status: Status): RunStatus[] {
+  return runStatus.options.filter((option) => STATUSES[option] === status);
+}
+
+export function renderRun({ row, status, ending, startedAt, endedAt }: RunSnapshot, publicUrl: string): Run {
+  return {
+    id: row._id,
+    status: STATUSES[status],
+    // Clients take a new thread's id as the sign that the agent has started.
+    threadId: status === 'queued' && !row.thread ? null : threadIdOf(row),
+    ...(ending ? renderEnding(row._id, ending, publicUrl) : { result: null, errorCode: null }),
+    startedAt: startedAt?.toISOString() ?? null,
+    completedAt: endedAt?.toISOString() ?? null,
+    createdAt: row.createdAt.toISOString(),
+  };
+}
+
+export function renderEnding(runId: string, ending: Ending, publicUrl: string): Pick<Run, 'result' | 'errorCode'> {
+  const artifacts = ending.artifacts.map(({ id, filename, contentType }) => {
+    const url = `${publicUrl}/api/v1/runs/${runId}/artifacts/download?artifactId=${id}`;
+    return { id, title: filename, type: contentType, url };
+  });
+  return {
+    result: ending.status === 'completed' ? { text: ending.text ?? '', artifacts } : null,
+    errorCode: ending.error ? ERROR_CODES[ending.error.code] : null,
+  };
+}

@@ -1,0 +1,15 @@
+import { threadIdOf } from '../../runs/threads.js';
+import type { WebhookFormat } from '../../runs/webhooks.js';
+import { renderEnding, STATUSES } from './run.js';
+import type { WebhookBody } from './shapes.js';
+
+/** Workers load this too, since they end most runs. So it must not lead to Express. */
+export const triggerWebhook: WebhookFormat = ({ run, ending, deliveryId, publicUrl }) => {
+  const body: WebhookBody = {
+    runId: run._id,
+    status: STATUSES[ending.status],
+    threadId: threadIdOf(run),
+    ...renderEnding(run._id, ending, publicUrl),
+  };
+  return { headers: { 'X-Creao-Delivery-Id': deliveryId }, body };
+};
