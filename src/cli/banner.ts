@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { ADMIN_KEY_FILE } from '../config/data-folder.js';
 import { DEMO_MODEL } from '../domain/model-choice.js';
+import { SHIPPED_AGENTS } from '../runs/shipped-agents.js';
 import type { Node } from '../server/node.js';
-import { DEFAULT_WORKSPACE, SHIPPED_AGENTS } from '../server/seed.js';
+import { DEFAULT_WORKSPACE } from '../server/seed.js';
 import type { Server } from '../server/server.js';
 import { table } from './print.js';
 

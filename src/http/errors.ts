@@ -56,7 +56,10 @@ export function problemOf(error: unknown, logger: Logger): Problem {
 }
 
 /** The last handler of a surface, so that every error on it has that surface's shape. */
-export function errorHandler(logger: Logger, render: (problem: Problem) => unknown): ErrorRequestHandler {
+export function errorHandler(
+  logger: Logger,
+  render: (problem: Problem, res: Response) => unknown,
+): ErrorRequestHandler {
   return (error: unknown, req: Request, res: Response, _next): void => {
     if (res.closed) return;
     const problem = problemOf(error, logger);
@@ -66,7 +69,9 @@ export function errorHandler(logger: Logger, render: (problem: Problem) => unkno
     if (problem.status === 401) res.set('WWW-Authenticate', 'Bearer');
     if (problem.status === 429 || problem.status === 503)
       res.set('Retry-After', String(problem.details.retryAfter ?? 1));
-    res.status(problem.status).json(render(problem));
+    // The surface may choose another status, or another type of content.
+    res.status(problem.status);
+    res.json(render(problem, res));
     if (!req.complete) {
       req.resume();
       setTimeout(() => req.complete || req.socket.destroy(), LINGER_MS).unref();

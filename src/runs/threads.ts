@@ -90,7 +90,7 @@ export async function inputsOfThread(engine: Engine, { runs }: Thread): Promise<
   return {};
 }
 
-/** What the thread's runs that have ended have used. */
+/** What the thread's runs that have ended have used. One that reported no tokens doesn't hide those of the others. */
 export async function usageOfThread(
   { store }: Engine,
   { runs }: Thread,
@@ -102,8 +102,10 @@ export async function usageOfThread(
     const ended: { usage?: Usage; knownCostUsd?: number } | undefined = isWhole
       ? run
       : (await store.events.head(run._id)).end?.ending;
-    usage = addUsage(usage, ended?.usage ?? NO_USAGE);
-    knownCostUsd = roundUsd(knownCostUsd + (ended?.usage?.costUsd ?? ended?.knownCostUsd ?? 0));
+    const { costUsd, ...tokens } = ended?.usage ?? NO_USAGE;
+    const reported = Object.fromEntries(Object.entries(tokens).filter(([, count]) => count !== null));
+    usage = addUsage(usage, { ...NO_USAGE, ...reported, costUsd });
+    knownCostUsd = roundUsd(knownCostUsd + (costUsd ?? ended?.knownCostUsd ?? 0));
   }
   return { usage, knownCostUsd };
 }

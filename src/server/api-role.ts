@@ -8,6 +8,7 @@ import { startReconciler } from '../runs/reconcile.js';
 import { workflowIdOf } from '../runs/workflows.js';
 import { adminRoutes } from '../surfaces/admin/routes.js';
 import { invokeRoutes } from '../surfaces/invoke/routes.js';
+import { sessionsRoutes } from '../surfaces/sessions/routes.js';
 import { triggerRoutes } from '../surfaces/trigger/routes.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';
@@ -37,7 +38,9 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     draining: drain.signal,
     obstacles: async () => (drain.signal.aborted ? { api: 'Holdfast is stopping' } : probe()),
   };
-  listener.serve(createApp(context, [invokeRoutes(context), triggerRoutes(context), adminRoutes(context)]));
+  listener.serve(
+    createApp(context, [invokeRoutes(context), triggerRoutes(context), sessionsRoutes(context), adminRoutes(context)]),
+  );
   const stopReconciler = startReconciler(engine);
 
   return {

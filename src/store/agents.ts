@@ -30,6 +30,11 @@ export class Agents {
     await this.collections.agents.updateOne({ _id: agent._id }, { publishedRevisionId: revision._id });
   }
 
+  /** Does nothing to an agent that has a published revision. */
+  async publishIfFirst({ _id }: AgentRow, revision: RevisionRow): Promise<void> {
+    await this.collections.agents.updateOne({ _id, publishedRevisionId: null }, { publishedRevisionId: revision._id });
+  }
+
   /** Where one agent's slug is another's id, the id wins. */
   async find(workspaceId: string, idOrSlug: string): Promise<AgentRow | undefined> {
     const rows = await this.collections.agents

@@ -19,7 +19,16 @@ test('the admin API takes the admin key and no other', async () => {
 
 test('an empty database gets the shipped agents', async () => {
   const { agents } = (await holdfast.admin('GET', '/agents')).body;
-  expect(agents.map(({ slug }) => slug)).toEqual(['csv-report', 'meeting-notes', 'release-brief']);
+  expect(agents.map(({ slug }) => slug)).toEqual([
+    'csv-report',
+    'lead_extract',
+    'lead_qualifier',
+    'lead_research',
+    'lead_score',
+    'market_intel',
+    'meeting-notes',
+    'release-brief',
+  ]);
 });
 
 test.each([

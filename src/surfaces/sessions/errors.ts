@@ -1,0 +1,57 @@
+import { STATUS_CODES } from 'node:http';
+import type { Response } from 'express';
+import type { Ending } from '../../domain/ending.js';
+import type { Problem } from '../../http/errors.js';
+import { schemaLink } from './schema-links.js';
+import type { FieldError, ProblemBody } from './shapes.js';
+
+interface Fault {
+  status: number;
+  code: string;
+  message: string;
+  errors?: FieldError[];
+}
+
+/** Gives the response its status and type, and returns its body. */
+export function renderFault(
+  publicUrl: string,
+  res: Response,
+  { status, code, message, errors = [] }: Fault,
+): ProblemBody {
+  res.status(status).type('application/problem+json');
+  return {
+    ...schemaLink(publicUrl, 'ErrorModel'),
+    type: 'about:blank',
+    title: STATUS_CODES[status] ?? 'Error',
+    status,
+    detail: message,
+    instance: publicUrl + res.req.originalUrl.replace(/\?.*/s, ''),
+    errors,
+    // All that the vendor's SDK reads.
+    error: message,
+    code,
+  };
+}
+
+/** A request that could be read and fails validation is 422 here. */
+export function faultOf({ status, code, message, details }: Problem): Fault {
+  const inputs = (names: unknown, message: string): FieldError[] =>
+    (names as string[]).slice(0, 20).map((name) => ({ location: `body.input.${name}`, message, value: null }));
+  switch (code) {
+    case 'unknown_inputs':
+      return { status: 422, code, message, errors: inputs(details.unknown, 'unknown key') };
+    case 'missing_inputs':
+      return { status: 422, code, message, errors: inputs(details.missing, 'is required') };
+    case 'invalid_request':
+      return { status: 422, code, message, errors: details.errors as FieldError[] | undefined };
+    default:
+      return { status, code, message };
+  }
+}
+
+/** Undefined for a run that completed. */
+export function faultOfRun({ status, error, interrupted }: Ending): Fault | undefined {
+  if (status === 'completed') return undefined;
+  const message = interrupted ? 'The run was cancelled by a later message to its session' : 'The run was cancelled';
+  return { status: 502, ...(error ?? { code: 'cancelled', message }) };
+}

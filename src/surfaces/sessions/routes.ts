@@ -1,0 +1,70 @@
+import { Router } from 'express';
+import type { ApiContext } from '../../http/api-context.js';
+import { authenticate } from '../../http/auth.js';
+import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
+import { findThread, listThreads, openThread } from '../../runs/threads.js';
+import { agentNamed, listAgents } from './catalogue.js';
+import { faultOf, renderFault } from './errors.js';
+import { bodyOf, queryOf } from './request.js';
+import { renderBilledSession, renderSession } from './results.js';
+import { SCHEMAS_PATH, schemaFile, schemaLink } from './schema-links.js';
+import { listQuery, sessionBody } from './shapes.js';
+import { invoke, sendMessage } from './start-run.js';
+
+const BASE = '/api/v1/builtin-agents';
+
+export function sessionsRoutes(context: ApiContext): Router {
+  const { engine, publicUrl } = context;
+  const router = Router();
+
+  router
+    .route(BASE)
+    .get(async (req, res) => {
+      const agents = await listAgents(engine, await authenticate(engine.store, req));
+      res.json({ ...schemaLink(publicUrl, 'ListBuiltinAgentsResponse'), agents });
+    })
+    .all(onlyAllow('GET'));
+
+  // Before the routes of sessions, since an agent's slug may be "sessions".
+  router
+    .route(`${BASE}/:slug/invoke`)
+    .post((req, res) => invoke(context, req, res))
+    .all(onlyAllow('POST'));
+
+  router
+    .route(`${BASE}/sessions`)
+    .get(async (req, res) => {
+      const key = await authenticate(engine.store, req);
+      const threads = await listThreads(engine, key, queryOf(req, listQuery).limit);
+      const sessions = await Promise.all(threads.map((thread) => renderSession(context, thread)));
+      res.json({ ...schemaLink(publicUrl, 'ListBuiltinAgentSessionsResponse'), sessions });
+    })
+    .post(async (req, res) => {
+      const key = await authenticate(engine.store, req);
+      const { agent, title = null } = await bodyOf(req, sessionBody);
+      res.json(await renderSession(context, await openThread(engine, await agentNamed(engine, key, agent), title)));
+    })
+    .all(onlyAllow('GET', 'POST'));
+
+  router
+    .route(`${BASE}/sessions/:id`)
+    .get(async (req, res) => {
+      const key = await authenticate(engine.store, req);
+      res.json(await renderBilledSession(context, await findThread(engine, key, req.params.id, 'Session')));
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route(`${BASE}/sessions/:id/messages`)
+    .post((req, res) => sendMessage(context, req, res))
+    .all(onlyAllow('POST'));
+
+  // With no key, since the validators and editors that follow these links have none.
+  router
+    .route(`${SCHEMAS_PATH}/:file`)
+    .get((req, res) => void res.json(schemaFile(req.params.file)))
+    .all(onlyAllow('GET'));
+
+  router.use([BASE, SCHEMAS_PATH], notFound);
+  return router.use(errorHandler(engine.logger, (problem, res) => renderFault(publicUrl, res, faultOf(problem))));
+}
