@@ -2,7 +2,7 @@ import { type Agent, parseAgent } from '../domain/agent.js';
 import { found, Refusal } from '../domain/errors.js';
 import type { RunPlan } from '../domain/event.js';
 import { chatInputs, resolveInputs } from '../domain/inputs.js';
-import type { JsonObject } from '../domain/json.js';
+import { canonicalJson, type JsonObject } from '../domain/json.js';
 import { writeChatPrompt, writePrompt } from '../domain/prompt.js';
 import type { CheckedUpload } from '../files/uploads.js';
 import type { AgentRow, WorkspaceRow } from '../store/collections.js';
@@ -63,6 +63,7 @@ export async function planRun(
     ...(await provision(engine, workspace, agent, { model, ownerId: row.workspaceId })),
     threadId: earlier?.threadId,
     inputs,
+    sentInputs: isTyped && canonicalJson(given) !== canonicalJson(inputs) ? given : undefined,
     files: files.map(({ preview: _preview, ...file }) => file),
     prompt: isChat ? writeChatPrompt(agent, inputs, message, files) : writePrompt(agent, inputs, files),
   };

@@ -8,6 +8,7 @@ import { startReconciler } from '../runs/reconcile.js';
 import { workflowIdOf } from '../runs/workflows.js';
 import { adminRoutes } from '../surfaces/admin/routes.js';
 import { invokeRoutes } from '../surfaces/invoke/routes.js';
+import { runsRoutes } from '../surfaces/runs/routes.js';
 import { sessionsRoutes } from '../surfaces/sessions/routes.js';
 import { triggerRoutes } from '../surfaces/trigger/routes.js';
 import { until } from './lifetime.js';
@@ -39,7 +40,13 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     obstacles: async () => (drain.signal.aborted ? { api: 'Holdfast is stopping' } : probe()),
   };
   listener.serve(
-    createApp(context, [invokeRoutes(context), triggerRoutes(context), sessionsRoutes(context), adminRoutes(context)]),
+    createApp(context, [
+      runsRoutes(context),
+      invokeRoutes(context),
+      triggerRoutes(context),
+      sessionsRoutes(context),
+      adminRoutes(context),
+    ]),
   );
   const stopReconciler = startReconciler(engine);
 

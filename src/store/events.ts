@@ -69,6 +69,16 @@ export class Events implements EventStorage {
     return { seq: row?.seq ?? 0, end: last?.type === 'run_ended' ? last : undefined };
   }
 
+  /** The number of the last event of a type, among those up to `seq`. It reads back from there, and no further. */
+  async latestSeqOf(runId: string, type: RunEvent['type'], seq: number): Promise<number | undefined> {
+    return (
+      await this.rows
+        .findOne({ runId, type, seq: { $lte: seq } }, { seq: 1 })
+        .sort({ seq: -1 })
+        .lean()
+    )?.seq;
+  }
+
   async timeOf(runId: string, seq: number): Promise<Date | null> {
     return (await this.rows.findOne({ runId, seq }, { at: 1 }).lean())?.at ?? null;
   }

@@ -1,0 +1,22 @@
+import type { Recorded, RunEvent } from './event.js';
+
+const KEPT_BACK = "This tool's result is kept from other workspaces";
+
+/**
+ * An event as the caller of another workspace's agent may be told of it: which tools were called and whether they
+ * worked, and no more. Arguments are often copied from the instructions. A result may hold a tool's address, its headers
+ * as a server echoes them, its code in a traceback, or the owner's data.
+ */
+export function veiledEvent(event: RunEvent): RunEvent {
+  if (event.type === 'run_created') return { ...event, inherited: event.inherited?.map(veiledEntry) };
+  return event.type === 'model_finished' || event.type === 'tool_finished' ? veiledEntry(event) : event;
+}
+
+function veiledEntry<Entry extends Recorded>(entry: Entry): Entry {
+  if (entry.type === 'tool_finished') return { ...entry, result: { ...entry.result, content: KEPT_BACK } };
+  if (entry.type !== 'model_finished') return entry;
+  return {
+    ...entry,
+    reply: { ...entry.reply, calls: entry.reply.calls.map((call) => ({ ...call, arguments: '{}' })) },
+  };
+}

@@ -1,0 +1,42 @@
+import { found, Refusal } from '../../domain/errors.js';
+import { requireAgent } from '../../http/auth.js';
+import type { Engine } from '../../runs/engine.js';
+import { type AgentRevision, loadPublicAgent, loadRevision } from '../../runs/plan.js';
+import type { AgentRow, KeyRow } from '../../store/collections.js';
+
+/** How a route names an agent. With no `workspace`, it is the key's own. */
+export type AgentPath = { workspace?: string; agent: string };
+
+/** The agent that a key is about to run, and how to get a revision of it. Another workspace's has only its published one. */
+export async function agentToRun(
+  engine: Engine,
+  key: KeyRow,
+  path: AgentPath,
+): Promise<(revisionId?: string) => Promise<AgentRevision>> {
+  const row = await rowAt(engine, key, path);
+  const published =
+    row.workspaceId === key.workspaceId ? null : await loadPublicAgent(engine, row.workspaceId, row._id);
+  requireAgent(key, row._id);
+  return async (revisionId) => {
+    if (!published) return loadRevision(engine, row, revisionId);
+    if (revisionId === undefined) return published;
+    return { ...found(revisionId === published.revisionId ? published : null, 'Revision'), isPinned: true };
+  };
+}
+
+/** The id of the agent whose runs a key asks for. Those who ran a public agent keep their list if it is withdrawn. */
+export async function agentToList(engine: Engine, key: KeyRow, path: AgentPath): Promise<string> {
+  const { workspaceId } = key;
+  const { _id: agentId, workspaceId: ownerId } = await rowAt(engine, key, path);
+  if (key.agentId && key.agentId !== agentId) throw new Refusal('not_found', 'Agent not found');
+  if (ownerId !== workspaceId && (await engine.store.runs.list({ workspaceId, agentId }, 1, 0)).length === 0) {
+    await loadPublicAgent(engine, ownerId, agentId);
+  }
+  return agentId;
+}
+
+/** A workspace that doesn't exist reads the same as one that keeps its agent private. */
+async function rowAt({ store }: Engine, key: KeyRow, { workspace, agent }: AgentPath): Promise<AgentRow> {
+  const ownerId = workspace === undefined ? key.workspaceId : (await store.workspaces.bySlug(workspace))?._id;
+  return found(await store.agents.find(found(ownerId, 'Agent'), agent), 'Agent');
+}

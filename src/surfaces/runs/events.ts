@@ -1,0 +1,79 @@
+import type { Request, Response } from 'express';
+import { parseOrRefuse, Refusal } from '../../domain/errors.js';
+import type { RunEvent } from '../../domain/event.js';
+import { veiledEvent } from '../../domain/veil.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { untilReleased } from '../../http/connection.js';
+import { EventStream } from '../../http/event-stream.js';
+import { sendJsonList } from '../../http/json-list.js';
+import { followRun } from '../../runs/follow.js';
+import type { RunRow } from '../../store/collections.js';
+import { type Events, PAGE_SIZE } from '../../store/events.js';
+import { Narrator } from './narrator.js';
+import { eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';
+
+/**
+ * A frame's id is its log event's number times this, plus its place among that event's frames. So ids rise, and are the
+ * same on every process and with or without deltas. No reply has nearly so many calls.
+ */
+const IDS_PER_EVENT = 100_000;
+
+/** `GET /v1/runs/:id/events`. */
+export async function streamEvents(context: ApiContext, run: RunRow, req: Request, res: Response): Promise<void> {
+  const { engine, draining } = context;
+  const { events } = engine.store;
+  const { deltas = false } = parseOrRefuse(eventsQuery, req.query);
+  const headers = { 'Last-Event-ID': req.get('last-event-id') || undefined };
+  const lastId = parseOrRefuse(eventsHeaders, headers)['Last-Event-ID'];
+  const lastSeq = Math.floor(lastId / IDS_PER_EVENT);
+
+  const { seq, end } = await events.head(run._id);
+  // This is how an EventSource is told to stop reconnecting.
+  if (end && lastId === seq * IDS_PER_EVENT) return void res.status(204).end();
+  if (lastSeq > (end ? seq - 1 : seq)) throw new Refusal('invalid_request', 'Last-Event-ID: the run has no such event');
+
+  const turnSeq = await events.latestSeqOf(run._id, 'model_finished', lastSeq);
+  const released = untilReleased(res, draining);
+  const stream = new EventStream(res, released);
+  const log = followRun(engine, run._id, (turnSeq ?? 1) - 1, released);
+  for await (const { id, progress } of narrate(context, run, log, deltas)) {
+    const { type, ...data } = progress;
+    if (id > lastId) await stream.send({ id, event: type, data });
+  }
+  stream.end();
+}
+
+/** `GET /v1/runs/:id/events/list`. It doesn't wait: a run that hasn't ended gives its events so far. */
+export async function listEvents(context: ApiContext, run: RunRow, req: Request, res: Response): Promise<void> {
+  const { deltas = false } = parseOrRefuse(eventsQuery, req.query);
+  const log = logSoFar(context.engine.store.events, run._id);
+  async function* listed(): AsyncGenerator<ListedEvent> {
+    for await (const { at, progress } of narrate(context, run, log, deltas)) {
+      yield { ...progress, timestamp: new Date(at).toISOString() };
+    }
+  }
+  await sendJsonList(res, 'events', listed());
+}
+
+async function* narrate(
+  { publicUrl }: ApiContext,
+  run: RunRow,
+  log: AsyncIterable<RunEvent>,
+  withDeltas: boolean,
+): AsyncGenerator<{ id: number; at: number; progress: Progress }> {
+  const narrator = new Narrator(publicUrl);
+  for await (const event of log) {
+    for (const [place, progress] of narrator.tell(run.ownerId ? veiledEvent(event) : event).entries()) {
+      const isDelta = progress.type === 'text_delta' || progress.type === 'text_reset';
+      if (withDeltas || !isDelta) yield { id: event.seq * IDS_PER_EVENT + place, at: event.at, progress };
+    }
+  }
+}
+
+async function* logSoFar(events: Events, runId: string): AsyncGenerator<RunEvent> {
+  for (let seq = 0; ; seq += PAGE_SIZE) {
+    const page = await events.after(runId, seq);
+    yield* page;
+    if (page.length < PAGE_SIZE) return;
+  }
+}

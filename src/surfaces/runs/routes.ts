@@ -1,0 +1,50 @@
+import { type Request, type Response, Router } from 'express';
+import type { ApiContext } from '../../http/api-context.js';
+import { authenticate } from '../../http/auth.js';
+import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
+import { findRun } from '../../runs/access.js';
+import type { RunRow } from '../../store/collections.js';
+import { createRun } from './create.js';
+import { renderError } from './errors.js';
+import { listEvents, streamEvents } from './events.js';
+import { listRuns } from './list.js';
+import { runIdOf } from './run-id.js';
+import { viewOf } from './run-view.js';
+
+/** Under `/v1/runs`, this API has the ids of its own form, and the events of any run. */
+const OWN_PATHS = /^\/v1\/(agents(\/|$)|runs\/run_|runs\/[^/]+\/events(\/|$))/i;
+
+/** It must come before the Invoke API, which takes every id under `/v1/runs`. */
+export function runsRoutes(context: ApiContext): Router {
+  const { engine } = context;
+  const router = Router().use((req, _res, next) => next(OWN_PATHS.test(req.path) ? undefined : 'router'));
+
+  const visibleRun = async (req: Request<{ id: string }>, res: Response): Promise<RunRow> => {
+    const run = await findRun(engine, await authenticate(engine.store, req), runIdOf(req.params.id));
+    res.set('X-Run-Id', run._id);
+    return run;
+  };
+
+  router
+    .route('/v1/agents{/:workspace}/:agent/runs')
+    .get((req, res) => listRuns(context, req, res))
+    .post((req, res) => createRun(context, req, res))
+    .all(onlyAllow('GET', 'POST'));
+
+  router
+    .route('/v1/runs/:id')
+    .get(async (req, res) => void res.json(await viewOf(context, await visibleRun(req, res))))
+    .all(onlyAllow('GET'));
+
+  router
+    .route('/v1/runs/:id/events')
+    .get(async (req, res) => streamEvents(context, await visibleRun(req, res), req, res))
+    .all(onlyAllow('GET'));
+
+  router
+    .route('/v1/runs/:id/events/list')
+    .get(async (req, res) => listEvents(context, await visibleRun(req, res), req, res))
+    .all(onlyAllow('GET'));
+
+  return router.use(notFound, errorHandler(engine.logger, renderError));
+}

@@ -1,0 +1,76 @@
+import { z } from 'zod';
+import { failure } from '../../domain/ending.js';
+import { isJsonObject, type JsonObject } from '../../domain/json.js';
+import { flag } from '../../http/event-stream.js';
+
+/** Not a record, which would copy the caller's JSON and lose a key named `__proto__`. */
+const jsonObject = z.custom<JsonObject>(isJsonObject, 'must be an object').meta({ type: 'object' });
+
+const wholeNumber = z
+  .string('must be a whole number, given once')
+  .regex(/^\d{1,15}$/, 'must be a whole number')
+  .transform(Number);
+
+const status = z.enum(['pending', 'running', 'done', 'error']);
+export type Status = z.infer<typeof status>;
+
+export const createBody = z.strictObject({ input: jsonObject, revision_id: z.string().min(1).nullish() });
+
+export const listQuery = z.object({
+  limit: wholeNumber.pipe(z.number().min(1).max(100)).default(20),
+  offset: wholeNumber.default(0),
+  status: status.optional(),
+});
+
+export const eventsQuery = z.object({ deltas: flag });
+export const eventsHeaders = z.object({ 'Last-Event-ID': wholeNumber.default(0) });
+
+export const errorBody = z.object({ error: z.object({ type: z.string(), message: z.string() }) });
+export type ErrorBody = z.infer<typeof errorBody>;
+
+const runError = z.object({
+  type: z.enum(['tool_error', 'timeout', 'internal', 'cancelled']),
+  message: z.string(),
+  code: failure.shape.code.optional(),
+});
+export type RunError = z.infer<typeof runError>;
+
+const artifacts = z.array(
+  z.object({ id: z.string(), filename: z.string(), content_type: z.string(), size_bytes: z.int(), url: z.url() }),
+);
+export type Artifacts = z.infer<typeof artifacts>;
+
+export const run = z.object({
+  id: z.string(),
+  agent_id: z.string(),
+  revision_id: z.string(),
+  status,
+  input: jsonObject,
+  output: jsonObject.optional(),
+  error: runError.optional(),
+  artifacts: artifacts.optional(),
+  duration_ms: z.int().optional(),
+  created_at: z.iso.datetime(),
+  completed_at: z.iso.datetime().optional(),
+});
+export type Run = z.infer<typeof run>;
+
+export const runList = z.object({ runs: z.array(run), total: z.int(), limit: z.int(), offset: z.int() });
+
+const call = { tool: z.string(), call_id: z.string() };
+
+/** In a stream, `type` is the frame's name and the rest is its data. */
+export const progress = z.discriminatedUnion('type', [
+  z.object({ type: z.literal('planning'), message: z.string() }),
+  z.object({ type: z.literal('reasoning'), message: z.string() }),
+  z.object({ type: z.literal('tool_call'), ...call, arguments: jsonObject }),
+  z.object({ type: z.literal('tool_result'), ...call, result: z.string(), is_error: z.boolean() }),
+  z.object({ type: z.literal('text_delta'), text: z.string() }),
+  z.object({ type: z.literal('text_reset') }),
+  z.object({ type: z.literal('completed'), message: z.string(), output: jsonObject, artifacts }),
+  z.object({ type: z.literal('error'), error: runError }),
+]);
+export type Progress = z.infer<typeof progress>;
+
+export const eventList = z.object({ events: z.array(progress.and(z.object({ timestamp: z.iso.datetime() }))) });
+export type ListedEvent = z.infer<typeof eventList>['events'][number];
