@@ -1,11 +1,11 @@
-import { Context } from '@temporalio/activity';
+import { ApplicationFailure, Context } from '@temporalio/activity';
 import { Webhook } from 'standardwebhooks';
 import { ATTEMPT_TIMEOUT_MS, afterAttempt } from '../src/domain/delivery.js';
 import { rootCauseOf } from '../src/domain/errors.js';
 import { faultPoint } from '../src/domain/fault-point.js';
 import type { DeliveryInput } from '../src/domain/step.js';
+import type { Engine } from '../src/runs/engine.js';
 import type { DeliveryRow } from '../src/store/collections.js';
-import type { Store } from '../src/store/store.js';
 
 const HEARTBEAT_MS = 500;
 
@@ -15,7 +15,7 @@ const HEARTBEAT_MS = 500;
  */
 export async function attemptDelivery(
   { runId, round }: DeliveryInput,
-  store: Store,
+  { store, logger }: Engine,
   guardedFetch: typeof fetch,
 ): Promise<number | null> {
   const activity = Context.current();
@@ -34,6 +34,10 @@ export async function attemptDelivery(
     const next = afterAttempt(delivery, Math.floor((outcome.status ?? 0) / 100) === 2, Date.now());
     await store.deliveries.recordAttempt(delivery, { at, durationMs: Date.now() - at.getTime(), ...outcome }, next);
     return next.nextAt && Math.max(1, next.nextAt.getTime() - Date.now());
+  } catch (err) {
+    // An error's own text may quote the body or the address, so it goes to our log and never into Temporal's history.
+    logger.warn({ runId, err }, "A webhook's attempt will be made again");
+    throw ApplicationFailure.retryable("The attempt could not be made or recorded; see the worker's log");
   } finally {
     clearInterval(heartbeat);
   }

@@ -26,7 +26,7 @@ export interface Activities {
 export function createActivities(engine: Engine, toolbox: Toolbox, steps: StepRunner): Activities {
   const access = { engine, guardedFetch: toolbox.guardedFetch };
   return {
-    attemptDelivery: (input) => attemptDelivery(input, engine.store, toolbox.guardedFetch),
+    attemptDelivery: (input) => attemptDelivery(input, engine, toolbox.guardedFetch),
     joinThread: ({ runId }) => steps.run(runId, (step) => joinThread(step, engine.store)),
     listTools: ({ runId }) => steps.run(runId, (step) => listTools(step, toolbox)),
     callModel: ({ runId, turn }) => steps.run(runId, (step) => callModel(step, turn, access, toolbox)),

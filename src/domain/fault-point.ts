@@ -20,7 +20,7 @@ export const FAULT_POINTS = [
 
 /** The same, for what only a run in a thread or with a webhook passes. */
 export const THREAD_FAULT_POINTS = ['thread:released', 'thread:joined', 'thread:steered'] as const;
-export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent'] as const;
+export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhook:reopened'] as const;
 
 type FaultPoint = (typeof FAULT_POINTS | typeof THREAD_FAULT_POINTS | typeof WEBHOOK_FAULT_POINTS)[number];
 

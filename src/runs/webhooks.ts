@@ -27,35 +27,40 @@ export async function checkWebhookUrl({ webhooks }: Engine, url: string): Promis
  * then the run stays unsettled, so the reconciler asks again, and no crash or lost workflow loses the webhook.
  */
 export async function dispatchWebhook(engine: Engine, run: RunRow, ending: Ending): Promise<boolean> {
-  const { deliveries } = engine.store;
-  const format = engine.webhooks.formats[run.surface];
-  if (!run.webhook || !format) return true;
+  if (!run.webhook) return true;
+  const delivery = (await engine.store.deliveries.get(run._id)) ?? (await record(engine, run, run.webhook, ending));
+  if (delivery?.status === 'pending') await engine.workflows.deliver(delivery);
+  return delivery !== undefined && delivery.status !== 'pending';
+}
 
-  let delivery = await deliveries.get(run._id);
-  if (!delivery) {
-    const deliveryId = randomUUID();
-    const { url, publicUrl } = run.webhook;
-    const { headers, body } = format({ run, ending, deliveryId, publicUrl });
-    const fresh = { status: 'pending' as const, round: 1, tries: 0, attempts: [], nextAt: new Date(), giveUpAt: null };
-    const message = { deliveryId, url, headers, body: JSON.stringify(body) };
-    delivery = await deliveries.add({
-      _id: run._id,
-      workspaceId: run.workspaceId,
-      ...message,
-      ...fresh,
-      createdAt: new Date(),
-    });
-    faultPoint('webhook:recorded');
-  }
-  if (delivery.status !== 'pending') return true;
-  await engine.workflows.deliver(delivery);
-  return false;
+/** Fixes the id and the body for all attempts. Gives nothing if the run is gone, or its surface is newer than this process. */
+async function record(
+  { store, webhooks }: Engine,
+  run: RunRow,
+  { url, publicUrl }: NonNullable<RunRow['webhook']>,
+  ending: Ending,
+): Promise<DeliveryRow | undefined> {
+  const format = webhooks.formats[run.surface];
+  if (!format) return undefined;
+  const deliveryId = randomUUID();
+  const { headers, body } = format({ run, ending, deliveryId, publicUrl });
+  const message = { deliveryId, url, headers, body: JSON.stringify(body) };
+  const delivery = await store.deliveries.add({ _id: run._id, workspaceId: run.workspaceId, ...message });
+  faultPoint('webhook:recorded');
+  if (await store.runs.get(run._id)) return delivery;
+  // A deletion has overtaken us, and wouldn't come back for this copy of the run's result.
+  await store.deliveries.remove(run._id);
+  return undefined;
 }
 
 /** Sends a webhook again, with the same id and body, and retries it as at first. */
 export async function redeliver(engine: Engine, run: RunRow): Promise<DeliveryRow> {
   const { store, workflows, logger } = engine;
+  found(await store.deliveries.get(run._id), 'Webhook');
+  // Before, so that a crash leaves the new round to the reconciler; and after, in case that has just settled the old one.
+  await store.runs.unsettle(run._id);
   const delivery = found(await store.deliveries.reopen(run._id), 'Webhook');
+  faultPoint('webhook:reopened');
   await store.runs.unsettle(run._id);
   await workflows
     .deliver(delivery)

@@ -5,6 +5,8 @@ import { insertUnique } from './database.js';
 /** Older attempts are forgotten. A round of 72 hours has about 85. */
 const KEPT_ATTEMPTS = 200;
 
+type Message = Pick<DeliveryRow, '_id' | 'workspaceId' | 'deliveryId' | 'url' | 'headers' | 'body'>;
+
 /** The webhooks of runs that have ended, one for each run that asked for one, under the run's id. */
 export class Deliveries {
   constructor(private readonly rows: Model<DeliveryRow>) {}
@@ -14,7 +16,8 @@ export class Deliveries {
   }
 
   /** The first one stands, so that every attempt has the same id and body. */
-  async add(row: DeliveryRow): Promise<DeliveryRow> {
+  async add(message: Message): Promise<DeliveryRow> {
+    const row: DeliveryRow = { ...message, ...newRound(), round: 1, attempts: [], createdAt: new Date() };
     return (await insertUnique(this.rows, row)) ? row : this.rows.findById(row._id).orFail().lean();
   }
 
@@ -33,7 +36,7 @@ export class Deliveries {
 
   /** Begins a new round of attempts, which ends any that is under way. */
   reopen(runId: string): Promise<DeliveryRow | null> {
-    const update = { $set: { status: 'pending', tries: 0, nextAt: new Date(), giveUpAt: null }, $inc: { round: 1 } };
+    const update = { $set: newRound(), $inc: { round: 1 } };
     return this.rows.findOneAndUpdate({ _id: runId }, update, { returnDocument: 'after' }).lean();
   }
 
@@ -55,4 +58,8 @@ export class Deliveries {
   async remove(runId: string): Promise<void> {
     await this.rows.deleteOne({ _id: runId });
   }
+}
+
+function newRound(): Pick<DeliveryRow, 'status' | 'tries' | 'nextAt' | 'giveUpAt'> {
+  return { status: 'pending', tries: 0, nextAt: new Date(), giveUpAt: null };
 }
