@@ -62,6 +62,12 @@ test("the Invoke API's examples work as written", async () => {
   expect(outputs).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
 });
 
+test("the Trigger API's examples work as written", async () => {
+  const outputs = [];
+  for (const code of blocks('docs/trigger-api.md', 'sh')) outputs.push(await paste(code));
+  expect(outputs).toEqual([expect.stringContaining('"status":"pending"'), expect.stringMatching(/^# Data profile/)]);
+});
+
 test('every agent file in the docs is valid', () => {
   const slugs = PAGES.flatMap((page) => blocks(page, 'yaml')).map((code) => parseAgent(parse(code)).slug);
   expect(slugs).toContain('refund-desk');
