@@ -1,24 +1,30 @@
+import { randomUUID } from 'node:crypto';
 import type { EventBody } from '../src/domain/event.js';
 import { faultPoint } from '../src/domain/fault-point.js';
 import { canonicalJson } from '../src/domain/json.js';
 import type { ToolCall, ToolResult } from '../src/domain/message.js';
+import { readyCalls } from '../src/domain/open-calls.js';
 import { redact } from '../src/domain/redact.js';
+import { asksWhenUnknown, needsApproval } from '../src/domain/tool-definition.js';
 import { partOf } from '../src/domain/transcript.js';
-import { REPEAT_REFUSED, unknownOutcome } from '../src/domain/unknown-outcome.js';
+import { causeOf, REPEAT_REFUSED, unknownOutcome } from '../src/domain/unknown-outcome.js';
+import { isForPerson, resultOf, type Wait } from '../src/domain/wait.js';
+import type { Engine } from '../src/runs/engine.js';
+import { TeamOfRun } from '../src/runs/team.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
 import type { Bid, StepContext } from './step/step-context.js';
 
 /**
  * Makes one tool call. Its start is logged before it acts, so a start with no result shows that it may have acted. An
- * idempotent call is then made again under the same key. Any other is made only by the writer of its first start.
+ * idempotent call is then made again under the same key. Any other is made only by the writer of its first start, or when
+ * a person orders it. A call that has to wait only logs that, and comes here again when the wait is over.
  */
-export async function callTool(step: StepContext, callId: string, toolbox: Toolbox): Promise<void> {
+export async function callTool(step: StepContext, callId: string, toolbox: Toolbox, engine: Engine): Promise<void> {
   const { state } = step;
   const call = state.replies.at(-1)?.calls.find(({ id }) => id === callId);
   if (!call) return;
-
+  const isDue: Bid['isDue'] = (due) => due.kind === 'tools' && readyCalls(state).includes(call);
   const finished = (result: ToolResult): EventBody => ({ type: 'tool_finished', callId, result });
-  const isDue: Bid['isDue'] = (due) => due.kind === 'tools' && !state.results.has(callId);
 
   const prepared = toolbox.prepare(state.tools, call);
   if ('problem' in prepared) {
@@ -26,19 +32,39 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
     await step.log.append(() => (isDue(step.due) ? refusal : undefined));
     return;
   }
+  const { definition, args, idempotent } = prepared;
 
+  const waitFor = (what: Pick<Wait, 'kind' | 'cause' | 'child'>): EventBody => {
+    const id = what.kind === 'approval' ? callId : randomUUID();
+    const wait: Wait = { id, callId, providerId: call.providerId, tool: call.name, arguments: args, ...what };
+    const { approvalTimeoutMs } = state.plan.agent.limits;
+    return {
+      type: 'wait_opened',
+      wait: approvalTimeoutMs && isForPerson(wait) ? { ...wait, expiresAt: Date.now() + approvalTimeoutMs } : wait,
+    };
+  };
+  const shouldAsk = (result: ToolResult): boolean => result.status === 'unknown' && asksWhenUnknown(definition);
+  const settled = (result: ToolResult): EventBody =>
+    shouldAsk(result) ? waitFor({ kind: 'unknown', cause: causeOf(result) }) : finished(result);
   // Compared as they would be sent, since an argument left to its default is the same as one spelt out.
   const isSameCall = (earlier: ToolCall): boolean => {
     const other = earlier.name === call.name && toolbox.prepare(state.tools, earlier);
-    return other && 'args' in other && canonicalJson(other.args) === canonicalJson(prepared.args);
+    return other && 'args' in other && canonicalJson(other.args) === canonicalJson(args);
   };
+
   const bid: Bid = {
     claim: { type: 'tool_started', callId, worker: step.workerId },
     isDue,
-    instead(current, abandoned) {
-      if (prepared.idempotent) return undefined;
-      if (abandoned) return finished(unknownOutcome('its worker stopped before an answer was recorded'));
-      return current.conversation.doubts.some(isSameCall) ? finished(REPEAT_REFUSED) : undefined;
+    instead({ waits, conversation }, abandoned) {
+      // All that these two do while they hold the claim is to begin a wait, which is safe to repeat.
+      const onlyWaits = definition.type === 'function' || definition.type === 'call_sub_agent';
+      if (abandoned && !idempotent && !onlyWaits)
+        return settled(unknownOutcome('its worker stopped before an answer was recorded'));
+      const waited = waits.latestOf(callId);
+      const result = waited && resultOf(waited);
+      if (result) return finished(result);
+      if (!idempotent && conversation.doubts.some(isSameCall) && !waited && !abandoned) return finished(REPEAT_REFUSED);
+      return needsApproval(definition) && !waited ? waitFor({ kind: 'approval' }) : undefined;
     },
   };
   // Read before the start is logged, so that a store that is down can't leave an unsent call in doubt.
@@ -46,22 +72,22 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
   faultPoint('tool:about-to-claim');
   await step.claim(bid, async ({ signal, record }) => {
     faultPoint('tool:claimed');
-    const { result, folder } = await prepared.tool.call(prepared.args, {
+    const outcome = await prepared.tool.call(args, {
       callId,
       folder: state.folder,
       blobs: step.blobs,
       workspaceId: () => step.workspaceId(),
       secrets,
       textOf: (id) => textOf(step, id),
+      team: new TeamOfRun(engine, step.log, callId),
       signal,
     });
     faultPoint('tool:answered');
-    await record({
-      type: 'tool_finished',
-      callId,
-      result: { ...result, content: redact(result.content, secrets) },
-      folder,
-    });
+    if ('wait' in outcome) return record(waitFor(outcome.wait));
+    const result = { ...outcome.result, content: redact(outcome.result.content, secrets) };
+    await record(
+      shouldAsk(result) ? settled(result) : { type: 'tool_finished', callId, result, folder: outcome.folder },
+    );
     faultPoint('tool:recorded');
   });
 }

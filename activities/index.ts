@@ -1,4 +1,5 @@
 import type { DeliveryInput, Interruption, Progress } from '../src/domain/step.js';
+import { expireWaits } from '../src/runs/decide.js';
 import type { Engine } from '../src/runs/engine.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
 import { attemptDelivery } from './attempt-delivery.js';
@@ -17,6 +18,7 @@ export interface Activities {
   listTools(input: { runId: string }): Promise<Progress>;
   callModel(input: { runId: string; turn: number }): Promise<Progress>;
   callTool(input: { runId: string; callId: string }): Promise<Progress>;
+  reviewWaits(input: { runId: string }): Promise<Progress>;
   saveArtifacts(input: { runId: string }): Promise<Progress>;
   evaluateOutcome(input: { runId: string }): Promise<Progress>;
   interruptRun(input: { runId: string; reason: Interruption }): Promise<Progress>;
@@ -30,7 +32,8 @@ export function createActivities(engine: Engine, toolbox: Toolbox, steps: StepRu
     joinThread: ({ runId }) => steps.run(runId, (step) => joinThread(step, engine.store)),
     listTools: ({ runId }) => steps.run(runId, (step) => listTools(step, toolbox)),
     callModel: ({ runId, turn }) => steps.run(runId, (step) => callModel(step, turn, access, toolbox)),
-    callTool: ({ runId, callId }) => steps.run(runId, (step) => callTool(step, callId, toolbox)),
+    callTool: ({ runId, callId }) => steps.run(runId, (step) => callTool(step, callId, toolbox, engine)),
+    reviewWaits: ({ runId }) => steps.run(runId, (step) => expireWaits(step.log)),
     saveArtifacts: ({ runId }) => steps.run(runId, saveArtifacts),
     evaluateOutcome: ({ runId }) => steps.run(runId, (step) => evaluateOutcome(step, access)),
     interruptRun: ({ runId, reason }) => steps.run(runId, (step) => interruptRun(step, reason, engine)),

@@ -1,14 +1,15 @@
 import { type Cause, errored } from '../src/domain/ending.js';
-import { causeAtDeadline } from '../src/domain/next-step.js';
+import { causeAtDeadline, causeDue } from '../src/domain/next-step.js';
 import type { RunState } from '../src/domain/run-state.js';
 import type { Interruption } from '../src/domain/step.js';
 import { endRun } from '../src/runs/end.js';
 import type { Engine } from '../src/runs/engine.js';
 import type { StepContext } from './step/step-context.js';
 
-const CAUSES: Record<Interruption, (state: RunState) => Cause> = {
+const CAUSES: Record<Interruption, (state: RunState) => Cause | undefined> = {
   cancelled: () => ({ status: 'cancelled' }),
-  timeout: causeAtDeadline,
+  // A wait may have moved the deadline since the workflow set its timer.
+  timeout: (state) => (state.waits.changedAt > 0 ? causeDue(state) : causeAtDeadline(state)),
   // A fault in judging an answer doesn't unmake the answer.
   internal_error: (state) =>
     state.answer ? { status: 'completed' } : errored('internal_error', "A fault in Holdfast; see the worker's log"),

@@ -23,10 +23,16 @@ const RULES = [
   { under: 'src/models/' },
   { under: 'src/tools/', may: ['src/files/', 'src/store/'], types: ['src/models/'] },
   { under: 'src/runs/', may: ['src/store/', 'src/files/'], types: ['src/models/'] },
-  // Of `runs`, an activity needs the one function that ends a run.
+  // Of `runs`, an activity needs what ends a run, and what a wait or a sub-agent does to another.
   {
     under: 'activities/',
-    may: ['src/models/', 'src/tools/', 'src/store/', 'src/files/', 'src/runs/end.js'],
+    may: [
+      'src/models/',
+      'src/tools/',
+      'src/store/',
+      'src/files/',
+      ...['end', 'publish', 'decide', 'team'].map((name) => `src/runs/${name}.js`),
+    ],
     types: ['src/runs/'],
   },
   { under: 'src/http/', may: ['src/runs/', 'src/store/', 'src/files/'] },

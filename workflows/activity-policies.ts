@@ -25,7 +25,7 @@ export const { callTool, joinThread, listTools } = proxyActivities<Activities>({
   retry: { initialInterval: '100ms', backoffCoefficient: 2, maximumInterval: '1s' },
 });
 
-export const { saveArtifacts } = proxyActivities<Activities>({
+export const { reviewWaits, saveArtifacts } = proxyActivities<Activities>({
   ...shared,
   startToCloseTimeout: '5 minutes',
   retry: { initialInterval: '250ms', backoffCoefficient: 2, maximumInterval: '5s' },

@@ -1,8 +1,10 @@
 import {
   ApplicationFailure,
   CancellationScope,
+  condition,
   continueAsNew,
   defineQuery,
+  defineSignal,
   isCancellation,
   setHandler,
   sleep,
@@ -18,6 +20,7 @@ import {
   STATUS_QUERY,
   type Step,
   type StepReport,
+  WAKE_SIGNAL,
 } from '../src/domain/step.js';
 import {
   callModel,
@@ -26,28 +29,60 @@ import {
   interruptRun,
   joinThread,
   listTools,
+  reviewWaits,
   saveArtifacts,
 } from './activity-policies.js';
+import { SubAgents } from './sub-agents.js';
 
 export const statusQuery = defineQuery<StepReport>(STATUS_QUERY);
 
+/** Says only how long the log now is. A signal and not an update, since a decision must be taken with no worker up. */
+export const wakeSignal = defineSignal<[seq: number]>(WAKE_SIGNAL);
+
 /** A worker that takes a run over replays its history first, so histories are kept short: about 40 turns. */
 const MAX_HISTORY_EVENTS = 500;
+
+type Work = Exclude<Step, { kind: 'ended' | 'waiting' }>;
 
 /**
  * The agent loop. Each activity does one step, writes it to the run's log, and returns the step that the log makes due
  * next. So the workflow holds nothing that the log doesn't, and a new one can take up a run wherever it stands.
  */
 export async function agentRun(input: RunInput): Promise<{ turns: number }> {
-  const { runId, deadline } = input;
-  let { step } = input;
+  const { runId } = input;
+  const subAgents = new SubAgents();
+  let { step, deadline } = input;
+  // A workflow that begins in a wait may have missed a signal, so it begins by looking.
+  let [seenSeq, signalledSeq] = [-1, 0];
+  const take = (progress: Progress): void => {
+    ({ step, seq: seenSeq, deadline = deadline } = progress);
+  };
   setHandler(statusQuery, () => reportOn(step));
+  setHandler(wakeSignal, (seq) => {
+    signalledSeq = Math.max(signalledSeq, seq);
+  });
 
   const whole = CancellationScope.current();
   try {
-    await CancellationScope.withTimeout(Math.max(1, deadline - Date.now()), async () => {
-      while (step.kind !== 'ended' && !isHistoryLong()) ({ step } = await perform(runId, step));
-    });
+    while (step.kind !== 'ended' && !isHistoryLong()) {
+      if (step.kind === 'waiting') {
+        const isWoken = (): boolean => signalledSeq > seenSeq;
+        await (step.until === undefined
+          ? condition(isWoken)
+          : condition(isWoken, Math.max(1, step.until - Date.now())));
+        take(
+          await subAgents.startAfter(
+            reviewWaits.executeWithOptions({ summary: 'See what the wait has come to' }, [{ runId }]),
+          ),
+        );
+        continue;
+      }
+      // A wait moves the deadline, so each stretch of work between two waits has a timer of its own.
+      await CancellationScope.withTimeout(Math.max(1, deadline - Date.now()), async () => {
+        while (step.kind !== 'ended' && step.kind !== 'waiting' && !isHistoryLong())
+          take(await perform(runId, step, subAgents));
+      });
+    }
   } catch (error) {
     // Anything else is a fault in this code. It fails the task, not the run, and a mended deploy carries on.
     if (!(error instanceof TemporalFailure)) throw error;
@@ -56,9 +91,11 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
       : whole.consideredCancelled
         ? 'cancelled'
         : 'timeout';
-    ({ step } = await CancellationScope.nonCancellable(() =>
-      interruptRun.executeWithOptions({ summary: `End the run: ${reason}` }, [{ runId, reason }]),
-    ));
+    take(
+      await CancellationScope.nonCancellable(() =>
+        interruptRun.executeWithOptions({ summary: `End the run: ${reason}` }, [{ runId, reason }]),
+      ),
+    );
   }
 
   if (step.kind !== 'ended') return continueAsNew<typeof agentRun>({ runId, deadline, step });
@@ -70,7 +107,7 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
   throw ApplicationFailure.nonRetryable(`The run ended: ${cause}`, cause);
 }
 
-function perform(runId: string, step: Exclude<Step, { kind: 'ended' }>): Promise<Progress> {
+function perform(runId: string, step: Work, subAgents: SubAgents): Promise<Progress> {
   const { turn } = step;
   switch (step.kind) {
     case 'joining':
@@ -80,7 +117,7 @@ function perform(runId: string, step: Exclude<Step, { kind: 'ended' }>): Promise
     case 'model':
       return callModel.executeWithOptions({ summary: `Turn ${turn}: ask the model` }, [{ runId, turn }]);
     case 'tools':
-      return callTools(runId, turn, step.calls);
+      return callTools(runId, turn, step.calls, subAgents);
     case 'artifacts':
       return saveArtifacts.executeWithOptions({ summary: 'Save the artifacts' }, [{ runId }]);
     case 'evaluation':
@@ -89,12 +126,12 @@ function perform(runId: string, step: Exclude<Step, { kind: 'ended' }>): Promise
 }
 
 /** The calls of a turn run at once, but for those that share the sandbox, which run in the model's order. */
-async function callTools(runId: string, turn: number, calls: CallStep[]): Promise<Progress> {
+async function callTools(runId: string, turn: number, calls: CallStep[], subAgents: SubAgents): Promise<Progress> {
   let sandbox: Promise<Progress> | undefined;
   const reports = calls.map(({ id, tool, sandboxed }) => {
     const call = (): Promise<Progress> =>
       callTool.executeWithOptions({ summary: `Turn ${turn}: call ${tool}` }, [{ runId, callId: id }]);
-    if (!sandboxed) return call();
+    if (!sandboxed) return subAgents.startAfter(call());
     sandbox = sandbox ? sandbox.then(call) : call();
     return sandbox;
   });

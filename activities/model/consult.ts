@@ -1,15 +1,18 @@
 import type { FailedAttempt, Lessons, Remedy } from '../../src/domain/attempts.js';
-import { overBalance } from '../../src/domain/budget.js';
+import { overBalance, stopsSubAgents } from '../../src/domain/budget.js';
 import type { Cause } from '../../src/domain/ending.js';
 import { Refusal } from '../../src/domain/errors.js';
 import type { ClaimBody, EventBody } from '../../src/domain/event.js';
 import type { ModelChoice } from '../../src/domain/model-choice.js';
+import type { RunState } from '../../src/domain/run-state.js';
 import { estimateTokens } from '../../src/domain/shrink.js';
 import type { ModelFacts } from '../../src/models/catalogue.js';
 import { ModelFailure, type ModelRequest, type ModelResponse } from '../../src/models/chat-model.js';
 import type { AvailableModel, OwnAccounts } from '../../src/models/models.js';
 import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
+import { reportToParent } from '../../src/runs/publish.js';
+import type { WorkspaceRow } from '../../src/store/collections.js';
 import type { Bid, Claim, StepContext } from '../step/step-context.js';
 import { nextAttempt, type Setback } from './next-attempt.js';
 
@@ -70,6 +73,12 @@ export async function consult(step: StepContext, access: ModelAccess, task: Cons
     }
   };
 
+  /** Charges the cost so far, and tells the runs above this one, whose states it gives. */
+  const account = async (payer: WorkspaceRow): Promise<RunState[]> => {
+    if (state.ownCostUsd > 0) await ledger.charge(payer, step.log.runId, state.ownCostUsd);
+    return reportToParent(engine, state);
+  };
+
   while (task.isDue(step.due)) {
     step.waitForRetry();
     const { position, last } = state.attempts;
@@ -78,10 +87,10 @@ export async function consult(step: StepContext, access: ModelAccess, task: Cons
     const choice = task.models[position] as ModelChoice;
 
     const payer = await workspaces.get(await step.workspaceId());
-    const charge = (): Promise<void> => ledger.charge(payer, step.log.runId, state.knownCostUsd);
-    if (state.knownCostUsd > 0) await charge();
+    const ancestors = await account(payer);
     const balance = await ledger.balanceOf(payer);
-    const shortfall = balance === null ? undefined : overBalance(state, balance);
+    const shortfall =
+      ancestors.map(stopsSubAgents).find(Boolean) ?? (balance === null ? undefined : overBalance(state, balance));
     if (shortfall) {
       await endRun(engine, step.log, () => (isDue(step.due) ? task.unaffordable(shortfall) : undefined), {
         byWorkflow: true,
@@ -99,7 +108,7 @@ export async function consult(step: StepContext, access: ModelAccess, task: Cons
       if (setback) await claim.record(task.failed(nextAttempt(setback, state, choice, hasFallback)));
     });
     // So that the balance is right by the time that a caller hears of the run's ending.
-    if (state.knownCostUsd > 0) await charge();
+    await account(payer);
   }
 }
 

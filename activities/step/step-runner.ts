@@ -1,9 +1,10 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
-import { causeDue, stepToResume } from '../../src/domain/next-step.js';
+import { causeDue, progressOf } from '../../src/domain/next-step.js';
 import type { Progress } from '../../src/domain/step.js';
 import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
+import { publishWaits } from '../../src/runs/publish.js';
 import { asUnavailable } from '../../src/store/database.js';
 import { RunDeleted, RunLog } from '../../src/store/run-log.js';
 import type { Presence } from './presence.js';
@@ -26,6 +27,7 @@ const DELETED: Progress = {
 export class StepRunner {
   /** A run's next step usually comes to the same worker, which then reads only the log's new end. */
   private readonly logs = new LRUCache<string, RunLog>({ max: 1_000, ttl: 60_000, ttlAutopurge: true });
+  private readonly published = new WeakMap<RunLog, number>();
   private readonly faults = new LRUCache<string, number>({ max: 1_000 });
 
   /** `stopping` fires when this worker's grace period is over. */
@@ -51,7 +53,12 @@ export class StepRunner {
       if (!state.isDamaged) await work(new StepContext(log, this.engine.store, this.presence, signals));
       await endRun(this.engine, log, causeDue, { byWorkflow: true });
       if (state.ending) this.logs.delete(runId);
-      return { seq: state.seq, step: stepToResume(state, Date.now()) };
+      const { changedAt } = state.waits;
+      if (changedAt > (this.published.get(log) ?? 0)) {
+        await publishWaits(this.engine, log, { wake: false });
+        this.published.set(log, changedAt);
+      }
+      return progressOf(state, Date.now());
     } catch (error) {
       if (error instanceof RunDeleted) {
         // This attempt may have written something before it found out.

@@ -120,13 +120,15 @@ function addSecretCommands(program: Command): void {
 }
 
 function addRunCommands(program: Command): void {
-  const runs = program.command('runs').description('list, inspect, cancel, resume, fork and delete runs');
+  const runs = program
+    .command('runs')
+    .description('list, inspect, cancel, resume, fork and delete runs, and decide their approvals');
   const code = (): Promise<typeof import('./runs.js')> => import('./runs.js');
   const aboutOne = (name: string): Command => managing(runs, name).argument('<id>', "the run's id");
   managing(runs, 'list')
     .description('list runs, newest first')
     .option('--agent <slug>', "only this agent's")
-    .option('--status <status>', 'queued, running, completed, errored or cancelled')
+    .option('--status <status>', 'queued, running, waiting, completed, errored or cancelled')
     .option('--limit <n>', 'how many, up to 100 (default: 20)', wholeNumber)
     .option('--offset <n>', 'how many to skip', wholeNumber)
     .option('--json', 'print JSON')
@@ -157,6 +159,28 @@ function addRunCommands(program: Command): void {
       "\nIt lists the side effects that it may repeat, and then prints the new run's id. The old run stays as it is.",
     )
     .action(async (id, options) => (await import('./branches.js')).fork(id, options));
+  const approvals = (): Promise<typeof import('./approvals.js')> => import('./approvals.js');
+  managing(runs, 'approvals')
+    .description("list the calls that wait for a person, the workspace's or one run's")
+    .argument('[id]', "the run's id")
+    .option('--json', 'print JSON')
+    .action(async (id, options) => (await approvals()).listApprovals(id, options));
+  const decisions = {
+    approve: 'let a call that waits for approval be made',
+    reject: 'refuse a call, or leave its outcome unknown; the model is told the reason',
+    happened: 'say that a call whose outcome is unknown took effect',
+    resend: 'have a call whose outcome is unknown sent again',
+  };
+  for (const [decision, description] of Object.entries(decisions)) {
+    aboutOne(decision)
+      .description(description)
+      .argument('[approval]', "the approval's id, if the run has more than one")
+      .option('--reason <text>', 'why')
+      .option('--by <name>', 'who is deciding, for the record')
+      .action(async (id, approval, options) =>
+        (await approvals()).decideCall(decision as keyof typeof decisions, id, approval, options),
+      );
+  }
   aboutOne('delete')
     .description('delete a run that has ended, with its log, uploads and artifacts')
     .action(async (id, options) => (await code()).deleteRun(id, options));

@@ -1,6 +1,7 @@
 import type { RunEvent } from '../domain/event.js';
 import { RunState } from '../domain/run-state.js';
 import { numberedSteps } from '../domain/step-numbers.js';
+import type { Wait } from '../domain/wait.js';
 import { oneLine } from './print.js';
 
 const NEXT = {
@@ -55,6 +56,23 @@ export class Narrator {
           return numbered(step.number, `${name} ${oneLine(step.call.arguments)}${again}`);
         return numbered(step.number, `${name} → ${event.result.status}: ${oneLine(event.result.content)}`);
       }
+      case 'wait_opened':
+        return note(waitingFor(event.wait));
+      case 'wait_closed': {
+        const { resolution } = event;
+        return 'by' in resolution
+          ? note(
+              oneLine(
+                `${resolution.decision}, by ${resolution.by}${resolution.reason ? `: ${resolution.reason}` : ''}`,
+                200,
+              ),
+            )
+          : [];
+      }
+      case 'sub_agent_reported':
+        return event.report.approvals
+          .filter(({ resolution }) => !resolution)
+          .flatMap((wait) => note(`${wait.agent}: ${waitingFor(wait)}`));
       case 'artifacts_saved':
         return note(`artifacts: ${oneLine(event.artifacts.map(({ filename }) => filename).join(', '))}`);
       case 'evaluation_started':
@@ -73,4 +91,14 @@ export class Narrator {
         return [];
     }
   }
+}
+
+function waitingFor({ kind, id, tool, child }: Wait): string {
+  const what = {
+    approval: `approval ${id}; see \`holdfast runs approve --help\``,
+    unknown: `word on its unknown outcome, ${id}; see \`holdfast runs happened --help\``,
+    client: "its client's result",
+    sub_agent: `${child?.agent}, in run ${child?.runId}`,
+  };
+  return `${oneLine(tool)} waits for ${what[kind]}`;
 }

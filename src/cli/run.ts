@@ -14,6 +14,7 @@ import { freeFileName, safeFileName } from '../files/file-names.js';
 import { Lifetime } from '../server/lifetime.js';
 import { renderResult } from '../surfaces/invoke/result.js';
 import { type AdminClient, runPath } from './admin-client.js';
+import { askAtTerminal } from './approvals.js';
 import type { ServerOptions } from './locate-server.js';
 import { Narrator } from './narrator.js';
 import { printable, printJson } from './print.js';
@@ -82,6 +83,9 @@ async function narrate(client: AdminClient, runId: string): Promise<Ending> {
   const narrator = new Narrator();
   for await (const event of client.follow(runId)) {
     for (const line of narrator.linesFor(event)) console.error(line);
+    const mayNeedPerson =
+      event.type === 'wait_opened' || (event.type === 'sub_agent_reported' && event.report.approvals.length > 0);
+    if (mayNeedPerson && process.stdin.isTTY) await askAtTerminal(client, runId);
     if (event.type === 'run_ended') return event.ending;
   }
   throw new Error('The events stopped before the run ended');

@@ -5,6 +5,9 @@ import { choiceOf, DEMO_MODEL, modelEntry } from './model-choice.js';
 import { textWithoutSecrets } from './secrets.js';
 import { placeholdersIn } from './template.js';
 import { MAX_TOOLS, nameOf, toolDefinition } from './tool-definition.js';
+import { team } from './tools/caller-and-team-tools.js';
+
+const TEN_YEARS_MS = 3_650 * 86_400_000;
 
 export const slug = z
   .string()
@@ -54,10 +57,13 @@ const agentShape = z.strictObject({
       maxIterations: z.int().positive().default(50),
       maxToolFailures: z.int().positive().default(5),
       timeoutMs: z.int().positive().optional(),
+      maxSubAgents: z.int().positive().max(1_000).optional(),
+      approvalTimeoutMs: z.int().positive().max(TEN_YEARS_MS).optional(),
       maxCostUsd: z.number().positive().optional(),
       maxOutputRetries: z.int().min(0).max(10).optional(),
     })
     .prefault({}),
+  team: team.optional(),
   visibility: z.enum(['private', 'public']).optional(),
   whenBusy: whenBusy.optional(),
 });
@@ -84,4 +90,9 @@ export const agentSchema = agentShape.superRefine((agent, context) => {
 
 export function parseAgent(document: unknown): Agent {
   return parseOrRefuse(agentSchema, document, 'invalid_agent');
+}
+
+/** Whether it has tools that only its caller can run. */
+export function needsClient({ tools }: Agent): boolean {
+  return tools.some(({ type }) => type === 'function');
 }

@@ -21,7 +21,7 @@ export const outcome = z.enum(['success', 'partial', 'fail']);
 export type Outcome = z.infer<typeof outcome>;
 
 export const finalStatus = z.enum(['completed', 'errored', 'cancelled']);
-export const runStatus = z.enum(['queued', 'running', ...finalStatus.options]);
+export const runStatus = z.enum(['queued', 'running', 'waiting', ...finalStatus.options]);
 export type RunStatus = z.infer<typeof runStatus>;
 
 /** Why a run is to end. */
@@ -42,6 +42,8 @@ export const ending = z.object({
   usage,
   /** Where the whole cost is unknown, the part of it that is known. */
   knownCostUsd: z.number().optional(),
+  /** The part of the known cost that is its sub-agents', and that their own runs are charged for. */
+  subAgentCostUsd: z.number().optional(),
   /** Model calls that were cut off before they reported their usage. They may be billed, and aren't in `usage`. */
   unmeteredCalls: z.int().optional(),
   /** The workspace's own key paid for a model call. */

@@ -6,6 +6,7 @@ import { artifact, folder, runFile } from './file.js';
 import { reply, toolResult } from './message.js';
 import { listedTool } from './tools/mcp-tool.js';
 import { usage } from './usage.js';
+import { resolution, subAgentReport, wait } from './wait.js';
 
 /** All that a run needs, fixed when it is accepted, so that no later change to the agent or to Holdfast alters it. */
 export const runPlan = z.object({
@@ -14,6 +15,8 @@ export const runPlan = z.object({
   ownerId: z.string().optional(),
   /** The thread whose past the run takes up before its first turn. */
   threadId: z.string().optional(),
+  /** For a sub-agent: the call that started it, and the slugs of the agents above it. */
+  parent: z.object({ runId: z.string(), callId: z.string(), chain: z.array(z.string()) }).optional(),
   /** The model is to be called with the workspace's own key. */
   ownKey: z.literal(true).optional(),
   agent: agentSchema,
@@ -71,6 +74,9 @@ export const eventBody = z.discriminatedUnion('type', [
   z.object({ type: z.literal('model_failed'), turn: z.int(), ...failedAttempt.shape }),
   z.object({ ...modelReply, usage }),
   z.object({ type: z.literal('tool_started'), callId: z.string(), ...claim }),
+  z.object({ type: z.literal('wait_opened'), wait }),
+  z.object({ type: z.literal('wait_closed'), waitId: z.string(), resolution }),
+  z.object({ type: z.literal('sub_agent_reported'), callId: z.string(), report: subAgentReport }),
   toolFinished,
   z.object({ type: z.literal('artifacts_saved'), artifacts: z.array(artifact) }),
   z.object({ type: z.literal('evaluation_started'), ...modelClaim }),

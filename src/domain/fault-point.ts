@@ -18,11 +18,17 @@ export const FAULT_POINTS = [
   'end:event-written',
 ] as const;
 
-/** The same, for what only a run in a thread or with a webhook passes. */
+/** The same, for what only a run in a thread, with a webhook or with a wait passes. */
 export const THREAD_FAULT_POINTS = ['thread:released', 'thread:joined', 'thread:steered'] as const;
 export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhook:reopened'] as const;
+export const WAIT_FAULT_POINTS = ['wait:closed', 'sub-agent:reported'] as const;
 
-type FaultPoint = (typeof FAULT_POINTS | typeof THREAD_FAULT_POINTS | typeof WEBHOOK_FAULT_POINTS)[number];
+type FaultPoint = (
+  | typeof FAULT_POINTS
+  | typeof THREAD_FAULT_POINTS
+  | typeof WEBHOOK_FAULT_POINTS
+  | typeof WAIT_FAULT_POINTS
+)[number];
 
 export const FAULT_CHANNEL = 'holdfast:fault-point';
 

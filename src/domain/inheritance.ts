@@ -6,6 +6,7 @@ import type { RunState } from './run-state.js';
 import { type NumberedStep, numberedSteps } from './step-numbers.js';
 import { findTool, hasSideEffects, isIdempotent } from './tool-definition.js';
 import { unknownOutcome } from './unknown-outcome.js';
+import { resultOf } from './wait.js';
 
 export interface SideEffect {
   step: number;
@@ -54,7 +55,7 @@ export class RunPast {
       ...this.entries
         .slice(0, cut < 0 ? undefined : cut)
         .filter((entry) => !('callId' in entry) || callIds.has(entry.callId)),
-      ...this.closing(calls).filter(({ result }) => result === LOST),
+      ...this.closing(calls).filter(({ result }) => result !== NEVER_MADE && result !== CUT_SHORT),
     ];
   }
 
@@ -71,7 +72,7 @@ export class RunPast {
       const tool = call && findTool(tools, call.name);
       if (!tool || !hasSideEffects(tool)) return [];
       const status = results.get(call.id)?.status ?? (this.state.isInFlight(call.id) ? 'unknown' : 'refused');
-      const neverLeft = status === 'refused' || (status === 'failed' && !isIdempotent(tool));
+      const neverLeft = status === 'refused' || status === 'rejected' || (status === 'failed' && !isIdempotent(tool));
       return neverLeft ? [] : [{ step: number, tool: call.name, arguments: call.arguments, status }];
     });
   }
@@ -82,6 +83,9 @@ export class RunPast {
     return calls
       .filter(({ id }) => !state.results.has(id))
       .map(({ id, name }) => {
+        const waited = state.waits.latestOf(id);
+        const decided = waited && resultOf(waited);
+        if (decided) return { type: 'tool_finished', callId: id, result: decided };
         const tool = state.isInFlight(id) && findTool(state.tools, name);
         return {
           type: 'tool_finished',

@@ -36,16 +36,19 @@ export type Reply = z.infer<typeof reply>;
 
 export const toolResult = z.object({
   /**
-   * `ok` and `error` are answers: a response or an exit code came back. The other three are not: the call `failed`
-   * with no effect, was `refused` without being made, or may have had its effect, which is `unknown`.
+   * `ok` and `error` are answers: a response or an exit code came back. So is a person's word that it is `rejected`. The
+   * other three are not: the call `failed` with no effect, was `refused` without being made, or may have had its effect,
+   * which is `unknown`.
    */
-  status: z.enum(['ok', 'error', 'failed', 'refused', 'unknown']),
+  status: z.enum(['ok', 'error', 'rejected', 'failed', 'refused', 'unknown']),
   content: z.string(),
+  /** No model is to be asked again. */
+  endsRun: z.literal(true).optional(),
 });
 export type ToolResult = z.infer<typeof toolResult>;
 
 export function isAnswer({ status }: ToolResult): boolean {
-  return status === 'ok' || status === 'error';
+  return status === 'ok' || status === 'error' || status === 'rejected';
 }
 
 /** A message in no provider's format. Of a user's `files`, those that are `attached` go to the model as they are. */

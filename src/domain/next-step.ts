@@ -1,10 +1,12 @@
 import { overBudget } from './budget.js';
 import { type Cause, errored } from './ending.js';
 import type { ToolCall } from './message.js';
+import { isSandboxed, readyCalls } from './open-calls.js';
 import { DEFAULT_OUTPUT_RETRIES } from './output.js';
 import type { RunState } from './run-state.js';
-import type { CallStep, Step } from './step.js';
-import { findTool, usesSandbox } from './tool-definition.js';
+import type { CallStep, Progress, Step } from './step.js';
+import { findTool } from './tool-definition.js';
+import { isForPerson } from './wait.js';
 
 /** A reply with more calls than this is worked through in batches. */
 const MAX_PARALLEL_CALLS = 32;
@@ -36,16 +38,18 @@ export function whatIsDue(state: RunState, now: number): Due {
   if (defeat) return end(errored(state.needsListing ? 'tool_error' : 'model_error', defeat));
   if (state.needsListing) return { kind: 'listing', turn };
 
+  if (state.fatalResult) return end(errored('tool_error', state.fatalResult.content));
+
   // The last allowed turn's calls aren't made: no model would read what their side effects came to.
   const limit = limitReached(state);
   if (limit) return end(limit);
 
   const { maxToolFailures } = agent.limits;
-  const calls = state.replies.at(-1)?.calls ?? [];
-  const open = calls.filter((call) => !state.results.has(call.id)).slice(0, MAX_PARALLEL_CALLS);
-  if (open.length > 0) return { kind: 'tools', turn, calls: open.map((call) => callStep(state, call)) };
+  const ready = readyCalls(state).slice(0, MAX_PARALLEL_CALLS);
+  if (ready.length > 0) return { kind: 'tools', turn, calls: ready.map((call) => callStep(state, call)) };
+  if (state.waits.open.length > 0) return waitingStep(state);
 
-  const last = calls.at(-1);
+  const last = state.replies.at(-1)?.calls.at(-1);
   if (last && state.unansweredInARow(maxToolFailures) >= maxToolFailures) {
     const detail = `${last.name}: ${state.results.get(last.id)?.content.slice(0, 500)}`;
     return end(errored('tool_error', `${maxToolFailures} tool calls in a row got no answer. The last was ${detail}`));
@@ -89,7 +93,31 @@ export function stepToResume(state: RunState, now: number): Step {
   return due.kind === 'ending' ? { kind: 'model', turn: due.turn } : due;
 }
 
+/** What an activity tells its workflow. */
+export function progressOf(state: RunState, now: number): Progress {
+  const { seq, waits } = state;
+  const step = stepToResume(state, now);
+  if (waits.changedAt === 0 || state.ending) return { seq, step };
+  const subAgents = waits.open.flatMap(({ child, callId }) => {
+    if (!child || waits.reports.has(callId)) return [];
+    // Should another step be due first, the activity for this one says so.
+    return {
+      runId: child.runId,
+      agent: child.agent,
+      deadline: child.deadline,
+      step: { kind: 'model', turn: 1 } as const,
+    };
+  });
+  return { seq, step, subAgents, ...(!state.isPaused && { deadline: state.deadline }) };
+}
+
+function waitingStep({ waits: { open }, replies, deadline }: RunState): Step {
+  const until = Math.min(deadline, ...open.flatMap(({ expiresAt }) => expiresAt ?? []));
+  const whom = open.some(isForPerson) ? 'a person' : open.some(({ child }) => child) ? 'a sub-agent' : 'a client';
+  return { kind: 'waiting', turn: replies.length, for: whom, ...(Number.isFinite(until) && { until }) };
+}
+
 function callStep(state: RunState, call: ToolCall): CallStep {
   const tool = findTool(state.tools, call.name);
-  return { id: call.id, tool: tool ? call.name : 'an unknown tool', sandboxed: tool ? usesSandbox(tool) : false };
+  return { id: call.id, tool: tool ? call.name : 'an unknown tool', sandboxed: isSandboxed(state, call) };
 }

@@ -50,7 +50,11 @@ export function writeChatPrompt(
 ): RunPlan['prompt'] {
   const textOf = (name: string): string | undefined => (Object.hasOwn(inputs, name) ? asText(inputs[name]) : undefined);
   return {
-    system: paragraphs([fillTemplate(agent.instructions, textOf), textOf('custom_instructions') ?? '']),
+    system: paragraphs([
+      fillTemplate(agent.instructions, textOf),
+      textOf('custom_instructions') ?? '',
+      agent.outputSchema ? outputInstructions(agent.outputSchema) : '',
+    ]),
     user: paragraphs([message, ...files.map((file) => describeFile(file, agent.tools.some(canReadFiles)))]),
   };
 }

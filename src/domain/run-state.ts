@@ -4,19 +4,20 @@ import type { Ending, Outcome, RunStatus } from './ending.js';
 import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan, UserMessage } from './event.js';
 import { type Artifact, type Folder, initialFolder, outputsIn } from './file.js';
 import { isAnswer, type Reply, type ToolResult } from './message.js';
+import { standsStill } from './open-calls.js';
 import { runTools } from './run-tools.js';
 import type { RunTool } from './tool-definition.js';
 import type { ListedTool } from './tools/mcp-tool.js';
 import { addUsage, NO_USAGE, roundUsd, type Usage } from './usage.js';
+import { Waits } from './waits.js';
 
 /** What a run's log says, folded event by event. Every decision about a run is made from this and nothing else. */
 export class RunState {
   seq = 0;
   createdAt: number | undefined;
   ending: Ending | undefined;
-  usage: Usage = NO_USAGE;
-  /** Unlike `usage.costUsd`, it outlasts a call whose cost is unknown. */
-  knownCostUsd = 0;
+  /** Without its sub-agents'. Unlike a usage's cost, it outlasts a call whose cost is unknown. */
+  ownCostUsd = 0;
   usedOwnKey = false;
   readonly conversation = new Conversation();
   /** The run is in a thread, whose past it hasn't taken up. */
@@ -30,6 +31,7 @@ export class RunState {
   verdict: { outcome: Outcome; reason: string } | undefined;
   /** The text of the model call in flight. A new attempt starts it afresh. */
   draft = '';
+  readonly waits = new Waits();
   readonly attempts = new Attempts();
   /** Answers in a row that didn't fit the output schema. */
   misfits = 0;
@@ -42,9 +44,14 @@ export class RunState {
   /** An event's body is lost, so nothing can be decided but to end the run. */
   isDamaged = false;
 
+  private ownUsage: Usage = NO_USAGE;
+  private pausedSince: number | undefined;
+  private pausedMs = 0;
   private unmetered = 0;
   private storedPlan: RunPlan | undefined;
   private readonly claims = new Map<string, ClaimEvent>();
+
+  constructor(readonly runId = '') {}
 
   get plan(): RunPlan {
     if (!this.storedPlan) throw new Error('The run has no first event');
@@ -52,11 +59,31 @@ export class RunState {
   }
 
   get status(): RunStatus {
-    return this.ending?.status ?? (this.seq > 1 ? 'running' : 'queued');
+    return this.ending?.status ?? (this.isPaused ? 'waiting' : this.seq > 1 ? 'running' : 'queued');
+  }
+
+  /** It waits for a person or a client, and its clock has stopped. */
+  get isPaused(): boolean {
+    return this.pausedSince !== undefined && !this.ending;
   }
 
   get deadline(): number {
-    return (this.createdAt ?? 0) + this.plan.timeoutMs;
+    return this.isPaused ? Infinity : (this.createdAt ?? 0) + this.plan.timeoutMs + this.pausedMs;
+  }
+
+  /** Its sub-agents' included. */
+  get usage(): Usage {
+    return this.waits.reports.size === 0 ? this.ownUsage : addUsage(this.ownUsage, this.waits.delegated.usage);
+  }
+
+  get knownCostUsd(): number {
+    return roundUsd(this.ownCostUsd + this.waits.delegated.knownCostUsd);
+  }
+
+  /** A result of the latest turn that ends the run. */
+  get fatalResult(): ToolResult | undefined {
+    const calls = this.replies.length > this.inheritedTurns ? (this.replies.at(-1)?.calls ?? []) : [];
+    return calls.map(({ id }) => this.results.get(id)).find((result) => result?.endsRun);
   }
 
   get replies(): Reply[] {
@@ -108,8 +135,10 @@ export class RunState {
     return this.claims.get(stepKey(wanted));
   }
 
+  /** Whether a call has been made, or handed to someone else to make, and has no result. */
   isInFlight(callId: string): boolean {
-    return this.claims.has(callId);
+    const isHandedOn = (this.waits.latestOf(callId)?.kind ?? 'approval') !== 'approval';
+    return this.claims.has(callId) || (isHandedOn && !this.results.has(callId));
   }
 
   /** Once this is false it stays so, since a run that has answered takes no message even if it is sent back to work. */
@@ -138,15 +167,15 @@ export class RunState {
     if (event.seq !== this.seq + 1) throw new Error(`Event ${event.seq} cannot follow event ${this.seq}`);
     this.seq = event.seq;
     if ('usage' in event && event.usage) {
-      this.usage = addUsage(this.usage, event.usage);
-      this.knownCostUsd = roundUsd(this.knownCostUsd + (event.usage.costUsd ?? 0));
+      this.ownUsage = addUsage(this.ownUsage, event.usage);
+      this.ownCostUsd = roundUsd(this.ownCostUsd + (event.usage.costUsd ?? 0));
     }
 
     switch (event.type) {
       case 'run_created':
         this.storedPlan = event.plan;
         this.createdAt = event.at;
-        this.tools = runTools(event.plan.agent.tools);
+        this.tools = runTools(event.plan.agent);
         this.needsPast = event.plan.threadId !== undefined && !event.inherited;
         if (!this.needsPast) this.inherit(event.inherited ?? []);
         break;
@@ -193,6 +222,24 @@ export class RunState {
         this.claims.delete(event.callId);
         this.record({ type: event.type, callId: event.callId, result: event.result, folder: event.folder });
         break;
+      case 'wait_opened':
+        this.claims.delete(event.wait.callId);
+        this.waits.add({
+          ...event.wait,
+          runId: this.runId,
+          agent: this.storedPlan?.agent.slug ?? '',
+          openedAt: event.at,
+        });
+        this.waits.changedAt = event.seq;
+        break;
+      case 'wait_closed':
+        this.waits.close(event.waitId, event.resolution);
+        this.waits.changedAt = event.seq;
+        break;
+      case 'sub_agent_reported':
+        this.waits.report(event.callId, event.report);
+        if (event.report.result || event.report.approvals.length > 0) this.waits.changedAt = event.seq;
+        break;
       case 'artifacts_saved':
         this.artifacts = event.artifacts;
         break;
@@ -208,6 +255,14 @@ export class RunState {
         this.ending = event.ending;
         break;
     }
+    if (this.waits.changedAt > 0) this.keepTime(event);
+  }
+
+  private keepTime({ at, seq }: RunEvent): void {
+    if (standsStill(this) === (this.pausedSince !== undefined)) return;
+    this.pausedMs += Math.max(0, at - (this.pausedSince ?? at));
+    this.pausedSince = this.pausedSince === undefined ? at : undefined;
+    this.waits.changedAt = seq;
   }
 
   private closeAttempt(): void {
@@ -238,7 +293,7 @@ export class RunState {
   private record(entry: Recorded): void {
     if (entry.type === 'tools_listed') {
       this.listed = entry.tools;
-      this.tools = runTools(this.plan.agent.tools, entry.tools);
+      this.tools = runTools(this.plan.agent, entry.tools);
     } else {
       this.conversation.add(entry);
     }

@@ -1,4 +1,6 @@
-import { nameOf, type RunTool, type ToolDefinition } from './tool-definition.js';
+import type { Agent } from './agent.js';
+import { nameOf, type RunTool } from './tool-definition.js';
+import { TEAM_TOOLS } from './tools/caller-and-team-tools.js';
 import type { ListedTool, McpServer } from './tools/mcp-tool.js';
 
 /** The name itself or, if it is taken, the first free one of `name_2`, `name_3` and so on, in a form that providers take. */
@@ -9,11 +11,17 @@ export function freeToolName(wanted: string, taken: string[]): string {
   return candidate;
 }
 
-/** All that a run's model can call: the agent's tools, those that its MCP servers listed, and last the one that reads on. */
-export function runTools(definitions: ToolDefinition[], listed: ListedTool[] = []): RunTool[] {
+/** All that a run's model can call: the agent's tools, its MCP servers' and its team's, and last the one that reads on. */
+export function runTools(
+  { tools: definitions, team = [] }: Pick<Agent, 'tools' | 'team'>,
+  listed: ListedTool[] = [],
+): RunTool[] {
   const tools: RunTool[] = [
     ...definitions.filter((tool) => tool.type !== 'mcp'),
     ...listed.map((tool) => ({ ...tool, type: 'mcp_tool' as const, server: definitions[tool.server] as McpServer })),
   ];
+  for (const type of TEAM_TOOLS.filter((type) => team.length > 0 && !tools.some((tool) => tool.type === type))) {
+    tools.push({ type, name: freeToolName(type, tools.map(nameOf)) });
+  }
   return [...tools, { type: 'read_more', name: freeToolName('read_more', tools.map(nameOf)) }];
 }

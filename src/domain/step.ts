@@ -15,6 +15,7 @@ export type Step =
   | { kind: 'listing'; turn: number }
   | { kind: 'model'; turn: number }
   | { kind: 'tools'; turn: number; calls: CallStep[] }
+  | { kind: 'waiting'; turn: number; for: 'a person' | 'a client' | 'a sub-agent'; until?: number }
   | { kind: 'artifacts'; turn: number }
   | { kind: 'evaluation'; turn: number }
   | { kind: 'ended'; turn: number; status: 'completed' | 'errored' | 'cancelled'; errorCode?: string };
@@ -23,6 +24,10 @@ export type Step =
 export interface Progress {
   seq: number;
   step: Step;
+  /** Where a wait has moved it. */
+  deadline?: number;
+  /** Those that haven't been heard from, and may need starting. */
+  subAgents?: (RunInput & { agent: string })[];
 }
 
 export interface RunInput {
@@ -47,6 +52,11 @@ export interface StepReport {
 export const RUN_WORKFLOW = 'agentRun';
 export const WEBHOOK_WORKFLOW = 'deliverWebhook';
 export const STATUS_QUERY = 'statusQuery';
+export const WAKE_SIGNAL = 'wakeSignal';
+
+export function workflowIdOf(runId: string): string {
+  return `run-${runId}`;
+}
 
 export function reportOn(step: Step): StepReport {
   return { turn: step.turn, doing: describe(step) };
@@ -62,6 +72,8 @@ function describe(step: Step): string {
       return 'calling the model';
     case 'tools':
       return `calling ${[...new Set(step.calls.map((call) => call.tool))].join(', ')}`;
+    case 'waiting':
+      return `waiting for ${step.for}`;
     case 'artifacts':
       return 'saving artifacts';
     case 'evaluation':

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { secretsIn } from './secrets.js';
 import { templatesOf } from './tools/address.js';
+import { callSubAgentTool, functionTool, jsonSchemaTool, retrieveAgentsTool } from './tools/caller-and-team-tools.js';
 import { everyTool } from './tools/common-keys.js';
 import { httpTool } from './tools/http-tool.js';
 import { type McpServer, type McpTool, mcpServer } from './tools/mcp-tool.js';
@@ -26,6 +27,10 @@ const TOOLS = [
   webScraperTool,
   googleSearchTool,
   currentDateTool,
+  functionTool,
+  jsonSchemaTool,
+  retrieveAgentsTool,
+  callSubAgentTool,
 ] as const;
 const TYPES = TOOLS.map(({ shape }) => shape.type.value).join(', ');
 
@@ -62,7 +67,17 @@ export function secretsOf(tools: ToolDefinition[]): string[] {
 /** Whether a call may be made again after a crash. The sandbox qualifies: a repeat starts from the same folder. */
 export function isIdempotent(tool: RunTool): boolean {
   if (tool.type === 'mcp_tool') return tool.idempotent;
+  if (tool.type === 'function' || tool.type === 'call_sub_agent') return false;
   return tool.type !== 'http' || (tool.idempotent ?? !['POST', 'PATCH'].includes(tool.request.method));
+}
+
+export function needsApproval(tool: RunTool): boolean {
+  return tool.type !== 'read_more' && (tool.type === 'mcp_tool' ? tool.server : tool).requiresApproval === true;
+}
+
+export function asksWhenUnknown(tool: RunTool): boolean {
+  const keys = tool.type === 'mcp_tool' ? tool.server : tool;
+  return 'onUnknown' in keys && keys.onUnknown === 'ask';
 }
 
 export function usesSandbox(tool: AnyTool): boolean {
@@ -77,5 +92,6 @@ export function canReadFiles(tool: AnyTool): boolean {
 /** Whether a call may change something outside Holdfast. */
 export function hasSideEffects(tool: RunTool): boolean {
   if (tool.type === 'mcp_tool') return !tool.readOnly;
+  if (tool.type === 'function' || tool.type === 'call_sub_agent') return true;
   return tool.type === 'http' && (tool.idempotent === false || !['GET', 'HEAD'].includes(tool.request.method));
 }

@@ -10,6 +10,11 @@ export function unknownOutcome(cause: string): ToolResult {
   };
 }
 
+/** The `cause` that an unknown outcome was made from. */
+export function causeOf({ content }: ToolResult): string {
+  return /unknown: (.*)\. It may or may not/s.exec(content)?.[1] ?? content;
+}
+
 export const REPEAT_REFUSED: ToolResult = {
   status: 'refused',
   content:

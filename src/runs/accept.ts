@@ -1,4 +1,4 @@
-import type { WhenBusy } from '../domain/agent.js';
+import { needsClient, type WhenBusy } from '../domain/agent.js';
 import { found, Refusal } from '../domain/errors.js';
 import { canonicalJson } from '../domain/json.js';
 import type { RunRow } from '../store/collections.js';
@@ -18,6 +18,8 @@ export interface StartRequest extends Order {
   /** The caller's, where the agent is another workspace's. */
   workspaceId?: string;
   idempotencyKey?: string;
+  /** The surface can take a `function` tool's result. */
+  hasClient?: boolean;
   /** The thread to continue. */
   thread?: Thread;
   /** In place of the agent's own. */
@@ -37,6 +39,12 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
   const isForeign = workspaceId !== ownerId;
   if (isForeign && request.model)
     throw new Refusal('forbidden', "The model of another workspace's agent can't be changed");
+  if (needsClient(agent.definition) && !request.hasClient) {
+    throw new Refusal(
+      'tool_unavailable',
+      'The agent has function tools, whose results only the Stream-run API can take',
+    );
+  }
   if (thread) checkMayContinue(thread, agent, isForeign);
 
   // A message that asks for more than the active run would give it is queued instead.

@@ -73,7 +73,11 @@ function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch): Pro
     },
     firstEvent: async (workspace) => ({
       type: 'run_created',
-      plan: { ...past.state.plan, ...(await provision(engine, workspace, agent, { model, ownerId })) },
+      plan: {
+        ...past.state.plan,
+        parent: undefined,
+        ...(await provision(engine, workspace, agent, { model, ownerId })),
+      },
       inherited,
     }),
     // Copied, so that either run can be deleted without harm to the other.

@@ -8,7 +8,7 @@ import { threadIdOf } from './threads.js';
 
 const EXPIRED_PER_ROUND = 500;
 
-/** Removes a run that has ended: its log, its blobs, its webhook and its row. A thread goes with its last run. */
+/** Removes a run that has ended: its log, its blobs, its webhook, its sub-agents' runs and its row. A thread goes with its last run. */
 export async function deleteRun(engine: Engine, run: RunRow): Promise<void> {
   const { end } = await engine.store.events.head(run._id);
   if (!end) throw new Refusal('conflict', 'The run has not ended; cancel it first');
@@ -24,7 +24,9 @@ async function erase(engine: Engine, run: RunRow): Promise<void> {
 }
 
 /** The row goes last, so that the reconciler finishes a deletion that a crash cut short. */
-export async function purgeRun({ store }: Engine, run: RunRow): Promise<void> {
+export async function purgeRun(engine: Engine, run: RunRow): Promise<void> {
+  const { store } = engine;
+  for (const child of await store.runs.childrenOf(run._id)) await erase(engine, child);
   const threadId = threadIdOf(run);
   const fellows = (await store.runs.inThread(threadId)).filter(({ _id }) => _id !== run._id);
   if (fellows.every(({ deleted, mergedInto }) => deleted || mergedInto)) await store.threads.remove(threadId);

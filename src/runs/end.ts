@@ -1,9 +1,11 @@
 import { type Cause, type Ending, neverBegan } from '../domain/ending.js';
 import { faultPoint } from '../domain/fault-point.js';
 import type { RunState } from '../domain/run-state.js';
+import { roundUsd } from '../domain/usage.js';
 import type { RunLog } from '../store/run-log.js';
 import { releaseHeldRuns } from './concurrency.js';
 import type { Engine } from './engine.js';
+import { reportToParent } from './publish.js';
 import { summarise } from './summarise.js';
 import { advanceThread } from './thread-queue.js';
 import { dispatchWebhook } from './webhooks.js';
@@ -59,8 +61,13 @@ export async function recordEnding(
   const { seq, at, ending } = event;
   const run = await runs.get(runId);
   if (!run) return;
-  const costUsd = ending.usage.costUsd ?? ending.knownCostUsd;
-  if (costUsd) await ledger.charge(await workspaces.get(run.workspaceId), runId, costUsd, { isFinal: true });
+  const costUsd = roundUsd((ending.usage.costUsd ?? ending.knownCostUsd ?? 0) - (ending.subAgentCostUsd ?? 0));
+  if (costUsd > 0) await ledger.charge(await workspaces.get(run.workspaceId), runId, costUsd, { isFinal: true });
+
+  if (run.parentId) await reportToParent(engine, (await engine.store.openLog(runId)).state);
+  for (const child of (await runs.childrenOf(runId)).filter(({ endedAt }) => !endedAt)) {
+    await endRun(engine, await engine.store.openLog(child._id), () => ({ status: 'cancelled' }));
+  }
 
   const also = { settled: settled && !run.webhook, freeKey: neverBegan(seq, ending) };
   const before = await runs.markEnded(runId, ending, at, also);

@@ -25,6 +25,8 @@ export interface Order {
   isTyped?: boolean;
   /** A chat message. Its run has its thread's inputs, unchecked, and its answer is free text that isn't evaluated. */
   message?: string;
+  /** The answer to the message is held to the agent's output schema after all. */
+  keepsOutputSchema?: boolean;
   uploads?: CheckedUpload[];
   /** In place of the agent's. */
   model?: string;
@@ -49,11 +51,17 @@ export async function loadPublicAgent(engine: Engine, ownerId: string, idOrSlug:
 export async function planRun(
   engine: Engine,
   workspace: WorkspaceRow,
-  { agent: { definition, row }, inputs: given = {}, isTyped, message, uploads = [], model }: Order,
+  { agent: { definition, row }, inputs: given = {}, isTyped, message, keepsOutputSchema, uploads = [], model }: Order,
   earlier?: { threadId: string; inputs: JsonObject },
 ): Promise<RunPlan> {
   const isChat = message !== undefined;
-  const agent = isChat ? { ...definition, outputSchema: undefined, evaluation: { enabled: false } } : definition;
+  const agent = isChat
+    ? {
+        ...definition,
+        outputSchema: keepsOutputSchema ? definition.outputSchema : undefined,
+        evaluation: { enabled: false },
+      }
+    : definition;
   const inputs = isChat
     ? chatInputs(agent, { ...earlier?.inputs, ...given })
     : resolveInputs(agent, given, { isTyped, inherited: earlier?.inputs });

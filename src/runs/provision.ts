@@ -65,6 +65,12 @@ async function check(
   const unset = needed.find((name) => !secrets.has(name));
   if (unset) throw new Refusal('tool_unavailable', `A tool cannot be called: ${missingSecret(unset)}`);
 
+  for (const { agent: member } of agent.team ?? []) {
+    if (!(await store.agents.find(owner._id, member))?.publishedRevisionId) {
+      throw new Refusal('tool_unavailable', `The team member "${member}" is not a published agent of the workspace`);
+    }
+  }
+
   const timeoutMs = Math.min(agent.limits.timeoutMs ?? limits.runTimeoutMs, limits.runTimeoutMs);
   const ownKey = models.get({ name: model }, accounts).isOwnKey || undefined;
   return { workspaceId: payer._id, model, ownKey, evaluator: chosen.evaluator, timeoutMs };

@@ -4,10 +4,12 @@ import { type Cause, errored } from '../domain/ending.js';
 import { causeDue } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
 import { releaseHeldRuns } from './concurrency.js';
+import { expireWaits } from './decide.js';
 import { deleteExpiredRuns, purgeRun } from './delete.js';
 import { endRun, recordEnding, settleRun } from './end.js';
 import type { Engine } from './engine.js';
 import { every } from './every.js';
+import { publishWaits } from './publish.js';
 import { abandonStart } from './start.js';
 import { takeTurn } from './take-turn.js';
 import { WorkerWatch } from './worker-watch.js';
@@ -18,6 +20,9 @@ const RUNS_PER_ROUND = 100;
 
 /** A start that has written no first event after this long has lost its process. */
 const ABANDON_AFTER_MS = 5 * 60_000;
+
+/** A sub-agent is left this long for its parent's workflow to start as its child. */
+const PARENT_STARTS_WITHIN_MS = 15_000;
 
 /** What it means for an unfinished run that its workflow has closed. */
 const CLOSED: Partial<Record<WorkflowExecutionStatusName, Cause>> = {
@@ -87,11 +92,18 @@ class Round {
       if (Date.now() < Math.min(run.createdAt.getTime() + ABANDON_AFTER_MS, run.deadline.getTime())) return;
       return abandonStart(engine, await store.openLog(run._id), 'The process that took the request stopped');
     }
-    if (Date.now() >= run.deadline.getTime()) return end(causeDue);
-    if (this.watch.absenceFor(run.createdAt) >= limits.orphanAfterMs) {
+    const { waits } = run;
+    const isUnpublished = waits && (waits.isWakeOwed || (waits.isOpen && waits.seq !== head.seq));
+    if (isUnpublished || Date.now() >= run.deadline.getTime()) {
+      const log = await store.openLog(run._id);
+      await expireWaits(log);
+      if (await endRun(engine, log, causeDue)) return;
+      return log.state.waits.changedAt > 0 ? publishWaits(engine, log, { wake: true }) : undefined;
+    }
+    if (run.status !== 'waiting' && this.watch.absenceFor(waits?.changedAt ?? run.createdAt) >= limits.orphanAfterMs) {
       const cause = errored('orphaned_run', `No worker was alive for ${limits.orphanAfterMs} ms (ORPHAN_AFTER_MS)`);
       // If the log has moved since the look, a worker is back.
-      return end((state) => (state.seq === head.seq ? cause : undefined));
+      return end((state) => (state.seq === head.seq && !state.isPaused ? cause : undefined));
     }
     if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);
 
@@ -106,6 +118,7 @@ class Round {
     }
     const status = await workflows.statusOf(run._id);
     if (status === undefined) {
+      if (run.parentId && Date.now() - run.createdAt.getTime() < PARENT_STARTS_WITHIN_MS) return;
       engine.logger.warn({ runId: run._id }, 'A run had no workflow; starting one from its log');
       return workflows.start(run, (await store.openLog(run._id)).state);
     }

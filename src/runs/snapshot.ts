@@ -15,11 +15,13 @@ export interface RunSnapshot {
 
 /** It never waits for the run, and needs no worker. */
 export async function snapshotOf({ store }: Engine, row: RunRow): Promise<RunSnapshot> {
-  const { seq, end } = await store.events.head(row._id);
+  const { seq, type, end } = await store.events.head(row._id);
   const hasStarted = seq > (end ? 2 : 1);
+  const mayWait = !end && (row.waits?.isOpen || type === 'wait_opened');
   return {
     row,
-    status: end?.ending.status ?? (hasStarted ? 'running' : 'queued'),
+    status:
+      end?.ending.status ?? (mayWait ? (await store.openLog(row._id)).state.status : hasStarted ? 'running' : 'queued'),
     ending: end?.ending ?? null,
     startedAt: hasStarted ? await store.events.timeOf(row._id, 2) : null,
     endedAt: end ? new Date(end.at) : null,

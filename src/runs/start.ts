@@ -39,6 +39,7 @@ export interface Admission {
     | 'idempotency'
     | 'origin'
     | 'ownerId'
+    | 'parentId'
     | 'webhook'
   >;
   /** Throws a `Refusal` if the run can't be made. It isn't asked when the request repeats one that was accepted. */
@@ -151,7 +152,8 @@ function newRow(
   workspace: WorkspaceRow,
   place: Place = {},
 ): RunRow {
-  const isHeld = workspace.maxConcurrentRuns !== null && !place.waiting;
+  // A sub-agent works in its parent's slot.
+  const isHeld = workspace.maxConcurrentRuns !== null && !place.waiting && !owner.parentId;
   const now = Date.now();
   return {
     _id: randomUUID(),

@@ -11,13 +11,16 @@ export interface StatusReport extends StepReport {
 
 /** What a run is doing now. It never waits for the run, and waits a second at most for a worker. */
 export async function statusOf({ store, workflows }: Engine, runId: string): Promise<StatusReport> {
-  const { end } = await store.events.head(runId);
+  const { end, type } = await store.events.head(runId);
   if (end) return { status: end.ending.status, turn: end.ending.turns, doing: 'nothing' };
 
   const live = await workflows.query(runId);
-  if (live && live.doing !== 'nothing') return { status: 'running', ...live };
+  // Only the log knows whether a wait has stopped the run's clock.
+  const mayWait = type === 'wait_opened' || live?.doing.startsWith('waiting');
+  if (live && live.doing !== 'nothing' && !mayWait) return { status: 'running', ...live };
 
   const { state } = await store.openLog(runId);
   if (state.status === 'queued') return { status: 'queued', turn: 0, doing: 'waiting for a worker', stale: true };
-  return { status: state.status, ...reportOn(stepToResume(state, Date.now())), ...(!state.ending && { stale: true }) };
+  const isStale = !state.ending && !(live && mayWait);
+  return { status: state.status, ...reportOn(stepToResume(state, Date.now())), ...(isStale && { stale: true }) };
 }

@@ -10,10 +10,12 @@ const LIMITS: Failure['code'][] = ['budget_exceeded', 'max_iterations', 'invalid
 /** However a run ends, it keeps the text, the files and the cost that it has so far. */
 export function summarise(state: RunState, cause: Cause): Ending {
   const { usage, knownCostUsd, unmeteredCalls } = state;
+  const subAgentCostUsd = state.waits.delegated.knownCostUsd;
   return {
     ...resultOf(state, cause),
     usage,
     ...(usage.costUsd === null && knownCostUsd > 0 && { knownCostUsd }),
+    ...(subAgentCostUsd > 0 && { subAgentCostUsd }),
     ...(unmeteredCalls > 0 && { unmeteredCalls }),
     ...(state.usedOwnKey && { ownKey: true }),
     turns: state.replies.length,

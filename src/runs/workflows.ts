@@ -15,7 +15,9 @@ import {
   type RunInput,
   STATUS_QUERY,
   type StepReport,
+  WAKE_SIGNAL,
   WEBHOOK_WORKFLOW,
+  workflowIdOf,
 } from '../domain/step.js';
 import type { DeliveryRow, RunRow } from '../store/collections.js';
 
@@ -23,10 +25,6 @@ const CALL_PATIENCE_MS = 3_000;
 const QUERY_PATIENCE_MS = 1_000;
 
 export class TemporalUnavailable extends Unavailable {}
-
-export function workflowIdOf(runId: string): string {
-  return `run-${runId}`;
-}
 
 /** All that Holdfast asks of Temporal from outside a workflow. Each call is safe to repeat, and has a deadline. */
 export class Workflows {
@@ -39,7 +37,7 @@ export class Workflows {
   async start(run: RunRow, state: RunState, patienceMs = CALL_PATIENCE_MS): Promise<void> {
     const input: RunInput = {
       runId: run._id,
-      deadline: state.isDamaged ? run.deadline.getTime() : state.deadline,
+      deadline: state.isDamaged || state.isPaused ? run.deadline.getTime() : state.deadline,
       step: stepToResume(state, Date.now()),
     };
     await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
@@ -69,6 +67,11 @@ export class Workflows {
         priority: { fairnessKey: workspaceId },
       }),
     );
+  }
+
+  /** Tells a run's workflow that its log has grown. One that is yet to be started will see that for itself. */
+  async wake(runId: string, seq: number): Promise<void> {
+    await this.within(CALL_PATIENCE_MS, WorkflowNotFoundError, () => this.handle(runId).signal(WAKE_SIGNAL, seq));
   }
 
   /** Lets go of the workflow of a run that has ended. */

@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { ADMIN_KEY_FILE } from '../config/data-folder.js';
 import { Refusal } from '../domain/errors.js';
+import { workflowIdOf } from '../domain/step.js';
 import type { ApiContext } from '../http/api-context.js';
 import { createApp } from '../http/app.js';
 import type { Listener } from '../http/listener.js';
 import { startReconciler } from '../runs/reconcile.js';
-import { workflowIdOf } from '../runs/workflows.js';
 import { adminRoutes } from '../surfaces/admin/routes.js';
 import { invokeRoutes } from '../surfaces/invoke/routes.js';
 import { runsRoutes } from '../surfaces/runs/routes.js';

@@ -63,10 +63,10 @@ export class Events implements EventStorage {
   }
 
   /** Where a log stands, at the cost of one row: its length, and its terminal event if it has one. */
-  async head(runId: string): Promise<{ seq: number; end?: Extract<RunEvent, { type: 'run_ended' }> }> {
+  async head(runId: string): Promise<{ seq: number; type?: string; end?: Extract<RunEvent, { type: 'run_ended' }> }> {
     const row = await this.rows.findOne({ runId }).sort({ seq: -1 }).lean();
     const last = row?.type === 'run_ended' ? await this.decode(row) : undefined;
-    return { seq: row?.seq ?? 0, end: last?.type === 'run_ended' ? last : undefined };
+    return { seq: row?.seq ?? 0, type: row?.type, end: last?.type === 'run_ended' ? last : undefined };
   }
 
   /** The number of the last event of a type, among those up to `seq`. It reads back from there, and no further. */

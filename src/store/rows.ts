@@ -102,11 +102,25 @@ export interface RunRow {
   /** The run that its message is to join. Once it has, this one is `mergedInto` that, and is hidden. */
   steers?: string;
   mergedInto?: string;
+  /** For a sub-agent's run. */
+  parentId?: string;
+  /** Its waits as they stood when its log had `seq` events. */
+  waits?: {
+    seq: number;
+    isOpen: boolean;
+    /** Its workflow couldn't be told. */
+    isWakeOwed: boolean;
+    changedAt: Date;
+    /** Its own that wait for a person, as JSON text, and the workspace that is to decide them if there are any. */
+    approvals: string;
+    approverId?: string;
+  };
   webhook?: { url: string; publicUrl: string };
   surface: string;
   keyId: string | null;
   idempotency?: { key: string; fingerprint: string };
   createdAt: Date;
+  /** When its time is up, or an approval expires. */
   deadline: Date;
   origin?: { kind: 'resume' | 'fork'; runId: string; step: number };
   /** Set when the run that resumed this one is deleted, and its row no longer shows that this one was resumed. */

@@ -28,7 +28,7 @@ export class RunDeleted extends Error {
  * transaction or a lock.
  */
 export class RunLog {
-  readonly state = new RunState();
+  readonly state: RunState;
   private readonly listeners = new Set<() => void>();
   private lastContact = 0;
   private wantedSeq = 0;
@@ -40,7 +40,9 @@ export class RunLog {
     readonly runId: string,
     private readonly storage: EventStorage,
     private readonly patienceMs = 0,
-  ) {}
+  ) {
+    this.state = new RunState(runId);
+  }
 
   /** Reads what others have written. With `seq`, it does so only if the state is still short of that event. */
   sync(seq = Number.POSITIVE_INFINITY): Promise<RunState> {

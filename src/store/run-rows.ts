@@ -9,9 +9,15 @@ export const CHECK_EVERY_MS = 2_000;
 /** For runs that are held, or whose webhook is being retried. There may be very many, and for long. */
 const CHECK_SLOWLY_MS = 10_000;
 
+/** Whoever ends a wait has its run looked at soon, so this is only for a workflow that is terminated or lost. */
+const CHECK_WAITING_MS = 30_000;
+const NEVER = Date.UTC(9999, 0);
+
 export interface RunFilter {
   workspaceId: string;
   agentId?: string;
+  /** Without it, sub-agents' runs are left out. */
+  parentId?: string;
   /** Any of these. */
   statuses?: RunStatus[];
 }
@@ -58,6 +64,25 @@ export class RunRows {
     return (await this.rows.updateOne({ _id: id, waiting: { $exists: true } }, update)).modifiedCount === 1;
   }
 
+  childrenOf(parentId: string): Promise<RunRow[]> {
+    return this.rows.find({ parentId }).lean();
+  }
+
+  /** Oldest first. */
+  awaitingApproval(approverId: string, limit: number, offset: number): Promise<RunRow[]> {
+    return this.rows.find({ 'waits.approverId': approverId }).sort({ createdAt: 1 }).skip(offset).limit(limit).lean();
+  }
+
+  /** Changes nothing if the row has seen more of the log. */
+  async markWaits(id: string, waits: NonNullable<RunRow['waits']>, isPaused: boolean, dueAt: number): Promise<void> {
+    const deadline = new Date(Math.min(dueAt, NEVER));
+    const checkAt = new Date(
+      Math.min(dueAt, Date.now() + (isPaused && !waits.isWakeOwed ? CHECK_WAITING_MS : CHECK_EVERY_MS)),
+    );
+    const isBehind = { _id: id, endedAt: { $exists: false }, 'waits.seq': { $not: { $gt: waits.seq } } };
+    await this.rows.updateOne(isBehind, { waits, deadline, checkAt, status: isPaused ? 'waiting' : 'running' });
+  }
+
   async markMerged(id: string, mergedInto: string): Promise<void> {
     await this.rows.updateOne({ _id: id }, { $set: { mergedInto }, $unset: { waiting: 1, checkAt: 1 } });
   }
@@ -93,6 +118,7 @@ export class RunRows {
     const update = {
       $set: { status, outcome, usage, errorCode: error?.code ?? null, endedAt: new Date(at) },
       $unset: {
+        waits: 1,
         waiting: 1,
         held: 1,
         slot: 1,
@@ -156,8 +182,10 @@ export class RunRows {
       .lean();
     if (due.length === 0) return due;
     await this.rows.bulkWrite(
-      due.map(({ _id, checkAt, deadline, held, endedAt, webhook }) => {
-        const later = now.getTime() + (held || (endedAt && webhook) ? CHECK_SLOWLY_MS : CHECK_EVERY_MS);
+      due.map(({ _id, checkAt, deadline, held, endedAt, webhook, status }) => {
+        const isSlow = held || (endedAt && webhook);
+        const later =
+          now.getTime() + (status === 'waiting' ? CHECK_WAITING_MS : isSlow ? CHECK_SLOWLY_MS : CHECK_EVERY_MS);
         const next = new Date(deadline > now ? Math.min(later, deadline.getTime()) : later);
         return { updateOne: { filter: { _id, checkAt }, update: { checkAt: next } } };
       }),
@@ -166,6 +194,12 @@ export class RunRows {
   }
 }
 
-function queryOf({ workspaceId, agentId, statuses }: RunFilter): object {
-  return { workspaceId, ...(agentId && { agentId }), ...(statuses && { status: { $in: statuses } }), ...VISIBLE };
+function queryOf({ workspaceId, agentId, parentId, statuses }: RunFilter): object {
+  return {
+    workspaceId,
+    parentId: parentId ?? { $exists: false },
+    ...(agentId && { agentId }),
+    ...(statuses && { status: { $in: statuses } }),
+    ...VISIBLE,
+  };
 }

@@ -1,6 +1,7 @@
 import type { Folder } from '../domain/file.js';
 import type { JsonObject } from '../domain/json.js';
 import type { ToolResult } from '../domain/message.js';
+import type { Wait } from '../domain/wait.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
 
 export interface CallContext {
@@ -14,6 +15,7 @@ export interface CallContext {
   secrets: ReadonlyMap<string, string>;
   /** The whole of a text that the transcript shows in part. */
   textOf(id: string): Promise<string | undefined>;
+  team: { members(): Promise<object[]>; start(key: string, message: string): Promise<CallOutcome | Deferral> };
   signal: AbortSignal;
 }
 
@@ -23,10 +25,15 @@ export interface CallOutcome {
   folder?: Folder;
 }
 
+/** The result is to come from someone else. */
+export interface Deferral {
+  wait: Pick<Wait, 'kind' | 'child'>;
+}
+
 export interface Tool {
   description: string;
   parameters: JsonObject;
   isUnchecked?: boolean;
   /** Gets arguments that fit `parameters`. A failure of the call is a result; only a fault of ours is thrown. */
-  call(args: JsonObject, context: CallContext): Promise<CallOutcome>;
+  call(args: JsonObject, context: CallContext): Promise<CallOutcome | Deferral>;
 }

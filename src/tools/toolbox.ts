@@ -4,6 +4,7 @@ import type { ToolCall } from '../domain/message.js';
 import { findTool, isIdempotent, nameOf, type RunTool, type ToolDefinition } from '../domain/tool-definition.js';
 import type { ToolOffer } from '../models/chat-model.js';
 import { bashTool } from './bash.js';
+import { functionTool, jsonSchemaTool } from './caller-tools.js';
 import { codeTool } from './code.js';
 import { codeInterpreterTool } from './code-interpreter.js';
 import { currentDateTool } from './current-date.js';
@@ -15,10 +16,12 @@ import { mcpTool } from './mcp.js';
 import { readMoreTool } from './read-more.js';
 import type { Sandbox } from './sandbox/sandbox.js';
 import type { WebSearch } from './search/web-search.js';
+import { callSubAgentTool, retrieveAgentsTool } from './team-tools.js';
 import type { Tool } from './tool.js';
 import { type PageReader, webScraperTool } from './web-scraper.js';
 
-export type PreparedCall = { tool: Tool; args: JsonObject; idempotent: boolean } | { problem: string };
+export type PreparedCall =
+  { definition: RunTool; tool: Tool; args: JsonObject; idempotent: boolean } | { problem: string };
 
 /** What the tools work with. */
 export interface ToolMeans {
@@ -75,7 +78,7 @@ export class Toolbox {
     const tool = this.build(definition);
     const checked = checkAgainst(tool.isUnchecked ? {} : tool.parameters, given, 'arguments');
     if (checked.problem !== undefined) return { problem: `The call was not made: ${checked.problem}.` };
-    return { tool, args: checked.value, idempotent: isIdempotent(definition) };
+    return { definition, tool, args: checked.value, idempotent: isIdempotent(definition) };
   }
 
   private build(definition: RunTool): Tool {
@@ -95,6 +98,14 @@ export class Toolbox {
         return googleSearchTool(definition, search);
       case 'mcp_tool':
         return mcpTool(definition, egress);
+      case 'function':
+        return functionTool(definition);
+      case 'json_schema':
+        return jsonSchemaTool(definition);
+      case 'retrieve_agents':
+        return retrieveAgentsTool();
+      case 'call_sub_agent':
+        return callSubAgentTool();
       case 'read_more':
         return readMoreTool();
       case 'current_date':

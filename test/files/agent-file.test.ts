@@ -72,12 +72,3 @@ test('a file in another code page is read if there is enough to go by, and is ot
     'line 5 has a byte',
   );
 });
-
-test.each([
-  ['tools: [{type: bash, requiresApproval: true}]', 'tools[0].requiresApproval'],
-  [http('onUnknown: ask, request: {url: "https://a.example"}'), 'tools[0].onUnknown'],
-])('%s is refused by name, never ignored', async (line, name) => {
-  const { message } = await read(BASE + line).catch((error) => error);
-  expect(message).toContain(`agent.yaml: ${name}: `);
-  expect(message).toContain('not supported in this version');
-});

@@ -27,6 +27,7 @@ beforeAll(async () => {
 afterAll(() => store.close());
 
 const PLAN = {
+  workspaceId: 'any',
   agent: parseAgent({ slug: 'a', instructions: 'x' }),
   model: 'demo',
   evaluator: null,
@@ -103,6 +104,7 @@ async function simulate({ writers, cancels, choices }) {
   const sent = [];
   const toolbox = {
     prepare: (_tools, call) => ({
+      definition: { type: 'http' },
       args: JSON.parse(call.arguments),
       idempotent: call.name === 'read',
       tool: {

@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { objectSchema } from '../json-schema.js';
-import { unsupported } from '../unsupported.js';
 
 export const MAX_TOOL_TIMEOUT_MS = 3_600_000;
 
@@ -10,7 +9,10 @@ export const timeoutMs = z.int().positive().max(MAX_TOOL_TIMEOUT_MS).optional();
 export const everyTool = {
   name: toolName.optional(),
   description: z.string().optional(),
-  requiresApproval: unsupported('approvals are', false),
+  requiresApproval: z.boolean().optional(),
 };
 
 export const parameters = objectSchema.default({ type: 'object', properties: {} });
+
+/** What follows a call whose outcome is lost: the model is told so, or a person is asked. */
+export const onUnknown = z.enum(['tell', 'ask']).optional();

@@ -1,9 +1,8 @@
 import { z } from 'zod';
 import { propertiesOf } from '../json-schema.js';
 import { secretsIn } from '../secrets.js';
-import { unsupported } from '../unsupported.js';
 import { addressKeys, argumentsIn, isHostChosenByModel, templatesOf } from './address.js';
-import { everyTool, parameters, timeoutMs, toolName } from './common-keys.js';
+import { everyTool, onUnknown, parameters, timeoutMs, toolName } from './common-keys.js';
 
 export const httpTool = z
   .strictObject({
@@ -20,7 +19,7 @@ export const httpTool = z
       ...addressKeys,
     }),
     idempotent: z.boolean().optional(),
-    onUnknown: unsupported('asking a person about an unknown outcome is'),
+    onUnknown,
     timeoutMs,
   })
   .superRefine(({ request, parameters }, context) => {

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { unsupported } from '../unsupported.js';
 import { addressKeys, argumentsIn, templatesOf } from './address.js';
-import { everyTool, timeoutMs } from './common-keys.js';
+import { everyTool, onUnknown, timeoutMs } from './common-keys.js';
 
 /** A remote MCP server, which stands for the tools that it lists when a run begins. */
 export const mcpServer = z
@@ -14,7 +13,7 @@ export const mcpServer = z
     /** Believe the server where it says that a tool only reads, or is idempotent. */
     trusted: z.boolean().optional(),
     idempotent: z.boolean().optional(),
-    onUnknown: unsupported('asking a person about an unknown outcome is'),
+    onUnknown,
     timeoutMs,
   })
   .superRefine((server, context) => {

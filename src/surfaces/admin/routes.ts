@@ -3,6 +3,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { requireAdminKey } from '../../http/auth.js';
 import { errorHandler, notFound } from '../../http/errors.js';
 import { agentRoutes } from './agents.js';
+import { approvalRoutes } from './approvals.js';
 import { branchRoutes } from './branches.js';
 import { keyRoutes } from './keys.js';
 import { runRoutes } from './runs.js';
@@ -12,9 +13,16 @@ import { workspaceRoutes } from './workspaces.js';
 
 export function adminRoutes(context: ApiContext): Router {
   const info = Router().get('/', (_req, res) => void res.json({ publicUrl: context.publicUrl }));
-  const parts = [workspaceRoutes, agentRoutes, keyRoutes, secretRoutes, runRoutes, branchRoutes, webhookRoutes].map(
-    (routes) => routes(context),
-  );
+  const parts = [
+    workspaceRoutes,
+    agentRoutes,
+    keyRoutes,
+    secretRoutes,
+    runRoutes,
+    branchRoutes,
+    webhookRoutes,
+    approvalRoutes,
+  ].map((routes) => routes(context));
   const v1 = Router().use('/v1', info, ...parts);
   const errors = errorHandler(context.engine.logger, ({ code, message, details }) => ({
     error: { code, message, ...details },

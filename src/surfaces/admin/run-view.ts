@@ -1,6 +1,7 @@
 import type { Response } from 'express';
 import type { Ending } from '../../domain/ending.js';
 import type { ApiContext } from '../../http/api-context.js';
+import { snapshotOf } from '../../runs/snapshot.js';
 import { type AcceptedRun, launchRun } from '../../runs/start.js';
 import { threadIdOf } from '../../runs/threads.js';
 import type { RunRow } from '../../store/collections.js';
@@ -9,6 +10,7 @@ export interface RunSummary extends Pick<RunRow, 'agentId' | 'revisionId' | 'sur
   id: string;
   agent: string;
   threadId: string;
+  parentId: string | null;
   outcome: Ending['outcome'];
   errorCode: string | null;
   origin: RunRow['origin'] | null;
@@ -27,6 +29,7 @@ export function runSummary(run: RunRow): RunSummary {
     id: run._id,
     agent: run.agentSlug,
     threadId: threadIdOf(run),
+    parentId: run.parentId ?? null,
     agentId: run.agentId,
     revisionId: run.revisionId,
     surface: run.surface,
@@ -43,11 +46,9 @@ export function runSummary(run: RunRow): RunSummary {
 
 /** The row may lag the log by a moment, so the state of one run is read from the log. */
 export async function runDetail({ engine, workflowUrl }: ApiContext, run: RunRow): Promise<RunDetail> {
-  const { seq, end } = await engine.store.events.head(run._id);
-  const current: Partial<RunRow> = end
-    ? { ...end.ending, errorCode: end.ending.error?.code, endedAt: new Date(end.at) }
-    : { status: seq > 1 ? 'running' : 'queued' };
-  return { ...runSummary({ ...run, ...current }), ending: end?.ending ?? null, workflowUrl: workflowUrl(run._id) };
+  const { status, ending, endedAt } = await snapshotOf(engine, run);
+  const current: Partial<RunRow> = { ...ending, status, errorCode: ending?.error?.code, endedAt: endedAt ?? undefined };
+  return { ...runSummary({ ...run, ...current }), ending, workflowUrl: workflowUrl(run._id) };
 }
 
 export async function answerStarted(context: ApiContext, res: Response, run: AcceptedRun, more = {}): Promise<void> {

@@ -21,6 +21,7 @@ import { agentNamed, agentOf, count, RUN, runOf, WORKSPACE, workspaceOf } from '
 const listQuery = z.strictObject({
   agent: z.string().optional(),
   status: runStatus.optional(),
+  parent: z.uuid().toLowerCase().optional(),
   limit: count.pipe(z.number().min(1).max(100)).default(20),
   offset: count.default(0),
 });
@@ -47,10 +48,10 @@ export function runRoutes(context: ApiContext): Router {
     .route(`${WORKSPACE}/runs`)
     .get(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const { agent, status, limit, offset } = parseOrRefuse(listQuery, req.query);
+      const { agent, status, parent, limit, offset } = parseOrRefuse(listQuery, req.query);
       const agentId = agent === undefined ? undefined : (await agentNamed(store, workspace, agent))._id;
       const runs = await store.runs.list(
-        { workspaceId: workspace._id, agentId, statuses: status && [status] },
+        { workspaceId: workspace._id, agentId, parentId: parent, statuses: status && [status] },
         limit,
         offset,
       );

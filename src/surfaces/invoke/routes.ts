@@ -7,6 +7,7 @@ import { artifactLink, findRun } from '../../runs/access.js';
 import { cancelRun } from '../../runs/cancel.js';
 import { statusOf } from '../../runs/status.js';
 import { answerWithResult } from './answer.js';
+import { approvalRoutes } from './approvals.js';
 import { renderError } from './errors.js';
 import { invoke } from './invoke.js';
 import { renderResult } from './result.js';
@@ -56,5 +57,5 @@ export function invokeRoutes(context: ApiContext): Router {
     })
     .all(onlyAllow('GET'));
 
-  return router.use(errorHandler(engine.logger, renderError));
+  return router.use(approvalRoutes(context), errorHandler(engine.logger, renderError));
 }

@@ -3,7 +3,7 @@ import type { RunSnapshot } from '../../runs/snapshot.js';
 import { threadIdOf } from '../../runs/threads.js';
 import type { ErrorCode, Run, Status } from './shapes.js';
 
-export const STATUSES: Record<RunStatus | 'waiting', Status> = {
+export const STATUSES: Record<RunStatus, Status> = {
   queued: 'pending',
   running: 'running',
   waiting: 'running',

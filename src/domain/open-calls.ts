@@ -1,0 +1,30 @@
+import type { ToolCall } from './message.js';
+import type { RunState } from './run-state.js';
+import { findTool, usesSandbox } from './tool-definition.js';
+
+export function isSandboxed({ tools }: RunState, call: ToolCall): boolean {
+  const tool = findTool(tools, call.name);
+  return tool !== undefined && usesSandbox(tool);
+}
+
+/** The calls of the last reply that have no result and wait for nothing. Those in the sandbox wait behind each other. */
+export function readyCalls(state: RunState): ToolCall[] {
+  let isSandboxBlocked = false;
+  return (state.replies.at(-1)?.calls ?? []).filter((call) => {
+    if (state.results.has(call.id)) return false;
+    const isBlocked = state.waits.blocks(call.id);
+    if (!isSandboxed(state, call)) return !isBlocked;
+    isSandboxBlocked ||= isBlocked;
+    return !isSandboxBlocked;
+  });
+}
+
+/** Whether nothing can happen in the run, or in its sub-agents, until a person or a client acts. */
+export function standsStill(state: RunState): boolean {
+  const { open, reports } = state.waits;
+  return (
+    open.length > 0 &&
+    open.every(({ child, callId }) => !child || reports.get(callId)?.isPaused) &&
+    readyCalls(state).length === 0
+  );
+}

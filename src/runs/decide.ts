@@ -1,0 +1,108 @@
+import { found, Refusal } from '../domain/errors.js';
+import { faultPoint } from '../domain/fault-point.js';
+import type { RunState } from '../domain/run-state.js';
+import { DECISIONS, type Decision, isForPerson, type Resolution, type WaitRecord } from '../domain/wait.js';
+import type { RunLog } from '../store/run-log.js';
+import type { Engine } from './engine.js';
+import { publishWaits } from './publish.js';
+
+export interface Verdict {
+  decision: Decision;
+  reason?: string;
+  /** Who decided. */
+  by: string;
+}
+
+/** The calls of a run, and of its sub-agents, that wait for a person. */
+export async function approvalsOf({ store }: Engine, runId: string): Promise<WaitRecord[]> {
+  const { state } = await store.openLog(runId);
+  return state.ending ? [] : state.waits.approvals.filter(({ resolution }) => !resolution);
+}
+
+/**
+ * Records a person's decision on one call, of this run or of a sub-agent's. It needs no worker. The first decision stands:
+ * the same one again changes nothing, and another is a conflict.
+ */
+export async function decide(engine: Engine, runId: string, approvalId: string, verdict: Verdict): Promise<WaitRecord> {
+  const find = ({ waits }: RunState): WaitRecord =>
+    found(
+      waits.approvals.find(({ id }) => id === approvalId.toLowerCase()),
+      'Approval',
+    );
+  const asked = await engine.store.openLog(runId);
+  const { id, runId: ownerRunId, kind } = find(asked.state);
+  const allowed: readonly Decision[] = kind === 'approval' ? DECISIONS.approval : DECISIONS.unknown;
+  if (!allowed.includes(verdict.decision)) {
+    const about = kind === 'approval' ? 'a call that waits for approval' : 'a call whose outcome is unknown';
+    throw new Refusal('invalid_request', `decision: must be one of ${allowed.join(', ')} for ${about}`);
+  }
+
+  const log = ownerRunId === runId ? asked : await engine.store.openLog(ownerRunId);
+  // A sub-agent is cancelled a moment after its parent ends.
+  if (!asked.state.ending) {
+    await expireWaits(log);
+    await resolve(engine, log, [[id, verdict]]);
+  }
+  const record = find(log.state);
+  const { decision, by } =
+    record.resolution && 'decision' in record.resolution ? record.resolution : ({} as Partial<Verdict>);
+  if (decision === verdict.decision) return record;
+  throw new Refusal(
+    'conflict',
+    decision ? `This call has been decided already: ${decision}, by ${by}` : 'The run has ended',
+  );
+}
+
+/** Records a client's results for function calls, each named by our id or by the model's. Refuses all if one isn't awaited. */
+export async function submitResults(
+  engine: Engine,
+  runId: string,
+  results: { callId: string; content: string }[],
+): Promise<RunLog> {
+  const log = await engine.store.openLog(runId);
+  const pending = log.state.ending ? [] : log.state.waits.open.filter(({ kind }) => kind === 'client');
+  const notPending = (callId: string): Refusal =>
+    new Refusal('conflict', `The call "${callId}" is not waiting for a result`, { callId });
+  const resolutions = results.map(({ callId, content }): [string, Resolution] => {
+    const at = pending.findIndex((wait) => wait.callId === callId || wait.providerId === callId);
+    if (at < 0) throw notPending(callId);
+    return [pending.splice(at, 1)[0]?.id ?? '', { result: { status: 'ok', content } }];
+  });
+  const lost = (await resolve(engine, log, resolutions)).indexOf(false);
+  if (lost >= 0) throw notPending(results[lost]?.callId ?? '');
+  return log;
+}
+
+/** Rejects the calls for which nobody has decided in time. */
+export async function expireWaits(log: RunLog): Promise<void> {
+  for (const { id } of log.state.waits.open.filter(
+    (wait) => isForPerson(wait) && (wait.expiresAt ?? Infinity) <= Date.now(),
+  )) {
+    await close(log, id, {
+      decision: 'reject',
+      reason: 'Nobody decided within limits.approvalTimeoutMs',
+      by: 'expiry',
+    });
+  }
+}
+
+async function resolve(engine: Engine, log: RunLog, resolutions: [string, Resolution][]): Promise<boolean[]> {
+  const { runId, state } = log;
+  // A waiting run is looked at only now and then. This has it looked at soon, should this process die below.
+  if (!state.ending) await engine.store.runs.unsettle(runId);
+  const written: boolean[] = [];
+  for (const [id, resolution] of resolutions) written.push(await close(log, id, resolution));
+  faultPoint('wait:closed');
+  await publishWaits(engine, log, { wake: true }).catch((err) =>
+    engine.logger.warn({ runId, err }, 'The reconciler will wake this run'),
+  );
+  return written;
+}
+
+async function close(log: RunLog, waitId: string, resolution: Resolution): Promise<boolean> {
+  const isOpen = ({ waits }: RunState): boolean => waits.open.some(({ id }) => id === waitId);
+  return (
+    (await log.append((state) => (isOpen(state) ? { type: 'wait_closed', waitId, resolution } : undefined))) !==
+    undefined
+  );
+}

@@ -1,0 +1,55 @@
+import { faultPoint } from '../domain/fault-point.js';
+import type { RunState } from '../domain/run-state.js';
+import { reportOf } from '../domain/sub-agent-report.js';
+import { isForPerson } from '../domain/wait.js';
+import type { RunLog } from '../store/run-log.js';
+import type { Engine } from './engine.js';
+
+/**
+ * Does all that follows from a change to a run's waits: wakes its workflow, tells its parent, and updates its row. The row
+ * comes last and notes how long the log was, so the reconciler can see what a crash has left undone. Safe to repeat.
+ *
+ * An activity needn't `wake` its own workflow, which learns what is due from its result.
+ */
+export async function publishWaits(engine: Engine, log: RunLog, { wake }: { wake: boolean }): Promise<void> {
+  const { runId, state } = log;
+  if (state.ending || state.isDamaged) return;
+  const { seq, isPaused, deadline, waits, plan } = state;
+  const { open } = waits;
+  const own = open.filter(isForPerson);
+  const shown = {
+    seq,
+    isOpen: open.length > 0,
+    approvals: JSON.stringify(own),
+    ...(own.length > 0 && { approverId: plan.ownerId ?? plan.workspaceId }),
+  };
+  const dueAt = Math.min(deadline, ...open.flatMap(({ expiresAt }) => expiresAt ?? []));
+
+  const isWakeOwed =
+    wake &&
+    !(await engine.workflows.wake(runId, seq).then(
+      () => true,
+      () => false,
+    ));
+  await reportToParent(engine, state);
+  await engine.store.runs.markWaits(runId, { ...shown, isWakeOwed, changedAt: new Date() }, isPaused, dueAt);
+}
+
+/** Brings the logs above a sub-agent's run up to date. Gives their states, its parent's first. */
+export async function reportToParent(engine: Engine, child: RunState): Promise<RunState[]> {
+  const link = child.createdAt === undefined ? undefined : child.plan.parent;
+  if (!link) return [];
+  const { runId, callId } = link;
+  const log = await engine.store.openLog(runId);
+  const { state } = log;
+  const before = state.waits.changedAt;
+  await log.append(() => {
+    const report = state.createdAt === undefined ? undefined : reportOf(child, state, callId);
+    return report && { type: 'sub_agent_reported', callId, report };
+  });
+  if (state.waits.changedAt > before) {
+    faultPoint('sub-agent:reported');
+    await publishWaits(engine, log, { wake: true });
+  }
+  return [state, ...(await reportToParent(engine, state))];
+}

@@ -1,0 +1,65 @@
+import { type Request, type Response, Router } from 'express';
+import { z } from 'zod';
+import { found, parseOrRefuse } from '../../domain/errors.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { approvalView, decisionBody } from '../../http/approval-view.js';
+import { onlyAllow } from '../../http/errors.js';
+import { readJsonBody } from '../../http/json-body.js';
+import { approvalsOf, decide } from '../../runs/decide.js';
+import { count, RUN, WORKSPACE, workspaceOf } from './scope.js';
+
+const listQuery = z.strictObject({
+  limit: count.pipe(z.number().min(1).max(100)).default(100),
+  offset: count.default(0),
+});
+const body = decisionBody.extend({ by: z.string().trim().min(1).max(200).optional() });
+
+export function approvalRoutes({ engine }: ApiContext): Router {
+  const { store } = engine;
+  const router = Router();
+
+  /** Approvals belong to the workspace that owns the agent, which for a public agent is not the one that owns the run. */
+  const ownRun = async (req: Request<{ workspace: string; id: string }>, res: Response): Promise<string> => {
+    const [workspace, run] = [await workspaceOf(store, req), await store.runs.get(req.params.id.toLowerCase())];
+    const { _id } = found((run?.ownerId ?? run?.workspaceId) === workspace._id ? run : undefined, 'Run');
+    res.set('X-Run-Id', _id);
+    return _id;
+  };
+
+  router
+    .route(`${WORKSPACE}/approvals`)
+    .get(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      const { limit, offset } = parseOrRefuse(listQuery, req.query);
+      const runs = await store.runs.awaitingApproval(workspace._id, limit, offset);
+      res.json({
+        approvals: runs.flatMap(({ waits }) => JSON.parse(waits?.approvals ?? '[]').map(approvalView)),
+        limit,
+        offset,
+      });
+    })
+    .all(onlyAllow('GET'));
+
+  router
+    .route(`${RUN}/approvals`)
+    .get(
+      async (req, res) =>
+        void res.json({ approvals: (await approvalsOf(engine, await ownRun(req, res))).map(approvalView) }),
+    )
+    .all(onlyAllow('GET'));
+
+  router
+    .route(`${RUN}/approvals/:approvalId`)
+    .post(async (req, res) => {
+      const runId = await ownRun(req, res);
+      const { by, ...verdict } = parseOrRefuse(body, await readJsonBody(req));
+      res.json(
+        approvalView(
+          await decide(engine, runId, req.params.approvalId, { ...verdict, by: by ? `admin:${by}` : 'admin' }),
+        ),
+      );
+    })
+    .all(onlyAllow('POST'));
+
+  return router;
+}

@@ -1,0 +1,31 @@
+import { isCancellation, startChild } from '@temporalio/workflow';
+import { type Progress, RUN_WORKFLOW, workflowIdOf } from '../src/domain/step.js';
+
+/**
+ * Starts sub-agents as child workflows. A child outlives this workflow, which may continue as new or be lost while it
+ * works. So it isn't awaited: it reports to its parent's log, and is cancelled by its parent's ending.
+ */
+export class SubAgents {
+  private readonly started = new Set<string>();
+
+  async startAfter(step: Promise<Progress>): Promise<Progress> {
+    const progress = await step;
+    for (const { agent, ...input } of progress.subAgents ?? []) {
+      if (this.started.has(input.runId)) continue;
+      this.started.add(input.runId);
+      await startChild(RUN_WORKFLOW, {
+        workflowId: workflowIdOf(input.runId),
+        workflowIdReusePolicy: 'REJECT_DUPLICATE',
+        args: [input],
+        staticSummary: `Agent ${agent}`,
+        workflowTaskTimeout: '3s',
+        parentClosePolicy: 'ABANDON',
+        cancellationType: 'ABANDON',
+      }).catch((error) => {
+        // It has a workflow already, or the reconciler will give it one.
+        if (isCancellation(error)) throw error;
+      });
+    }
+    return progress;
+  }
+}
