@@ -35,6 +35,9 @@ export interface Collections {
 
 type Index = Parameters<Schema['index']>;
 
+/** It holds every field that a count of runs asks about, so a count reads no row. */
+export const RUN_COUNTS = { workspaceId: 1, deleted: 1, mergedInto: 1, agentId: 1, status: 1 } as const;
+
 export function defineCollections(connection: Connection): Collections {
   const define = <Row>(name: string, fields: SchemaDefinition, ...indexes: Index[]): Model<Row> => {
     const schema: Schema = new Schema({ _id: String, ...fields } as never, {
@@ -132,6 +135,7 @@ export function defineCollections(connection: Connection): Collections {
       [{ workspaceId: 1, status: 1, createdAt: -1, _id: -1 }],
       [{ workspaceId: 1, agentId: 1, createdAt: -1, _id: -1 }],
       [{ workspaceId: 1, agentId: 1, status: 1, createdAt: -1, _id: -1 }],
+      [RUN_COUNTS],
       [
         { 'thread.id': 1, 'thread.position': 1 },
         { ...unique, partialFilterExpression: { 'thread.id': { $exists: true } } },

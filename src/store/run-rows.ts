@@ -1,6 +1,6 @@
 import type { Model } from 'mongoose';
 import type { Ending, RunStatus } from '../domain/ending.js';
-import type { RunRow } from './collections.js';
+import { RUN_COUNTS, type RunRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
 
 /** How often the reconciler looks at each unsettled run. */
@@ -46,7 +46,8 @@ export class RunRows {
   }
 
   count(filter: RunFilter): Promise<number> {
-    return this.rows.countDocuments(queryOf(filter));
+    // An index can't tell a missing field from a null one, so `$exists` would have each row read.
+    return this.rows.countDocuments({ ...queryOf(filter), deleted: null, mergedInto: null }).hint(RUN_COUNTS);
   }
 
   /** In order, hidden ones too, since those keep their positions. */
