@@ -42,16 +42,9 @@ async function forerunners(
   runId: string,
 ): Promise<{ runId: string; state: RunState }[]> {
   const runs = (await store.runs.inThread(threadId)).filter((run) => !run.deleted && !run.mergedInto);
+  const own = runs.findIndex(({ _id }) => _id === runId);
   const found: { runId: string; state: RunState }[] = [];
-  for (const { _id } of runs
-    .slice(
-      0,
-      Math.max(
-        0,
-        runs.findIndex(({ _id }) => _id === runId),
-      ),
-    )
-    .reverse()) {
+  for (const { _id } of runs.slice(0, Math.max(0, own)).reverse()) {
     const { state } = await store.openLog(_id);
     if (!state.ending) throw new RetryLater('An earlier run of the thread has not ended', 1_000);
     if (state.isDamaged) throw new Error(`${LOG_DAMAGED}: that of ${_id}, which is earlier in the thread`);

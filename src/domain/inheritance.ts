@@ -61,8 +61,13 @@ export class RunPast {
 
   /** The whole conversation, for the next run of its thread: every call has a result, and the old folders are left behind. */
   closed(): Said[] {
-    const entries = this.entries.map((entry) => ('folder' in entry ? { ...entry, folder: undefined } : entry));
-    return [...entries, ...this.closing(this.state.replies.at(-1)?.calls ?? [])];
+    const last = this.state.replies.at(-1);
+    const entries = this.entries.map((entry): Said => {
+      if (entry.type !== 'model_finished') return { ...entry, folder: undefined };
+      // An objection that got no reply would read as part of the next message.
+      return entry.reply === last ? { ...entry, reply: { ...last, objection: undefined } } : entry;
+    });
+    return [...entries, ...this.closing(last?.calls ?? [])];
   }
 
   /** The calls from step `at` on that changed, or may have changed, something outside. A fork may make them again. */

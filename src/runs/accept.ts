@@ -58,6 +58,7 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
       ...{ workspaceId, agentId, agentSlug, revisionId: agent.revisionId, surface, keyId },
       ...(isForeign && { ownerId }),
       ...(webhook && { webhook }),
+      ...(uploads.length > 0 && { hasUploads: true }),
       idempotency: key ? { key, fingerprint: fingerprintOf(request) } : undefined,
     },
     async firstEvent(workspace) {

@@ -24,6 +24,9 @@ const ABANDON_AFTER_MS = 5 * 60_000;
 /** A sub-agent is left this long for its parent's workflow to start as its child. */
 const PARENT_STARTS_WITHIN_MS = 15_000;
 
+/** A message with no files to store is given up sooner, since its thread waits for it. */
+const ABANDON_MESSAGE_AFTER_MS = 15_000;
+
 /** What it means for an unfinished run that its workflow has closed. */
 const CLOSED: Partial<Record<WorkflowExecutionStatusName, Cause>> = {
   TERMINATED: errored('orphaned_run', "The run's workflow was terminated"),
@@ -89,7 +92,8 @@ class Round {
       return this.isTemporalDown ? undefined : settleRun(engine, run._id, head.end);
     }
     if (head.seq === 0) {
-      if (Date.now() < Math.min(run.createdAt.getTime() + ABANDON_AFTER_MS, run.deadline.getTime())) return;
+      const patienceMs = run.thread && !run.hasUploads ? ABANDON_MESSAGE_AFTER_MS : ABANDON_AFTER_MS;
+      if (Date.now() < Math.min(run.createdAt.getTime() + patienceMs, run.deadline.getTime())) return;
       return abandonStart(engine, await store.openLog(run._id), 'The process that took the request stopped');
     }
     const { waits } = run;

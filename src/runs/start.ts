@@ -41,6 +41,7 @@ export interface Admission {
     | 'ownerId'
     | 'parentId'
     | 'webhook'
+    | 'hasUploads'
   >;
   /** Throws a `Refusal` if the run can't be made. It isn't asked when the request repeats one that was accepted. */
   firstEvent(workspace: WorkspaceRow): Promise<FirstEvent>;

@@ -44,8 +44,9 @@ export async function placeInThread(
   if (whenBusy === 'reject') {
     throw new Refusal('conflict', `The thread is busy with run ${active.row._id}`, { activeRunId: active.row._id });
   }
-  // A message never overtakes one that is queued.
-  const steers = whenBusy === 'steer' && active.seq > 1 && queue.every(({ row }) => row.steers) && maySteer(active.row);
+  // A message never overtakes one that is queued, as is one that came too late to steer an earlier run.
+  const isNext = queue.every(({ row }) => row.steers === active.row._id);
+  const steers = whenBusy === 'steer' && active.seq > 1 && isNext && maySteer(active.row);
   return {
     thread,
     waiting: whenBusy === 'interrupt' ? 'interrupt' : 'queue',

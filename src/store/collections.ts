@@ -114,6 +114,7 @@ export function defineCollections(connection: Connection): Collections {
         mergedInto: String,
         parentId: String,
         waits: Schema.Types.Mixed,
+        hasUploads: Boolean,
         webhook: Schema.Types.Mixed,
         surface: String,
         keyId: String,

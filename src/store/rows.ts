@@ -115,6 +115,8 @@ export interface RunRow {
     approvals: string;
     approverId?: string;
   };
+  /** Its start has files to store, which may take minutes. */
+  hasUploads?: true;
   webhook?: { url: string; publicUrl: string };
   surface: string;
   keyId: string | null;
