@@ -1,5 +1,7 @@
+import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
+import { promisify } from 'node:util';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
 import { describe, expect, test } from 'vitest';
@@ -124,6 +126,15 @@ describe('the catalogue', () => {
     expect(await client.call('/lead_research/invoke', { input: { company: 'Acme' } })).toMatchObject(refusal);
     expect(await client.call('/sessions', { agent: 'market_intel' })).toMatchObject(refusal);
     expect((await client.call('/sessions')).body.sessions).toEqual([]);
+  });
+
+  test('the default workspace has it where an earlier release did the seeding', async () => {
+    await holdfast
+      .database()
+      .collection('agents')
+      .deleteMany({ slug: { $in: CATALOGUE } });
+    expect((await listOf(api)).map(({ slug }) => slug)).toEqual(expect.arrayContaining(CATALOGUE));
+    expect((await (await api.open({ slug: 'lead_qualifier' })).get()).agent).toBe('lead_qualifier');
   });
 
   test('first uses that race save one revision, which then runs', async () => {
@@ -259,6 +270,24 @@ describe('streams', () => {
     ]);
   });
 
+  test("updates leave out what passes between another workspace's agent and its tools", async () => {
+    const shop = await holdfast.service((_request, res) => res.end('private'));
+    const model = holdfast.model.script(say('Hello.'), call('act'), say('Done.'));
+    const owner = await holdfast.workspace();
+    const agent = await holdfast.agent(model, { visibility: 'public', tools: [shop.tool] }, owner);
+    const started = await holdfast.fetch(`/v1/agents/${owner.slug}/${agent.slug}/runs`, { body: { input: {} } });
+    const hex = (await started.json()).id.slice('run_'.length);
+    const id = hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+
+    const all = (await streamOf(`/sessions/${id}/messages`, { text: 'Act' })).map(({ data }) => data);
+    const elapsed = expect.any(Number);
+    expect(all.filter(({ tool }) => tool)).toEqual([
+      { type: 'tool_use', tool: 'act', elapsed },
+      { type: 'tool_result', tool: 'act', text: 'ok', elapsed },
+    ]);
+    expect(all.at(-1).reply).toBe('Done.');
+  });
+
   test('a failed run is 502, or ends its stream with an error', async () => {
     const failure = refuse(400, { message: 'No such model' });
     const agent = await holdfast.agent(holdfast.model.script(failure, failure));
@@ -344,6 +373,14 @@ test('bad input gets problem+json that names the cause, and starts nothing', asy
   }
   expect((await holdfast.admin('GET', '/runs', undefined, workspace.slug)).body.runs).toEqual([]);
   expect((await client.call('/sessions')).body.sessions).toMatchObject([{ id: mine.id }]);
+});
+
+test("the manual's example works as written", async () => {
+  holdfast.model.named('house', say('{"summary": "One lead.", "leads": []}'), judge('success'), say('Their budget.'));
+  const [, code] = /^```sh\n(.*?)^```/ms.exec(readFileSync('docs/sessions-api.md', 'utf8'));
+  const env = { ...holdfast.env, URL: holdfast.url, KEY: holdfast.key };
+  const { stdout } = await promisify(execFile)('bash', ['-eo', 'pipefail', '-c', code], { env });
+  expect(stdout).toMatch(/event: result.*"reply":"Their budget.".*"billed_input_tokens":300/s);
 });
 
 // Last, since it stops the server.
