@@ -1,4 +1,4 @@
-import { needsClient, type WhenBusy } from '../domain/agent.js';
+import { type Agent, needsClient, type WhenBusy } from '../domain/agent.js';
 import { found, Refusal } from '../domain/errors.js';
 import { canonicalJson } from '../domain/json.js';
 import type { RunRow } from '../store/collections.js';
@@ -39,12 +39,7 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
   const isForeign = workspaceId !== ownerId;
   if (isForeign && request.model)
     throw new Refusal('forbidden', "The model of another workspace's agent can't be changed");
-  if (needsClient(agent.definition) && !request.hasClient) {
-    throw new Refusal(
-      'tool_unavailable',
-      'The agent has function tools, whose results only the Stream-run API can take',
-    );
-  }
+  if (!request.hasClient) refuseClientTools(agent.definition);
   if (thread) checkMayContinue(thread, agent, isForeign);
 
   // A message that asks for more than the active run would give it is queued instead.
@@ -78,6 +73,11 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
   const targetId = run.row.steers && (await store.runs.mergedInto(_id));
   if (!targetId) return run;
   return { row: found(await store.runs.get(targetId), 'Run'), log: await store.openLog(targetId), isNew: false };
+}
+
+export function refuseClientTools(agent: Agent): void {
+  if (!needsClient(agent)) return;
+  throw new Refusal('tool_unavailable', 'The agent has function tools, whose results only the Stream-run API can take');
 }
 
 /** What makes two requests the same. One with only inputs and files has the fingerprint that it has always had. */

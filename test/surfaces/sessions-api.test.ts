@@ -94,9 +94,9 @@ test("the published examples work, and each answer has the example's fields and 
   const detail = 'body.agent: expected string, received number';
   expect(refused.body).toEqual({
     ...link('ErrorModel'),
-    ...{ type: 'about:blank', title: 'Unprocessable Entity', status: 422, detail, error: detail },
+    ...{ type: 'about:blank', title: 'Unprocessable Entity', status: 422, detail, error: detail, message: detail },
     ...{ instance: `${holdfast.url}/api/v1/builtin-agents/sessions`, code: 'invalid_request' },
-    errors: [{ location: 'body.agent', message: 'expected string, received number', value: 7 }],
+    errors: [{ location: 'body.agent', field: 'body.agent', message: 'expected string, received number', value: 7 }],
   });
 
   for (const { body } of [agents, opened, listed, read, refused]) await expectToFit(body);
@@ -288,6 +288,22 @@ describe('streams', () => {
     expect(all.at(-1).reply).toBe('Done.');
   });
 
+  test('an update says that a call waits for approval, and the session goes on if it never comes', async () => {
+    const shop = await holdfast.service(undefined, { requiresApproval: true });
+    const model = holdfast.model.script(call('act'), say('Left undone.'));
+    const session = await api.open(await holdfast.agent(model, { tools: [shop.tool], whenBusy: 'interrupt' }));
+    const response = await api.fetch(`/sessions/${session.id}/messages?stream=true`, { body: { text: 'Act' } });
+    let waiting;
+    for await (const { data } of frames(response)) {
+      waiting = data;
+      if (data.text === 'waiting') break;
+    }
+    expect(waiting).toMatchObject({ type: 'status', text: 'waiting', tool: 'act' });
+
+    expect((await session.send('Never mind')).body.reply).toBe('Left undone.');
+    expect([model.toolResults(), shop.requests]).toEqual([[expect.stringContaining('not made')], []]);
+  });
+
   test('a failed run is 502, or ends its stream with an error', async () => {
     const failure = refuse(400, { message: 'No such model' });
     const agent = await holdfast.agent(holdfast.model.script(failure, failure));
@@ -326,6 +342,8 @@ test('bad input gets problem+json that names the cause, and starts nothing', asy
   const typed = await holdfast.agent(holdfast.model.script(), { inputSchema }, workspace);
   const plain = await holdfast.agent(holdfast.model.script(), {}, workspace);
   const foreign = await holdfast.agent(holdfast.model.script());
+  const tools = [{ type: 'function', name: 'ask' }];
+  const needsClient = await holdfast.agent(holdfast.model.script(), { tools }, workspace);
   const [mine, theirs] = [await client.open(plain), await api.open(foreign)];
   const [run, messages] = [`/${typed.slug}/invoke`, `/sessions/${mine.id}/messages`];
 
@@ -355,6 +373,8 @@ test('bad input gets problem+json that names the cause, and starts nothing', asy
     [`${run}?stream=true`, { input: {} }, 422, 'body.input.n'],
     [`/${plain.slug}/invoke`, { input: { stray: 'x' } }, 422, 'body.input.stray'],
     [`/${foreign.slug}/invoke`, { input: {} }, 404],
+    ['/sessions', { agent: needsClient.slug }, 400],
+    [`/${needsClient.slug}/invoke`, { input: {} }, 400],
     ['/no/such/route', undefined, 404],
     ['/../schemas/constructor.json', undefined, 404],
     ['', {}, 405],

@@ -26,9 +26,10 @@ export function renderFault(
     status,
     detail: message,
     instance: publicUrl + res.req.originalUrl.replace(/\?.*/s, ''),
-    errors,
-    // All that the vendor's SDK reads.
+    // The vendor's TypeScript SDK reads only `error`. Its Python one reads `message`, if each of `errors` has a `field`.
+    errors: errors.map((error) => ({ ...error, field: error.location })),
     error: message,
+    message,
     code,
   };
 }

@@ -2,6 +2,7 @@ import { Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
+import { refuseClientTools } from '../../runs/accept.js';
 import { findThread, listThreads, openThread } from '../../runs/threads.js';
 import { agentNamed, listAgents } from './catalogue.js';
 import { faultOf, renderFault } from './errors.js';
@@ -41,8 +42,10 @@ export function sessionsRoutes(context: ApiContext): Router {
     })
     .post(async (req, res) => {
       const key = await authenticate(engine.store, req);
-      const { agent, title = null } = await bodyOf(req, sessionBody);
-      res.json(await renderSession(context, await openThread(engine, await agentNamed(engine, key, agent), title)));
+      const { agent: name, title = null } = await bodyOf(req, sessionBody);
+      const agent = await agentNamed(engine, key, name);
+      refuseClientTools(agent.definition);
+      res.json(await renderSession(context, await openThread(engine, agent, title)));
     })
     .all(onlyAllow('GET', 'POST'));
 

@@ -106,8 +106,9 @@ const problem = z.object({
   status: z.int(),
   detail: z.string(),
   instance: z.string(),
-  errors: z.array(fieldError),
+  errors: z.array(fieldError.extend({ field: z.string().describe('The same as location') })),
   error: z.string().describe('The same as detail'),
+  message: z.string().describe('The same as detail'),
   code: z.string().describe('The cause, for programs'),
 });
 export type ProblemBody = z.infer<typeof problem>;

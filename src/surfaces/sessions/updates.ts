@@ -2,6 +2,7 @@ import { clip } from '../../domain/clip.js';
 import type { Ending } from '../../domain/ending.js';
 import type { RunEvent } from '../../domain/event.js';
 import type { Reply } from '../../domain/message.js';
+import { isForPerson } from '../../domain/wait.js';
 import type { RunRow } from '../../store/collections.js';
 import { faultOfRun } from './errors.js';
 import { renderUsage } from './results.js';
@@ -36,6 +37,8 @@ export class Updates {
         const { status, content } = event.result;
         return [{ type: 'tool_result', tool: this.toolNames.get(event.callId), text: status, ...this.detail(content) }];
       }
+      case 'wait_opened':
+        return isForPerson(event.wait) ? [{ type: 'status', text: 'waiting', tool: event.wait.tool }] : [];
       case 'evaluation_started':
         return [{ type: 'status', text: 'evaluating' }];
       case 'run_ended':
