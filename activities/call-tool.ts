@@ -74,6 +74,7 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
     faultPoint('tool:claimed');
     const outcome = await prepared.tool.call(args, {
       callId,
+      plan: state.plan,
       folder: state.folder,
       blobs: step.blobs,
       workspaceId: () => step.workspaceId(),

@@ -21,7 +21,8 @@ const RULES = [
   { under: 'src/store/' },
   { under: 'src/files/', may: ['src/store/blobs/'] },
   { under: 'src/models/' },
-  { under: 'src/tools/', may: ['src/files/', 'src/store/'], types: ['src/models/'] },
+  { under: 'src/recall/', may: ['src/store/'], types: ['src/models/'] },
+  { under: 'src/tools/', may: ['src/files/', 'src/store/', 'src/recall/'], types: ['src/models/'] },
   { under: 'src/runs/', may: ['src/store/', 'src/files/'], types: ['src/models/'] },
   // Of `runs`, an activity needs what ends a run, and what a wait or a sub-agent does to another.
   {
@@ -35,8 +36,8 @@ const RULES = [
     ],
     types: ['src/runs/'],
   },
-  { under: 'src/http/', may: ['src/runs/', 'src/store/', 'src/files/'] },
-  { under: 'src/surfaces/*/', may: ['src/http/', 'src/runs/', 'src/store/', 'src/files/'] },
+  { under: 'src/http/', may: ['src/runs/', 'src/store/', 'src/files/', 'src/recall/'] },
+  { under: 'src/surfaces/*/', may: ['src/http/', 'src/runs/', 'src/store/', 'src/files/', 'src/recall/'] },
   {
     under: 'src/config/',
     types: ['src/models/'],

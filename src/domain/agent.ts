@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { parseOrRefuse } from './errors.js';
 import { objectSchema, propertiesOf } from './json-schema.js';
 import { choiceOf, DEMO_MODEL, modelEntry } from './model-choice.js';
+import { agentKnowledge, agentMemory } from './recall.js';
 import { textWithoutSecrets } from './secrets.js';
 import { placeholdersIn } from './template.js';
 import { MAX_TOOLS, nameOf, toolDefinition } from './tool-definition.js';
@@ -44,6 +45,8 @@ const agentShape = z.strictObject({
   outputSchema: objectSchema.optional(),
   accepts: z.array(z.enum(BLOCKS)).default([]),
   tools: z.array(toolDefinition).max(MAX_TOOLS).default([]),
+  memory: agentMemory.optional(),
+  knowledgeBases: agentKnowledge.optional(),
   evaluation: z
     .strictObject({
       enabled: z.boolean().default(true),
@@ -70,13 +73,18 @@ const agentShape = z.strictObject({
 
 export type Agent = z.infer<typeof agentShape>;
 
+/** The inputs that an agent's templates name. */
+export function placeholdersOf({ instructions, memory }: Agent): string[] {
+  return [instructions, memory?.entity ?? ''].flatMap(placeholdersIn);
+}
+
 export const agentSchema = agentShape.superRefine((agent, context) => {
   const refuse = (path: PropertyKey[], message: string): void => context.addIssue({ code: 'custom', path, message });
 
   if (agent.inputs && agent.inputSchema) refuse(['inputSchema'], 'an agent has either inputs or inputSchema, not both');
 
   const declared = agent.inputSchema ? [...propertiesOf(agent.inputSchema).keys()] : Object.keys(agent.inputs ?? {});
-  for (const name of new Set([...declared, ...placeholdersIn(agent.instructions)])) {
+  for (const name of new Set([...declared, ...placeholdersOf(agent)])) {
     if (BLOCKS.some((block) => block === name)) refuse(['inputs', name], 'is a reserved name; list it under accepts');
     if (name in Object.prototype) refuse(['inputs', name], 'is a reserved name');
   }

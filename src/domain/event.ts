@@ -4,6 +4,7 @@ import { failedAttempt } from './attempts.js';
 import { ending, outcome } from './ending.js';
 import { artifact, folder, runFile } from './file.js';
 import { reply, toolResult } from './message.js';
+import { reach } from './recall.js';
 import { listedTool } from './tools/mcp-tool.js';
 import { usage } from './usage.js';
 import { resolution, subAgentReport, wait } from './wait.js';
@@ -19,6 +20,9 @@ export const runPlan = z.object({
   parent: z.object({ runId: z.string(), callId: z.string(), chain: z.array(z.string()) }).optional(),
   /** The model is to be called with the workspace's own key. */
   ownKey: z.literal(true).optional(),
+  /** The memory stores and knowledge bases that the agent declares, and whose memory it uses. */
+  reach: reach.optional(),
+  entityId: z.string().optional(),
   agent: agentSchema,
   model: z.string(),
   /** Null where the run isn't judged. */

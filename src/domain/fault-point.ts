@@ -22,12 +22,14 @@ export const FAULT_POINTS = [
 export const THREAD_FAULT_POINTS = ['thread:released', 'thread:joined', 'thread:steered'] as const;
 export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhook:reopened'] as const;
 export const WAIT_FAULT_POINTS = ['wait:closed', 'sub-agent:reported'] as const;
+export const KNOWLEDGE_FAULT_POINTS = ['knowledge:batch-stored'] as const;
 
 type FaultPoint = (
   | typeof FAULT_POINTS
   | typeof THREAD_FAULT_POINTS
   | typeof WEBHOOK_FAULT_POINTS
   | typeof WAIT_FAULT_POINTS
+  | typeof KNOWLEDGE_FAULT_POINTS
 )[number];
 
 export const FAULT_CHANNEL = 'holdfast:fault-point';

@@ -1,15 +1,14 @@
-import { type Agent, TEXT_BLOCKS } from './agent.js';
+import { type Agent, placeholdersOf, TEXT_BLOCKS } from './agent.js';
 import { Refusal } from './errors.js';
 import { type JsonObject, parseStructure } from './json.js';
 import { checkAgainst, mistypedIn, propertiesOf, requiredBy } from './json-schema.js';
-import { placeholdersIn } from './template.js';
 
 /** All that the agent takes, as one JSON Schema: declared inputs, unlisted placeholders and accepted text blocks. */
 export function inputSchemaOf(agent: Agent): JsonObject {
   const schema = agent.inputSchema ?? expandShorthand(agent.inputs ?? {});
   const properties = propertiesOf(schema);
   const required = new Set(requiredBy(schema));
-  for (const name of placeholdersIn(agent.instructions).filter((name) => !properties.has(name))) {
+  for (const name of placeholdersOf(agent).filter((name) => !properties.has(name))) {
     properties.set(name, { type: 'string' });
     required.add(name);
   }

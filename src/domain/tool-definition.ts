@@ -5,6 +5,7 @@ import { callSubAgentTool, functionTool, jsonSchemaTool, retrieveAgentsTool } fr
 import { everyTool } from './tools/common-keys.js';
 import { httpTool } from './tools/http-tool.js';
 import { type McpServer, type McpTool, mcpServer } from './tools/mcp-tool.js';
+import { changesMemory, recallTools } from './tools/recall-tools.js';
 import { bashTool, codeInterpreterTool, codeTool } from './tools/sandbox-tools.js';
 import { googleSearchTool, webScraperTool } from './tools/web-tools.js';
 
@@ -31,6 +32,7 @@ const TOOLS = [
   jsonSchemaTool,
   retrieveAgentsTool,
   callSubAgentTool,
+  ...recallTools,
 ] as const;
 const TYPES = TOOLS.map(({ shape }) => shape.type.value).join(', ');
 
@@ -89,9 +91,10 @@ export function canReadFiles(tool: AnyTool): boolean {
   return tool.type === 'bash' || tool.type === 'code_interpreter';
 }
 
-/** Whether a call may change something outside Holdfast. */
+/** Whether a call may change something outside its run. */
 export function hasSideEffects(tool: RunTool): boolean {
   if (tool.type === 'mcp_tool') return !tool.readOnly;
   if (tool.type === 'function' || tool.type === 'call_sub_agent') return true;
+  if (changesMemory(tool)) return true;
   return tool.type === 'http' && (tool.idempotent === false || !['GET', 'HEAD'].includes(tool.request.method));
 }

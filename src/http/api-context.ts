@@ -1,5 +1,6 @@
 import type { Extractor } from '../files/extract/extractor.js';
 import type { Scratch } from '../files/scratch.js';
+import type { Knowledge } from '../recall/knowledge.js';
 import type { Engine } from '../runs/engine.js';
 import type { BlobLinks } from '../store/blobs/blob-links.js';
 
@@ -8,6 +9,7 @@ export interface ApiContext {
   engine: Engine;
   scratch: Scratch;
   extractor: Extractor;
+  knowledge: Knowledge;
   blobLinks: BlobLinks;
   adminKey: string;
   publicUrl: string;

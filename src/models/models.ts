@@ -3,6 +3,7 @@ import { DEMO_MODEL, type ModelChoice } from '../domain/model-choice.js';
 import { Catalogue, type ModelFacts } from './catalogue.js';
 import type { ChatModel } from './chat-model.js';
 import { DemoModel } from './demo/demo-model.js';
+import { EmbeddingModel } from './embedding-model.js';
 import type { ModelOverrides } from './overrides.js';
 import { PRESETS, settingPrefix } from './presets.js';
 import { type Account, routeOf } from './route.js';
@@ -59,6 +60,13 @@ export class Models {
 
   knowsAddressOf(provider: string): boolean {
     return Boolean(this.settings.accounts.get(settingPrefix(provider))?.baseUrl ?? PRESETS.get(provider)?.baseUrl);
+  }
+
+  /** Refuses a model that can't be called. */
+  embedding(name: string, own?: OwnAccounts): EmbeddingModel {
+    const [provider = ''] = name.split('/');
+    const route = routeOf(name, this.settings.accounts.get(settingPrefix(provider)), own?.(provider));
+    return new EmbeddingModel(route, this.catalogue);
   }
 
   /** Refuses a model that can't be called as it was chosen. The demo model never stands in for one. */

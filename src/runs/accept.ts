@@ -45,6 +45,7 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
   // A message that asks for more than the active run would give it is queued instead.
   const maySteer = (active: RunRow): boolean =>
     active.agentId === agentId &&
+    request.entityId === undefined &&
     (request.model ?? active.model) === active.model &&
     (webhook ?? active.webhook)?.url === active.webhook?.url;
 
@@ -82,9 +83,9 @@ export function refuseClientTools(agent: Agent): void {
 
 /** What makes two requests the same. One with only inputs and files has the fingerprint that it has always had. */
 function fingerprintOf(request: StartRequest): string {
-  const { agent, inputs = {}, uploads = [], message, model, thread, webhook, listAs } = request;
+  const { agent, inputs = {}, uploads = [], message, model, thread, webhook, listAs, entityId } = request;
   const sent = uploads.map(({ file }) => [file.name, (file.original ?? file.content).hash]);
   const revision = agent.isPinned ? agent.revisionId : undefined;
-  const more = canonicalJson({ message, model, revision, thread: thread?.id, webhook: webhook?.url, listAs });
+  const more = canonicalJson({ message, model, revision, thread: thread?.id, webhook: webhook?.url, listAs, entityId });
   return sha256(canonicalJson([agent.row._id, inputs, sent, ...(more === '{}' ? [] : [more])]));
 }

@@ -4,6 +4,7 @@ import type { RunPlan } from '../domain/event.js';
 import { chatInputs, resolveInputs } from '../domain/inputs.js';
 import { canonicalJson, type JsonObject } from '../domain/json.js';
 import { writeChatPrompt, writePrompt } from '../domain/prompt.js';
+import { entityOf } from '../domain/recall.js';
 import type { CheckedUpload } from '../files/uploads.js';
 import type { AgentRow, WorkspaceRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
@@ -30,6 +31,8 @@ export interface Order {
   uploads?: CheckedUpload[];
   /** In place of the agent's. */
   model?: string;
+  /** Whose memory the run uses, in place of the agent's `memory.entity`. */
+  entityId?: string;
 }
 
 /** The named revision of an agent, else its published one. */
@@ -51,7 +54,16 @@ export async function loadPublicAgent(engine: Engine, ownerId: string, idOrSlug:
 export async function planRun(
   engine: Engine,
   workspace: WorkspaceRow,
-  { agent: { definition, row }, inputs: given = {}, isTyped, message, keepsOutputSchema, uploads = [], model }: Order,
+  {
+    agent: { definition, row },
+    inputs: given = {},
+    isTyped,
+    message,
+    keepsOutputSchema,
+    uploads = [],
+    model,
+    entityId,
+  }: Order,
   earlier?: { threadId: string; inputs: JsonObject },
 ): Promise<RunPlan> {
   const isChat = message !== undefined;
@@ -70,6 +82,7 @@ export async function planRun(
     agent,
     ...(await provision(engine, workspace, agent, { model, ownerId: row.workspaceId })),
     threadId: earlier?.threadId,
+    entityId: entityOf(agent.memory, inputs, entityId),
     inputs,
     sentInputs: isTyped && canonicalJson(given) !== canonicalJson(inputs) ? given : undefined,
     files: files.map(({ preview: _preview, ...file }) => file),

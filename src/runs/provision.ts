@@ -7,11 +7,15 @@ import { missingSecret } from '../domain/secrets.js';
 import { secretsOf } from '../domain/tool-definition.js';
 import type { WorkspaceRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
+import { reachOf } from './reach.js';
 
 /** What is said to be required of a run that has no budget of its own. */
 const NOMINAL_USD = 0.01;
 
-export type Provision = Pick<RunPlan, 'workspaceId' | 'ownerId' | 'ownKey' | 'model' | 'evaluator' | 'timeoutMs'>;
+export type Provision = Pick<
+  RunPlan,
+  'workspaceId' | 'ownerId' | 'ownKey' | 'model' | 'evaluator' | 'timeoutMs' | 'reach'
+>;
 
 /** The model that an agent runs on, unless a caller names another. */
 export function modelOf({ models, store }: Engine, workspace: WorkspaceRow, agent: Agent): string {
@@ -70,10 +74,11 @@ async function check(
       throw new Refusal('tool_unavailable', `The team member "${member}" is not a published agent of the workspace`);
     }
   }
+  const reach = await reachOf(store, owner._id, agent);
 
   const timeoutMs = Math.min(agent.limits.timeoutMs ?? limits.runTimeoutMs, limits.runTimeoutMs);
   const ownKey = models.get({ name: model }, accounts).isOwnKey || undefined;
-  return { workspaceId: payer._id, model, ownKey, evaluator: chosen.evaluator, timeoutMs };
+  return { workspaceId: payer._id, model, ownKey, evaluator: chosen.evaluator, timeoutMs, reach };
 }
 
 /** Refuses a run in a workspace whose balance is spent, or is less than the run's own budget. */

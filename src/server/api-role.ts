@@ -5,11 +5,14 @@ import { workflowIdOf } from '../domain/step.js';
 import type { ApiContext } from '../http/api-context.js';
 import { createApp } from '../http/app.js';
 import type { Listener } from '../http/listener.js';
+import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
+import { every } from '../runs/every.js';
 import { startReconciler } from '../runs/reconcile.js';
 import { adminRoutes } from '../surfaces/admin/routes.js';
 import { invokeRoutes } from '../surfaces/invoke/routes.js';
 import { runsRoutes } from '../surfaces/runs/routes.js';
 import { sessionsRoutes } from '../surfaces/sessions/routes.js';
+import { streamRunRoutes } from '../surfaces/stream-run/routes.js';
 import { triggerRoutes } from '../surfaces/trigger/routes.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';
@@ -22,7 +25,7 @@ export interface Role {
 
 /** Serves the HTTP surfaces and runs a reconciler. */
 export async function startApi(node: Node, listener: Listener): Promise<Role> {
-  const { settings, data, engine, scratch, extractor, blobLinks, publicUrl, addresses } = node;
+  const { settings, data, engine, scratch, extractor, knowledge, blobLinks, publicUrl, addresses } = node;
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
   const probe = readinessProbe(engine, scratch);
@@ -32,6 +35,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     engine,
     scratch,
     extractor,
+    knowledge,
     blobLinks,
     publicUrl,
     adminKey: settings.HOLDFAST_ADMIN_KEY ?? (await data.generatedKey(ADMIN_KEY_FILE)),
@@ -45,16 +49,18 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
       invokeRoutes(context),
       triggerRoutes(context),
       sessionsRoutes(context),
+      streamRunRoutes(context),
       adminRoutes(context),
     ]),
   );
   const stopReconciler = startReconciler(engine);
+  const stopSweeping = every(SWEEP_EVERY_MS, 'The sweep of knowledge bases', engine.logger, knowledge.sweep);
 
   return {
     stop(deadline) {
       const advice = 'Runs go on: get the result from GET /v1/runs/:id, or retry if you have no X-Run-Id';
       drain.abort(new Refusal('draining', `This server is stopping. ${advice}`));
-      return Promise.all([listener.close(deadline), until(deadline, stopReconciler())]);
+      return Promise.all([listener.close(deadline), until(deadline, Promise.all([stopReconciler(), stopSweeping()]))]);
     },
   };
 }

@@ -3,12 +3,14 @@ import { searchSettingsOf } from '../config/tool-settings.js';
 import type { ServiceAddresses } from '../embedded/services.js';
 import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
+import { type Knowledge, openKnowledge } from '../recall/knowledge.js';
 import type { Engine } from '../runs/engine.js';
 import { Workflows } from '../runs/workflows.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
 import { SecretKey } from '../store/secret-key.js';
 import { openStore } from '../store/store.js';
 import { triggerWebhook } from '../surfaces/trigger/webhook.js';
+import { Egress } from '../tools/egress/egress.js';
 import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
 import { missingFor } from '../tools/search/missing.js';
 import { openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
@@ -25,6 +27,8 @@ export interface Node extends Host {
   blobLinks: BlobLinks;
   publicUrl: string;
   guard: EgressSettings;
+  egress: Egress;
+  knowledge: Knowledge;
 }
 
 /** The one place where the engine's parts are built and handed to each other. */
@@ -50,6 +54,8 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   };
   const tools: Engine['tools'] = { missingFor: (definitions) => missingFor(definitions, searchSettingsOf(settings)) };
   const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(addresses, data) };
+  const egress = new Egress(guard);
+  lifetime.onStop(() => egress.close());
   const webhooks: Engine['webhooks'] = {
     formats: { trigger: triggerWebhook },
     refusalOf: (url) => foreseenRefusal(url, guard),
@@ -64,5 +70,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     blobLinks,
     publicUrl,
     guard,
+    egress,
+    knowledge: openKnowledge(store, models, egress.fetch, logger),
   };
 }

@@ -1,6 +1,5 @@
 import { PACKAGE_ROOT } from '../config/package.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
-import { Egress } from '../tools/egress/egress.js';
 import { bubblewrapLauncher } from '../tools/sandbox/bubblewrap.js';
 import type { Launcher } from '../tools/sandbox/confined-process.js';
 import { justBashLauncher } from '../tools/sandbox/just-bash.js';
@@ -11,14 +10,14 @@ import type { Node } from './node.js';
 
 /** Builds what a worker's tools work with. */
 export async function openTools(node: Node): Promise<{ toolbox: Toolbox; close(): Promise<unknown> }> {
-  const { settings, guard } = node;
+  const { settings, guard, egress } = node;
   const sandbox = new Sandbox(await chooseLauncher(node), node.scratch);
-  const egress = new Egress(guard);
   const searchSettings = searchSettingsOf(settings);
   const search = searchSettings && new WebSearch(searchSettings, guard);
+  const recall = { store: node.engine.store, search: node.knowledge.search };
   return {
-    toolbox: new Toolbox({ sandbox, egress, pages: node.extractor, search }),
-    close: () => Promise.all([egress.close(), search?.close()]),
+    toolbox: new Toolbox({ sandbox, egress, pages: node.extractor, search, recall }),
+    close: () => Promise.resolve(search?.close()),
   };
 }
 

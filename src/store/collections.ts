@@ -1,4 +1,5 @@
 import { type Connection, type Model, Schema, type SchemaDefinition } from 'mongoose';
+import { defineRecallCollections, type RecallCollections } from './recall/collections.js';
 import type {
   AgentRow,
   ChargeRow,
@@ -17,7 +18,7 @@ import type {
 
 export type * from './rows.js';
 
-export interface Collections {
+export interface Collections extends RecallCollections {
   installation: Model<InstallationRow>;
   workspaces: Model<WorkspaceRow>;
   secrets: Model<SecretRow>;
@@ -53,6 +54,7 @@ export function defineCollections(connection: Connection): Collections {
   const owned = { workspaceId: String, createdAt: Date };
 
   return {
+    ...defineRecallCollections(define),
     installation: define('installation', { format: Number, taskQueue: String, seeded: Boolean, welcomed: Boolean }),
     workspaces: define(
       'workspaces',

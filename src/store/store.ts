@@ -10,6 +10,7 @@ import { Installation } from './installation.js';
 import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
 import { RateLimits } from './rate-limits.js';
+import { openRecallStore, type RecallStore } from './recall/recall-store.js';
 import { RunLog } from './run-log.js';
 import { RunRows } from './run-rows.js';
 import type { SecretKey } from './secret-key.js';
@@ -20,7 +21,7 @@ import { Workers } from './workers.js';
 import { Workspaces } from './workspaces.js';
 
 /** Everything that Holdfast remembers. */
-export interface Store {
+export interface Store extends RecallStore {
   installation: Installation;
   workspaces: Workspaces;
   secrets: Secrets;
@@ -55,6 +56,7 @@ export async function openStore(
   const events = new Events(collections.events, blobs);
   const wakeups = new Wakeups(collections.events, logger);
   return {
+    ...openRecallStore(collections, blobs),
     installation,
     workspaces: new Workspaces(collections.workspaces, secretKey),
     secrets: new Secrets(collections.secrets, secretKey),

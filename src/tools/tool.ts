@@ -1,3 +1,4 @@
+import type { RunPlan } from '../domain/event.js';
 import type { Folder } from '../domain/file.js';
 import type { JsonObject } from '../domain/json.js';
 import type { ToolResult } from '../domain/message.js';
@@ -7,6 +8,7 @@ import type { RunBlobs } from '../store/blobs/run-blobs.js';
 export interface CallContext {
   /** The same for every attempt at one call. */
   callId: string;
+  plan: RunPlan;
   /** The working folder as the last call left it. */
   folder: Folder;
   blobs: RunBlobs;

@@ -14,6 +14,7 @@ import { httpTool } from './http.js';
 import type { Listing } from './mcp/list.js';
 import { mcpTool } from './mcp.js';
 import { readMoreTool } from './read-more.js';
+import { RECALL_TOOLS, type RecallMeans } from './recall.js';
 import type { Sandbox } from './sandbox/sandbox.js';
 import type { WebSearch } from './search/web-search.js';
 import { callSubAgentTool, retrieveAgentsTool } from './team-tools.js';
@@ -28,6 +29,7 @@ export interface ToolMeans {
   sandbox: Sandbox;
   egress: Egress;
   pages: PageReader;
+  recall: RecallMeans;
   /** Absent where the settings name no search service. */
   search: WebSearch | undefined;
 }
@@ -110,6 +112,8 @@ export class Toolbox {
         return readMoreTool();
       case 'current_date':
         return currentDateTool();
+      default:
+        return RECALL_TOOLS[definition.type](this.means.recall);
     }
   }
 }

@@ -1,0 +1,13 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
+const SLICE_MS = 10;
+
+/** Long work awaits this between its steps. It lets the event loop turn, since a worker that can't heartbeat loses its steps. */
+export function pacer(): () => Promise<void> | undefined {
+  let since = performance.now();
+  const rest = async (): Promise<void> => {
+    await nextTurn();
+    since = performance.now();
+  };
+  return () => (performance.now() - since > SLICE_MS ? rest() : undefined);
+}

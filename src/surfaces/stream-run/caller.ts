@@ -1,0 +1,31 @@
+import type { RequestHandler, Response } from 'express';
+import { Refusal } from '../../domain/errors.js';
+import { authenticate } from '../../http/auth.js';
+import type { KeyRow } from '../../store/collections.js';
+import type { Store } from '../../store/store.js';
+
+/** Refuses a request with no live key. The routes after it find the key with `keyOf`. */
+export function requireKey(store: Store): RequestHandler {
+  return async (req, res, next) => {
+    res.locals.key = await authenticate(store, req);
+    next();
+  };
+}
+
+export function keyOf(res: Response): KeyRow {
+  return res.locals.key as KeyRow;
+}
+
+/** The workspace whose memory, knowledge and files a request may read. They serve all its agents, so a key for one gets none. */
+export function readerOf(res: Response): string {
+  const { agentId, workspaceId } = keyOf(res);
+  if (agentId) throw new Refusal('forbidden', 'This API key is bound to one agent, and this route is for a workspace');
+  return workspaceId;
+}
+
+/** The same for a change. What an agent recalls steers it as its instructions do, so both take one scope. */
+export function writerOf(res: Response): string {
+  const workspaceId = readerOf(res);
+  if (keyOf(res).scopes.includes('agents:write')) return workspaceId;
+  throw new Refusal('forbidden', 'This API key lacks the scope agents:write');
+}
