@@ -28,7 +28,7 @@ export const runPlan = z.object({
   /** Null where the run isn't judged. */
   evaluator: z.string().nullable(),
   inputs: z.record(z.string(), z.unknown()),
-  /** Typed inputs as the caller sent them, where `inputs` has gained defaults, which may be another workspace's. */
+  /** What the caller sent, where `inputs` differs: kept for typed inputs, and where the defaults are another workspace's. */
   sentInputs: z.record(z.string(), z.unknown()).optional(),
   files: z.array(runFile),
   prompt: z.object({ system: z.string(), user: z.string() }),

@@ -77,6 +77,7 @@ export async function planRun(
   const inputs = isChat
     ? chatInputs(agent, { ...earlier?.inputs, ...given })
     : resolveInputs(agent, given, { isTyped, inherited: earlier?.inputs });
+  const isForeign = row.workspaceId !== workspace._id;
   const files = uploads.map(({ file }) => file);
   return {
     agent,
@@ -84,7 +85,7 @@ export async function planRun(
     threadId: earlier?.threadId,
     entityId: entityOf(agent.memory, inputs, entityId),
     inputs,
-    sentInputs: isTyped && canonicalJson(given) !== canonicalJson(inputs) ? given : undefined,
+    sentInputs: (isTyped || isForeign) && canonicalJson(given) !== canonicalJson(inputs) ? given : undefined,
     files: files.map(({ preview: _preview, ...file }) => file),
     prompt: isChat ? writeChatPrompt(agent, inputs, message, files) : writePrompt(agent, inputs, files),
   };

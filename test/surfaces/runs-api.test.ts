@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { EventSource } from 'eventsource';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { renderError } from '../../src/surfaces/runs/errors.js';
 import { eventList, runList, run as runShape } from '../../src/surfaces/runs/schemas.js';
 import { eventually, gate } from '../support/environment.js';
 import { answer, frames, request, rest } from '../support/http-client.js';
@@ -235,6 +236,16 @@ describe('a request that is refused', () => {
   });
 });
 
+test.each([
+  [500, 'start_failed'],
+  [500, 'internal_error'],
+  [503, 'draining'],
+])('a %i for %s is of the type internal', (status, code) => {
+  expect(renderError({ status, code, message: 'Why', details: {} })).toEqual({
+    error: { type: 'internal', message: 'Why' },
+  });
+});
+
 describe('the event stream', () => {
   test('takes back text that is retried or sent back, and resumes exactly after any frame', async () => {
     const answerOf = (summary) => JSON.stringify({ summary });
@@ -455,6 +466,30 @@ describe("another workspace's public agent", () => {
     expect(await create(path, undefined, caller.key)).toEqual(refusal(400, 'tool_unavailable', /^(?!.*TOKEN)/));
     expect(await create(path, undefined, owner.key)).toEqual(refusal(400, 'tool_unavailable', /TOKEN/));
     expect(requests).toEqual([]);
+  });
+
+  test('keeps its thread from other agents, and its tools from a follow-up on another API', async () => {
+    const echo = await holdfast.service(({ url }, res) => res.end(url));
+    const model = script(say('Audited.'), call('act', { account: 'HUSH-recipe' }), say('Again.'));
+    const { caller, run } = await market(model, { tools: [toolAt(echo.url)] });
+    const threadId = uuidOf((await run()).id);
+    const post = (path, body) => holdfast.fetch(`/api/v1/${path}`, { key: caller.key, body });
+
+    const parrot = await holdfast.agent(script(), {}, caller);
+    expect(await answer(post('runs', { appId: parrot.slug, threadId }))).toMatchObject({
+      status: 403,
+      body: { message: expect.stringMatching(/can't have any other agent/) },
+    });
+    const followUp = await post(`builtin-agents/sessions/${threadId}/messages?stream=true`, { text: 'Once more.' });
+    const updates = await followUp.text();
+    expect(updates).toMatch(/tool_result.*"reply":"Again."/s);
+    expect(updates).not.toContain('HUSH');
+    const id = followUp.headers.get('x-run-id');
+    const events = await rest(await stream(id, { key: caller.key }));
+    expect(events.map(({ event }) => event)).toEqual(['planning', 'tool_call', 'tool_result', 'completed']);
+    expect(JSON.stringify([events, await get(`/v1/runs/run_${id.replaceAll('-', '')}`, caller.key)])).not.toContain(
+      'HUSH',
+    );
   });
 
   test('is only its published revision, for keys of a whole workspace, while it is public', async () => {
