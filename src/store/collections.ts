@@ -37,7 +37,7 @@ export interface Collections extends RecallCollections {
 type Index = Parameters<Schema['index']>;
 
 /** It holds every field that a count of runs asks about, so a count reads no row. */
-export const RUN_COUNTS = { workspaceId: 1, deleted: 1, mergedInto: 1, agentId: 1, status: 1 } as const;
+export const RUN_COUNTS = { workspaceId: 1, deleted: 1, mergedInto: 1, parentId: 1, agentId: 1, status: 1 } as const;
 
 export function defineCollections(connection: Connection): Collections {
   const define = <Row>(name: string, fields: SchemaDefinition, ...indexes: Index[]): Model<Row> => {

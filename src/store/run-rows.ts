@@ -22,6 +22,7 @@ export interface RunFilter {
   statuses?: RunStatus[];
 }
 
+const NEWEST_FIRST = { createdAt: -1, _id: -1 } as const;
 const VISIBLE = { deleted: { $exists: false }, mergedInto: { $exists: false } };
 
 /** A run's row says whose it is and that it needs watching. What it says of the run's state is copied from the log. */
@@ -42,12 +43,19 @@ export class RunRows {
   }
 
   list(filter: RunFilter, limit: number, offset: number): Promise<RunRow[]> {
-    return this.rows.find(queryOf(filter)).sort({ createdAt: -1, _id: -1 }).skip(offset).limit(limit).lean();
+    return this.rows
+      .find(queryOf(filter))
+      .hint(listIndexOf(filter))
+      .sort(NEWEST_FIRST)
+      .skip(offset)
+      .limit(limit)
+      .lean();
   }
 
   count(filter: RunFilter): Promise<number> {
     // An index can't tell a missing field from a null one, so `$exists` would have each row read.
-    return this.rows.countDocuments({ ...queryOf(filter), deleted: null, mergedInto: null }).hint(RUN_COUNTS);
+    const absent = { deleted: null, mergedInto: null, parentId: filter.parentId ?? null };
+    return this.rows.countDocuments({ ...queryOf(filter), ...absent }).hint(RUN_COUNTS);
   }
 
   /** In order, hidden ones too, since those keep their positions. */
@@ -203,4 +211,10 @@ function queryOf({ workspaceId, agentId, parentId, statuses }: RunFilter): objec
     ...(statuses && { status: { $in: statuses } }),
     ...VISIBLE,
   };
+}
+
+/** Left to itself, the planner keeps whichever index won for an earlier filter, even one that needs a sort. */
+function listIndexOf({ agentId, parentId, statuses }: RunFilter): Record<string, 1 | -1> {
+  if (parentId) return { parentId: 1 };
+  return { workspaceId: 1, ...(agentId && { agentId: 1 }), ...(statuses && { status: 1 }), ...NEWEST_FIRST };
 }
