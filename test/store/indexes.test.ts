@@ -57,6 +57,7 @@ beforeAll(async () => {
       ...(position > 0 && { thread: { id: idOf(number - position), position } }),
       ...(position === 0 && { idempotency: { key: `key-${number}`, fingerprint: 'another request' } }),
       ...(number === 60 && { deleted: true }),
+      ...(number === 63 && { parentId: idOf(64) }),
       ...(number === 61 && { mergedInto: idOf(62) }),
     };
   });
@@ -92,10 +93,10 @@ async function cheapQueries(from = seen) {
     .filter((query) => !isChangeStream(query))
     .filter(({ ns, planSummary }) => planSummary && /\.(runs|threads|deliveries|events)$/.test(ns));
   seen = all.length;
-  // A count passes over one index entry for each run that it counts.
+  // A count passes over one index entry for each run that it counts. Only one run's sub-agents are sorted.
   const isCostly = ({ planSummary, hasSortStage, docsExamined, keysExamined, command }) =>
     planSummary.includes('COLLSCAN') ||
-    hasSortStage ||
+    (hasSortStage && !planSummary.includes('{ parentId: 1 }')) ||
     docsExamined > FEW ||
     (!command.aggregate && keysExamined > FEW);
   expect(
@@ -112,8 +113,8 @@ async function cheapQueries(from = seen) {
 }
 
 test.each([
-  ['csv-report/runs', 20, 79_968],
-  ['csv-report/runs?status=done', 20, 79_938],
+  ['csv-report/runs', 20, 79_967],
+  ['csv-report/runs?status=done', 20, 79_937],
   ['csv-report/runs?status=error', 20, 30],
   ['csv-report/runs?status=pending', 0, 0],
   ['meeting-notes/runs?offset=20', 10, 30],
@@ -162,6 +163,12 @@ test('a run, an idempotency key, a webhook and an artifact are looked up in inde
   ];
   expect(responses.map(({ status }) => status)).toEqual([200, 409, 200, 404]);
   expect(await cheapQueries()).toMatch(/idempotency\.key: 1.*^deliveries .*artifactIds: 1/ms);
+});
+
+test("a run's sub-agents are listed from an index", async () => {
+  const { body } = await holdfast.admin('GET', `/runs?parent=${idOf(64)}`);
+  expect(body.runs.map(({ id }) => id)).toEqual([idOf(63)]);
+  expect(await cheapQueries()).toMatch(/^runs IXSCAN { parentId: 1 }/m);
 });
 
 test('the reconciler finds due, held and expired runs in indexes', async () => {
