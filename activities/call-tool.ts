@@ -3,7 +3,7 @@ import type { EventBody } from '../src/domain/event.js';
 import { faultPoint } from '../src/domain/fault-point.js';
 import { canonicalJson } from '../src/domain/json.js';
 import type { ToolCall, ToolResult } from '../src/domain/message.js';
-import { readyCalls } from '../src/domain/open-calls.js';
+import { mayGoNow } from '../src/domain/open-calls.js';
 import { redact } from '../src/domain/redact.js';
 import { asksWhenUnknown, needsApproval } from '../src/domain/tool-definition.js';
 import { partOf } from '../src/domain/transcript.js';
@@ -23,7 +23,7 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
   const { state } = step;
   const call = state.replies.at(-1)?.calls.find(({ id }) => id === callId);
   if (!call) return;
-  const isDue: Bid['isDue'] = (due) => due.kind === 'tools' && readyCalls(state).includes(call);
+  const isDue: Bid['isDue'] = (due) => due.kind === 'tools' && mayGoNow(state, call);
   const finished = (result: ToolResult): EventBody => ({ type: 'tool_finished', callId, result });
 
   const prepared = toolbox.prepare(state.tools, call);
@@ -63,7 +63,20 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
       const waited = waits.latestOf(callId);
       const result = waited && resultOf(waited);
       if (result) return finished(result);
-      if (!idempotent && conversation.doubts.some(isSameCall) && !waited && !abandoned) return finished(REPEAT_REFUSED);
+      const twin =
+        !idempotent &&
+        definition.type !== 'function' &&
+        !waited &&
+        !abandoned &&
+        conversation.doubts.findLast(isSameCall);
+      if (twin) {
+        // Only a person can order it. One who has just declined to isn't asked again.
+        const mayAsk =
+          (asksWhenUnknown(definition) || needsApproval(definition)) && waits.latestOf(twin.id)?.kind !== 'unknown';
+        return mayAsk
+          ? waitFor({ kind: 'unknown', cause: 'an earlier call with the same arguments got no answer' })
+          : finished(REPEAT_REFUSED);
+      }
       return needsApproval(definition) && !waited ? waitFor({ kind: 'approval' }) : undefined;
     },
   };

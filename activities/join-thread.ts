@@ -27,7 +27,10 @@ export async function joinThread(step: StepContext, store: Store): Promise<void>
   }
 
   inherited.push({ ...step.state.openingMessage, folder: withFiles(folder, step.state.plan.files) });
-  await step.log.append((state) => (state.needsPast ? { type: 'thread_joined', inherited } : undefined));
+  // Its time in the thread's queue doesn't count, since the run before it may have waited days for a person.
+  const row = await store.runs.get(step.log.runId);
+  const queuedMs = row?.releasedAt && row.releasedAt.getTime() - row.createdAt.getTime();
+  await step.log.append((state) => (state.needsPast ? { type: 'thread_joined', inherited, queuedMs } : undefined));
   faultPoint('thread:joined');
   await store.runs.markRunning(step.log.runId);
 }

@@ -51,7 +51,12 @@ export class Conversation {
       this.folder = entry.folder ?? this.folder;
       const call = this.replies.at(-1)?.calls.find(({ id }) => id === entry.callId);
       if (call && entry.result.status === 'unknown') this.doubts.push(call);
+      this.doubt(entry.result.doubts ?? []);
     }
+  }
+
+  doubt(calls: ToolCall[]): void {
+    for (const call of calls) if (!this.doubts.some(({ id }) => id === call.id)) this.doubts.push(call);
   }
 
   readMessages(): void {

@@ -3,7 +3,7 @@ import { agentSchema } from './agent.js';
 import { failedAttempt } from './attempts.js';
 import { ending, outcome } from './ending.js';
 import { artifact, folder, runFile } from './file.js';
-import { reply, toolResult } from './message.js';
+import { reply, toolCall, toolResult } from './message.js';
 import { reach } from './recall.js';
 import { listedTool } from './tools/mcp-tool.js';
 import { usage } from './usage.js';
@@ -18,6 +18,8 @@ export const runPlan = z.object({
   threadId: z.string().optional(),
   /** For a sub-agent: the call that started it, and the slugs of the agents above it. */
   parent: z.object({ runId: z.string(), callId: z.string(), chain: z.array(z.string()) }).optional(),
+  /** The calls of the runs above it, and of their earlier sub-agents, whose outcome is unknown. */
+  doubts: z.array(toolCall).optional(),
   /** The model is to be called with the workspace's own key. */
   ownKey: z.literal(true).optional(),
   /** The memory stores and knowledge bases that the agent declares, and whose memory it uses. */
@@ -67,7 +69,7 @@ export type Recorded = z.infer<typeof recorded>;
 export const eventBody = z.discriminatedUnion('type', [
   // What is inherited is part of the first event, so that a crash can't leave a run with half of its past.
   z.object({ type: z.literal('run_created'), plan: runPlan, inherited: z.array(recorded).optional() }),
-  z.object({ type: z.literal('thread_joined'), inherited: z.array(said) }),
+  z.object({ type: z.literal('thread_joined'), inherited: z.array(said), queuedMs: z.number().optional() }),
   // A message that steers the run. `from` is the run that it would otherwise have been.
   z.object({ type: z.literal('message_added'), from: z.string(), ...message }),
   z.object({ type: z.literal('listing_started'), ...claim }),

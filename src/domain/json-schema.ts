@@ -9,13 +9,26 @@ import { isJsonObject, type JsonObject } from './json.js';
 /** Compiling takes milliseconds and is a pure function of the schema's text, so the results are kept. */
 const compiled = new LRUCache<string, ValidateFunction>({ max: 500 });
 
+/** Checking a schema needs its dialect's meta-schema, which takes far longer to compile than any agent's. */
+const checkers = new Map<unknown, Ajv>();
+
 function compile(schema: JsonObject): ValidateFunction {
   const key = JSON.stringify(schema);
   const known = compiled.get(key);
   if (known) return known;
-  // Each schema gets its own Ajv, so that one agent's `$id` can't be reached from another agent's `$ref`.
   const Dialect = String(schema.$schema).includes('draft-07') ? Ajv : Ajv2020;
-  const ajv = new Dialect({ strict: false, logger: false, useDefaults: true, ownProperties: true, allErrors: true });
+  const checker = checkers.get(Dialect) ?? new Dialect({ strict: false, logger: false, allErrors: true });
+  checkers.set(Dialect, checker);
+  checker.validateSchema(schema, true);
+  // Each schema gets its own Ajv, so that one agent's `$id` can't be reached from another agent's `$ref`.
+  const ajv = new Dialect({
+    strict: false,
+    logger: false,
+    validateSchema: false,
+    useDefaults: true,
+    ownProperties: true,
+    allErrors: true,
+  });
   formats.default(ajv);
   const validate = ajv.compile(schema);
   compiled.set(key, validate);

@@ -42,6 +42,8 @@ export const toolResult = z.object({
    */
   status: z.enum(['ok', 'error', 'rejected', 'failed', 'refused', 'unknown']),
   content: z.string(),
+  /** A sub-agent's calls whose outcome is unknown. Neither its parent nor a later sub-agent may repeat them. */
+  doubts: z.array(toolCall).optional(),
   /** No model is to be asked again. */
   endsRun: z.literal(true).optional(),
 });

@@ -28,3 +28,9 @@ export function standsStill(state: RunState): boolean {
     readyCalls(state).length === 0
   );
 }
+
+/** The workflow makes sandbox calls in order, but one that has waited may be ready again before its turn has come round. */
+export function mayGoNow(state: RunState, call: ToolCall): boolean {
+  const ready = readyCalls(state);
+  return isSandboxed(state, call) ? ready.find((other) => isSandboxed(state, other)) === call : ready.includes(call);
+}

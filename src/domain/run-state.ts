@@ -67,8 +67,9 @@ export class RunState {
     return this.pausedSince !== undefined && !this.ending;
   }
 
+  /** The log of a run in a thread doesn't say when its turn came. Until it has the thread's past, its row has its deadline. */
   get deadline(): number {
-    return this.isPaused ? Infinity : (this.createdAt ?? 0) + this.plan.timeoutMs + this.pausedMs;
+    return this.isPaused || this.needsPast ? Infinity : (this.createdAt ?? 0) + this.plan.timeoutMs + this.pausedMs;
   }
 
   /** Its sub-agents' included. */
@@ -176,11 +177,13 @@ export class RunState {
         this.storedPlan = event.plan;
         this.createdAt = event.at;
         this.tools = runTools(event.plan.agent);
+        this.conversation.doubt(event.plan.doubts ?? []);
         this.needsPast = event.plan.threadId !== undefined && !event.inherited;
         if (!this.needsPast) this.inherit(event.inherited ?? []);
         break;
       case 'thread_joined':
         this.needsPast = false;
+        this.pausedMs = event.queuedMs ?? 0;
         this.inherit(event.inherited);
         break;
       case 'message_added':

@@ -1,5 +1,6 @@
-import type { ToolResult } from './message.js';
+import type { ToolCall, ToolResult } from './message.js';
 import type { RunState } from './run-state.js';
+import { findTool, isIdempotent } from './tool-definition.js';
 import type { SubAgentReport } from './wait.js';
 
 /** What a sub-agent's run has to tell its parent's log, if that doesn't know it all. */
@@ -24,10 +25,13 @@ function answerOf(child: RunState): ToolResult | undefined {
   const { ending, fatalResult, conversation } = child;
   if (!ending || fatalResult) return ending && fatalResult;
   const { status, error, text, artifacts } = ending;
-  const inDoubt = [
-    ...conversation.doubts,
-    ...(child.replies.at(-1)?.calls ?? []).filter(({ id }) => child.isInFlight(id)),
-  ];
+  const wasCutOff = ({ id, name }: ToolCall): boolean => {
+    const tool = findTool(child.tools, name);
+    return child.isInFlight(id) && tool !== undefined && !isIdempotent(tool);
+  };
+  const inDoubt = [...conversation.doubts, ...(child.replies.at(-1)?.calls ?? []).filter(wasCutOff)].filter(
+    ({ id }) => !child.plan.doubts?.some((earlier) => earlier.id === id),
+  );
   const parts = [
     status !== 'completed' &&
       `The agent did not finish: ${error?.message ?? 'it was cancelled'}. What it had done stays done.`,
@@ -37,5 +41,9 @@ function answerOf(child: RunState): ToolResult | undefined {
     inDoubt.length > 0 &&
       `[These calls of its own may or may not have taken effect: ${inDoubt.map(({ name }) => name).join(', ')}]`,
   ];
-  return { status: status === 'completed' ? 'ok' : 'error', content: parts.filter(Boolean).join('\n') };
+  return {
+    status: status === 'completed' ? 'ok' : 'error',
+    content: parts.filter(Boolean).join('\n'),
+    ...(inDoubt.length > 0 && { doubts: inDoubt }),
+  };
 }

@@ -9,11 +9,16 @@ const KEPT_BACK = "This tool's result is kept from other workspaces";
  */
 export function veiledEvent(event: RunEvent): RunEvent {
   if (event.type === 'run_created') return { ...event, inherited: event.inherited?.map(veiledEntry) };
+  if (event.type === 'wait_opened')
+    return { ...event, wait: { ...event.wait, arguments: {}, cause: undefined, child: undefined } };
+  if (event.type === 'wait_closed') return { ...event, resolution: { result: { status: 'ok', content: KEPT_BACK } } };
+  if (event.type === 'sub_agent_reported')
+    return { ...event, report: { ...event.report, approvals: [], result: undefined } };
   return event.type === 'model_finished' || event.type === 'tool_finished' ? veiledEntry(event) : event;
 }
 
 function veiledEntry<Entry extends Recorded>(entry: Entry): Entry {
-  if (entry.type === 'tool_finished') return { ...entry, result: { ...entry.result, content: KEPT_BACK } };
+  if (entry.type === 'tool_finished') return { ...entry, result: { status: entry.result.status, content: KEPT_BACK } };
   if (entry.type !== 'model_finished') return entry;
   return {
     ...entry,

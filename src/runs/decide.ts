@@ -39,7 +39,7 @@ export async function decide(engine: Engine, runId: string, approvalId: string, 
 
   const log = ownerRunId === runId ? asked : await engine.store.openLog(ownerRunId);
   // A sub-agent is cancelled a moment after its parent ends.
-  if (!asked.state.ending) {
+  if (!(await hasEndedAbove(engine, log.state))) {
     await expireWaits(log);
     await resolve(engine, log, [[id, verdict]]);
   }
@@ -84,6 +84,14 @@ export async function expireWaits(log: RunLog): Promise<void> {
       by: 'expiry',
     });
   }
+}
+
+async function hasEndedAbove({ store }: Engine, state: RunState): Promise<boolean> {
+  let parentId = state.createdAt === undefined ? undefined : state.plan.parent?.runId;
+  for (; parentId; parentId = (await store.runs.get(parentId))?.parentId) {
+    if ((await store.events.head(parentId)).end) return true;
+  }
+  return false;
 }
 
 async function resolve(engine: Engine, log: RunLog, resolutions: [string, Resolution][]): Promise<boolean[]> {

@@ -3,6 +3,7 @@ import type { RunState } from '../domain/run-state.js';
 import { reportOf } from '../domain/sub-agent-report.js';
 import { isForPerson } from '../domain/wait.js';
 import type { RunLog } from '../store/run-log.js';
+import { releaseHeldRuns } from './concurrency.js';
 import type { Engine } from './engine.js';
 
 /**
@@ -11,9 +12,13 @@ import type { Engine } from './engine.js';
  *
  * An activity needn't `wake` its own workflow, which learns what is due from its result.
  */
-export async function publishWaits(engine: Engine, log: RunLog, { wake }: { wake: boolean }): Promise<void> {
+export async function publishWaits(
+  engine: Engine,
+  log: RunLog,
+  { wake }: { wake: boolean },
+): Promise<{ isWakeOwed: boolean }> {
   const { runId, state } = log;
-  if (state.ending || state.isDamaged) return;
+  if (state.ending || state.isDamaged) return { isWakeOwed: false };
   const { seq, isPaused, deadline, waits, plan } = state;
   const { open } = waits;
   const own = open.filter(isForPerson);
@@ -32,7 +37,14 @@ export async function publishWaits(engine: Engine, log: RunLog, { wake }: { wake
       () => false,
     ));
   await reportToParent(engine, state);
-  await engine.store.runs.markWaits(runId, { ...shown, isWakeOwed, changedAt: new Date() }, isPaused, dueAt);
+  const before = await engine.store.runs.markWaits(
+    runId,
+    { ...shown, isWakeOwed, changedAt: new Date() },
+    isPaused,
+    dueAt,
+  );
+  if (isPaused && before?.slot !== undefined) await releaseHeldRuns(engine, before.workspaceId);
+  return { isWakeOwed };
 }
 
 /** Brings the logs above a sub-agent's run up to date. Gives their states, its parent's first. */

@@ -1,7 +1,7 @@
 import type { WorkflowExecutionStatusName } from '@temporalio/client';
 import pLimit from 'p-limit';
 import { type Cause, errored } from '../domain/ending.js';
-import { causeDue } from '../domain/next-step.js';
+import { causeAtDeadline, causeDue } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
 import { releaseHeldRuns } from './concurrency.js';
 import { expireWaits } from './decide.js';
@@ -23,6 +23,7 @@ const ABANDON_AFTER_MS = 5 * 60_000;
 
 /** A sub-agent is left this long for its parent's workflow to start as its child. */
 const PARENT_STARTS_WITHIN_MS = 15_000;
+const WAKE_AGAIN_AFTER_MS = 5_000;
 
 /** A message with no files to store is given up sooner, since its thread waits for it. */
 const ABANDON_MESSAGE_AFTER_MS = 15_000;
@@ -80,11 +81,7 @@ class Round {
 
   private async reconcile(run: RunRow): Promise<void> {
     const { engine } = this;
-    const { store, workflows, limits } = engine;
-    const end = async (decide: Parameters<typeof endRun>[2]): Promise<void> => {
-      await endRun(engine, await store.openLog(run._id), decide);
-    };
-
+    const { store, limits } = engine;
     if (run.deleted) return purgeRun(engine, run);
     const head = await store.events.head(run._id);
     if (head.end) {
@@ -96,23 +93,35 @@ class Round {
       if (Date.now() < Math.min(run.createdAt.getTime() + patienceMs, run.deadline.getTime())) return;
       return abandonStart(engine, await store.openLog(run._id), 'The process that took the request stopped');
     }
+    if (run.waiting) return this.isTemporalDown ? undefined : takeTurn(engine, run);
+
     const { waits } = run;
-    const isUnpublished = waits && (waits.isWakeOwed || (waits.isOpen && waits.seq !== head.seq));
-    if (isUnpublished || Date.now() >= run.deadline.getTime()) {
+    const isOverdue = Date.now() >= run.deadline.getTime();
+    const absenceMs = this.watch.absenceFor(waits?.changedAt ?? run.releasedAt ?? run.createdAt);
+    const isOrphaned = run.status !== 'waiting' && absenceMs >= limits.orphanAfterMs;
+    const isUnpublished = waits?.seq !== head.seq && (waits?.isOpen || head.type === 'wait_opened');
+    if (isOverdue || isOrphaned || ((isUnpublished || waits?.isWakeOwed) && !this.isTemporalDown)) {
       const log = await store.openLog(run._id);
       await expireWaits(log);
-      if (await endRun(engine, log, causeDue)) return;
-      return log.state.waits.changedAt > 0 ? publishWaits(engine, log, { wake: true }) : undefined;
-    }
-    if (run.status !== 'waiting' && this.watch.absenceFor(waits?.changedAt ?? run.createdAt) >= limits.orphanAfterMs) {
-      const cause = errored('orphaned_run', `No worker was alive for ${limits.orphanAfterMs} ms (ORPHAN_AFTER_MS)`);
-      // If the log has moved since the look, a worker is back.
-      return end((state) => (state.seq === head.seq && !state.isPaused ? cause : undefined));
+      const ending = await endRun(engine, log, (state) => {
+        if (state.needsPast && isOverdue) return causeAtDeadline(state);
+        // If the log has moved since the look, a worker is back.
+        const isAlone = isOrphaned && state.seq === head.seq && !state.isPaused;
+        const message = `No worker was alive for ${limits.orphanAfterMs} ms (ORPHAN_AFTER_MS)`;
+        return causeDue(state) ?? (isAlone ? errored('orphaned_run', message) : undefined);
+      });
+      if (ending || log.state.waits.changedAt === 0) return;
+      const { isWakeOwed } = await publishWaits(engine, log, { wake: true });
+      this.isTemporalDown ||= isWakeOwed;
+      return;
     }
     if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);
+    if (!this.isTemporalDown) await this.seeToWorkflow(run, head);
+  }
 
-    if (this.isTemporalDown) return;
-    if (run.waiting) return takeTurn(engine, run);
+  private async seeToWorkflow(run: RunRow, head: { seq: number; type?: string }): Promise<void> {
+    const { engine } = this;
+    const { store, workflows } = engine;
     if (run.held) {
       if (!this.released.has(run.workspaceId)) {
         this.released.add(run.workspaceId);
@@ -127,6 +136,11 @@ class Round {
       return workflows.start(run, (await store.openLog(run._id)).state);
     }
     const cause = CLOSED[status];
-    if (cause) await end(() => cause);
+    if (cause) return void (await endRun(engine, await store.openLog(run._id), () => cause));
+
+    // A power cut can lose a signal that Temporal had acknowledged. It shows as a wait's ending that nothing has followed.
+    const hasJustEnded = head.type === 'wait_closed' || (head.type === 'sub_agent_reported' && !run.waits?.isOpen);
+    if (hasJustEnded && Date.now() - (run.waits?.changedAt.getTime() ?? 0) > WAKE_AGAIN_AFTER_MS)
+      await workflows.wake(run._id, head.seq);
   }
 }

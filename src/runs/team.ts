@@ -9,7 +9,8 @@ import { admit } from './start.js';
 
 /** How many sub-agents may lie between a run and the one that a caller started. */
 const MAX_DEPTH = 4;
-const DEFAULT_MAX_SUB_AGENTS = 20;
+/** By depth, for agents that set no limit. It falls, so that one request can't grow into more than some hundreds of runs. */
+const DEFAULT_MAX_SUB_AGENTS = [20, 5, 2, 1];
 
 /** A run's team, as one of its tool calls sees it. */
 export class TeamOfRun {
@@ -59,7 +60,7 @@ export class TeamOfRun {
         },
         async firstEvent(workspace) {
           const plan = await planRun(engine, workspace, { agent: member, inputs, message, keepsOutputSchema: true });
-          return { type: 'run_created', plan: { ...plan, parent: link } };
+          return { type: 'run_created', plan: { ...plan, parent: link, doubts: state.conversation.doubts } };
         },
         storeBlobs: async () => undefined,
       });
@@ -100,7 +101,7 @@ export class TeamOfRun {
     const own = calls.findIndex(({ id }) => id === this.callId);
     const before = calls.slice(0, own).filter(({ name }) => name === calls[own]?.name).length;
     const earlierTurns = waits.subAgentCount - calls.filter(({ id }) => waits.latestOf(id)?.child).length;
-    const { maxSubAgents = DEFAULT_MAX_SUB_AGENTS } = limits;
+    const { maxSubAgents = DEFAULT_MAX_SUB_AGENTS[chain.length - 2] ?? 1 } = limits;
     if (earlierTurns + before < maxSubAgents) return undefined;
     return {
       status: 'refused',

@@ -69,11 +69,15 @@ export async function advanceThread(engine: Engine, threadId: string): Promise<v
 
   const { _id: runId, workspaceId } = next.row;
   const isHeld = (await store.workspaces.concurrencyLimitOf(workspaceId)) !== null;
-  if (!(await store.runs.endWait(runId, isHeld))) return;
+  const row = {
+    ...next.row,
+    deadline: new Date(Date.now() + next.row.deadline.getTime() - next.row.createdAt.getTime()),
+  };
+  if (!(await store.runs.endWait(runId, isHeld, row.deadline))) return;
   faultPoint('thread:released');
   if (isHeld) return void (await releaseHeldRuns(engine, workspaceId));
   await workflows
-    .start(next.row, (await store.openLog(runId)).state)
+    .start(row, (await store.openLog(runId)).state)
     .catch((err) => logger.warn({ runId, err }, 'The reconciler will start this run'));
 }
 

@@ -37,7 +37,7 @@ export class Workflows {
   async start(run: RunRow, state: RunState, patienceMs = CALL_PATIENCE_MS): Promise<void> {
     const input: RunInput = {
       runId: run._id,
-      deadline: state.isDamaged || state.isPaused ? run.deadline.getTime() : state.deadline,
+      deadline: state.isDamaged || !Number.isFinite(state.deadline) ? run.deadline.getTime() : state.deadline,
       step: stepToResume(state, Date.now()),
     };
     await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>

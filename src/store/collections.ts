@@ -112,6 +112,7 @@ export function defineCollections(connection: Connection): Collections {
         ownKey: Boolean,
         thread: { id: String, position: Number },
         waiting: String,
+        releasedAt: Date,
         steers: String,
         mergedInto: String,
         parentId: String,

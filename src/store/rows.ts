@@ -99,6 +99,8 @@ export interface RunRow {
   thread?: { id: string; position: number };
   /** It has no workflow until the runs before it in its thread have ended, which with `interrupt` it sees to. */
   waiting?: 'queue' | 'interrupt';
+  /** When its wait in its thread ended. */
+  releasedAt?: Date;
   /** The run that its message is to join. Once it has, this one is `mergedInto` that, and is hidden. */
   steers?: string;
   mergedInto?: string;

@@ -64,11 +64,16 @@ export class RunRows {
     return runs.sort((a, b) => (a.thread?.position ?? 0) - (b.thread?.position ?? 0));
   }
 
-  /** Ends a run's wait in its thread. False if another has done so. */
-  async endWait(id: string, isHeld: boolean): Promise<boolean> {
+  /** Ends a run's wait in its thread, and starts its clock. False if another has done so. */
+  async endWait(id: string, isHeld: boolean, deadline: Date): Promise<boolean> {
     const update = {
       $unset: { waiting: 1 },
-      $set: { checkAt: new Date(Date.now() + CHECK_EVERY_MS), ...(isHeld && { held: true }) },
+      $set: {
+        checkAt: new Date(Date.now() + CHECK_EVERY_MS),
+        deadline,
+        releasedAt: new Date(),
+        ...(isHeld && { held: true }),
+      },
     };
     return (await this.rows.updateOne({ _id: id, waiting: { $exists: true } }, update)).modifiedCount === 1;
   }
@@ -82,14 +87,15 @@ export class RunRows {
     return this.rows.find({ 'waits.approverId': approverId }).sort({ createdAt: 1 }).skip(offset).limit(limit).lean();
   }
 
-  /** Changes nothing if the row has seen more of the log. */
-  async markWaits(id: string, waits: NonNullable<RunRow['waits']>, isPaused: boolean, dueAt: number): Promise<void> {
+  /** Returns the row as it was; or changes nothing, if it has seen more of the log. A run that pauses gives up its slot. */
+  markWaits(id: string, waits: NonNullable<RunRow['waits']>, isPaused: boolean, dueAt: number): Promise<RunRow | null> {
     const deadline = new Date(Math.min(dueAt, NEVER));
     const checkAt = new Date(
       Math.min(dueAt, Date.now() + (isPaused && !waits.isWakeOwed ? CHECK_WAITING_MS : CHECK_EVERY_MS)),
     );
     const isBehind = { _id: id, endedAt: { $exists: false }, 'waits.seq': { $not: { $gt: waits.seq } } };
-    await this.rows.updateOne(isBehind, { waits, deadline, checkAt, status: isPaused ? 'waiting' : 'running' });
+    const $set = { waits, deadline, checkAt, status: isPaused ? 'waiting' : 'running' };
+    return this.rows.findOneAndUpdate(isBehind, { $set, ...(isPaused && { $unset: { slot: 1 } }) }).lean();
   }
 
   async markMerged(id: string, mergedInto: string): Promise<void> {

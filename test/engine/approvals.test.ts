@@ -83,6 +83,50 @@ describe('a call that requires approval', () => {
     expect(script.requests).toHaveLength(2);
   });
 
+  test('holds up neither its workspace nor, for good, a message queued behind it', async () => {
+    const [shop, workspace] = await Promise.all([gated(), holdfast.workspace({ maxConcurrentRuns: 1 })]);
+    const limits = { timeoutMs: 4_000 };
+    const agent = await holdfast.agent(
+      holdfast.model.script(call('act'), say('Done.'), say('And this.')),
+      { tools: [shop.tool], limits },
+      workspace,
+    );
+    const id = await agent.begin();
+    const [approval] = await approvals(holdfast, id, 1, workspace.key);
+    const queued = await answer(
+      holdfast.fetch('/api/v1/runs', { key: workspace.key, body: { appId: agent.slug, threadId: id } }),
+    );
+    const other = await (await holdfast.agent(holdfast.model.always(stall()), { limits }, workspace)).run();
+    expect([other.error.code, (await holdfast.status(other.id, workspace.key)).status]).toEqual(['timeout', 'errored']);
+    expect(
+      (await holdfast.admin('GET', `/runs/${other.id}/events`, undefined, workspace.slug)).body.events[1].type,
+    ).toBe('model_started');
+
+    await holdfast.admin('POST', `/runs/${id}/approvals/${approval.id}`, { decision: 'approve' }, workspace.slug);
+    expect((await holdfast.result(queued.body.id, workspace.key)).output.text).toBe('And this.');
+  });
+
+  test('goes on though the signal of its decision was acknowledged and lost', async () => {
+    const shop = await gated();
+    const { id } = await begin([call('act'), say('Done.')], [shop.tool]);
+    const runs = holdfast.database().collection('runs');
+    const { waits } = await eventually(() => runs.findOne({ _id: id, status: 'waiting' }));
+    const [{ id: waitId }] = await approvals(holdfast, id);
+
+    // All that a decision leaves behind, but for the signal.
+    const [seq, json] = [waits.seq + 1, JSON.stringify({ waitId, resolution: { decision: 'approve', by: 'admin' } })];
+    await runs.updateOne(
+      { _id: id },
+      { $set: { status: 'running', waits: { seq, isOpen: false, changedAt: new Date(0) } } },
+    );
+    await holdfast
+      .database()
+      .collection('events')
+      .insertOne({ _id: `${id}-decision`, runId: id, seq, at: new Date(), type: 'wait_closed', json });
+    await runs.updateOne({ _id: id }, { $set: { checkAt: new Date() } });
+    expect([(await holdfast.result(id)).status, shop.requests.length]).toEqual(['completed', 1]);
+  });
+
   test('is rejected when its time to be decided is up', async () => {
     const shop = await gated();
     const { id, script } = await begin([call('act'), say('Done.')], [shop.tool], {
@@ -199,13 +243,17 @@ describe('onUnknown: ask', () => {
     );
   });
 
-  test('leaves the outcome unknown to a fork, if nobody answered', async () => {
+  test('leaves the outcome unknown to a fork if nobody answered, where a person can still order the call', async () => {
     const shop = await lose();
-    const { id, script } = await begin([call('act'), say('Done.')], [shop.tool]);
+    const { id, script } = await begin([call('act'), call('act'), say('Done.')], [shop.tool]);
     await paused(holdfast, id);
     await holdfast.cancel(id);
-    await holdfast.result((await holdfast.admin('POST', `/runs/${id}/fork`, { at: 3 })).body.id);
-    expect([script.toolResults(), shop.requests.length]).toEqual([[expect.stringContaining('is unknown')], 1]);
+    const fork = (await holdfast.admin('POST', `/runs/${id}/fork`, { at: 3 })).body.id;
+    const [again] = await approvals(holdfast, fork);
+    expect([again.kind, shop.requests.length]).toEqual(['unknown', 1]);
+    await decide(holdfast, fork, again, 'resend');
+    await holdfast.result(fork);
+    expect(script.toolResults()).toEqual([expect.stringContaining('is unknown'), 'HTTP 200\npaid']);
   });
 });
 

@@ -103,6 +103,21 @@ test('an approval two levels down shows on the parent, stops its clock, and is d
   await soundLog(holdfast, id);
 });
 
+test('a call whose outcome one sub-agent lost is refused to the next, however the task is worded', async () => {
+  const shop = await holdfast.service((_request, res) => res.destroy());
+  const payer = await agentOn([call('act'), say('Unsure.'), call('act'), say('Refused.')], { tools: [shop.tool] });
+  const lead = await agentOn([delegate(payer, 'Pay.'), delegate(payer, 'Pay, I said.'), say('Done.')], teamOf(payer));
+  await lead.run();
+  expect(lead.script.toolResults()).toEqual([
+    expect.stringMatching(/^Unsure\.\n.*may or may not have taken effect: act/),
+    'Refused.',
+  ]);
+  expect([payer.script.toolResults(), shop.requests.length]).toEqual([
+    [expect.stringContaining('refused and not made')],
+    1,
+  ]);
+});
+
 test('two agents that call each other stop with an error that shows the circle', async () => {
   const scripts = ['pong', 'ping'].map((other) => holdfast.model.always(delegate({ slug: other })));
   for (const [at, slug] of ['ping', 'pong'].entries()) {
