@@ -5,8 +5,9 @@ import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
+import { count } from '../../http/query.js';
 import { approvalsOf, decide } from '../../runs/decide.js';
-import { count, RUN, WORKSPACE, workspaceOf } from './scope.js';
+import { RUN, WORKSPACE, workspaceOf } from './scope.js';
 
 const listQuery = z.strictObject({
   limit: count.pipe(z.number().min(1).max(100)).default(100),

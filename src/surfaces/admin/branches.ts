@@ -5,10 +5,11 @@ import { modelName } from '../../domain/model-choice.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
+import { count } from '../../http/query.js';
 import { idempotencyKeyOf } from '../../http/run-request.js';
 import { forkRun, resumeRun, sideEffectsOfFork } from '../../runs/branch.js';
 import { answerStarted } from './run-view.js';
-import { count, RUN, runOf } from './scope.js';
+import { RUN, runOf } from './scope.js';
 
 const fork = z.strictObject({ at: z.int(), model: modelName.optional() });
 

@@ -7,6 +7,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { onlyAllow } from '../../http/errors.js';
 import { EventStream, wantsStream } from '../../http/event-stream.js';
+import { count } from '../../http/query.js';
 import { idempotencyKeyOf, withRunBody } from '../../http/run-request.js';
 import { acceptRun } from '../../runs/accept.js';
 import { artifactLink } from '../../runs/access.js';
@@ -16,7 +17,7 @@ import { followRun } from '../../runs/follow.js';
 import { loadRevision } from '../../runs/plan.js';
 import { PAGE_SIZE } from '../../store/events.js';
 import { answerStarted, runDetail, runSummary } from './run-view.js';
-import { agentNamed, agentOf, count, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
+import { agentNamed, agentOf, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const listQuery = z.strictObject({
   agent: z.string().optional(),

@@ -1,5 +1,4 @@
 import type { Request, Response } from 'express';
-import { z } from 'zod';
 import { found } from '../../domain/errors.js';
 import { findRun } from '../../runs/access.js';
 import type { Engine } from '../../runs/engine.js';
@@ -31,9 +30,3 @@ export async function runOf(
   res.set('X-Run-Id', run._id);
   return run;
 }
-
-/** A whole number in a query. */
-export const count = z
-  .string()
-  .regex(/^\d{1,9}$/, 'must be a whole number, given once')
-  .transform(Number);

@@ -3,9 +3,10 @@ import { z } from 'zod';
 import { found, parseOrRefuse } from '../../domain/errors.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
+import { count } from '../../http/query.js';
 import { redeliver } from '../../runs/webhooks.js';
 import type { DeliveryRow } from '../../store/collections.js';
-import { count, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
+import { RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const listQuery = z.strictObject({
   status: z.enum(['pending', 'delivered', 'failed']).optional(),

@@ -2,14 +2,10 @@ import { z } from 'zod';
 import { failure } from '../../domain/ending.js';
 import { isJsonObject, type JsonObject } from '../../domain/json.js';
 import { flag } from '../../http/event-stream.js';
+import { count } from '../../http/query.js';
 
 /** Not a record, which would copy the caller's JSON and lose a key named `__proto__`. */
 const jsonObject = z.custom<JsonObject>(isJsonObject, 'must be an object').meta({ type: 'object' });
-
-const wholeNumber = z
-  .string('must be a whole number, given once')
-  .regex(/^\d{1,15}$/, 'must be a whole number')
-  .transform(Number);
 
 const status = z.enum(['pending', 'running', 'done', 'error']);
 export type Status = z.infer<typeof status>;
@@ -17,13 +13,13 @@ export type Status = z.infer<typeof status>;
 export const createBody = z.strictObject({ input: jsonObject, revision_id: z.string().min(1).nullish() });
 
 export const listQuery = z.object({
-  limit: wholeNumber.pipe(z.number().min(1).max(100)).default(20),
-  offset: wholeNumber.default(0),
+  limit: count.pipe(z.number().min(1).max(100)).default(20),
+  offset: count.default(0),
   status: status.optional(),
 });
 
 export const eventsQuery = z.object({ deltas: flag });
-export const eventsHeaders = z.object({ 'Last-Event-ID': wholeNumber.default(0) });
+export const eventsHeaders = z.object({ 'Last-Event-ID': count.default(0) });
 
 export const errorBody = z.object({ error: z.object({ type: z.string(), message: z.string() }) });
 export type ErrorBody = z.infer<typeof errorBody>;

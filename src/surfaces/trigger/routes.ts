@@ -5,6 +5,7 @@ import { authenticate, type RateLimit } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
 import { artifactLink, findRun } from '../../runs/access.js';
 import { cancelRun } from '../../runs/cancel.js';
+import { refreshStatuses } from '../../runs/refresh.js';
 import { snapshotOf } from '../../runs/snapshot.js';
 import type { KeyRow, RunRow } from '../../store/collections.js';
 import { findApp } from './apps.js';
@@ -45,6 +46,7 @@ export function triggerRoutes(context: ApiContext): Router {
       const appId = req.params.appId ?? query.appId;
       const agentId = appId ? (await findApp(engine, key, appId))._id : (key.agentId ?? undefined);
       const filter = { workspaceId: key.workspaceId, agentId, statuses: status && engineStatusesOf(status) };
+      if (status) await refreshStatuses(engine, { workspaceId: key.workspaceId, agentId });
       const rows = await store.runs.list(filter, limit, offset);
       const page = await Promise.all(rows.map(async (row) => renderRun(await snapshotOf(engine, row), publicUrl)));
       // A run may have moved on since its row was written.

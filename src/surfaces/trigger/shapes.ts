@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { isJsonObject, type JsonObject } from '../../domain/json.js';
+import { count } from '../../http/query.js';
 
 const name = z.string().min(1).max(200);
 
@@ -17,12 +18,6 @@ export type CreateBody = z.infer<typeof createBody>;
 
 export const status = z.enum(['pending', 'running', 'completed', 'failed', 'cancelled']);
 export type Status = z.infer<typeof status>;
-
-const WHOLE_NUMBER = 'must be a whole number, given once';
-const count = z
-  .string(WHOLE_NUMBER)
-  .regex(/^\d{1,9}$/, WHOLE_NUMBER)
-  .transform(Number);
 
 export const listQuery = z.strictObject({
   appId: name.optional(),

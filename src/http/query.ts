@@ -1,0 +1,9 @@
+import { z } from 'zod';
+
+const NOT_A_COUNT = 'must be a whole number, given once';
+
+/** A whole number in a query. */
+export const count = z
+  .string(NOT_A_COUNT)
+  .regex(/^\d{1,15}$/, NOT_A_COUNT)
+  .transform(Number);
