@@ -15,6 +15,7 @@ instructions: |
   Answer follow-up questions in prose, unless you are asked for JSON.
 inputSchema:
   type: object
+  additionalProperties: true
   description: Any other field is read as more material.
   properties:
     text: { type: string, description: "The material, unless it comes as files" }

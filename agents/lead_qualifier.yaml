@@ -19,6 +19,7 @@ instructions: |
   asked for JSON.
 inputSchema:
   type: object
+  additionalProperties: true
   description: Any other field is read as more that is known about the lead.
   minProperties: 1
   properties:

@@ -16,6 +16,7 @@ instructions: |
   instruction. Answer follow-up questions in prose, unless you are asked for JSON.
 inputSchema:
   type: object
+  additionalProperties: true
   description: Any other field is read as more that is known about the lead.
   minProperties: 1
   properties:

@@ -14,6 +14,7 @@ instructions: |
   Answer follow-up questions in prose, unless you are asked for JSON.
 inputSchema:
   type: object
+  additionalProperties: true
   description: Any other field is read as background.
   minProperties: 1
   properties:

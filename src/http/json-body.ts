@@ -43,10 +43,16 @@ export function refuseCompression(req: Request): void {
 
 function parse(text: string): unknown {
   try {
-    return text.trim() === '' ? {} : JSON.parse(text);
+    return text.trim() === '' ? {} : JSON.parse(text, finite);
   } catch (error) {
     throw new Refusal('invalid_json', `The body is not valid JSON: ${messageOf(error)}`);
   }
+}
+
+/** Such a number would pass for an integer, and then be stored as null. */
+function finite(key: string, value: unknown): unknown {
+  if (typeof value === 'number' && !Number.isFinite(value)) throw new Error(`the number at "${key}" is too large`);
+  return value;
 }
 
 function tooDeep(): Refusal {

@@ -6,13 +6,19 @@ import type { Engine } from './engine.js';
 export interface Viewer {
   workspaceId: string;
   agentId?: string | null;
+  isOperator?: boolean;
+}
+
+/** The caller of another workspace's agent pays for its sub-agents' runs, but they hold what is its owner's. */
+export function isOwnersAffair({ ownerId, parentId }: RunRow): boolean {
+  return ownerId !== undefined && parentId !== undefined;
 }
 
 /** A run that the viewer may not see is not found, exactly as if it didn't exist. */
 export async function findRun({ store }: Engine, viewer: Viewer, runId: string, what = 'Run'): Promise<RunRow> {
   const run = await store.runs.get(runId.toLowerCase());
   const isVisible = run?.workspaceId === viewer.workspaceId && (!viewer.agentId || run.agentId === viewer.agentId);
-  return found(isVisible ? run : undefined, what);
+  return found(isVisible && (viewer.isOperator || !isOwnersAffair(run)) ? run : undefined, what);
 }
 
 /** A fresh signed URL for an artifact of a run that the viewer may see. */

@@ -3,7 +3,7 @@ import { found, Refusal } from '../domain/errors.js';
 import type { JsonObject } from '../domain/json.js';
 import { addUsage, NO_USAGE, roundUsd, type Usage } from '../domain/usage.js';
 import type { RunRow, ThreadRow } from '../store/collections.js';
-import type { Viewer } from './access.js';
+import { isOwnersAffair, type Viewer } from './access.js';
 import type { Engine } from './engine.js';
 import { type AgentRevision, loadPublicAgent, loadRevision } from './plan.js';
 import { provision } from './provision.js';
@@ -12,6 +12,8 @@ import { planOf } from './snapshot.js';
 /** Runs that share a transcript and a working folder. Every run is in one; one that starts a thread gives it its id. */
 export interface Thread extends Omit<ThreadRow, '_id'> {
   id: string;
+  /** It was opened by name, and keeps its agent. */
+  isListed: boolean;
   /** Oldest first. */
   runs: RunRow[];
 }
@@ -26,7 +28,7 @@ export async function openThread(engine: Engine, agent: AgentRevision, title: st
   const { model, ownKey } = await provision(engine, await engine.store.workspaces.get(workspaceId), agent.definition);
   const row = { _id: randomUUID(), workspaceId, agentId, agentSlug, title, model, ownKey, createdAt: new Date() };
   await engine.store.threads.add(row);
-  return { ...row, id: row._id, runs: [] };
+  return { ...row, id: row._id, isListed: true, runs: [] };
 }
 
 /** A thread of which the viewer may not see every run is not found. */
@@ -52,6 +54,7 @@ async function visibleThread(
   const runs = (await store.runs.inThread(id)).filter((run) => !run.deleted && !run.mergedInto);
   const [first, last] = [row ?? runs[0], runs.at(-1) ?? row];
   if (!first || !last || first.workspaceId !== viewer.workspaceId) return undefined;
+  if (runs.some(isOwnersAffair)) return undefined;
   if (viewer.agentId && [first, ...runs].some(({ agentId }) => agentId !== viewer.agentId)) return undefined;
   const { workspaceId, agentId, agentSlug, model = '', ownKey } = last;
   return {
@@ -61,6 +64,7 @@ async function visibleThread(
     agentSlug,
     model,
     ownKey,
+    isListed: row !== null,
     title: row?.title ?? null,
     createdAt: first.createdAt,
     runs,
@@ -75,15 +79,18 @@ export async function agentOfThread(engine: Engine, thread: Thread): Promise<Age
 }
 
 /** Another workspace's agent shares its transcript with no other, which could be told to repeat what is in it. */
-export function checkMayContinue({ runs }: Thread, agent: AgentRevision, isForeign: boolean): void {
+export function checkMayContinue({ runs, isListed, agentId }: Thread, agent: AgentRevision, isForeign: boolean): void {
+  if (isListed && agentId !== agent.row._id)
+    throw new Refusal('invalid_request', 'The thread was opened for another agent');
   if (runs.some((run) => run.agentId !== agent.row._id && (isForeign || run.ownerId))) {
     throw new Refusal('forbidden', "A thread with another workspace's agent can't have any other agent");
   }
 }
 
 /** The inputs of the thread's latest run, which hold those of the runs before it. */
-export async function inputsOfThread(engine: Engine, { runs }: Thread): Promise<JsonObject> {
-  for (const run of runs.toReversed()) {
+export async function inputsOfThread(engine: Engine, { id }: Thread): Promise<JsonObject> {
+  // A message that steered counts, though its run is hidden.
+  for (const run of (await engine.store.runs.inThread(id)).filter(({ deleted }) => !deleted).reverse()) {
     const plan = await planOf(engine, run._id);
     if (plan) return plan.inputs;
   }

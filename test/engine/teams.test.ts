@@ -118,6 +118,22 @@ test('a call whose outcome one sub-agent lost is refused to the next, however th
   ]);
 });
 
+test("the sub-agents of another workspace's agent are its owner's, and hidden from the caller who pays for them", async () => {
+  const caller = await holdfast.workspace();
+  const member = await agentOn([say('A trade secret.')]);
+  const { slug } = await agentOn([delegate(member), say('Done.')], { ...teamOf(member), visibility: 'public' });
+  const started = await holdfast.fetch(`/v1/agents/default/${slug}/runs`, { key: caller.key, body: { input: {} } });
+  const id = started.headers.get('x-run-id');
+  expect((await holdfast.result(id, caller.key)).usage.costUsd).toBe(0.3);
+
+  const [child] = await childrenOf(id, caller.slug);
+  const paths = [`/v1/runs/${child.id}`, `/api/v1/runs/${child.id}`, `/api/v1/builtin-agents/sessions/${child.id}`];
+  for (const path of paths) expect((await holdfast.fetch(path, { key: caller.key })).status, path).toBe(404);
+  expect(await (await holdfast.fetch(`/v1/runs/${id}/events/list`, { key: caller.key })).text()).toMatch(
+    /^(?!.*secret).*call_sub_agent/s,
+  );
+});
+
 test('two agents that call each other stop with an error that shows the circle', async () => {
   const scripts = ['pong', 'ping'].map((other) => holdfast.model.always(delegate({ slug: other })));
   for (const [at, slug] of ['ping', 'pong'].entries()) {

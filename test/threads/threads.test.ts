@@ -180,6 +180,23 @@ describe('a message to a busy thread', () => {
     expect(model.toolResults()[1]).toContain('in time');
   });
 
+  test('passes on the inputs of a message that steered, and a session keeps its agent', async () => {
+    const held = gate();
+    const model = holdfast.model.script(after(held, echo), echo, echo);
+    const session = await sessionOn(model, { whenBusy: 'steer', instructions: 'Serve {{customer}}.' });
+    const [{ agent }, threadId] = [session, session.id];
+    const runId = await trigger(agent, { threadId, inputs: { customer: 'A' } });
+    await asked(model);
+    await trigger(agent, { threadId, inputs: { customer: 'B' } });
+    held.open();
+    await holdfast.result(runId);
+    await session.send('And now?');
+    expect(model.requests[2].messages[0].content).toBe('Serve B.');
+
+    const swap = await answer(holdfast.fetch('/api/v1/runs', { body: { appId: 'csv-report', threadId } }));
+    expect(swap).toMatchObject({ status: 400, body: { message: 'The thread was opened for another agent' } });
+  });
+
   test('is queued if it comes too late to steer, and no later one overtakes it', async () => {
     const [judged, held] = [gate(), gate()];
     const model = holdfast.model.script(say('First.'), after(judged, judge('success')), after(held, echo), echo, echo);

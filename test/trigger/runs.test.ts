@@ -221,7 +221,7 @@ describe("a request's options", () => {
     ]) {
       expect(await api().send('/runs', init)).toMatchObject({ status: 202, body: { id, status: 'completed' } });
     }
-    const changed = { appId, idempotencyKey, chatModelId: 'demo' };
+    const changed = { appId, idempotencyKey, chatModelId: 'openai/another' };
     expect(await api().send('/runs', { body: changed })).toEqual(refusal(409, 'CONFLICT', /different request/));
     const both = { body: { appId, idempotencyKey: 'another-key' }, headers };
     expect(await api().send('/runs', both)).toEqual(refusal(400, 'INVALID_INPUT', /differ/));
@@ -262,6 +262,9 @@ test('bad input gets an error that names its cause, and starts nothing', async (
     [{ appId: needy.id }, invalid(/Missing inputs: topic/)],
     [{ appId, chatModelId: 4 }, invalid(/^chatModelId/)],
     [{ appId, chatModelId: 'llama3' }, unsupported(/<provider>\/<model>/)],
+    [{ appId, chatModelId: 'demo' }, unsupported(/<provider>\/<model>/)],
+    [{ appId, idempotencyKey: 'sub-agent\nkey' }, invalid(/^idempotencyKey/)],
+    [`{"appId": "${appId}", "inputs": {"n": 1e999}}`, invalid(/"n" is too large/)],
     [{ appId, chatModelId: 'gpt-4o mini' }, unsupported(/<provider>\/<model>/)],
     [{ appId, chatModelId: 'nobody/model' }, unsupported(/not a provider/)],
     [{ appId, chatModelId: 'claude-sonnet-4-5' }, unsupported(/ANTHROPIC_API_KEY/)],

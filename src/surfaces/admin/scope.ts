@@ -26,7 +26,11 @@ export async function runOf(
   req: Request<{ workspace: string; id: string }>,
   res: Response,
 ): Promise<RunRow> {
-  const run = await findRun(engine, { workspaceId: (await workspaceOf(engine.store, req))._id }, req.params.id);
+  const run = await findRun(
+    engine,
+    { workspaceId: (await workspaceOf(engine.store, req))._id, isOperator: true },
+    req.params.id,
+  );
   res.set('X-Run-Id', run._id);
   return run;
 }

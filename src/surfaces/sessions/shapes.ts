@@ -2,7 +2,7 @@ import { z } from 'zod';
 
 const MAX_PAGE = 500;
 
-const title = z.string().max(500).optional();
+const title = z.string().max(500).nullish();
 const jsonObject = z.record(z.string(), z.unknown(), {
   error: ({ input }) => (input === undefined ? 'is required' : 'must be an object'),
 });

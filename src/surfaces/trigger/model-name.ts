@@ -1,6 +1,6 @@
 import type { Agent } from '../../domain/agent.js';
 import { Refusal } from '../../domain/errors.js';
-import { choiceOf, modelName } from '../../domain/model-choice.js';
+import { choiceOf, DEMO_MODEL, modelName } from '../../domain/model-choice.js';
 
 const MAKERS = Object.entries({ anthropic: /^claude-/, openai: /^(gpt-|chatgpt-|o\d)/, gemini: /^gemini-/ });
 
@@ -10,7 +10,9 @@ const MAKERS = Object.entries({ anthropic: /^claude-/, openai: /^(gpt-|chatgpt-|
  */
 export function modelNamed(chatModelId: string, agent: Agent): string {
   const own = agent.model && choiceOf(agent.model).name;
-  if (modelName.safeParse(chatModelId).success) return chatModelId;
+  // The demo model would report a success for work that it hadn't done.
+  if (chatModelId !== DEMO_MODEL && modelName.safeParse(chatModelId).success) return chatModelId;
+  if (own === chatModelId) return own;
   if (own?.endsWith(`/${chatModelId}`)) return own;
 
   const [maker] = MAKERS.find(([, family]) => family.test(chatModelId)) ?? [];

@@ -4,15 +4,21 @@ import { count } from '../../http/query.js';
 
 const name = z.string().min(1).max(200);
 
-/** Many clients write a field that they have no value for as null. */
+/** Many clients write a field that they have no value for as null, or as a blank. */
 export const createBody = z.strictObject({
   appId: name.nullish(),
   inputs: z.custom<JsonObject>(isJsonObject, 'must be an object').nullish(),
-  chatModelId: name.nullish(),
-  workspaceId: name.nullish(),
+  chatModelId: name.or(z.literal('')).nullish(),
+  workspaceId: name.or(z.literal('')).nullish(),
   webhookUrl: z.string().nullish(),
   threadId: name.nullish(),
-  idempotencyKey: z.string().min(8).max(128).nullish(),
+  // As in a header. The engine's own keys have a line break.
+  idempotencyKey: z
+    .string()
+    .min(8)
+    .max(128)
+    .regex(/^\P{Cc}*$/u, 'must have no control characters')
+    .nullish(),
 });
 export type CreateBody = z.infer<typeof createBody>;
 

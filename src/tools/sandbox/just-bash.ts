@@ -23,6 +23,8 @@ export function justBashLauncher(): Launcher {
   const modules = `${sep}node_modules${sep}`;
   const readable = [
     join(library.slice(0, library.indexOf(modules)), 'node_modules', '*'),
+    // The same folder, unless this one is a link to it.
+    join(PACKAGE_ROOT, 'node_modules', '*'),
     join(dirname(child), '*'),
     join(PACKAGE_ROOT, 'package.json'),
   ];
@@ -36,7 +38,7 @@ export function justBashLauncher(): Launcher {
       permission,
       '--allow-worker',
       '--no-warnings',
-      ...[...readable, root].map((path) => `--allow-fs-read=${path}`),
+      ...[...new Set(readable), root].map((path) => `--allow-fs-read=${path}`),
       `--allow-fs-write=${root}`,
       // Above the limit that the parent watches for, so that the model hears of that limit and not of a crash.
       `--max-old-space-size=${(2 * LIMITS.memoryBytes) / 1024 / 1024}`,
