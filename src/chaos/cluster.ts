@@ -14,7 +14,7 @@ export type Member = 'services' | 'api-0' | 'api-1' | 'worker-0' | 'worker-1';
 export const MEMBERS: Member[] = ['services', 'api-0', 'api-1', 'worker-0', 'worker-1'];
 
 /** All that the scratch installation takes from the user's settings: how to find or fetch the servers' binaries. */
-const INHERITED =
+export const INHERITED =
   /^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|TEMPORAL_BIN|MONGOD_BIN|PIP_\w+|\w+_PROXY|SSL_\w+|NODE_EXTRA_CA_CERTS)$/i;
 const HEALTHY_WITHIN_MS = 120_000;
 

@@ -9,6 +9,7 @@ export const embeddingModel = z
 export const searchMethod = z.enum(['keyword', 'vector', 'hybrid']);
 export type SearchMethod = z.infer<typeof searchMethod>;
 
+export const sourceName = textUpTo(500);
 export const searchQuery = textUpTo(RECALL_LIMITS.queryChars);
 export const hitLimit = z.int().min(1).max(RECALL_LIMITS.hits);
 

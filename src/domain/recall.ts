@@ -42,7 +42,8 @@ export function entityOf(
   inputs: JsonObject,
   given: string | undefined,
 ): string | undefined {
-  if (!memory?.stores.length) return undefined;
+  // An agent with no memory still hands the entity on to its team.
+  if (!memory?.stores.length) return given;
   const refuse = (cause: string): never => {
     throw new Refusal('invalid_request', `The agent keeps memory for each entity, and ${cause}`);
   };

@@ -59,7 +59,14 @@ export class TeamOfRun {
           idempotency: { key: `sub-agent\n${runId}/${callId}`, fingerprint: callId },
         },
         async firstEvent(workspace) {
-          const plan = await planRun(engine, workspace, { agent: member, inputs, message, keepsOutputSchema: true });
+          const entityId = member.definition.memory?.entity ? undefined : state.plan.entityId;
+          const plan = await planRun(engine, workspace, {
+            agent: member,
+            inputs,
+            message,
+            keepsOutputSchema: true,
+            entityId,
+          });
           return { type: 'run_created', plan: { ...plan, parent: link, doubts: state.conversation.doubts } };
         },
         storeBlobs: async () => undefined,

@@ -47,7 +47,16 @@ export function defineRecallCollections(define: Define): RecallCollections {
     ),
     datasources: define(
       'datasources',
-      { ...dated, baseId: String, publicId: String, name: String, description: String, fileId: String, state: String },
+      {
+        ...dated,
+        baseId: String,
+        publicId: String,
+        name: String,
+        description: String,
+        fileId: String,
+        note: String,
+        state: String,
+      },
       [{ state: 1, baseId: 1, createdAt: -1, _id: -1 }],
       [
         { baseId: 1, publicId: 1 },

@@ -9,7 +9,7 @@ import type { DatasourceRow } from './rows.js';
 const ABANDONED_AFTER_MS = 10 * 60_000;
 
 export type NewDatasource = Pick<DatasourceRow, 'name'> &
-  Partial<Pick<DatasourceRow, 'publicId' | 'description' | 'fileId'>>;
+  Partial<Pick<DatasourceRow, 'publicId' | 'description' | 'fileId' | 'note'>>;
 
 /** A datasource is loaded unseen, and one write to its row then shows all of it. One write hides it again. */
 export class Datasources {
@@ -21,7 +21,7 @@ export class Datasources {
 
   async begin(
     baseId: string,
-    { name, publicId, description = null, fileId = null }: NewDatasource,
+    { name, publicId, description = null, fileId = null, note = null }: NewDatasource,
   ): Promise<DatasourceRow> {
     if (publicId && (await this.rows.exists({ baseId, publicId, state: 'ready' }))) throw taken(publicId);
     const dated = newRow();
@@ -32,6 +32,7 @@ export class Datasources {
       name,
       description,
       fileId,
+      note,
       state: 'loading' as const,
     };
     await this.rows.create(row);

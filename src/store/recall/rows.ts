@@ -56,6 +56,8 @@ export interface DatasourceRow extends Dated {
   name: string;
   description: string | null;
   fileId: string | null;
+  /** What is missing from its file's text, or in doubt. */
+  note: string | null;
   /** Only a `ready` one exists for readers. A `loading` one shows that it is alive by moving `updatedAt`. */
   state: 'loading' | 'ready' | 'deleted';
 }

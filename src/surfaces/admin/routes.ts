@@ -6,6 +6,7 @@ import { agentRoutes } from './agents.js';
 import { approvalRoutes } from './approvals.js';
 import { branchRoutes } from './branches.js';
 import { keyRoutes } from './keys.js';
+import { knowledgeRoutes } from './knowledge.js';
 import { runRoutes } from './runs.js';
 import { secretRoutes } from './secrets.js';
 import { webhookRoutes } from './webhooks.js';
@@ -22,6 +23,7 @@ export function adminRoutes(context: ApiContext): Router {
     branchRoutes,
     webhookRoutes,
     approvalRoutes,
+    knowledgeRoutes,
   ].map((routes) => routes(context));
   const v1 = Router().use('/v1', info, ...parts);
   const errors = errorHandler(context.engine.logger, ({ code, message, details }) => ({

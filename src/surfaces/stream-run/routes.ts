@@ -3,8 +3,19 @@ import type { ApiContext } from '../../http/api-context.js';
 import { errorHandler, notFound } from '../../http/errors.js';
 import { requireKey } from './caller.js';
 import { renderError } from './errors.js';
+import { uploadRoutes } from './knowledge/files.js';
+import { knowledgeRoutes } from './knowledge/routes.js';
+import { memoryRoutes } from './memory/routes.js';
 
 export function streamRunRoutes(context: ApiContext): Router {
   const { store, logger } = context.engine;
-  return Router().use('/v2', requireKey(store), notFound, errorHandler(logger, renderError));
+  return Router().use(
+    '/v2',
+    uploadRoutes(context),
+    requireKey(store),
+    memoryRoutes(context),
+    knowledgeRoutes(context),
+    notFound,
+    errorHandler(logger, renderError),
+  );
 }

@@ -1,0 +1,101 @@
+import { type Request, Router } from 'express';
+import { z } from 'zod';
+import { parseOrRefuse } from '../../domain/errors.js';
+import { embeddingModel, hitLimit, searchMethod, searchQuery, sourceName } from '../../domain/knowledge.js';
+import { recallKey } from '../../domain/recall.js';
+import type { ApiContext } from '../../http/api-context.js';
+import { onlyAllow } from '../../http/errors.js';
+import { readJsonBody } from '../../http/json-body.js';
+import { readTextForm } from '../../http/text-form.js';
+import type { PageRequest } from '../../store/recall/page.js';
+import type { BaseRow, DatasourceRow } from '../../store/recall/rows.js';
+import { WORKSPACE, workspaceOf } from './scope.js';
+
+const PAGE_SIZE = 100;
+const BASE = `${WORKSPACE}/knowledge/:base` as const;
+
+const newBase = z.strictObject({
+  key: recallKey,
+  description: z.string().max(4_000).optional(),
+  embeddingModel: embeddingModel.optional(),
+});
+const newText = z.strictObject({ name: sourceName, text: z.string().regex(/\S/, 'must not be empty') });
+const searchRequest = z.strictObject({
+  query: searchQuery,
+  limit: hitLimit.optional(),
+  method: searchMethod.optional(),
+});
+
+function pageAskedIn({ query }: Request): PageRequest {
+  return { limit: PAGE_SIZE, ...parseOrRefuse(z.strictObject({ after: z.string().optional() }), query) };
+}
+
+export function knowledgeRoutes(context: ApiContext): Router {
+  const { store } = context.engine;
+  const { writer, search } = context.knowledge;
+  const router = Router();
+
+  const baseOf = async (req: Request<{ workspace: string; base: string }>): Promise<BaseRow> =>
+    store.knowledgeBases.get((await workspaceOf(store, req))._id, req.params.base);
+  const baseView = async ({ _id: id, key, description, embeddingModel, createdAt }: BaseRow): Promise<object> => {
+    return { id, key, description, embeddingModel, chunks: await store.chunks.countInBase(id), createdAt };
+  };
+  const sourceView = async (row: DatasourceRow): Promise<object> => {
+    const { publicId: id, name, note, createdAt } = row;
+    return { id, name, note, chunks: await store.chunks.count(row), createdAt };
+  };
+
+  router
+    .route(`${WORKSPACE}/knowledge`)
+    .get(async (req, res) => {
+      const { rows, hasMore } = await store.knowledgeBases.list((await workspaceOf(store, req))._id, pageAskedIn(req));
+      res.json({ bases: await Promise.all(rows.map(baseView)), more: hasMore });
+    })
+    .post(async (req, res) => {
+      const workspace = await workspaceOf(store, req);
+      const { key, ...settings } = parseOrRefuse(newBase, await readJsonBody(req));
+      res.status(201).json(await baseView(await writer.createBase(workspace._id, key, settings)));
+    })
+    .all(onlyAllow('GET', 'POST'));
+
+  router
+    .route(BASE)
+    .delete(async (req, res) => {
+      await writer.removeBase(await baseOf(req));
+      res.status(204).end();
+    })
+    .all(onlyAllow('DELETE'));
+
+  router
+    .route(`${BASE}/datasources`)
+    .get(async (req, res) => {
+      const { rows, hasMore } = await store.datasources.list((await baseOf(req))._id, pageAskedIn(req));
+      res.json({ datasources: await Promise.all(rows.map(sourceView)), more: hasMore });
+    })
+    .post(async (req, res) => {
+      const base = await baseOf(req);
+      const { text, ...fields } = req.is('multipart')
+        ? await readTextForm(context, req, res)
+        : parseOrRefuse(newText, await readJsonBody(req));
+      res.status(201).json(await sourceView(await writer.load(base, fields, text)));
+    })
+    .all(onlyAllow('GET', 'POST'));
+
+  router
+    .route(`${BASE}/datasources/:id`)
+    .delete(async (req, res) => {
+      const base = await baseOf(req);
+      await writer.removeDatasource(base, await store.datasources.get(base._id, req.params.id));
+      res.status(204).end();
+    })
+    .all(onlyAllow('DELETE'));
+
+  router
+    .route(`${BASE}/search`)
+    .post(async (req, res) => {
+      res.json(await search.find(await baseOf(req), parseOrRefuse(searchRequest, await readJsonBody(req))));
+    })
+    .all(onlyAllow('POST'));
+
+  return router;
+}
