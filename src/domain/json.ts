@@ -15,6 +15,8 @@ export function canonicalJson(value: unknown): string {
 
 /** Follows the nesting of JSON text as it arrives, so that a deep document is refused before it is parsed. */
 export class NestingGauge {
+  /** The characters so far that are in no string. The cost of parsing grows with these, and hardly with the others. */
+  structure = 0;
   private depth = 0;
   private inString = false;
   private escaped = false;
@@ -23,6 +25,7 @@ export class NestingGauge {
   accepts(text: string): boolean {
     for (let at = 0; at < text.length; at++) {
       const char = text[at];
+      if (!this.inString) this.structure++;
       if (this.escaped) this.escaped = false;
       else if (char === '"') this.inString = !this.inString;
       else if (this.inString) this.escaped = char === '\\';

@@ -27,7 +27,11 @@ export type Wait = z.infer<typeof wait>;
 
 export const resolution = z.union([
   z.object({ decision, reason: z.string().optional(), by: z.string() }),
-  z.object({ result: toolResult }),
+  z.object({
+    result: toolResult,
+    /** Of the client's request that brought it, so that a retry can't be taken for the answer to a later call. */
+    idempotency: z.object({ key: z.string(), fingerprint: z.string() }).optional(),
+  }),
 ]);
 export type Resolution = z.infer<typeof resolution>;
 

@@ -13,6 +13,8 @@ export interface ApiContext {
   blobLinks: BlobLinks;
   adminKey: string;
   publicUrl: string;
+  /** Fetches a file that a caller names by its URL, through the egress guard. Throws an error that says why it can't. */
+  download(url: URL, signal: AbortSignal): Promise<{ bytes: Buffer; contentType: string }>;
   /** The Temporal UI's page for a run, if the UI's address is known. */
   workflowUrl(runId: string): string | null;
   /** Fires when this process begins to stop. Its reason is the `draining` refusal. */

@@ -1,6 +1,7 @@
 import type { Request, RequestHandler } from 'express';
 import { Refusal } from '../domain/errors.js';
 import type { KeyRow } from '../store/collections.js';
+import type { KEY_SCOPES } from '../store/keys.js';
 import { sameSecret } from '../store/secret-key.js';
 import type { Store } from '../store/store.js';
 
@@ -28,7 +29,12 @@ export async function authenticate(store: Store, req: Request, limit = DEFAULT_R
   return key;
 }
 
-export function requireAgent(key: KeyRow, agentId: string): void {
+export function requireScope(key: KeyRow, scope: Exclude<(typeof KEY_SCOPES)[number], 'runs'>): void {
+  if (!key.scopes.includes(scope)) throw new Refusal('forbidden', `This API key lacks the scope ${scope}`);
+}
+
+/** With no `agentId`, the agent is one that doesn't exist yet. */
+export function requireAgent(key: KeyRow, agentId: string | undefined): void {
   if (key.agentId && key.agentId !== agentId) throw new Refusal('forbidden', 'This API key is bound to another agent');
 }
 

@@ -6,7 +6,7 @@ import { parseOrRefuse } from '../domain/errors.js';
 const KEEP_ALIVE_MS = 15_000;
 
 export interface Frame {
-  event: string;
+  event?: string;
   data: unknown;
   id?: number;
 }
@@ -53,5 +53,5 @@ export class EventStream {
 }
 
 function format({ event, data, id }: Frame): string {
-  return `${id === undefined ? '' : `id: ${id}\n`}event: ${event}\ndata: ${JSON.stringify(data)}\n\n`;
+  return `${id === undefined ? '' : `id: ${id}\n`}${event ? `event: ${event}\n` : ''}data: ${JSON.stringify(data)}\n\n`;
 }

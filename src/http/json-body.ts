@@ -5,25 +5,27 @@ import { MAX_JSON_DEPTH, NestingGauge } from '../domain/json.js';
 
 export const MAX_JSON_BYTES = 4 * 1024 * 1024;
 
-export function jsonTooLarge(what: string): Refusal {
-  return new Refusal('body_too_large', `${what} is over the limit of ${MAX_JSON_BYTES / 1024 / 1024} MB`);
+export function jsonTooLarge(what: string, most = MAX_JSON_BYTES): Refusal {
+  return new Refusal('body_too_large', `${what} is over the limit of ${most / 1024 / 1024} MB`);
 }
 
 /**
  * Reads a JSON body, whatever type it declares; an empty one is `{}`. Size and nesting are checked as the bytes arrive.
  * Express's own parser reads a refused body to its end before it answers, and has no limit on nesting.
+ * A limit above the usual one makes room for long strings only.
  */
-export async function readJsonBody(req: Request): Promise<unknown> {
+export async function readJsonBody(req: Request, most = MAX_JSON_BYTES): Promise<unknown> {
   refuseCompression(req);
-  if (Number(req.get('content-length')) > MAX_JSON_BYTES) throw jsonTooLarge('The request body');
+  if (Number(req.get('content-length')) > most) throw jsonTooLarge('The request body', most);
   const decode = decoderFor(req);
   const gauge = new NestingGauge();
   let [text, size] = ['', 0];
   for await (const chunk of req.iterator({ destroyOnReturn: false })) {
     size += chunk.length;
-    if (size > MAX_JSON_BYTES) throw jsonTooLarge('The request body');
+    if (size > most) throw jsonTooLarge('The request body', most);
     const part = decode(chunk);
     if (!gauge.accepts(part)) throw tooDeep();
+    if (gauge.structure > MAX_JSON_BYTES) throw jsonTooLarge('The request body, without its strings,');
     text += part;
   }
   return parse(text + decode());

@@ -1,4 +1,4 @@
-import { type Agent, needsClient, type WhenBusy } from '../domain/agent.js';
+import { type Agent, needsClient } from '../domain/agent.js';
 import { found, Refusal } from '../domain/errors.js';
 import { canonicalJson } from '../domain/json.js';
 import type { RunRow } from '../store/collections.js';
@@ -7,7 +7,7 @@ import type { Engine } from './engine.js';
 import { type Order, planRun } from './plan.js';
 import { type AcceptedRun, admit } from './start.js';
 import { takeTurn } from './take-turn.js';
-import { placeInThread } from './thread-queue.js';
+import { type BusyRule, placeInThread } from './thread-queue.js';
 import { checkMayContinue, inputsOfThread, type Thread } from './threads.js';
 import { checkWebhookUrl } from './webhooks.js';
 
@@ -18,12 +18,16 @@ export interface StartRequest extends Order {
   /** The caller's, where the agent is another workspace's. */
   workspaceId?: string;
   idempotencyKey?: string;
+  /** What makes two requests the same, where the surface knows that better than `fingerprintOf`. */
+  fingerprint?: string;
+  /** To find the run by in lists, as `labelsOf` makes them. */
+  labels?: string[];
   /** The surface can take a `function` tool's result. */
   hasClient?: boolean;
   /** The thread to continue. */
   thread?: Thread;
   /** In place of the agent's own. */
-  whenBusy?: WhenBusy;
+  whenBusy?: BusyRule;
   /** Has the thread that the run starts listed. */
   listAs?: { title: string | null };
   /** Its links are built from `publicUrl`, which the process that ends the run may not know. */
@@ -33,7 +37,7 @@ export interface StartRequest extends Order {
 /** Makes a run durable, for `launchRun` to start. A message that steers gives the run that it has joined. */
 export async function acceptRun(engine: Engine, request: StartRequest): Promise<AcceptedRun> {
   const { store } = engine;
-  const { agent, uploads = [], surface, keyId, thread, webhook, listAs, idempotencyKey: key } = request;
+  const { agent, uploads = [], surface, keyId, thread, webhook, listAs, labels = [], idempotencyKey: key } = request;
   const { _id: agentId, slug: agentSlug, workspaceId: ownerId } = agent.row;
   const { workspaceId = ownerId, whenBusy = agent.definition.whenBusy ?? 'queue' } = request;
   const isForeign = workspaceId !== ownerId;
@@ -55,7 +59,8 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
       ...(isForeign && { ownerId }),
       ...(webhook && { webhook }),
       ...(uploads.length > 0 && { hasUploads: true }),
-      idempotency: key ? { key, fingerprint: fingerprintOf(request) } : undefined,
+      ...(labels.length > 0 && { labels }),
+      idempotency: key ? { key, fingerprint: request.fingerprint ?? fingerprintOf(request) } : undefined,
     },
     async firstEvent(workspace) {
       if (webhook) await checkWebhookUrl(engine, webhook.url);

@@ -2,6 +2,7 @@ import { found, Refusal } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
 import type { RunState } from '../domain/run-state.js';
 import { DECISIONS, type Decision, isForPerson, type Resolution, type WaitRecord } from '../domain/wait.js';
+import type { RunRow } from '../store/collections.js';
 import type { RunLog } from '../store/run-log.js';
 import type { Engine } from './engine.js';
 import { publishWaits } from './publish.js';
@@ -53,12 +54,16 @@ export async function decide(engine: Engine, runId: string, approvalId: string, 
   );
 }
 
-/** Records a client's results for function calls, each named by our id or by the model's. Refuses all if one isn't awaited. */
+/**
+ * Records a client's results for function calls, each named by our id or by the model's. Refuses all if one isn't
+ * awaited. Gives the number of the event that holds the last of them.
+ */
 export async function submitResults(
   engine: Engine,
   runId: string,
   results: { callId: string; content: string }[],
-): Promise<RunLog> {
+  idempotency?: RunRow['idempotency'],
+): Promise<number> {
   const log = await engine.store.openLog(runId);
   const pending = log.state.ending ? [] : log.state.waits.open.filter(({ kind }) => kind === 'client');
   const notPending = (callId: string): Refusal =>
@@ -66,11 +71,30 @@ export async function submitResults(
   const resolutions = results.map(({ callId, content }): [string, Resolution] => {
     const at = pending.findIndex((wait) => wait.callId === callId || wait.providerId === callId);
     if (at < 0) throw notPending(callId);
-    return [pending.splice(at, 1)[0]?.id ?? '', { result: { status: 'ok', content } }];
+    return [pending.splice(at, 1)[0]?.id ?? '', { result: { status: 'ok', content }, idempotency }];
   });
-  const lost = (await resolve(engine, log, resolutions)).indexOf(false);
+  const written = await resolve(engine, log, resolutions);
+  const lost = written.indexOf(undefined);
   if (lost >= 0) throw notPending(results[lost]?.callId ?? '');
-  return log;
+  return written.at(-1) ?? log.state.seq;
+}
+
+/** What `submitResults` gave the request with this idempotency key, if it has brought the run results before. */
+export async function earlierResults(
+  { store }: Engine,
+  runId: string,
+  { key, fingerprint }: NonNullable<RunRow['idempotency']>,
+): Promise<number | undefined> {
+  let seq: number | undefined;
+  for await (const event of store.events.ofType(runId, 'wait_closed')) {
+    const sent = event.type === 'wait_closed' && 'result' in event.resolution && event.resolution.idempotency;
+    if (!sent || sent.key !== key) continue;
+    if (sent.fingerprint !== fingerprint) {
+      throw new Refusal('conflict', 'This Idempotency-Key was used for a different request');
+    }
+    seq = event.seq;
+  }
+  return seq;
 }
 
 /** Rejects the calls for which nobody has decided in time. */
@@ -94,11 +118,15 @@ async function hasEndedAbove({ store }: Engine, state: RunState): Promise<boolea
   return false;
 }
 
-async function resolve(engine: Engine, log: RunLog, resolutions: [string, Resolution][]): Promise<boolean[]> {
+async function resolve(
+  engine: Engine,
+  log: RunLog,
+  resolutions: [string, Resolution][],
+): Promise<(number | undefined)[]> {
   const { runId, state } = log;
   // A waiting run is looked at only now and then. This has it looked at soon, should this process die below.
   if (!state.ending) await engine.store.runs.unsettle(runId);
-  const written: boolean[] = [];
+  const written: (number | undefined)[] = [];
   for (const [id, resolution] of resolutions) written.push(await close(log, id, resolution));
   faultPoint('wait:closed');
   await publishWaits(engine, log, { wake: true }).catch((err) =>
@@ -107,10 +135,8 @@ async function resolve(engine: Engine, log: RunLog, resolutions: [string, Resolu
   return written;
 }
 
-async function close(log: RunLog, waitId: string, resolution: Resolution): Promise<boolean> {
+/** Gives its event's number, unless the wait was closed already. */
+async function close(log: RunLog, waitId: string, resolution: Resolution): Promise<number | undefined> {
   const isOpen = ({ waits }: RunState): boolean => waits.open.some(({ id }) => id === waitId);
-  return (
-    (await log.append((state) => (isOpen(state) ? { type: 'wait_closed', waitId, resolution } : undefined))) !==
-    undefined
-  );
+  return (await log.append((state) => (isOpen(state) ? { type: 'wait_closed', waitId, resolution } : undefined)))?.seq;
 }

@@ -2,6 +2,8 @@ import { parseAgent } from '../domain/agent.js';
 import { Refusal } from '../domain/errors.js';
 import type { AgentRow, RevisionRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
+import type { AgentRevision } from './plan.js';
+import { provision } from './provision.js';
 
 /** Checks an agent file and saves it as it was written. A change makes a revision. */
 export function saveAgent(
@@ -16,4 +18,21 @@ export function saveAgent(
     throw new Refusal('invalid_agent', message);
   }
   return store.agents.save(workspaceId, agent.slug, document, publish);
+}
+
+/**
+ * Saves an agent that a request defines, as a draft, and gives that very revision whatever other requests save
+ * meanwhile. One that couldn't run here is refused first, and leaves nothing behind.
+ */
+export async function saveInlineAgent(engine: Engine, workspaceId: string, document: unknown): Promise<AgentRevision> {
+  const { agents, workspaces } = engine.store;
+  const definition = parseAgent(document);
+  await provision(engine, await workspaces.get(workspaceId), definition);
+  const saved = await agents.saveInline(workspaceId, definition.slug, document);
+  if (!saved) throw madeFromFile(definition.slug);
+  return { row: saved.agent, revisionId: saved.revision._id, definition, isPinned: true };
+}
+
+export function madeFromFile(slug: string): Refusal {
+  return new Refusal('conflict', `The agent "${slug}" was made from an agent file, so a request can't redefine it`);
 }

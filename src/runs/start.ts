@@ -24,6 +24,7 @@ export interface AcceptedRun {
   isNew: boolean;
 }
 
+type Keyed = Pick<RunRow, 'workspaceId' | 'idempotency'>;
 type FirstEvent = Extract<EventBody, { type: 'run_created' }>;
 
 /** A run to be made: whose it is, and how to write its beginning. */
@@ -41,6 +42,7 @@ export interface Admission {
     | 'ownerId'
     | 'parentId'
     | 'webhook'
+    | 'labels'
     | 'hasUploads'
   >;
   /** Throws a `Refusal` if the run can't be made. It isn't asked when the request repeats one that was accepted. */
@@ -132,7 +134,14 @@ export async function launchRun(engine: Engine, { row, log, isNew }: AcceptedRun
   if (ending?.error?.code === 'internal_error') throw new Refusal('start_failed', message);
 }
 
-async function earlierRun(engine: Engine, { workspaceId, idempotency }: Admission['owner']): Promise<RunRow | null> {
+/** The run that this request has made before, if it has. It spares a retry the work that would lead up to `admit`. */
+export async function repeatedRun(engine: Engine, request: Keyed): Promise<AcceptedRun | undefined> {
+  const row = await earlierRun(engine, request);
+  const log = row && (await engine.store.openLog(row._id));
+  return row && log?.state.seq ? { row, log, isNew: false } : undefined;
+}
+
+async function earlierRun(engine: Engine, { workspaceId, idempotency }: Keyed): Promise<RunRow | null> {
   const row = idempotency ? await engine.store.runs.byIdempotencyKey(workspaceId, idempotency.key) : null;
   if (!row) return null;
   // The outage that failed a start may also have kept its key from being freed.

@@ -14,6 +14,9 @@ import type { Engine } from './engine.js';
 
 export type Place = Pick<RunRow, 'thread' | 'waiting' | 'steers'>;
 
+/** As an agent's `whenBusy`; or to interrupt the one run that is named, and to be rejected by any other. */
+export type BusyRule = WhenBusy | { interrupt: string };
+
 export interface OpenRun {
   row: RunRow;
   /** The length of its log. */
@@ -34,13 +37,15 @@ export async function openRunsIn({ store }: Engine, runs: RunRow[]): Promise<Ope
 export async function placeInThread(
   engine: Engine,
   threadId: string,
-  whenBusy: WhenBusy,
+  rule: BusyRule,
   maySteer: (active: RunRow) => boolean,
 ): Promise<Place> {
   const runs = await engine.store.runs.inThread(threadId);
   const thread = { id: threadId, position: (runs.at(-1)?.thread?.position ?? 0) + 1 };
   const [active, ...queue] = await openRunsIn(engine, runs);
   if (!active) return { thread };
+  const isNamed = typeof rule === 'object' && rule.interrupt === active.row._id && queue.length === 0;
+  const whenBusy = typeof rule === 'string' ? rule : isNamed ? 'interrupt' : 'reject';
   if (whenBusy === 'reject') {
     throw new Refusal('conflict', `The thread is busy with run ${active.row._id}`, { activeRunId: active.row._id });
   }

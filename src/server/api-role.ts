@@ -14,6 +14,7 @@ import { runsRoutes } from '../surfaces/runs/routes.js';
 import { sessionsRoutes } from '../surfaces/sessions/routes.js';
 import { streamRunRoutes } from '../surfaces/stream-run/routes.js';
 import { triggerRoutes } from '../surfaces/trigger/routes.js';
+import { download } from '../tools/download.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';
 import { readinessProbe } from './readiness.js';
@@ -39,6 +40,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     blobLinks,
     publicUrl,
     adminKey: settings.HOLDFAST_ADMIN_KEY ?? (await data.generatedKey(ADMIN_KEY_FILE)),
+    download: (url, signal) => download(node.egress, url, signal),
     workflowUrl: (runId) => addresses.temporalUiUrl && `${workflowsPage}/${workflowIdOf(runId)}`,
     draining: drain.signal,
     obstacles: async () => (drain.signal.aborted ? { api: 'Holdfast is stopping' } : probe()),

@@ -1,7 +1,8 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { canonicalJson } from '../domain/json.js';
 import type { AgentRow, Collections, InvocationRow, RevisionRow } from './collections.js';
-import { isDuplicateKey } from './database.js';
+import { insertUnique, isDuplicateKey } from './database.js';
+import { sha256 } from './secret-key.js';
 
 /** Agents, their revisions, which never change, and the invocations that open them to the Invoke API. */
 export class Agents {
@@ -18,12 +19,39 @@ export class Agents {
       try {
         const agent = await this.findOrCreate(workspaceId, slug);
         const revision = await this.revise(agent, document);
-        if (publish) await this.publish(agent, revision);
+        const asFile = { $set: { publishedRevisionId: revision._id }, $unset: { isInline: 1 } };
+        if (publish) await this.collections.agents.updateOne({ _id: agent._id }, asFile);
         return { agent, revision };
       } catch (error) {
         if (!isDuplicateKey(error)) throw error;
       }
     }
+  }
+
+  /**
+   * Saves an inline definition as a draft, unless an agent file has its slug. It reuses any revision that is the same,
+   * however old, so callers who take turns with a few definitions make only a few.
+   */
+  async saveInline(
+    workspaceId: string,
+    slug: string,
+    document: unknown,
+  ): Promise<{ agent: AgentRow; revision: RevisionRow } | undefined> {
+    const agent = await this.findOrCreate(workspaceId, slug, { isInline: true });
+    if (!agent.isInline) return undefined;
+    const digest = sha256(canonicalJson(document));
+    for (;;) {
+      // The latest is read first, so a rival's revision is either found by its digest or has the number that we try.
+      const latest = await this.latestRevision(agent);
+      const same = await this.collections.revisions.findOne({ agentId: agent._id, digest }).lean();
+      const revision = same ?? { ...revisionAfter(latest, agent, document), digest };
+      if (same || (await insertUnique(this.collections.revisions, revision))) return { agent, revision };
+    }
+  }
+
+  /** Does nothing if an agent file has taken the agent over meanwhile. */
+  async publishInline({ _id }: AgentRow, publishedRevisionId: string): Promise<void> {
+    await this.collections.agents.updateOne({ _id, isInline: true }, { publishedRevisionId });
   }
 
   async publish(agent: AgentRow, revision: RevisionRow): Promise<void> {
@@ -78,8 +106,8 @@ export class Agents {
     return invocation && this.collections.agents.findById(invocation.agentId).lean();
   }
 
-  private findOrCreate(workspaceId: string, slug: string): Promise<AgentRow> {
-    const fresh = { _id: randomUUID(), publishedRevisionId: null, createdAt: new Date() };
+  private findOrCreate(workspaceId: string, slug: string, marks: Pick<AgentRow, 'isInline'> = {}): Promise<AgentRow> {
+    const fresh = { _id: randomUUID(), publishedRevisionId: null, ...marks, createdAt: new Date() };
     return this.collections.agents
       .findOneAndUpdate({ workspaceId, slug }, { $setOnInsert: fresh }, { upsert: true, returnDocument: 'after' })
       .orFail()
@@ -93,14 +121,18 @@ export class Agents {
     const same = [published, latest].find((row) => row && canonicalJson(JSON.parse(row.document)) === wanted);
     if (same) return same;
 
-    const row: RevisionRow = {
-      _id: randomUUID(),
-      agentId: agent._id,
-      number: (latest?.number ?? 0) + 1,
-      document: JSON.stringify(document),
-      createdAt: new Date(),
-    };
+    const row = revisionAfter(latest, agent, document);
     await this.collections.revisions.create(row);
     return row;
   }
+}
+
+function revisionAfter(latest: RevisionRow | null, agent: AgentRow, document: unknown): RevisionRow {
+  return {
+    _id: randomUUID(),
+    agentId: agent._id,
+    number: (latest?.number ?? 0) + 1,
+    document: JSON.stringify(document),
+    createdAt: new Date(),
+  };
 }

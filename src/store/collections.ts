@@ -74,14 +74,16 @@ export function defineCollections(connection: Connection): Collections {
     charges: define('charges', { workspaceId: String, costUsd: Number, closedAt: Date }, [
       { workspaceId: 1, closedAt: 1 },
     ]),
-    agents: define('agents', { ...owned, slug: String, publishedRevisionId: String }, [
+    agents: define('agents', { ...owned, slug: String, publishedRevisionId: String, isInline: Boolean }, [
       { workspaceId: 1, slug: 1 },
       unique,
     ]),
-    revisions: define('revisions', { agentId: String, number: Number, document: String, createdAt: Date }, [
-      { agentId: 1, number: -1 },
-      unique,
-    ]),
+    revisions: define(
+      'revisions',
+      { agentId: String, number: Number, document: String, digest: String, createdAt: Date },
+      [{ agentId: 1, number: -1 }, unique],
+      [{ agentId: 1, digest: 1 }, { partialFilterExpression: { digest: { $exists: true } } }],
+    ),
     invocations: define('invocations', { ...owned, agentId: String }, [{ agentId: 1 }]),
     keys: define(
       'keys',
@@ -119,6 +121,7 @@ export function defineCollections(connection: Connection): Collections {
         waits: Schema.Types.Mixed,
         hasUploads: Boolean,
         webhook: Schema.Types.Mixed,
+        labels: { type: [String], default: undefined },
         surface: String,
         keyId: String,
         idempotency: { key: String, fingerprint: String },
@@ -139,6 +142,10 @@ export function defineCollections(connection: Connection): Collections {
       [{ workspaceId: 1, status: 1, createdAt: -1, _id: -1 }],
       [{ workspaceId: 1, agentId: 1, createdAt: -1, _id: -1 }],
       [{ workspaceId: 1, agentId: 1, status: 1, createdAt: -1, _id: -1 }],
+      [
+        { workspaceId: 1, labels: 1, createdAt: -1, _id: -1 },
+        { partialFilterExpression: { labels: { $exists: true } } },
+      ],
       [RUN_COUNTS],
       [
         { 'thread.id': 1, 'thread.position': 1 },

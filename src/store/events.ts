@@ -79,6 +79,10 @@ export class Events implements EventStorage {
     )?.seq;
   }
 
+  async *ofType(runId: string, type: RunEvent['type']): AsyncGenerator<RunEvent> {
+    for await (const row of this.rows.find({ runId, type }).sort({ seq: 1 }).lean()) yield this.decode(row);
+  }
+
   async timeOf(runId: string, seq: number): Promise<Date | null> {
     return (await this.rows.findOne({ runId, seq }, { at: 1 }).lean())?.at ?? null;
   }

@@ -50,6 +50,8 @@ export interface AgentRow {
   workspaceId: string;
   slug: string;
   publishedRevisionId: string | null;
+  /** It was defined in a request to run it, and such a request may change it. Publishing an agent file ends that. */
+  isInline?: true;
   createdAt: Date;
 }
 
@@ -59,6 +61,8 @@ export interface RevisionRow {
   number: number;
   /** The agent file, as JSON text. */
   document: string;
+  /** Of an inline definition, which is found again by this. */
+  digest?: string;
   createdAt: Date;
 }
 
@@ -120,6 +124,8 @@ export interface RunRow {
   /** Its start has files to store, which may take minutes. */
   hasUploads?: true;
   webhook?: { url: string; publicUrl: string };
+  /** The caller's own, each as `name=value`. */
+  labels?: string[];
   surface: string;
   keyId: string | null;
   idempotency?: { key: string; fingerprint: string };

@@ -20,6 +20,8 @@ export interface RunFilter {
   parentId?: string;
   /** Any of these. */
   statuses?: RunStatus[];
+  /** All of these. */
+  labels?: string[];
 }
 
 const NEWEST_FIRST = { createdAt: -1, _id: -1 } as const;
@@ -209,18 +211,20 @@ export class RunRows {
   }
 }
 
-function queryOf({ workspaceId, agentId, parentId, statuses }: RunFilter): object {
+function queryOf({ workspaceId, agentId, parentId, statuses, labels }: RunFilter): object {
   return {
     workspaceId,
     parentId: parentId ?? { $exists: false },
     ...(agentId && { agentId }),
     ...(statuses && { status: { $in: statuses } }),
+    ...(labels && { labels: { $all: labels } }),
     ...VISIBLE,
   };
 }
 
 /** Left to itself, the planner keeps whichever index won for an earlier filter, even one that needs a sort. */
-function listIndexOf({ agentId, parentId, statuses }: RunFilter): Record<string, 1 | -1> {
+function listIndexOf({ agentId, parentId, statuses, labels }: RunFilter): Record<string, 1 | -1> {
   if (parentId) return { parentId: 1 };
+  if (labels) return { workspaceId: 1, labels: 1, ...NEWEST_FIRST };
   return { workspaceId: 1, ...(agentId && { agentId: 1 }), ...(statuses && { status: 1 }), ...NEWEST_FIRST };
 }

@@ -56,6 +56,7 @@ beforeAll(async () => {
       endedAt: createdAt,
       ...(position > 0 && { thread: { id: idOf(number - position), position } }),
       ...(position === 0 && { idempotency: { key: `key-${number}`, fingerprint: 'another request' } }),
+      ...(position === 0 && { labels: ['path=Default', `contact.id=${number < 30 ? 'rare' : number}`] }),
       ...(number === 60 && { deleted: true }),
       ...(number === 63 && { parentId: idOf(64) }),
       ...(number === 61 && { mergedInto: idOf(62) }),
@@ -129,6 +130,9 @@ test.each([
   ['/runs?status=errored', 20],
   ['/runs?agent=meeting-notes', 20],
   ['/runs?agent=csv-report&status=cancelled', 15],
+  ['/runs?label=path=Default', 20],
+  ['/runs?label=contact.id=rare', 6],
+  ['/runs?label=contact.id=rare&label=path=Default', 6],
   ['/webhooks', 20],
   ['/webhooks?status=failed', 12],
 ])('the admin API lists %s from an index', async (path, length) => {

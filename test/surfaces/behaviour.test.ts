@@ -8,10 +8,11 @@ import { call, refuse, say, stall } from '../support/scripted-model.js';
 import { invoke } from './adapters/invoke.js';
 import { runs } from './adapters/runs.js';
 import { sessions } from './adapters/sessions.js';
+import { streamRun } from './adapters/stream-run.js';
 import type { Surface } from './adapters/surface.js';
 import { trigger } from './adapters/trigger.js';
 
-const SURFACES: Surface[] = [invoke, runs, trigger, sessions];
+const SURFACES: Surface[] = [invoke, runs, trigger, sessions, streamRun];
 
 const prices = { 'openai/*': { price: { input: 1, output: 1 } } };
 const holdfast = useHoldfast({ HOLDFAST_MODEL_OVERRIDES: JSON.stringify(prices) }, 'api');
@@ -83,7 +84,7 @@ describe.each(SURFACES)('the $name API', (surface) => {
 
     for (const stranger of [clientOf(null), clientOf(`sd_${'A'.repeat(32)}`)]) {
       await refused(start(surface, stranger, agent), 401);
-      await refused(surface.read(stranger, id), 401);
+      await refused(surface.read(stranger, id, agent), 401);
     }
     expect(await runsIn(workspace)).toHaveLength(2);
   });
@@ -92,22 +93,23 @@ describe.each(SURFACES)('the $name API', (surface) => {
     const agent = await agentOf([say('Done.')]);
     const { id } = await run(surface, client, agent);
     const everywhere = [0, 1].map((process) => clientOf(client.key, { process }));
-    for (const each of everywhere) expect((await answer(surface.read(each, id))).status).toBe(200);
+    for (const each of everywhere) expect((await answer(surface.read(each, id, agent))).status).toBe(200);
 
     await holdfast.admin('DELETE', `/keys/${client.keyId}`, undefined, workspace.slug);
     for (const each of everywhere) {
-      await refused(surface.read(each, id), 401);
+      await refused(surface.read(each, id, agent), 401);
       await refused(start(surface, each, agent), 401);
     }
   });
 
   test("answers for another workspace's run as for one that doesn't exist", async () => {
-    const { id } = await run(surface, client, await agentOf([say('Done.')]));
+    const agent = await agentOf([say('Done.')]);
+    const { id } = await run(surface, client, agent);
     const [outsider, absent] = [await newClient(surface), randomUUID()];
-    const response = await surface.read(outsider, id);
+    const response = await surface.read(outsider, id, agent);
     expect(response.headers.get('x-run-id')).toBeNull();
     const hidden = JSON.stringify(await refused(response, 404));
-    expect(hidden.replaceAll(id, absent)).toBe(JSON.stringify(await answer(surface.read(outsider, absent))));
+    expect(hidden.replaceAll(id, absent)).toBe(JSON.stringify(await answer(surface.read(outsider, absent, agent))));
   });
 
   test("doesn't start another workspace's agent", async () => {
@@ -120,21 +122,21 @@ describe.each(SURFACES)('the $name API', (surface) => {
     const bound = await newClient(surface, { agent: own.slug }, workspace.slug);
     const [mine, theirs] = [await run(surface, bound, own), await run(surface, client, other)];
     expect(mine.ending).toMatchObject(completed('Mine.'));
-    expect((await answer(surface.read(bound, mine.id))).status).toBe(200);
+    expect((await answer(surface.read(bound, mine.id, own))).status).toBe(200);
     await refused(start(surface, bound, other), 403);
-    await refused(surface.read(bound, theirs.id), 404);
+    await refused(surface.read(bound, theirs.id, other), 404);
     expect(await runsIn(workspace)).toHaveLength(2);
   });
 
   test("counts a key's requests across API processes, and says when to retry", async () => {
     const agent = await agentOf([]);
     const { key } = await newClient(surface, { rateLimitPerMinute: 2 }, workspace.slug);
-    for (const process of [0, 1]) await refused(surface.read(clientOf(key, { process }), randomUUID()), 404);
+    for (const process of [0, 1]) await refused(surface.read(clientOf(key, { process }), randomUUID(), agent), 404);
 
     const response = await start(surface, clientOf(key), agent);
     expect(response.headers.get('retry-after')).toMatch(/^[1-9]\d?$/);
     await refused(response, 429);
-    await refused(surface.read(client, randomUUID()), 404);
+    await refused(surface.read(client, randomUUID(), agent), 404);
     expect(await runsIn(workspace)).toEqual([]);
   });
 
@@ -187,7 +189,7 @@ describe.each(SURFACES)('the $name API', (surface) => {
     const [{ agent: slug }] = await runsIn(workspace);
     for (const reader of SURFACES) {
       const body = reader.reading({ id, agent: slug, text: 'Shared.' });
-      const read = reader.read(clientOf(client.key, { process: 1 }), id);
+      const read = reader.read(clientOf(client.key, { process: 1 }), id, agent);
       expect(await answer(read), reader.name).toMatchObject({ status: 200, body });
     }
   });

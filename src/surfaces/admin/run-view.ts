@@ -11,6 +11,7 @@ export interface RunSummary extends Pick<RunRow, 'agentId' | 'revisionId' | 'sur
   agent: string;
   threadId: string;
   parentId: string | null;
+  labels: string[];
   outcome: Ending['outcome'];
   errorCode: string | null;
   origin: RunRow['origin'] | null;
@@ -30,6 +31,7 @@ export function runSummary(run: RunRow): RunSummary {
     agent: run.agentSlug,
     threadId: threadIdOf(run),
     parentId: run.parentId ?? null,
+    labels: run.labels ?? [],
     agentId: run.agentId,
     revisionId: run.revisionId,
     surface: run.surface,

@@ -2,6 +2,7 @@ import { Router } from 'express';
 import { z } from 'zod';
 import { runStatus } from '../../domain/ending.js';
 import { parseOrRefuse } from '../../domain/errors.js';
+import { label } from '../../domain/labels.js';
 import { ALL_FILES } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
@@ -23,6 +24,7 @@ const listQuery = z.strictObject({
   agent: z.string().optional(),
   status: runStatus.optional(),
   parent: z.uuid().toLowerCase().optional(),
+  label: z.preprocess((given) => [given].flat(), z.array(label).max(10)).optional(),
   limit: count.pipe(z.number().min(1).max(100)).default(20),
   offset: count.default(0),
 });
@@ -49,10 +51,10 @@ export function runRoutes(context: ApiContext): Router {
     .route(`${WORKSPACE}/runs`)
     .get(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const { agent, status, parent, limit, offset } = parseOrRefuse(listQuery, req.query);
+      const { agent, status, parent, label: labels, limit, offset } = parseOrRefuse(listQuery, req.query);
       const agentId = agent === undefined ? undefined : (await agentNamed(store, workspace, agent))._id;
       const runs = await store.runs.list(
-        { workspaceId: workspace._id, agentId, parentId: parent, statuses: status && [status] },
+        { workspaceId: workspace._id, agentId, parentId: parent, statuses: status && [status], labels },
         limit,
         offset,
       );

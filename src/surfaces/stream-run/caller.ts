@@ -1,6 +1,6 @@
 import type { RequestHandler, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
-import { authenticate } from '../../http/auth.js';
+import { authenticate, requireScope } from '../../http/auth.js';
 import type { KeyRow } from '../../store/collections.js';
 import type { Store } from '../../store/store.js';
 
@@ -26,6 +26,6 @@ export function readerOf(res: Response): string {
 /** The same for a change. What an agent recalls steers it as its instructions do, so both take one scope. */
 export function writerOf(res: Response): string {
   const workspaceId = readerOf(res);
-  if (keyOf(res).scopes.includes('agents:write')) return workspaceId;
-  throw new Refusal('forbidden', 'This API key lacks the scope agents:write');
+  requireScope(keyOf(res), 'agents:write');
+  return workspaceId;
 }

@@ -1,6 +1,7 @@
 import { Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
 import { errorHandler, notFound } from '../../http/errors.js';
+import { agentRoutes } from './agents/routes.js';
 import { requireKey } from './caller.js';
 import { renderError } from './errors.js';
 import { uploadRoutes } from './knowledge/files.js';
@@ -13,6 +14,7 @@ export function streamRunRoutes(context: ApiContext): Router {
     '/v2',
     uploadRoutes(context),
     requireKey(store),
+    agentRoutes(context),
     memoryRoutes(context),
     knowledgeRoutes(context),
     notFound,

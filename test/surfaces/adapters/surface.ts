@@ -24,8 +24,8 @@ export interface Surface {
   start(client: Client, agent: TestAgent, topic: string, headers: object): Promise<Response>;
   /** Follows a run that was started, as this API's clients do, and gives the last thing that they are told. */
   finish(client: Client, started: Response): Promise<unknown>;
-  /** Asks about a run that has ended, by its UUID. */
-  read(client: Client, runId: string): Promise<Response>;
+  /** Asks about a run that has ended, by its UUID and its agent. */
+  read(client: Client, runId: string, agent: TestAgent): Promise<Response>;
 
   /** What `finish` gives. */
   endings: { completed(text: string): object; timeout: object; modelError: object };

@@ -1,0 +1,47 @@
+import type { z } from 'zod';
+import { Refusal } from '../../../domain/errors.js';
+import type { Decision } from '../../../domain/wait.js';
+import { decide } from '../../../runs/decide.js';
+import type { Engine } from '../../../runs/engine.js';
+import type { KeyRow } from '../../../store/collections.js';
+import type { reviewBody } from './requests.js';
+import type { reviewView } from './responses.js';
+import type { Task } from './tasks.js';
+
+type Review = z.infer<typeof reviewBody>;
+
+const DECISIONS: Record<Review['review'], Decision> = {
+  approved: 'approve',
+  rejected: 'reject',
+  happened: 'happened',
+  resend: 'resend',
+};
+
+/**
+ * Records a review, and gives the run that it was for. A call whose outcome is unknown can't be `approved`: a client
+ * that approves whatever it is shown would otherwise have it sent twice, or have it reported as done.
+ */
+export async function reviewAction(
+  engine: Engine,
+  caller: KeyRow,
+  task: Task,
+  actionId: string,
+  { review, feedback }: Review,
+): Promise<{ runId: string; view: z.infer<typeof reviewView> }> {
+  // The approvals of another workspace's agent are its owner's.
+  for (const { _id: runId } of task.runs.filter(({ ownerId }) => !ownerId).reverse()) {
+    const { state } = await engine.store.openLog(runId);
+    const action = state.waits.approvals.find(({ id }) => id === actionId.toLowerCase());
+    if (!action) continue;
+    const allowed = action.kind === 'approval' ? ['approved', 'rejected'] : ['happened', 'resend', 'rejected'];
+    if (!allowed.includes(review)) {
+      const about = action.kind === 'approval' ? 'that waits for approval' : 'whose outcome is unknown';
+      throw new Refusal('invalid_request', `review: must be one of ${allowed.join(', ')} for a call ${about}`);
+    }
+    const verdict = { decision: DECISIONS[review], reason: feedback, by: `key:${caller._id}` };
+    const { id, resolution } = await decide(engine, runId, action.id, verdict);
+    const recorded = resolution && 'reason' in resolution ? resolution.reason : undefined;
+    return { runId, view: { action_id: id, review, feedback: recorded } };
+  }
+  throw new Refusal('not_found', 'Action not found');
+}

@@ -1,0 +1,135 @@
+import { found, Refusal } from '../../../domain/errors.js';
+import type { JsonObject } from '../../../domain/json.js';
+import { labelsOf } from '../../../domain/labels.js';
+import { asText, fillTemplate } from '../../../domain/template.js';
+import type { ApiContext } from '../../../http/api-context.js';
+import { requireAgent } from '../../../http/auth.js';
+import { acceptRun } from '../../../runs/accept.js';
+import { earlierResults, submitResults } from '../../../runs/decide.js';
+import type { Engine } from '../../../runs/engine.js';
+import { type AgentRevision, loadRevision } from '../../../runs/plan.js';
+import { madeFromFile, saveInlineAgent } from '../../../runs/save-agent.js';
+import { planOf } from '../../../runs/snapshot.js';
+import { type AcceptedRun, repeatedRun } from '../../../runs/start.js';
+import { inputsOfThread } from '../../../runs/threads.js';
+import type { AgentRow, KeyRow, RunRow } from '../../../store/collections.js';
+import type { Submission } from './body.js';
+import { agentFileOf, slugOf } from './definition.js';
+import { withFiles } from './file-parts.js';
+import { definesAgent, type TaskBody, type ToolMessage, type UserMessage } from './requests.js';
+import { findTask, isInactive, stillActive } from './tasks.js';
+
+/** A request, with who sends it and the key of the agent that it is for. */
+export interface Order extends Submission {
+  caller: KeyRow;
+  agentKey: string;
+}
+
+/** The part of a run that answers one request: what its log has after `afterSeq`, until the task is inactive. */
+export interface Stretch {
+  row: RunRow;
+  afterSeq: number;
+}
+
+/** Makes the run that a user's message asks for. */
+export async function startRun(
+  context: ApiContext,
+  order: Order,
+  message: UserMessage,
+  signal: AbortSignal,
+): Promise<AcceptedRun> {
+  const { engine } = context;
+  const { caller, agentKey, body, idempotency } = order;
+  const { workspaceId } = caller;
+  const existing = await agentOf(engine, order);
+  // A retry fetches no file again, and doesn't bring back a definition that has been replaced since.
+  const repeated = await repeatedRun(engine, { workspaceId, idempotency });
+  if (repeated) return repeated;
+
+  const { contact, identity, thread, metadata, memory, variables, task_id: taskId } = body;
+  const path = definesAgent(body) ? body.path : undefined;
+  const labels = labelsOf({ path, contact: identity ?? contact, thread, metadata });
+  const task = taskId === undefined ? undefined : await findTask(engine, caller, agentKey, taskId);
+  if (task && !isInactive((await engine.store.openLog(task.latest._id)).state)) {
+    // The run at work may be this very request's, sent twice. It then goes on below, and is found by its key.
+    if (!idempotency || task.latest.idempotency?.key !== idempotency.key) throw stillActive(task);
+  }
+  const inputs = { ...(task && (await inputsOfThread(engine, task))), ...variables };
+  const entityId = memory?.entity_id ?? (task && (await planOf(engine, task.latest._id))?.entityId);
+
+  return withFiles(context, message, signal, async (uploads) => {
+    const agent = await revisionFor(engine, order, existing);
+    refuseAddedInstructions(agent, body);
+    const run = await acceptRun(engine, {
+      ...{ agent, uploads, labels, entityId, surface: 'stream-run', keyId: caller._id },
+      ...{ message: textOf(message, inputs), inputs: variables, keepsOutputSchema: true, hasClient: true },
+      ...{ idempotencyKey: idempotency?.key, fingerprint: idempotency?.fingerprint },
+      // A run that waits for its client gives way to the message.
+      ...(task && { thread: task, whenBusy: { interrupt: task.latest._id } }),
+    });
+    // Only now, so that a request that is refused changes nothing that another would run.
+    if (definesAgent(body) && agent.row.publishedRevisionId !== agent.revisionId) {
+      await engine.store.agents.publishInline(agent.row, agent.revisionId);
+    }
+    return run;
+  });
+}
+
+/** Gives a client's results to the run that waits for them. That goes on with the definition that it began with. */
+export async function resumeRun(engine: Engine, order: Order, { parts }: ToolMessage): Promise<Stretch> {
+  const { caller, agentKey, body, idempotency } = order;
+  await agentOf(engine, order);
+  if (body.task_id === undefined) throw new Refusal('invalid_request', 'task_id: is required with a tool message');
+  const task = await findTask(engine, caller, agentKey, body.task_id);
+
+  const repeated = async (): Promise<Stretch | undefined> => {
+    if (!idempotency) return undefined;
+    for (const row of task.runs.toReversed()) {
+      const afterSeq = await earlierResults(engine, row._id, idempotency);
+      if (afterSeq) return { row, afterSeq };
+    }
+    return undefined;
+  };
+  const results = parts.map(({ tool_call_id, result = null }) => ({ callId: tool_call_id, content: asText(result) }));
+  try {
+    const row = task.latest;
+    return (await repeated()) ?? { row, afterSeq: await submitResults(engine, row._id, results, idempotency) };
+  } catch (error) {
+    // What answered the calls first may be this very request, sent twice.
+    return (error instanceof Refusal && (await repeated())) || Promise.reject(error);
+  }
+}
+
+/** The agent that a request is for, which one that defines it may be the first to name. */
+async function agentOf({ store }: Engine, { caller, agentKey, body }: Order): Promise<AgentRow | undefined> {
+  const agent = await store.agents.find(caller.workspaceId, slugOf(agentKey));
+  if (!definesAgent(body)) found(agent, 'Agent');
+  requireAgent(caller, agent?._id);
+  if (definesAgent(body) && agent && !agent.isInline) throw madeFromFile(agent.slug);
+  return agent;
+}
+
+async function revisionFor(
+  engine: Engine,
+  { caller, agentKey, body }: Order,
+  existing: AgentRow | undefined,
+): Promise<AgentRevision> {
+  if (!definesAgent(body)) return loadRevision(engine, found(existing, 'Agent'));
+  const file = agentFileOf(body, existing?.slug ?? slugOf(agentKey), engine.limits.runTimeoutMs);
+  return saveInlineAgent(engine, caller.workspaceId, file).catch((error) => {
+    if (!(error instanceof Refusal && error.code === 'invalid_agent')) throw error;
+    throw new Refusal(error.code, error.message.replace(/(^|; )tools\[/g, '$1settings.tools['));
+  });
+}
+
+/** An input of this name joins the system message, and a chat's inputs aren't checked against what the agent accepts. */
+function refuseAddedInstructions({ definition }: AgentRevision, { variables }: TaskBody): void {
+  if (!Object.hasOwn(variables, 'custom_instructions') || definition.accepts.includes('custom_instructions')) return;
+  throw new Refusal('invalid_request', 'variables.custom_instructions: the agent does not accept it');
+}
+
+function textOf({ parts }: UserMessage, inputs: JsonObject): string {
+  const valueFor = (name: string): string | undefined =>
+    Object.hasOwn(inputs, name) ? asText(inputs[name]) : undefined;
+  return parts.flatMap((part) => (part.kind === 'text' ? fillTemplate(part.text, valueFor) : [])).join('\n\n');
+}
