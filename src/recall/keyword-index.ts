@@ -6,87 +6,92 @@ import { termsOf } from './terms.js';
 const K1 = 1.2;
 const B = 0.75;
 
-const BUCKETS = 2 ** 17;
+const BUCKETS = 2 ** 14;
 
-/** A posting is three numbers: the posting before it in its bucket, its term's second hash, and its slot and count. */
-const POSTING = 3;
+/** A posting is two numbers: its term's second hash, and its slot and count. */
+const POSTING = 2;
 const COUNT_BITS = 8;
 const MAX_COUNT = 2 ** COUNT_BITS - 1;
 
 /**
- * BM25 over texts that are numbered as they are added. Terms are kept only as two hashes, in one flat array outside the
+ * BM25 over texts that are numbered as they are added. Terms are kept only as two hashes, in arrays outside the
  * JavaScript heap, so that a base full of serial numbers costs no more than prose, and no pause for garbage collection.
  */
 export class KeywordIndex {
-  private readonly heads = new Int32Array(BUCKETS);
-  private postings = new Int32Array(1024 * POSTING);
-  /** Position 0 is left empty, to end each bucket's chain. */
-  private end = POSTING;
+  /** About how much memory it takes. */
+  bytes = BUCKETS * 12;
+  /** By a term's first hash: the postings, and how much of their array is used. */
+  private readonly buckets: Int32Array[] = new Array(BUCKETS).fill(new Int32Array(0));
+  private readonly ends = new Int32Array(BUCKETS);
   private readonly lengths: number[] = [];
-
-  get bytes(): number {
-    return this.heads.byteLength + this.postings.byteLength;
-  }
 
   add(text: string): void {
     const terms = termsOf(text);
     const slot = this.lengths.push(terms.length) - 1;
     const counts = new Map<string, number>();
     for (const term of terms) counts.set(term, (counts.get(term) ?? 0) + 1);
-    this.makeRoom(counts.size);
     for (const [term, count] of counts) {
       const [bucket, check] = hashesOf(term);
-      this.postings[this.end] = this.heads[bucket] as number;
-      this.postings[this.end + 1] = check;
-      this.postings[this.end + 2] = (slot << COUNT_BITS) | Math.min(count, MAX_COUNT);
-      this.heads[bucket] = this.end;
-      this.end += POSTING;
+      const end = this.ends[bucket] as number;
+      const postings = this.withRoom(bucket, end + POSTING);
+      postings[end] = check;
+      postings[end + 1] = (slot << COUNT_BITS) | Math.min(count, MAX_COUNT);
+      this.ends[bucket] = end + POSTING;
     }
   }
 
   /** Only the eligible texts count, also towards how rare a term is. */
   async search(query: string, eligible: Eligible, limit: number): Promise<Ranked[]> {
     const { lengths } = this;
-    const counted = lengths.filter((_length, slot) => eligible[slot]);
-    const average = counted.reduce((sum, length) => sum + length, 0) / counted.length;
+    let [texts, terms] = [0, 0];
+    for (let slot = 0; slot < lengths.length; slot++) {
+      texts += eligible[slot] as number;
+      terms += (eligible[slot] as number) * (lengths[slot] as number);
+    }
     const scores = new Float32Array(lengths.length);
     const matches = new Int32Array(lengths.length);
     const pace = pacer();
     for (const term of new Set(termsOf(query))) {
       const found = this.collect(term, eligible, matches);
-      const rarity = Math.log(1 + (counted.length - found.length + 0.5) / (found.length + 0.5));
-      found.forEach((match) => {
-        const slot = match >> COUNT_BITS;
-        const count = match & MAX_COUNT;
-        const damping = K1 * (1 - B + (B * (lengths[slot] as number)) / average);
-        scores[slot] = (scores[slot] as number) + (rarity * count * (K1 + 1)) / (count + damping);
-      });
+      const rarity = Math.log(1 + (texts - found.length + 0.5) / (found.length + 0.5));
+      this.credit(scores, found, rarity, terms / texts);
       await pace();
     }
     return best(scores, limit);
   }
 
+  private credit(scores: Float32Array, matches: Int32Array, rarity: number, averageLength: number): void {
+    for (let at = 0; at < matches.length; at++) {
+      const slot = (matches[at] as number) >> COUNT_BITS;
+      const count = (matches[at] as number) & MAX_COUNT;
+      const damping = K1 * (1 - B + (B * (this.lengths[slot] as number)) / averageLength);
+      scores[slot] = (scores[slot] as number) + (rarity * count * (K1 + 1)) / (count + damping);
+    }
+  }
+
   private collect(term: string, eligible: Eligible, into: Int32Array): Int32Array {
-    const { postings } = this;
     const [bucket, check] = hashesOf(term);
+    const postings = (this.buckets[bucket] as Int32Array).subarray(0, this.ends[bucket]);
     let found = 0;
-    for (let at = this.heads[bucket] as number; at !== 0; at = postings[at] as number) {
-      const match = postings[at + 2] as number;
-      if (postings[at + 1] === check && eligible[match >> COUNT_BITS]) into[found++] = match;
+    for (let at = 0; at < postings.length; at += POSTING) {
+      const match = postings[at + 1] as number;
+      if (postings[at] === check && eligible[match >> COUNT_BITS]) into[found++] = match;
     }
     return into.subarray(0, found);
   }
 
-  private makeRoom(count: number): void {
-    const needed = this.end + count * POSTING;
-    if (needed <= this.postings.length) return;
-    const larger = new Int32Array(Math.ceil(needed * 1.5));
-    larger.set(this.postings);
-    this.postings = larger;
+  private withRoom(bucket: number, needed: number): Int32Array {
+    const postings = this.buckets[bucket] as Int32Array;
+    if (needed <= postings.length) return postings;
+    const larger = new Int32Array(Math.ceil(needed * 1.5) + 8);
+    larger.set(postings);
+    this.buckets[bucket] = larger;
+    this.bytes += larger.byteLength - postings.byteLength;
+    return larger;
   }
 }
 
-/** Two independent hashes, 49 bits in all. */
+/** Two independent hashes, 46 bits in all. */
 function hashesOf(term: string): [bucket: number, check: number] {
   let first = 0x811c9dc5;
   let second = term.length;

@@ -3,7 +3,7 @@ import { best, type Eligible, type Ranked } from './ranking.js';
 import { type Measured, SignSketch } from './sign-sketch.js';
 
 /** The multiplications that one search may spend. A base that needs no more is compared in full. */
-const BUDGET = 12_000_000;
+const BUDGET = 6_000_000;
 const SLOTS_PER_STEP = 512;
 
 /** One signed byte for each dimension: a quarter of the memory, for an error in the third decimal of a cosine. */
