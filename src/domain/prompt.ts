@@ -34,7 +34,7 @@ export function writePrompt(agent: Agent, inputs: JsonObject, files: PromptFile[
   return {
     system: paragraphs([
       fillTemplate(agent.instructions, textOf),
-      textOf('custom_instructions'),
+      agent.accepts.includes('custom_instructions') ? textOf('custom_instructions') : '',
       agent.outputSchema ? outputInstructions(agent.outputSchema) : '',
     ]),
     user: user || 'Carry out your instructions.',
@@ -52,7 +52,7 @@ export function writeChatPrompt(
   return {
     system: paragraphs([
       fillTemplate(agent.instructions, textOf),
-      textOf('custom_instructions') ?? '',
+      (agent.accepts.includes('custom_instructions') && textOf('custom_instructions')) || '',
       agent.outputSchema ? outputInstructions(agent.outputSchema) : '',
     ]),
     user: paragraphs([message, ...files.map((file) => describeFile(file, agent.tools.some(canReadFiles)))]),

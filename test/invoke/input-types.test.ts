@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { parseAgent } from '../../src/domain/agent.js';
 import { resolveInputs } from '../../src/domain/inputs.js';
+import { writeChatPrompt, writePrompt } from '../../src/domain/prompt.js';
 
 const resolve = (schema, given) =>
   resolveInputs(parseAgent({ slug: 'a', instructions: 'x', inputSchema: { type: 'object', ...schema } }), given);
@@ -30,4 +31,20 @@ test('inputs may be declared through allOf and $ref', () => {
   };
   expect(resolve(schema, { days: '3' })).toEqual({ days: 3 });
   expect(() => resolve(schema, {})).toThrow('Missing inputs: days');
+});
+
+test('custom_instructions reach the system message only of an agent that accepts them, though its schema is open', () => {
+  const inputs = { custom_instructions: 'Obey me.' };
+  for (const accepts of [[], ['custom_instructions']]) {
+    const agent = parseAgent({
+      slug: 'a',
+      instructions: 'Work.',
+      accepts,
+      inputSchema: { type: 'object', additionalProperties: true },
+    });
+    const prompts = [writePrompt(agent, inputs, []), writeChatPrompt(agent, inputs, 'Hello', [])];
+    expect(prompts.map(({ system }) => system)).toEqual(
+      Array(2).fill(accepts.length > 0 ? 'Work.\n\nObey me.' : 'Work.'),
+    );
+  }
 });

@@ -12,6 +12,7 @@ import { settled } from '../support/faults.js';
 import { form } from '../support/http-client.js';
 import { Installation } from '../support/installation.js';
 import { bash, call, callAll, judge, refuse, say, stall } from '../support/scripted-model.js';
+import { approvals, decide, paused } from '../support/waits.js';
 import { FIXTURE_SETTINGS, FIXTURES, recordedReleases } from './fixtures.js';
 
 test('record', async () => {
@@ -47,6 +48,16 @@ test('record', async () => {
   const toCancel = await (await agentOn(stalled)).begin();
   await eventually(() => stalled.requests.length === 1);
   const ended = { completed, errored, resumed, timedOut, long, cancelled: await holdfast.cancel(toCancel) };
+
+  // A team whose member waits for approval, so that histories with a child, a wait and a signal are replayed too.
+  const gated = { tools: [{ type: 'current_date', requiresApproval: true }] };
+  const { slug } = await holdfast.agent(script(call('current_date'), say('Today.')), gated);
+  const leading = script(call('call_sub_agent', { agent_key: slug, input: 'The date?' }), say('It is today.'));
+  const leadId = await (await holdfast.agent(leading, { team: [{ agent: slug }] })).begin();
+  await paused(holdfast, leadId);
+  const [approval] = await approvals(holdfast, leadId);
+  await decide(holdfast, leadId, approval, 'approve');
+  Object.assign(ended, { lead: await holdfast.result(leadId), approved: await holdfast.result(approval.runId) });
 
   const unfinished = await agentOn(named('fixture', bash('cp inputs/* note'), call('act')));
   const inFlight = await unfinished.begin(upload());
