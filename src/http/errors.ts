@@ -2,6 +2,7 @@ import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'exp
 import type { Logger } from 'pino';
 import { Refusal, type RefusalCode } from '../domain/errors.js';
 import { asUnavailable } from '../store/database.js';
+import { tellStreamToComeBack } from './come-back.js';
 
 /** Any failure of a request, ready for a surface to put in its own shape. */
 export interface Problem {
@@ -65,6 +66,7 @@ export function errorHandler(
     const problem = problemOf(error, logger);
     // A stream can't change its status. Ending it with no terminal frame tells the client to reconnect.
     if (res.headersSent) return void res.end();
+    if (problem.status === 503 && tellStreamToComeBack(req, res)) return;
 
     if (problem.status === 401) res.set('WWW-Authenticate', 'Bearer');
     if (problem.status === 429 || problem.status === 503)

@@ -2,8 +2,10 @@ import { once } from 'node:events';
 import { createServer, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { codeOf, messageOf, SetupError } from '../domain/errors.js';
+import { tellStreamToComeBack } from './come-back.js';
 
 const whileStarting: RequestListener = (req, res) => {
+  if (tellStreamToComeBack(req, res)) return;
   const isHealth = req.url === '/healthz';
   res.writeHead(isHealth ? 200 : 503, { 'Content-Type': 'application/json', 'Retry-After': '1' });
   const starting = { error: 'Holdfast is starting', status: 'unavailable', missing: { api: 'Holdfast is starting' } };

@@ -31,7 +31,7 @@ describe('kill -9', () => {
     const streams = await Promise.all(ids.map((id) => holdfast.fetch(`/v1/runs/${id}?stream=1`)));
     await eventually(() => service.requests.length + inModel.requests.length === 2);
 
-    process.kill(holdfast.services().pids[victim], 'SIGKILL');
+    process.kill((await holdfast.livePids())[victim], 'SIGKILL');
     respond.open();
 
     for (const stream of streams) expect((await rest(frames(stream))).at(-1).event).toBe('completed');
@@ -55,7 +55,7 @@ describe('kill -9', () => {
     const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
     await eventually(() => frozen);
 
-    const { pids } = holdfast.services();
+    const pids = await holdfast.livePids();
     await Promise.all(holdfast.processes.map((child) => child.stop('SIGKILL')));
     for (const pid of Object.values(pids)) process.kill(pid, 'SIGKILL');
     rmSync(join(holdfast.dataDir, 'temporal'), { recursive: true });
@@ -77,7 +77,7 @@ test("a run goes on when Temporal's database is deleted under a live worker, and
   const { runId: firstWorkflow } = await holdfast.workflow(id).describe();
 
   rmSync(join(holdfast.dataDir, 'temporal'), { recursive: true });
-  process.kill(holdfast.services().pids.temporal, 'SIGKILL');
+  process.kill((await holdfast.livePids()).temporal, 'SIGKILL');
   await eventually(async () => {
     const { runId, raw } = await holdfast.workflow(id).describe();
     return runId !== firstWorkflow && raw.pendingActivities[0].lastHeartbeatTime;
@@ -96,7 +96,7 @@ test('with MongoDB silent, requests and /readyz say so, and a run that was accep
   const id = await agent.begin();
   await eventually(() => script.requests.length === 1);
 
-  const { mongod } = holdfast.services().pids;
+  const { mongod } = await holdfast.livePids();
   process.kill(mongod, 'SIGSTOP');
   finish.open();
   const [obstacles, refused] = await Promise.all([missing(holdfast), answer(agent.invoke())]).finally(() =>

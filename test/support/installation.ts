@@ -5,7 +5,7 @@ import { Client, Connection } from '@temporalio/client';
 import { mongo } from 'mongoose';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, inject, onTestFailed, onTestFinished } from 'vitest';
 import { HoldfastProcess } from '../../src/chaos/holdfast-process.js';
-import { machineEnvironment, tempFolder } from './environment.js';
+import { eventually, machineEnvironment, tempFolder } from './environment.js';
 import { answer, request } from './http-client.js';
 import { loopbackServer } from './loopback-server.js';
 import { scriptedModel } from './scripted-model.js';
@@ -214,6 +214,14 @@ export class Installation {
   services() {
     if (this.env.MONGODB_URI) return { temporalAddress: this.env.TEMPORAL_ADDRESS, mongodbUri: this.env.MONGODB_URI };
     return JSON.parse(readFileSync(join(this.dataDir, 'services.json'), 'utf8'));
+  }
+
+  /** A service that has just been restarted answers before its new id is on file. */
+  livePids() {
+    return eventually(() => {
+      const { pids } = this.services();
+      return Object.values(pids).every((pid) => process.kill(pid, 0)) && pids;
+    });
   }
 
   database() {

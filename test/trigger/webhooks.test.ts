@@ -144,7 +144,9 @@ describe.concurrent('a webhook', () => {
     }
     expect(await own.database().collection('runs').countDocuments()).toBe(0);
 
-    const id = await api.begin(formOf({ appId: 'csv-report', chatModelId: 'demo', webhookUrl: listed.url }));
+    const id = await api.begin(
+      formOf({ appId: 'csv-report', chatModelId: own.model.script(say(ANSWER)).model, webhookUrl: listed.url }),
+    );
     expect((await deliveryOf(own, id, hasAttempts)).attempts[0].error).toContain('HOLDFAST_ALLOW_HOSTS');
     expect([...listed.requests, ...unlisted.requests]).toEqual([]);
   });
