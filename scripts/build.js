@@ -5,10 +5,11 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const SOURCES = ['src', 'workflows', 'activities'];
+const CONSOLE = join('src', 'console');
 
 /** @param {string[]} paths @returns {string[]} */
 function filesUnder(paths) {
@@ -70,15 +71,28 @@ if (!isInstalled()) {
   run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error']);
 }
 
-await whenChanged('dist/.stamp', [...SOURCES, 'package-lock.json', 'tsconfig.json', 'scripts/build.js'], async () => {
+const recipe = ['package-lock.json', 'scripts/build.js'];
+const serverFiles = filesUnder(SOURCES).filter((path) => !path.startsWith(CONSOLE + sep));
+
+await whenChanged('dist/.stamp', [...serverFiles, 'tsconfig.json', ...recipe], async () => {
   console.error('Building…');
-  rmSync('dist', { recursive: true, force: true });
+  for (const name of existsSync('dist') ? readdirSync('dist') : []) {
+    if (name !== 'console') rmSync(join('dist', name), { recursive: true, force: true });
+  }
   // Checking types is `npm run typecheck`'s job, and would double the wait for a first start.
   run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
-  for (const path of filesUnder(SOURCES).filter((path) => !path.endsWith('.ts'))) cpSync(path, join('dist', path));
+  for (const path of serverFiles.filter((path) => !path.endsWith('.ts'))) cpSync(path, join('dist', path));
 
   const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
   const workflowsPath = join(process.cwd(), 'dist/workflows/index.js');
   const { code } = await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger('ERROR') });
   writeFileSync('dist/workflow-bundle.js', code);
+});
+
+// The console takes only types from the server, so a change to either leaves the other's build good.
+await whenChanged('dist/console/.stamp', [CONSOLE, ...recipe], () => {
+  console.error('Building the console…');
+  // Vite heeds the caller's NODE_ENV, and under any other value would bundle React's development build.
+  process.env.NODE_ENV = 'production';
+  run(process.execPath, ['node_modules/vite/bin/vite.js', 'build', CONSOLE, '--logLevel', 'warn']);
 });

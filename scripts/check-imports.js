@@ -50,6 +50,8 @@ const RULES = [
   },
   { under: 'src/embedded/', may: ['src/config/', 'src/store/blobs/'] },
   { under: 'src/chaos/', may: ['src/config/', 'src/embedded/', 'src/store/'] },
+  // It runs in a browser, and knows the server only by the admin API.
+  { under: 'src/console/', only: ['src/console/'], types: ['src/domain/', 'src/http/', 'src/surfaces/admin/'] },
   // These two put the rest together.
   { under: 'src/server/', may: ['src/', 'activities/'], never: ['src/cli/', 'src/chaos/'] },
   { under: 'src/cli/', may: ['src/'] },
@@ -85,7 +87,7 @@ function faultsOf(file) {
 process.chdir(process.argv[2] ?? '.');
 const files = ['src', 'workflows', 'activities']
   .flatMap((root) => readdirSync(root, { recursive: true }).map((path) => `${root}/${path}`))
-  .filter((path) => path.endsWith('.ts'));
+  .filter((path) => /\.tsx?$/.test(path));
 const faults = files.flatMap(faultsOf);
 console.log(faults.join('\n') || `The imports of ${files.length} files follow the rules.`);
 process.exitCode = faults.length > 0 ? 1 : 0;

@@ -1,7 +1,9 @@
 import { join } from 'node:path';
 import { ADMIN_KEY_FILE } from '../config/data-folder.js';
 import { DEMO_MODEL } from '../domain/model-choice.js';
+import { signInLink } from '../http/sign-in-link.js';
 import { SHIPPED_AGENTS } from '../runs/shipped-agents.js';
+import { adminKeyOf } from '../server/host.js';
 import type { Node } from '../server/node.js';
 import { DEFAULT_WORKSPACE } from '../server/seed.js';
 import type { Server } from '../server/server.js';
@@ -28,8 +30,10 @@ export async function banner(command: string, { addresses, node, workerId }: Ser
     models.defaultName() === DEMO_MODEL
       ? 'demo: a small rule-based program, not an LLM. Set OPENAI_API_KEY for a real model.'
       : models.defaultName();
+  const link = await signInLink(node.engine.store.signIns, await adminKeyOf(node), publicUrl);
   const facts = [
     ['API', publicUrl],
+    ['Console', `${link.url} (signs in once, within an hour)`],
     ...ui,
     ['Model', model],
     ['Data', data.root],

@@ -2,20 +2,32 @@ import { readFile, stat } from 'node:fs/promises';
 import { parseDocument } from 'yaml';
 import { parseAgent } from '../domain/agent.js';
 import { messageOf, Refusal } from '../domain/errors.js';
-import { isJsonObject, MAX_JSON_DEPTH, NestingGauge } from '../domain/json.js';
+import { isJsonObject, type JsonObject, MAX_JSON_DEPTH, NestingGauge } from '../domain/json.js';
 import { decodeConfiguration } from './decode-text.js';
 
 const MAX_BYTES = 1024 * 1024;
+const TOO_LARGE = 'it is over the limit of 1 MB for an agent file';
 
 /** Reads and checks an agent file, YAML or JSON, in any encoding. Gives it as written, with no defaults filled in. */
 export async function readAgentFile(path: string): Promise<{ slug: string }> {
   try {
-    if ((await stat(path)).size > MAX_BYTES) throw new Error('it is over the limit of 1 MB for an agent file');
-    const document = parse(decodeConfiguration(await readFile(path)));
-    if (!isJsonObject(document)) throw new Error('it must hold a mapping, with at least slug and instructions');
+    if ((await stat(path)).size > MAX_BYTES) throw new Error(TOO_LARGE);
+    const document = parseAgentText(decodeConfiguration(await readFile(path)));
     return { ...document, slug: parseAgent(document).slug };
   } catch (error) {
     throw new Refusal('invalid_agent', `${path}: ${messageOf(error).trim()}`);
+  }
+}
+
+/** The mapping that an agent file's text holds. It isn't checked against the schema. */
+export function parseAgentText(text: string): JsonObject {
+  try {
+    if (Buffer.byteLength(text) > MAX_BYTES) throw new Error(TOO_LARGE);
+    const document = parse(text);
+    if (!isJsonObject(document)) throw new Error('it must hold a mapping, with at least slug and instructions');
+    return document;
+  } catch (error) {
+    throw new Refusal('invalid_agent', messageOf(error).trim());
   }
 }
 

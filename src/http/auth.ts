@@ -40,13 +40,20 @@ export function requireAgent(key: KeyRow, agentId: string | undefined): void {
 
 export function requireAdminKey(adminKey: string): RequestHandler {
   return (req, _res, next) => {
-    const presented = bearerOf(req);
-    if (!presented) throw new Refusal('missing_key', 'Send HOLDFAST_ADMIN_KEY as a bearer token');
-    // Node reads a header's bytes as Latin-1, and clients send a key outside ASCII in either encoding.
-    const readings = [presented, Buffer.from(presented, 'latin1').toString()];
-    if (!readings.some((key) => sameSecret(key, adminKey))) throw new Refusal('invalid_key', 'Invalid admin key');
+    if (!isAdminKey(adminBearerOf(req), adminKey)) throw new Refusal('invalid_key', 'Invalid admin key');
     next();
   };
+}
+
+export function adminBearerOf(req: Request): string {
+  const presented = bearerOf(req);
+  if (!presented) throw new Refusal('missing_key', 'Send HOLDFAST_ADMIN_KEY as a bearer token');
+  return presented;
+}
+
+export function isAdminKey(presented: string, adminKey: string): boolean {
+  // Node reads a header's bytes as Latin-1, and clients send a key outside ASCII in either encoding.
+  return [presented, Buffer.from(presented, 'latin1').toString()].some((key) => sameSecret(key, adminKey));
 }
 
 function bearerOf(req: Request): string | undefined {

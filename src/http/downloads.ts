@@ -1,9 +1,20 @@
+import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { Router } from 'express';
+import { type Response, Router } from 'express';
 import { found, Refusal } from '../domain/errors.js';
 import { attachment } from '../store/blobs/attachment.js';
+import type { Download } from '../store/blobs/blob-store.js';
 import type { ApiContext } from './api-context.js';
 import { onlyAllow } from './errors.js';
+
+/** A model wrote these bytes. As an attachment, and sandboxed, they can't run on this origin. */
+export async function sendDownload(res: Response, download: Download, body: Readable): Promise<void> {
+  res.setHeader('Content-Type', download.contentType);
+  res.setHeader('Content-Disposition', attachment(download.filename));
+  res.setHeader('Content-Security-Policy', "default-src 'none'; sandbox");
+  res.setHeader('Content-Length', download.size);
+  await pipeline(body, res);
+}
 
 /** Serves the signed links of blobs on disk. The signature is the only credential. */
 export function downloadRoutes({ blobLinks, engine }: ApiContext): Router {
@@ -15,12 +26,7 @@ export function downloadRoutes({ blobLinks, engine }: ApiContext): Router {
       if (!link)
         throw new Refusal('forbidden', "This link has expired or was altered; get a new one from the artifact's URL");
       const body = found(await engine.store.blobs.read(link.key), 'Artifact');
-      // A model wrote these bytes. As an attachment, and sandboxed, they can't run on this origin.
-      res.setHeader('Content-Type', link.contentType);
-      res.setHeader('Content-Disposition', attachment(link.filename));
-      res.setHeader('Content-Security-Policy', "default-src 'none'; sandbox");
-      res.setHeader('Content-Length', link.size);
-      await pipeline(body, res);
+      await sendDownload(res, link, body);
     })
     .all(onlyAllow('GET'));
   return router;

@@ -7,3 +7,8 @@ export const count = z
   .string(NOT_A_COUNT)
   .regex(/^\d{1,15}$/, NOT_A_COUNT)
   .transform(Number);
+
+/** A moment in a query. */
+export const instant = z.iso
+  .datetime({ offset: true, error: 'must be a time such as 2030-01-31T09:00:00Z, given once' })
+  .transform((text) => new Date(text));

@@ -1,4 +1,5 @@
 import { found } from '../domain/errors.js';
+import type { Artifact } from '../domain/file.js';
 import type { RunRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
 
@@ -27,17 +28,17 @@ export async function artifactLink(
   viewer: Viewer,
   id: string,
 ): Promise<{ runId: string; url: string }> {
+  const { runId, content, filename, contentType } = await findArtifact(engine, viewer, id);
+  const download = { filename, contentType, size: content.size };
+  return { runId, url: await engine.store.blobsOf(runId).signedUrl(content.hash, download) };
+}
+
+export async function findArtifact(engine: Engine, viewer: Viewer, id: string): Promise<Artifact & { runId: string }> {
   const { store } = engine;
   const artifactId = id.toLowerCase();
   const runId = found(await store.events.runOfArtifact(artifactId), 'Artifact');
   await findRun(engine, viewer, runId, 'Artifact');
   const { end } = await store.events.head(runId);
-  const { content, filename, contentType } = found(
-    end?.ending.artifacts.find((artifact) => artifact.id === artifactId),
-    'Artifact',
-  );
-  return {
-    runId,
-    url: await store.blobsOf(runId).signedUrl(content.hash, { filename, contentType, size: content.size }),
-  };
+  const artifact = end?.ending.artifacts.find((one) => one.id === artifactId);
+  return { runId, ...found(artifact, 'Artifact') };
 }

@@ -24,6 +24,9 @@ import type { DeliveryRow, RunRow } from '../store/collections.js';
 const CALL_PATIENCE_MS = 3_000;
 const QUERY_PATIENCE_MS = 1_000;
 
+/** Temporal's numbers for a queue's workflow tasks and its activity tasks. */
+const TASK_KINDS = [1, 2];
+
 export class TemporalUnavailable extends Unavailable {}
 
 /** All that Holdfast asks of Temporal from outside a workflow. Each call is safe to repeat, and has a deadline. */
@@ -89,6 +92,17 @@ export class Workflows {
   async query(runId: string): Promise<StepReport | undefined> {
     const ask = (): Promise<StepReport> => this.handle(runId).query<StepReport>(STATUS_QUERY);
     return this.within(QUERY_PATIENCE_MS, WorkflowNotFoundError, ask).catch(() => undefined);
+  }
+
+  /** About how many workflow and activity tasks wait for a worker. */
+  async backlog(): Promise<number> {
+    const queue = { namespace: this.client.options.namespace, taskQueue: { name: this.taskQueue }, reportStats: true };
+    const answers = await this.within(2_000, undefined, () =>
+      Promise.all(
+        TASK_KINDS.map((taskQueueType) => this.client.workflowService.describeTaskQueue({ ...queue, taskQueueType })),
+      ),
+    );
+    return (answers ?? []).reduce((sum, { stats }) => sum + Number(stats?.approximateBacklogCount ?? 0), 0);
   }
 
   /** Throws unless Temporal answers, and knows our namespace. */

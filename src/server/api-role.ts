@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import { ADMIN_KEY_FILE } from '../config/data-folder.js';
 import { Refusal } from '../domain/errors.js';
 import { workflowIdOf } from '../domain/step.js';
 import type { ApiContext } from '../http/api-context.js';
@@ -9,12 +8,14 @@ import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
 import { every } from '../runs/every.js';
 import { startReconciler } from '../runs/reconcile.js';
 import { adminRoutes } from '../surfaces/admin/routes.js';
+import { consoleRoutes } from '../surfaces/console/routes.js';
 import { invokeRoutes } from '../surfaces/invoke/routes.js';
 import { runsRoutes } from '../surfaces/runs/routes.js';
 import { sessionsRoutes } from '../surfaces/sessions/routes.js';
 import { streamRunRoutes } from '../surfaces/stream-run/routes.js';
 import { triggerRoutes } from '../surfaces/trigger/routes.js';
 import { download } from '../tools/download.js';
+import { adminKeyOf } from './host.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';
 import { readinessProbe } from './readiness.js';
@@ -26,7 +27,7 @@ export interface Role {
 
 /** Serves the HTTP surfaces and runs a reconciler. */
 export async function startApi(node: Node, listener: Listener): Promise<Role> {
-  const { settings, data, engine, scratch, extractor, knowledge, blobLinks, publicUrl, addresses } = node;
+  const { settings, engine, scratch, extractor, knowledge, blobLinks, publicUrl, addresses } = node;
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
   const probe = readinessProbe(engine, scratch);
@@ -39,7 +40,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     knowledge,
     blobLinks,
     publicUrl,
-    adminKey: settings.HOLDFAST_ADMIN_KEY ?? (await data.generatedKey(ADMIN_KEY_FILE)),
+    adminKey: await adminKeyOf(node),
     download: (url, signal) => download(node.egress, url, signal),
     workflowUrl: (runId) => addresses.temporalUiUrl && `${workflowsPage}/${workflowIdOf(runId)}`,
     draining: drain.signal,
@@ -53,6 +54,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
       sessionsRoutes(context),
       streamRunRoutes(context),
       adminRoutes(context),
+      consoleRoutes(),
     ]),
   );
   const stopReconciler = startReconciler(engine);

@@ -1,5 +1,5 @@
 import { type Logger, pino } from 'pino';
-import { DataFolder } from '../config/data-folder.js';
+import { ADMIN_KEY_FILE, DataFolder } from '../config/data-folder.js';
 import type { Settings } from '../config/settings.js';
 import { messageOf, SetupError } from '../domain/errors.js';
 import { Models } from '../models/models.js';
@@ -30,4 +30,8 @@ export async function openHost(settings: Settings, lifetime: Lifetime): Promise<
   await data.create();
   const options = { level: settings.LOG_LEVEL, timestamp: pino.stdTimeFunctions.isoTime, base: { pid: process.pid } };
   return { settings, data, lifetime, models, logger: pino(options, process.stderr) };
+}
+
+export async function adminKeyOf({ settings, data }: Host): Promise<string> {
+  return settings.HOLDFAST_ADMIN_KEY ?? data.generatedKey(ADMIN_KEY_FILE);
 }

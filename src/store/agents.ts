@@ -83,6 +83,13 @@ export class Agents {
     return this.collections.revisions.find({ agentId: agent._id }).sort({ number: -1 }).lean();
   }
 
+  /** By their ids. */
+  async publishedRevisions(agents: AgentRow[]): Promise<Map<string, RevisionRow>> {
+    const ids = agents.flatMap(({ publishedRevisionId }) => publishedRevisionId ?? []);
+    const rows = await this.collections.revisions.find({ _id: { $in: ids } }).lean();
+    return new Map(rows.map((row) => [row._id, row]));
+  }
+
   latestRevision(agent: AgentRow): Promise<RevisionRow | null> {
     return this.collections.revisions.findOne({ agentId: agent._id }).sort({ number: -1 }).lean();
   }

@@ -11,6 +11,7 @@ import type {
   RevisionRow,
   RunRow,
   SecretRow,
+  SignInRow,
   ThreadRow,
   WorkerRow,
   WorkspaceRow,
@@ -27,6 +28,7 @@ export interface Collections extends RecallCollections {
   revisions: Model<RevisionRow>;
   invocations: Model<InvocationRow>;
   keys: Model<KeyRow>;
+  signIns: Model<SignInRow>;
   runs: Model<RunRow>;
   threads: Model<ThreadRow>;
   deliveries: Model<DeliveryRow>;
@@ -102,6 +104,7 @@ export function defineCollections(connection: Connection): Collections {
       [{ hash: 1 }, unique],
       [{ workspaceId: 1 }],
     ),
+    signIns: define('signIns', { kind: String, expiresAt: Date }, [{ expiresAt: 1 }, { expireAfterSeconds: 0 }]),
     runs: define(
       'runs',
       {
@@ -145,6 +148,15 @@ export function defineCollections(connection: Connection): Collections {
       [
         { workspaceId: 1, labels: 1, createdAt: -1, _id: -1 },
         { partialFilterExpression: { labels: { $exists: true } } },
+      ],
+      [{ workspaceId: 1, keyId: 1, createdAt: -1, _id: -1 }],
+      [
+        { workspaceId: 1, outcome: 1, createdAt: -1, _id: -1 },
+        { partialFilterExpression: { outcome: { $exists: true } } },
+      ],
+      [
+        { 'origin.runId': 1, createdAt: -1, _id: -1 },
+        { partialFilterExpression: { 'origin.runId': { $exists: true } } },
       ],
       [RUN_COUNTS],
       [

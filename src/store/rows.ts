@@ -88,6 +88,12 @@ export interface KeyRow {
   revokedAt: Date | null;
 }
 
+export interface SignInRow {
+  _id: string;
+  kind: 'link' | 'session';
+  expiresAt: Date;
+}
+
 export interface RunRow {
   _id: string;
   workspaceId: string;

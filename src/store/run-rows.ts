@@ -1,5 +1,5 @@
 import type { Model } from 'mongoose';
-import type { Ending, RunStatus } from '../domain/ending.js';
+import type { Ending, Outcome, RunStatus } from '../domain/ending.js';
 import { RUN_COUNTS, type RunRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
 
@@ -22,6 +22,13 @@ export interface RunFilter {
   statuses?: RunStatus[];
   /** All of these. */
   labels?: string[];
+  outcome?: Outcome;
+  keyId?: string;
+  /** The run that they resume or fork. */
+  originId?: string;
+  /** When they were made: at `from` or later, and before `before`. */
+  from?: Date;
+  before?: Date;
 }
 
 const NEWEST_FIRST = { createdAt: -1, _id: -1 } as const;
@@ -211,20 +218,31 @@ export class RunRows {
   }
 }
 
-function queryOf({ workspaceId, agentId, parentId, statuses, labels }: RunFilter): object {
+export function queryOf(filter: RunFilter): object {
+  const { workspaceId, agentId, parentId, statuses, labels, outcome, keyId, originId, from, before } = filter;
   return {
     workspaceId,
     parentId: parentId ?? { $exists: false },
     ...(agentId && { agentId }),
     ...(statuses && { status: { $in: statuses } }),
     ...(labels && { labels: { $all: labels } }),
+    ...(outcome && { outcome }),
+    ...(keyId && { keyId }),
+    ...(originId && { 'origin.runId': originId }),
+    ...((from || before) && { createdAt: { ...(from && { $gte: from }), ...(before && { $lt: before }) } }),
     ...VISIBLE,
   };
 }
 
 /** Left to itself, the planner keeps whichever index won for an earlier filter, even one that needs a sort. */
-function listIndexOf({ agentId, parentId, statuses, labels }: RunFilter): Record<string, 1 | -1> {
+export function listIndexOf(filter: RunFilter): Record<string, 1 | -1> {
+  const { agentId, parentId, statuses, labels, outcome, keyId, originId } = filter;
   if (parentId) return { parentId: 1 };
+  if (originId) return { 'origin.runId': 1, ...NEWEST_FIRST };
   if (labels) return { workspaceId: 1, labels: 1, ...NEWEST_FIRST };
+  // Most runs complete, so any other status narrows a list more than a key or an outcome does.
+  const isNarrow = statuses && !statuses.includes('completed');
+  if (keyId && !isNarrow) return { workspaceId: 1, keyId: 1, ...NEWEST_FIRST };
+  if (outcome && !isNarrow) return { workspaceId: 1, outcome: 1, ...NEWEST_FIRST };
   return { workspaceId: 1, ...(agentId && { agentId: 1 }), ...(statuses && { status: 1 }), ...NEWEST_FIRST };
 }

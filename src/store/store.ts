@@ -13,8 +13,10 @@ import { RateLimits } from './rate-limits.js';
 import { openRecallStore, type RecallStore } from './recall/recall-store.js';
 import { RunLog } from './run-log.js';
 import { RunRows } from './run-rows.js';
+import { RunTallies } from './run-tallies.js';
 import type { SecretKey } from './secret-key.js';
 import { Secrets } from './secrets.js';
+import { SignIns } from './sign-ins.js';
 import { Threads } from './threads.js';
 import { Wakeups } from './wakeups.js';
 import { Workers } from './workers.js';
@@ -28,7 +30,9 @@ export interface Store extends RecallStore {
   ledger: Ledger;
   agents: Agents;
   keys: Keys;
+  signIns: SignIns;
   runs: RunRows;
+  tallies: RunTallies;
   threads: Threads;
   deliveries: Deliveries;
   events: Events;
@@ -63,7 +67,9 @@ export async function openStore(
     ledger: new Ledger(collections),
     agents: new Agents(collections),
     keys: new Keys(collections.keys),
+    signIns: new SignIns(collections.signIns),
     runs: new RunRows(collections.runs),
+    tallies: new RunTallies(collections.runs),
     threads: new Threads(collections.threads),
     deliveries: new Deliveries(collections.deliveries),
     events,

@@ -7,6 +7,8 @@ export const WORKER_BEAT_MS = 1_000;
 /** A worker that has been silent this long is taken for dead. If it isn't, the log fences it out. */
 export const SILENCE_MS = 2_500;
 
+const IS_RECENT = { $gt: ['$seenAt', { $subtract: ['$$NOW', SILENCE_MS] }] };
+
 /** Which workers are alive, and which claims each is working on. Ages are by the database's clock alone. */
 export class Workers {
   constructor(private readonly rows: Model<WorkerRow>) {}
@@ -18,6 +20,10 @@ export class Workers {
 
   async leave(id: string): Promise<void> {
     await this.rows.deleteOne({ _id: id });
+  }
+
+  list(): Promise<WorkerRow[]> {
+    return this.rows.aggregate<WorkerRow>([{ $match: { $expr: IS_RECENT } }, { $sort: { _id: 1 } }]);
   }
 
   async anyAlive(): Promise<boolean> {
@@ -32,8 +38,7 @@ export class Workers {
   }
 
   private async alive(filter: { _id?: string }): Promise<WorkerRow | undefined> {
-    const isRecent = { $gt: ['$seenAt', { $subtract: ['$$NOW', SILENCE_MS] }] };
-    const [row] = await this.rows.aggregate<WorkerRow>([{ $match: { ...filter, $expr: isRecent } }, { $limit: 1 }]);
+    const [row] = await this.rows.aggregate<WorkerRow>([{ $match: { ...filter, $expr: IS_RECENT } }, { $limit: 1 }]);
     return row;
   }
 }

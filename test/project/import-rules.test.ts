@@ -11,6 +11,7 @@ test('the import check names each import that runs the wrong way, and no other',
     'workflows/run.ts':
       "import type { A } from '../activities/index.js';\nimport { b } from '../activities/b.js';\nimport 'node:fs';",
     'activities/call.ts': "export { app } from '../src/http/app.js';",
+    'src/console/page.tsx': "import type { A } from '../domain/event.js';\nimport { b } from '../domain/usage.js';",
   };
   const root = tempFolder();
   for (const [path, text] of Object.entries(files)) {
@@ -22,6 +23,7 @@ test('the import check names each import that runs the wrong way, and no other',
   expect(status).toBe(1);
   expect(stdout.trim().split('\n').sort()).toEqual([
     'activities/call.ts must not import ../src/http/app.js',
+    'src/console/page.tsx must not import ../domain/usage.js',
     'src/store/rows.ts must not import ../runs/start.js',
     'src/surfaces/a/routes.ts must not import ../b/routes.js',
     'workflows/run.ts must not import ../activities/b.js',

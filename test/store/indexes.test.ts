@@ -19,6 +19,7 @@ const isChangeStream = (query) => (query.originatingCommand ?? query.command).pi
 const idOf = (number) => `00000000-0000-4000-8000-${String(number).padStart(12, '0')}`;
 const get = (path, key?) => answer(holdfast.fetch(path, { key }));
 
+const first = Date.now() - DAY_MS;
 const workspaceId = 'ours';
 const [busy, quiet] = ['csv-report', 'meeting-notes'].map((slug) => ({
   _id: `id-${slug}`,
@@ -41,7 +42,6 @@ beforeAll(async () => {
   const workspaces = [{ _id: workspaceId, slug: 'default', maxConcurrentRuns: null }];
   const agents = [busy, quiet];
 
-  const first = Date.now() - DAY_MS;
   const runs = Array.from({ length: RUNS }, (_, number) => {
     const agent = number < 30 ? quiet : busy;
     const createdAt = new Date(first + number);
@@ -52,6 +52,9 @@ beforeAll(async () => {
       agentId: agent._id,
       agentSlug: agent.slug,
       status: number >= 60 ? 'completed' : ['errored', 'cancelled'][number % 2],
+      outcome: number >= 60 ? 'success' : ['fail', null][number % 2],
+      keyId: idOf(number < 10 ? 1 : 2),
+      ...(number === 7 && { origin: { kind: 'fork', runId: idOf(6), step: 1 } }),
       createdAt,
       endedAt: createdAt,
       ...(position > 0 && { thread: { id: idOf(number - position), position } }),
@@ -133,6 +136,9 @@ test.each([
   ['/runs?label=path=Default', 20],
   ['/runs?label=contact.id=rare', 6],
   ['/runs?label=contact.id=rare&label=path=Default', 6],
+  ['/runs?outcome=fail', 20],
+  [`/runs?key=${idOf(1)}`, 10],
+  [`/runs?key=${idOf(2)}&status=cancelled`, 20],
   ['/webhooks', 20],
   ['/webhooks?status=failed', 12],
 ])('the admin API lists %s from an index', async (path, length) => {
@@ -173,6 +179,19 @@ test("a run's sub-agents are listed from an index", async () => {
   const { body } = await holdfast.admin('GET', `/runs?parent=${idOf(64)}`);
   expect(body.runs.map(({ id }) => id)).toEqual([idOf(63)]);
   expect(await cheapQueries()).toMatch(/^runs IXSCAN { parentId: 1 }/m);
+});
+
+test("a span of time, its statistics and a run's forks are read from indexes", async () => {
+  const [from, before] = [10, 20].map((number) => new Date(first + number).toISOString());
+  const ids = async (query) => (await holdfast.admin('GET', `/runs?${query}`)).body.runs.map(({ id }) => id);
+  expect(await ids(`from=${from}&before=${before}&outcome=fail`)).toEqual([18, 16, 14, 12, 10].map(idOf));
+  expect(await ids(`before=${from}`)).toHaveLength(10);
+  expect(await ids(`origin=${idOf(6)}`)).toEqual([idOf(7)]);
+  const early = new Date(first - 970).toISOString();
+  const { body } = await holdfast.admin('GET', `/statistics?from=${early}&periods=1&periodMs=1000`);
+  expect(body.total).toMatchObject({ runs: 30, statuses: { errored: 15, cancelled: 15 } });
+  expect((await holdfast.admin('GET', '/backlog')).body).toEqual({ queued: 0, running: 0, waiting: 0 });
+  expect(await cheapQueries()).toMatch(/outcome: 1.*origin\.runId: 1/s);
 });
 
 test('the reconciler finds due, held and expired runs in indexes', async () => {

@@ -16,6 +16,11 @@ function view({ _id, slug, publishedRevisionId, createdAt }: AgentRow): object {
   return { id: _id, slug, revisionId: publishedRevisionId, createdAt };
 }
 
+function headlineOf(published: RevisionRow | undefined): object {
+  const { name = null, description = null } = JSON.parse(published?.document ?? '{}');
+  return { name, description };
+}
+
 function revisionView({ _id, number, document, createdAt }: RevisionRow, agent: AgentRow): object {
   return { id: _id, number, published: _id === agent.publishedRevisionId, createdAt, definition: JSON.parse(document) };
 }
@@ -29,7 +34,14 @@ export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
     .route(`${WORKSPACE}/agents`)
     .get(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      res.json({ agents: (await store.agents.list(workspace._id)).map(view) });
+      const agents = await store.agents.list(workspace._id);
+      const published = await store.agents.publishedRevisions(agents);
+      res.json({
+        agents: agents.map((agent) => ({
+          ...view(agent),
+          ...headlineOf(published.get(agent.publishedRevisionId ?? '')),
+        })),
+      });
     })
     .all(onlyAllow('GET'));
 

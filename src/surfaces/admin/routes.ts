@@ -1,14 +1,16 @@
 import { Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
-import { requireAdminKey } from '../../http/auth.js';
 import { errorHandler, notFound } from '../../http/errors.js';
+import { agentCheckRoutes } from './agent-checks.js';
 import { agentRoutes } from './agents.js';
 import { approvalRoutes } from './approvals.js';
 import { branchRoutes } from './branches.js';
 import { keyRoutes } from './keys.js';
 import { knowledgeRoutes } from './knowledge.js';
+import { overviewRoutes } from './overview.js';
 import { runRoutes } from './runs.js';
 import { secretRoutes } from './secrets.js';
+import { requireOperator, signInRoutes } from './sign-in.js';
 import { webhookRoutes } from './webhooks.js';
 import { workspaceRoutes } from './workspaces.js';
 
@@ -17,6 +19,7 @@ export function adminRoutes(context: ApiContext): Router {
   const parts = [
     workspaceRoutes,
     agentRoutes,
+    agentCheckRoutes,
     keyRoutes,
     secretRoutes,
     runRoutes,
@@ -24,10 +27,12 @@ export function adminRoutes(context: ApiContext): Router {
     webhookRoutes,
     approvalRoutes,
     knowledgeRoutes,
+    overviewRoutes,
   ].map((routes) => routes(context));
+  const signIn = Router().use('/v1', signInRoutes(context));
   const v1 = Router().use('/v1', info, ...parts);
   const errors = errorHandler(context.engine.logger, ({ code, message, details }) => ({
     error: { code, message, ...details },
   }));
-  return Router().use('/admin', requireAdminKey(context.adminKey), v1, notFound, errors);
+  return Router().use('/admin', signIn, requireOperator(context), v1, notFound, errors);
 }

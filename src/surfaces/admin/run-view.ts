@@ -23,6 +23,7 @@ export interface RunSummary extends Pick<RunRow, 'agentId' | 'revisionId' | 'sur
 export interface RunDetail extends RunSummary {
   ending: Ending | null;
   workflowUrl: string | null;
+  hasWebhook: boolean;
 }
 
 export function runSummary(run: RunRow): RunSummary {
@@ -50,7 +51,12 @@ export function runSummary(run: RunRow): RunSummary {
 export async function runDetail({ engine, workflowUrl }: ApiContext, run: RunRow): Promise<RunDetail> {
   const { status, ending, endedAt } = await snapshotOf(engine, run);
   const current: Partial<RunRow> = { ...ending, status, errorCode: ending?.error?.code, endedAt: endedAt ?? undefined };
-  return { ...runSummary({ ...run, ...current }), ending, workflowUrl: workflowUrl(run._id) };
+  return {
+    ...runSummary({ ...run, ...current }),
+    ending,
+    workflowUrl: workflowUrl(run._id),
+    hasWebhook: run.webhook !== undefined,
+  };
 }
 
 export async function answerStarted(context: ApiContext, res: Response, run: AcceptedRun, more = {}): Promise<void> {

@@ -1,17 +1,18 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { runStatus } from '../../domain/ending.js';
+import { outcome, runStatus } from '../../domain/ending.js';
 import { parseOrRefuse } from '../../domain/errors.js';
 import { label } from '../../domain/labels.js';
 import { ALL_FILES } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
+import { sendDownload } from '../../http/downloads.js';
 import { onlyAllow } from '../../http/errors.js';
 import { EventStream, wantsStream } from '../../http/event-stream.js';
-import { count } from '../../http/query.js';
+import { count, instant } from '../../http/query.js';
 import { idempotencyKeyOf, withRunBody } from '../../http/run-request.js';
 import { acceptRun } from '../../runs/accept.js';
-import { artifactLink } from '../../runs/access.js';
+import { artifactLink, findArtifact } from '../../runs/access.js';
 import { cancelRun } from '../../runs/cancel.js';
 import { deleteRun } from '../../runs/delete.js';
 import { followRun } from '../../runs/follow.js';
@@ -20,9 +21,14 @@ import { PAGE_SIZE } from '../../store/events.js';
 import { answerStarted, runDetail, runSummary } from './run-view.js';
 import { agentNamed, agentOf, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
-const listQuery = z.strictObject({
+export const listQuery = z.strictObject({
   agent: z.string().optional(),
   status: runStatus.optional(),
+  outcome: outcome.optional(),
+  key: z.uuid().toLowerCase().optional(),
+  from: instant.optional(),
+  before: instant.optional(),
+  origin: z.uuid().toLowerCase().optional(),
   parent: z.uuid().toLowerCase().optional(),
   label: z.preprocess((given) => [given].flat(), z.array(label).max(10)).optional(),
   limit: count.pipe(z.number().min(1).max(100)).default(20),
@@ -51,10 +57,29 @@ export function runRoutes(context: ApiContext): Router {
     .route(`${WORKSPACE}/runs`)
     .get(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const { agent, status, parent, label: labels, limit, offset } = parseOrRefuse(listQuery, req.query);
+      const {
+        agent,
+        status,
+        parent,
+        label: labels,
+        key,
+        origin,
+        limit,
+        offset,
+        ...rest
+      } = parseOrRefuse(listQuery, req.query);
       const agentId = agent === undefined ? undefined : (await agentNamed(store, workspace, agent))._id;
       const runs = await store.runs.list(
-        { workspaceId: workspace._id, agentId, parentId: parent, statuses: status && [status], labels },
+        {
+          workspaceId: workspace._id,
+          agentId,
+          parentId: parent,
+          statuses: status && [status],
+          labels,
+          keyId: key,
+          originId: origin,
+          ...rest,
+        },
         limit,
         offset,
       );
@@ -108,6 +133,17 @@ export function runRoutes(context: ApiContext): Router {
         req.params.id,
       );
       res.set('X-Run-Id', runId).redirect(302, url);
+    })
+    .all(onlyAllow('GET'));
+
+  // A signed link may lead to another origin, from which the console is not allowed to read.
+  router
+    .route(`${WORKSPACE}/artifacts/:id/content`)
+    .get(async (req, res) => {
+      const viewer = { workspaceId: (await workspaceOf(store, req))._id, isOperator: true };
+      const { runId, content, filename, contentType } = await findArtifact(engine, viewer, req.params.id);
+      const body = await store.blobsOf(runId).read(content.hash);
+      await sendDownload(res.set('X-Run-Id', runId), { filename, contentType, size: content.size }, body);
     })
     .all(onlyAllow('GET'));
 

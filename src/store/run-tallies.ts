@@ -1,0 +1,43 @@
+import type { Model } from 'mongoose';
+import type { Tally } from '../domain/statistics.js';
+import type { RunRow } from './collections.js';
+import { listIndexOf, queryOf, type RunFilter } from './run-rows.js';
+
+/** Durations within this ratio of each other may be counted as one, so a tally's size doesn't grow with the runs. */
+const DURATION_STEP = 1.04;
+
+/** Sums over the rows of runs, made in the database. */
+export class RunTallies {
+  constructor(private readonly rows: Model<RunRow>) {}
+
+  /** A tally's `key` is the number of its period, counted from `from`. */
+  byPeriod(filter: RunFilter & { from: Date }, periodMs: number): Promise<Tally<number>[]> {
+    return this.tally(filter, { $floor: { $divide: [{ $subtract: ['$createdAt', filter.from] }, periodMs] } });
+  }
+
+  byAgent(filter: RunFilter): Promise<Tally<string>[]> {
+    return this.tally(filter, '$agentSlug');
+  }
+
+  private tally<Key>(filter: RunFilter, key: unknown): Promise<Tally<Key>[]> {
+    const durationMs = { $cond: [{ $eq: ['$status', 'completed'] }, { $subtract: ['$endedAt', '$createdAt'] }, null] };
+    const band = { $floor: { $log: [{ $max: [durationMs, 1] }, DURATION_STEP] } };
+    const isUnpriced = { $and: ['$endedAt', { $not: { $isNumber: '$usage.costUsd' } }] };
+    return this.rows
+      .aggregate<Tally<Key>>([
+        { $match: queryOf(filter) },
+        {
+          $group: {
+            _id: { key, status: '$status', outcome: '$outcome', band },
+            runs: { $sum: 1 },
+            costUsd: { $sum: '$usage.costUsd' },
+            unpriced: { $sum: { $cond: [isUnpriced, 1, 0] } },
+            durationMs: { $avg: durationMs },
+          },
+        },
+        { $replaceWith: { $mergeObjects: ['$$ROOT', '$_id'] } },
+        { $unset: ['_id', 'band'] },
+      ])
+      .hint(listIndexOf(filter));
+  }
+}
