@@ -1,4 +1,4 @@
-import type { DeliveryInput, Interruption, Progress } from '../src/domain/step.js';
+import type { DeliveryInput, FiringInput, FiringResult, Interruption, Progress } from '../src/domain/step.js';
 import { expireWaits } from '../src/runs/decide.js';
 import type { Engine } from '../src/runs/engine.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
@@ -6,6 +6,7 @@ import { attemptDelivery } from './attempt-delivery.js';
 import { callModel } from './call-model.js';
 import { callTool } from './call-tool.js';
 import { evaluateOutcome } from './evaluate-outcome.js';
+import { fireSchedule } from './fire-schedule.js';
 import { interruptRun } from './interrupt-run.js';
 import { joinThread } from './join-thread.js';
 import { listTools } from './list-tools.js';
@@ -23,12 +24,14 @@ export interface Activities {
   evaluateOutcome(input: { runId: string }): Promise<Progress>;
   interruptRun(input: { runId: string; reason: Interruption }): Promise<Progress>;
   attemptDelivery(input: DeliveryInput): Promise<number | null>;
+  fireSchedule(input: FiringInput & { firingId: string }): Promise<FiringResult>;
 }
 
 export function createActivities(engine: Engine, toolbox: Toolbox, steps: StepRunner): Activities {
   const access = { engine, guardedFetch: toolbox.guardedFetch };
   return {
     attemptDelivery: (input) => attemptDelivery(input, engine, toolbox.guardedFetch),
+    fireSchedule: (input) => fireSchedule(input, engine),
     joinThread: ({ runId }) => steps.run(runId, (step) => joinThread(step, engine.store)),
     listTools: ({ runId }) => steps.run(runId, (step) => listTools(step, toolbox)),
     callModel: ({ runId, turn }) => steps.run(runId, (step) => callModel(step, turn, access, toolbox)),

@@ -24,7 +24,7 @@ const RULES = [
   { under: 'src/recall/', may: ['src/store/'], types: ['src/models/'] },
   { under: 'src/tools/', may: ['src/files/', 'src/store/', 'src/recall/'], types: ['src/models/'] },
   { under: 'src/runs/', may: ['src/store/', 'src/files/'], types: ['src/models/'] },
-  // Of `runs`, an activity needs what ends a run, and what a wait or a sub-agent does to another.
+  // Of `runs`, an activity needs what ends a run, and what a wait, a sub-agent or a schedule does to another.
   {
     under: 'activities/',
     may: [
@@ -32,7 +32,7 @@ const RULES = [
       'src/tools/',
       'src/store/',
       'src/files/',
-      ...['end', 'publish', 'decide', 'team'].map((name) => `src/runs/${name}.js`),
+      ...['end', 'publish', 'decide', 'team', 'schedules/fire'].map((name) => `src/runs/${name}.js`),
     ],
     types: ['src/runs/'],
   },

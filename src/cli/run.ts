@@ -20,6 +20,7 @@ import { Narrator } from './narrator.js';
 import { printable, printJson } from './print.js';
 import { serverForRun } from './server-for-run.js';
 import { onStopSignals } from './signals.js';
+import { splitInput } from './split-input.js';
 
 interface RunOptions extends ServerOptions {
   input?: string[];
@@ -60,12 +61,6 @@ export async function run(path: string, options: RunOptions): Promise<void> {
     process.exitCode = ending.status === 'completed' ? 0 : 1;
   };
   await Promise.race([work(), interrupted]).finally(() => lifetime.stop(console.error));
-}
-
-function splitInput(pair: string): [string, string] {
-  const at = pair.indexOf('=');
-  if (at < 1) throw new SetupError(`--input ${pair}: expected name=value`);
-  return [pair.slice(0, at), pair.slice(at + 1)];
 }
 
 async function formOf(inputs: Record<string, string>, paths: string[]): Promise<FormData> {

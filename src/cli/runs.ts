@@ -37,7 +37,7 @@ export async function showRun(id: string, options: ServerOptions & { follow?: tr
   const facts = [
     ['Agent', run.agent],
     ['Status', run.status],
-    ['Started', `${run.createdAt} through the ${run.surface} API${run.keyId ? `, by key ${run.keyId}` : ''}`],
+    ['Started', `${run.createdAt} ${starterOf(run)}`],
     ...(run.origin ? [['From', `a ${run.origin.kind} of ${run.origin.runId} at step ${run.origin.step}`]] : []),
     ...(run.workflowUrl ? [['Workflow', run.workflowUrl]] : []),
     ...(run.ending?.artifacts ?? []).map(({ id, filename }) => ['Artifact', `${filename} (${id})`]),
@@ -54,4 +54,10 @@ export async function cancelRun(id: string, options: ServerOptions): Promise<voi
 export async function deleteRun(id: string, options: ServerOptions): Promise<void> {
   await (await adminClient(options)).call('DELETE', runPath(id));
   console.log(`Deleted run ${id}`);
+}
+
+function starterOf({ schedule, surface, keyId }: RunSummary): string {
+  return schedule
+    ? `by the schedule ${schedule.name}`
+    : `through the ${surface} API${keyId ? `, by key ${keyId}` : ''}`;
 }

@@ -3,6 +3,7 @@ import { parseOrRefuse } from './errors.js';
 import { objectSchema, propertiesOf } from './json-schema.js';
 import { choiceOf, DEMO_MODEL, modelEntry } from './model-choice.js';
 import { agentKnowledge, agentMemory } from './recall.js';
+import { MAX_SCHEDULES_PER_AGENT, scheduleRule } from './schedule.js';
 import { textWithoutSecrets } from './secrets.js';
 import { placeholdersIn } from './template.js';
 import { MAX_TOOLS, nameOf, toolDefinition } from './tool-definition.js';
@@ -69,6 +70,10 @@ const agentShape = z.strictObject({
   team: team.optional(),
   visibility: z.enum(['private', 'public']).optional(),
   whenBusy: whenBusy.optional(),
+  schedules: z
+    .array(scheduleRule.extend({ name: slug }))
+    .max(MAX_SCHEDULES_PER_AGENT)
+    .optional(),
 });
 
 export type Agent = z.infer<typeof agentShape>;
@@ -93,6 +98,11 @@ export const agentSchema = agentShape.superRefine((agent, context) => {
   names.forEach((name, index) => {
     if (name && names.indexOf(name) < index)
       refuse(['tools', index, 'name'], `another tool is already named "${name}"`);
+  });
+
+  agent.schedules?.forEach(({ name }, index, all) => {
+    if (all.findIndex((other) => other.name === name) < index)
+      refuse(['schedules', index, 'name'], `another schedule is already named "${name}"`);
   });
 });
 

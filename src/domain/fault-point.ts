@@ -23,6 +23,7 @@ export const THREAD_FAULT_POINTS = ['thread:released', 'thread:joined', 'thread:
 export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhook:reopened'] as const;
 export const WAIT_FAULT_POINTS = ['wait:closed', 'sub-agent:reported'] as const;
 export const KNOWLEDGE_FAULT_POINTS = ['knowledge:batch-stored'] as const;
+export const SCHEDULE_FAULT_POINTS = ['schedule:published', 'schedule:saved', 'schedule:run-made'] as const;
 
 type FaultPoint = (
   | typeof FAULT_POINTS
@@ -30,6 +31,7 @@ type FaultPoint = (
   | typeof WEBHOOK_FAULT_POINTS
   | typeof WAIT_FAULT_POINTS
   | typeof KNOWLEDGE_FAULT_POINTS
+  | typeof SCHEDULE_FAULT_POINTS
 )[number];
 
 export const FAULT_CHANNEL = 'holdfast:fault-point';

@@ -42,6 +42,12 @@ export interface DeliveryInput {
   round: number;
 }
 
+export interface FiringInput {
+  scheduleId: string;
+}
+
+export type FiringResult = 'started' | 'skipped' | 'refused';
+
 export type Interruption = 'cancelled' | 'timeout' | 'internal_error';
 
 export interface StepReport {
@@ -51,6 +57,7 @@ export interface StepReport {
 
 export const RUN_WORKFLOW = 'agentRun';
 export const WEBHOOK_WORKFLOW = 'deliverWebhook';
+export const SCHEDULE_WORKFLOW = 'scheduleFiring';
 export const STATUS_QUERY = 'statusQuery';
 export const WAKE_SIGNAL = 'wakeSignal';
 

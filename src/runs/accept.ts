@@ -15,6 +15,7 @@ import { checkWebhookUrl } from './webhooks.js';
 export interface StartRequest extends Order {
   surface: string;
   keyId: string | null;
+  schedule?: RunRow['schedule'];
   /** The caller's, where the agent is another workspace's. */
   workspaceId?: string;
   idempotencyKey?: string;
@@ -58,6 +59,7 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
       ...{ workspaceId, agentId, agentSlug, revisionId: agent.revisionId, surface, keyId },
       ...(isForeign && { ownerId }),
       ...(webhook && { webhook }),
+      ...(request.schedule && { schedule: request.schedule }),
       ...(uploads.length > 0 && { hasUploads: true }),
       ...(labels.length > 0 && { labels }),
       idempotency: key ? { key, fingerprint: request.fingerprint ?? fingerprintOf(request) } : undefined,

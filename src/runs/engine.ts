@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { ToolDefinition } from '../domain/tool-definition.js';
 import type { Models } from '../models/models.js';
 import type { Store } from '../store/store.js';
+import type { Timetable } from './schedules/timetable.js';
 import type { WebhookFormat } from './webhooks.js';
 import type { Workflows } from './workflows.js';
 
@@ -9,6 +10,7 @@ import type { Workflows } from './workflows.js';
 export interface Engine {
   store: Store;
   workflows: Workflows;
+  timetable: Timetable;
   models: Models;
   /** Says which setting these tools need and this server lacks, if any. */
   tools: { missingFor(tools: ToolDefinition[]): string | undefined };

@@ -1,18 +1,23 @@
 import { type Agent, parseAgent } from '../domain/agent.js';
 import { Refusal } from '../domain/errors.js';
+import { resolveInputs } from '../domain/inputs.js';
 import type { AgentRow, RevisionRow } from '../store/collections.js';
+import { refuseClientTools } from './accept.js';
 import type { Engine } from './engine.js';
 import type { AgentRevision } from './plan.js';
 import { provision } from './provision.js';
+import { applyFileSchedules } from './schedules/keep.js';
 
 /** Checks an agent file and saves it as it was written. A change makes a revision. */
-export function saveAgent(
+export async function saveAgent(
   engine: Engine,
   workspaceId: string,
   document: unknown,
   { publish = true } = {},
 ): Promise<{ agent: AgentRow; revision: RevisionRow }> {
-  return engine.store.agents.save(workspaceId, checkAgent(engine, document).slug, document, publish);
+  const saved = await engine.store.agents.save(workspaceId, checkAgent(engine, document).slug, document, publish);
+  if (publish) await applyFileSchedules(engine, saved.agent);
+  return saved;
 }
 
 /** Refuses an agent file that this server wouldn't save. */
@@ -22,7 +27,20 @@ export function checkAgent({ limits }: Engine, document: unknown): Agent {
     const message = `limits.timeoutMs: must not be more than the server's RUN_TIMEOUT_MS, ${limits.runTimeoutMs}`;
     throw new Refusal('invalid_agent', message);
   }
+  checkSchedules(agent);
   return agent;
+}
+
+/** Refuses now what would be refused at every firing. */
+function checkSchedules(agent: Agent): void {
+  agent.schedules?.forEach(({ inputs }, index) => {
+    try {
+      refuseClientTools(agent);
+      resolveInputs(agent, inputs);
+    } catch (error) {
+      throw error instanceof Refusal ? new Refusal('invalid_agent', `schedules[${index}]: ${error.message}`) : error;
+    }
+  });
 }
 
 /**

@@ -36,6 +36,7 @@ export interface Admission {
     | 'agentSlug'
     | 'revisionId'
     | 'surface'
+    | 'schedule'
     | 'keyId'
     | 'idempotency'
     | 'origin'

@@ -116,7 +116,7 @@ export class Workflows {
   }
 
   /** Gives undefined for the `expected` error. Any other, and silence, is an outage. */
-  private async within<T>(
+  async within<T>(
     ms: number,
     expected: (new (...args: never[]) => Error) | undefined,
     call: () => Promise<T>,

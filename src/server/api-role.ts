@@ -7,6 +7,7 @@ import type { Listener } from '../http/listener.js';
 import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
 import { every } from '../runs/every.js';
 import { startReconciler } from '../runs/reconcile.js';
+import { startScheduleKeeper } from '../runs/schedules/keep.js';
 import { adminRoutes } from '../surfaces/admin/routes.js';
 import { consoleRoutes } from '../surfaces/console/routes.js';
 import { invokeRoutes } from '../surfaces/invoke/routes.js';
@@ -58,13 +59,17 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     ]),
   );
   const stopReconciler = startReconciler(engine);
+  const stopKeeper = startScheduleKeeper(engine);
   const stopSweeping = every(SWEEP_EVERY_MS, 'The sweep of knowledge bases', engine.logger, knowledge.sweep);
 
   return {
     stop(deadline) {
       const advice = 'Runs go on: get the result from GET /v1/runs/:id, or retry if you have no X-Run-Id';
       drain.abort(new Refusal('draining', `This server is stopping. ${advice}`));
-      return Promise.all([listener.close(deadline), until(deadline, Promise.all([stopReconciler(), stopSweeping()]))]);
+      return Promise.all([
+        listener.close(deadline),
+        until(deadline, Promise.all([stopReconciler(), stopKeeper(), stopSweeping()])),
+      ]);
     },
   };
 }

@@ -5,6 +5,7 @@ import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
 import { type Knowledge, openKnowledge } from '../recall/knowledge.js';
 import type { Engine } from '../runs/engine.js';
+import { Timetable } from '../runs/schedules/timetable.js';
 import { Workflows } from '../runs/workflows.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
 import { SecretKey } from '../store/secret-key.js';
@@ -42,6 +43,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger));
   const client = temporalClient(temporalTarget(settings, addresses.temporalAddress), settings.TEMPORAL_NAMESPACE);
   const workflows = new Workflows(client, store.installation.taskQueue);
+  const timetable = new Timetable(client, store.installation.taskQueue, workflows);
 
   const scratch = new Scratch(data.path('scratch'));
   void scratch.sweep();
@@ -64,7 +66,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   return {
     ...host,
     addresses,
-    engine: { store, workflows, models, tools, webhooks, logger, limits },
+    engine: { store, workflows, timetable, models, tools, webhooks, logger, limits },
     scratch,
     extractor,
     blobLinks,

@@ -19,7 +19,7 @@ export class Agents {
       try {
         const agent = await this.findOrCreate(workspaceId, slug);
         const revision = await this.revise(agent, document);
-        const asFile = { $set: { publishedRevisionId: revision._id }, $unset: { isInline: 1 } };
+        const asFile = { $set: publication(revision), $unset: { isInline: 1 } };
         if (publish) await this.collections.agents.updateOne({ _id: agent._id }, asFile);
         return { agent, revision };
       } catch (error) {
@@ -55,12 +55,25 @@ export class Agents {
   }
 
   async publish(agent: AgentRow, revision: RevisionRow): Promise<void> {
-    await this.collections.agents.updateOne({ _id: agent._id }, { publishedRevisionId: revision._id });
+    await this.collections.agents.updateOne({ _id: agent._id }, publication(revision));
   }
 
   /** Does nothing to an agent that has a published revision. */
   async publishIfFirst({ _id }: AgentRow, revision: RevisionRow): Promise<void> {
-    await this.collections.agents.updateOne({ _id, publishedRevisionId: null }, { publishedRevisionId: revision._id });
+    await this.collections.agents.updateOne({ _id, publishedRevisionId: null }, publication(revision));
+  }
+
+  withSchedulesDue(most: number): Promise<AgentRow[]> {
+    return this.collections.agents.find({ schedulesDue: true }).limit(most).lean();
+  }
+
+  /** False if another revision has been published since the row was read. */
+  async markScheduled({ _id, publishedRevisionId }: AgentRow): Promise<boolean> {
+    const update = await this.collections.agents.updateOne(
+      { _id, publishedRevisionId },
+      { $unset: { schedulesDue: 1 } },
+    );
+    return update.matchedCount === 1;
   }
 
   /** Where one agent's slug is another's id, the id wins. */
@@ -132,6 +145,11 @@ export class Agents {
     await this.collections.revisions.create(row);
     return row;
   }
+}
+
+/** One write, so that no crash leaves a revision published and its schedules forgotten. */
+function publication({ _id }: RevisionRow): Partial<AgentRow> {
+  return { publishedRevisionId: _id, schedulesDue: true };
 }
 
 function revisionAfter(latest: RevisionRow | null, agent: AgentRow, document: unknown): RevisionRow {

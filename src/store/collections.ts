@@ -10,6 +10,7 @@ import type {
   KeyRow,
   RevisionRow,
   RunRow,
+  ScheduleRow,
   SecretRow,
   SignInRow,
   ThreadRow,
@@ -26,6 +27,7 @@ export interface Collections extends RecallCollections {
   charges: Model<ChargeRow>;
   agents: Model<AgentRow>;
   revisions: Model<RevisionRow>;
+  schedules: Model<ScheduleRow>;
   invocations: Model<InvocationRow>;
   keys: Model<KeyRow>;
   signIns: Model<SignInRow>;
@@ -76,15 +78,40 @@ export function defineCollections(connection: Connection): Collections {
     charges: define('charges', { workspaceId: String, costUsd: Number, closedAt: Date }, [
       { workspaceId: 1, closedAt: 1 },
     ]),
-    agents: define('agents', { ...owned, slug: String, publishedRevisionId: String, isInline: Boolean }, [
-      { workspaceId: 1, slug: 1 },
-      unique,
-    ]),
+    agents: define(
+      'agents',
+      { ...owned, slug: String, publishedRevisionId: String, isInline: Boolean, schedulesDue: Boolean },
+      [{ workspaceId: 1, slug: 1 }, unique],
+      [{ schedulesDue: 1 }, { sparse: true }],
+    ),
     revisions: define(
       'revisions',
       { agentId: String, number: Number, document: String, digest: String, createdAt: Date },
       [{ agentId: 1, number: -1 }, unique],
       [{ agentId: 1, digest: 1 }, { partialFilterExpression: { digest: { $exists: true } } }],
+    ),
+    schedules: define(
+      'schedules',
+      {
+        ...owned,
+        agentId: String,
+        agentSlug: String,
+        name: String,
+        cron: String,
+        timeZone: String,
+        inputs: String,
+        overlap: String,
+        paused: Boolean,
+        source: String,
+        version: Number,
+        checkAt: Date,
+        deletedAt: Date,
+        lastFiring: Schema.Types.Mixed,
+        lastError: Schema.Types.Mixed,
+      },
+      [{ agentId: 1, name: 1, deletedAt: 1 }, unique],
+      [{ workspaceId: 1, agentSlug: 1, name: 1 }],
+      [{ checkAt: 1 }],
     ),
     invocations: define('invocations', { ...owned, agentId: String }, [{ agentId: 1 }]),
     keys: define(
@@ -126,6 +153,7 @@ export function defineCollections(connection: Connection): Collections {
         webhook: Schema.Types.Mixed,
         labels: { type: [String], default: undefined },
         surface: String,
+        schedule: { id: String, name: String },
         keyId: String,
         idempotency: { key: String, fingerprint: String },
         deadline: Date,
@@ -168,6 +196,7 @@ export function defineCollections(connection: Connection): Collections {
         { ...unique, partialFilterExpression: { 'idempotency.key': { $exists: true } } },
       ],
       [{ parentId: 1 }, { sparse: true }],
+      [{ 'schedule.id': 1, endedAt: 1 }, { partialFilterExpression: { 'schedule.id': { $exists: true } } }],
       [{ 'waits.approverId': 1, createdAt: 1 }, { partialFilterExpression: { 'waits.approverId': { $exists: true } } }],
       [{ checkAt: 1 }, { sparse: true }],
       [{ endedAt: 1 }, { sparse: true }],

@@ -1,5 +1,7 @@
 import type { Schedule } from '../domain/delivery.js';
 import type { Outcome, RunStatus } from '../domain/ending.js';
+import type { Overlap } from '../domain/schedule.js';
+import type { FiringResult } from '../domain/step.js';
 import type { Usage } from '../domain/usage.js';
 
 /*
@@ -52,6 +54,8 @@ export interface AgentRow {
   publishedRevisionId: string | null;
   /** It was defined in a request to run it, and such a request may change it. Publishing an agent file ends that. */
   isInline?: true;
+  /** A revision was published, and the schedules that it declares are yet to be saved. */
+  schedulesDue?: true;
   createdAt: Date;
 }
 
@@ -63,6 +67,30 @@ export interface RevisionRow {
   document: string;
   /** Of an inline definition, which is found again by this. */
   digest?: string;
+  createdAt: Date;
+}
+
+export interface ScheduleRow {
+  _id: string;
+  workspaceId: string;
+  agentId: string;
+  agentSlug: string;
+  name: string;
+  cron: string;
+  timeZone: string;
+  /** As JSON text. */
+  inputs: string;
+  overlap: Overlap;
+  paused: boolean;
+  source: 'file' | 'api';
+  /** One more with each change. */
+  version: number;
+  /** When Temporal's schedule is next compared with this one. */
+  checkAt: Date;
+  /** The row is kept until Temporal's schedule has been deleted too. */
+  deletedAt: Date | null;
+  lastFiring?: { at: Date; result: FiringResult; runId: string | null };
+  lastError?: { at: Date; code: string; message: string } | null;
   createdAt: Date;
 }
 
@@ -133,6 +161,7 @@ export interface RunRow {
   /** The caller's own, each as `name=value`. */
   labels?: string[];
   surface: string;
+  schedule?: { id: string; name: string };
   keyId: string | null;
   idempotency?: { key: string; fingerprint: string };
   createdAt: Date;

@@ -87,6 +87,14 @@ export class RunRows {
     return (await this.rows.updateOne({ _id: id, waiting: { $exists: true } }, update)).modifiedCount === 1;
   }
 
+  /** Oldest first. */
+  unfinishedOfSchedule(scheduleId: string): Promise<RunRow[]> {
+    return this.rows
+      .find({ 'schedule.id': scheduleId, endedAt: null, ...VISIBLE })
+      .sort({ createdAt: 1 })
+      .lean();
+  }
+
   childrenOf(parentId: string): Promise<RunRow[]> {
     return this.rows.find({ parentId }).lean();
   }

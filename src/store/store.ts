@@ -14,6 +14,7 @@ import { openRecallStore, type RecallStore } from './recall/recall-store.js';
 import { RunLog } from './run-log.js';
 import { RunRows } from './run-rows.js';
 import { RunTallies } from './run-tallies.js';
+import { Schedules } from './schedules.js';
 import type { SecretKey } from './secret-key.js';
 import { Secrets } from './secrets.js';
 import { SignIns } from './sign-ins.js';
@@ -29,6 +30,7 @@ export interface Store extends RecallStore {
   secrets: Secrets;
   ledger: Ledger;
   agents: Agents;
+  schedules: Schedules;
   keys: Keys;
   signIns: SignIns;
   runs: RunRows;
@@ -66,6 +68,7 @@ export async function openStore(
     secrets: new Secrets(collections.secrets, secretKey),
     ledger: new Ledger(collections),
     agents: new Agents(collections),
+    schedules: new Schedules(collections.schedules),
     keys: new Keys(collections.keys),
     signIns: new SignIns(collections.signIns),
     runs: new RunRows(collections.runs),

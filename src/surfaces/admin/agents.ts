@@ -7,6 +7,7 @@ import { onlyAllow } from '../../http/errors.js';
 import { flag } from '../../http/event-stream.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { saveAgent } from '../../runs/save-agent.js';
+import { applyFileSchedules } from '../../runs/schedules/keep.js';
 import type { AgentRow, InvocationRow, RevisionRow } from '../../store/collections.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
 
@@ -79,6 +80,7 @@ export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
       const agent = await agentOf(store, req);
       const revision = found(await store.agents.revision(agent, req.params.id), 'Revision');
       await store.agents.publish(agent, revision);
+      await applyFileSchedules(engine, agent);
       res.json({ id: agent._id, slug: agent.slug, revisionId: revision._id });
     })
     .all(onlyAllow('POST'));

@@ -9,6 +9,7 @@ import { keyRoutes } from './keys.js';
 import { knowledgeRoutes } from './knowledge.js';
 import { overviewRoutes } from './overview.js';
 import { runRoutes } from './runs.js';
+import { scheduleRoutes } from './schedules.js';
 import { secretRoutes } from './secrets.js';
 import { requireOperator, signInRoutes } from './sign-in.js';
 import { webhookRoutes } from './webhooks.js';
@@ -20,6 +21,7 @@ export function adminRoutes(context: ApiContext): Router {
     workspaceRoutes,
     agentRoutes,
     agentCheckRoutes,
+    scheduleRoutes,
     keyRoutes,
     secretRoutes,
     runRoutes,

@@ -11,6 +11,7 @@ export interface RunSummary extends Pick<RunRow, 'agentId' | 'revisionId' | 'sur
   agent: string;
   threadId: string;
   parentId: string | null;
+  schedule: RunRow['schedule'] | null;
   labels: string[];
   outcome: Ending['outcome'];
   errorCode: string | null;
@@ -36,6 +37,7 @@ export function runSummary(run: RunRow): RunSummary {
     agentId: run.agentId,
     revisionId: run.revisionId,
     surface: run.surface,
+    schedule: run.schedule ?? null,
     keyId: run.keyId,
     status: run.status,
     outcome: run.outcome ?? null,

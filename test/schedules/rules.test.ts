@@ -1,0 +1,37 @@
+import { expect, test } from 'vitest';
+import { calendarsOf } from '../../src/domain/cron.js';
+import { parseOrRefuse } from '../../src/domain/errors.js';
+import { scheduleRule } from '../../src/domain/schedule.js';
+
+test.each([
+  ['*/20 9-11 * * *', { second: [0], minute: [0, 20, 40], hour: [9, 10, 11] }],
+  ['5/25 1,13 */10 * *', { minute: [5, 30, 55], hour: [1, 13], dayOfMonth: [1, 11, 21, 31] }],
+  [' 0\t09  * JAN-jul/3 Mon-Fri ', { hour: [9], month: [1, 4, 7], dayOfWeek: [1, 2, 3, 4, 5] }],
+  ['0 0 * * 7', { dayOfWeek: [0] }],
+  ['0 0 * * sat-sun', { dayOfWeek: [6, 0] }],
+  ['0 0 29 2 *', { dayOfMonth: [29], month: [2] }],
+  ['30 0 12 * * *', { second: [30], minute: [0], hour: [12] }],
+  ['@weekly', { minute: [0], hour: [0], dayOfWeek: [0] }],
+])('%s is read as cron reads it', (expression, calendar) => {
+  expect(calendarsOf(expression)).toMatchObject([calendar]);
+});
+
+test.each([
+  [{ cron: '61 * * * *' }, 'cron: "61 * * * *" is not a cron expression: the minute "61" must be from 0 to 59'],
+  [{ cron: '0 9 * *' }, 'it needs five fields'],
+  [{ cron: '' }, 'it needs five fields'],
+  [{ cron: '0 9 * smarch *' }, 'the month "smarch" must be from 1 to 12, or jan to dec'],
+  [{ cron: '0 9 L * *' }, 'the day of the month "l" must be from 1 to 31'],
+  [{ cron: '0 9 * * 5#2' }, 'the day of the week "5#2" is not'],
+  [{ cron: '0 22-2 * * *' }, 'the hour "22-2" runs backwards'],
+  [{ cron: '*/90 * * * *' }, 'the step of the minute must be from 1 to 59'],
+  [{ cron: '*/0 * * * *' }, 'the step of the minute'],
+  [{ cron: '0 0 30 feb *' }, 'none of its months has such a day'],
+  [{ cron: '1,'.repeat(100_000) }, /^cron: Too big[^;]*$/],
+  [{ cron: '@daily', timeZone: 'Mars/Olympus' }, 'timeZone: "Mars/Olympus" is not a time zone'],
+  [{ cron: '@daily', timeZone: 'IST' }, 'timeZone: "IST" is not a time zone'],
+  [{ cron: '@daily', timeZone: '+02:00' }, 'timeZone: "+02:00" is not a time zone'],
+  [{ cron: '@daily', timezone: 'UTC' }, 'timezone: unknown key'],
+])('bad rule %# is refused by name', (rule, message) => {
+  expect(() => parseOrRefuse(scheduleRule, rule)).toThrow(message);
+});
