@@ -80,8 +80,11 @@ await whenChanged('dist/.stamp', [...serverFiles, 'tsconfig.json', ...recipe], a
     if (name !== 'console') rmSync(join('dist', name), { recursive: true, force: true });
   }
   // Checking types is `npm run typecheck`'s job, and would double the wait for a first start.
-  run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
-  for (const path of serverFiles.filter((path) => !path.endsWith('.ts'))) cpSync(path, join('dist', path));
+  const tsc = ['node_modules/typescript/bin/tsc', '--noCheck'];
+  run(process.execPath, tsc);
+  run(process.execPath, [...tsc, '--project', 'src/client']);
+  for (const path of serverFiles.filter((path) => !/\.ts$|tsconfig\.json$/.test(path)))
+    cpSync(path, join('dist', path));
 
   const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
   const workflowsPath = join(process.cwd(), 'dist/workflows/index.js');

@@ -17,6 +17,8 @@ const RULES = [
     types: ['activities/'],
     packages: ['@temporalio/workflow'],
   },
+  // It runs in other people's programs, and needs only `fetch`.
+  { under: 'src/client/', only: ['src/client/'], packages: [] },
   { under: 'src/domain/' },
   { under: 'src/store/' },
   { under: 'src/files/', may: ['src/store/blobs/'] },
@@ -37,7 +39,11 @@ const RULES = [
     types: ['src/runs/'],
   },
   { under: 'src/http/', may: ['src/runs/', 'src/store/', 'src/files/', 'src/recall/'] },
-  { under: 'src/surfaces/*/', may: ['src/http/', 'src/runs/', 'src/store/', 'src/files/', 'src/recall/'] },
+  {
+    under: 'src/surfaces/*/',
+    may: ['src/http/', 'src/runs/', 'src/store/', 'src/files/', 'src/recall/'],
+    types: ['src/client/types.js'],
+  },
   {
     under: 'src/config/',
     types: ['src/models/'],

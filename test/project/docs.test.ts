@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { parse as parseDotEnv } from 'dotenv';
@@ -66,6 +66,22 @@ test("the Trigger API's examples work as written", async () => {
   const outputs = [];
   for (const code of blocks('docs/trigger-api.md', 'sh')) outputs.push(await paste(code));
   expect(outputs).toEqual([expect.stringContaining('"status":"pending"'), expect.stringMatching(/^# Data profile/)]);
+});
+
+test("the client's examples work as written", async () => {
+  mkdirSync(join(holdfast.folder, 'node_modules'));
+  symlinkSync(resolve('.'), join(holdfast.folder, 'node_modules/holdfast'));
+  const outputs = [];
+  for (const code of blocks('docs/client.md', 'js')) {
+    writeFileSync(join(holdfast.folder, 'example.mjs'), code);
+    outputs.push(await paste('node example.mjs'));
+  }
+  expect(outputs).toEqual([
+    expect.stringMatching(/^completed .*demo model/s),
+    expect.stringMatching(/Calling bash\n.*demo model.*\ncompleted\n$/s),
+    'true\n400 Unknown input keys: audeince\n',
+  ]);
+  expect(read(join(holdfast.folder, 'report.md'))).toMatch(/^# Data profile/);
 });
 
 test('every agent file in the docs is valid', () => {

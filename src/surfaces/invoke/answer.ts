@@ -4,7 +4,8 @@ import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
 import { awaitEnding } from '../../runs/follow.js';
-import { type InvokeResult, renderResult } from './result.js';
+import { renderResult } from './result.js';
+import type { InvokeResult } from './shapes.js';
 
 const TERMINAL_FRAMES = { completed: 'completed', cancelled: 'cancelled', errored: 'error' } as const;
 

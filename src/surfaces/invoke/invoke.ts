@@ -1,5 +1,4 @@
 import type { Request, Response } from 'express';
-import { z } from 'zod';
 import { found, parseOrRefuse, Refusal } from '../../domain/errors.js';
 import { PDF_IMAGES_AND_TEXT } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
@@ -12,8 +11,7 @@ import { cancelRun } from '../../runs/cancel.js';
 import { loadRevision } from '../../runs/plan.js';
 import { launchRun } from '../../runs/start.js';
 import { answerWithResult } from './answer.js';
-
-const query = z.object({ on_disconnect: z.enum(['cancel', 'continue']).default('cancel') });
+import { invokeQuery } from './shapes.js';
 
 /** `POST /v1/invoke/:id`. */
 export async function invoke(context: ApiContext, req: Request<{ id: string }>, res: Response): Promise<void> {
@@ -27,7 +25,8 @@ export async function invoke(context: ApiContext, req: Request<{ id: string }>, 
   const isAsync = /\brespond-async\b/i.test(req.get('prefer') ?? '');
   const idempotencyKey = idempotencyKeyOf(req);
   // A sender with an idempotency key means to retry, and would find a cancelled run.
-  const cancelsOnDisconnect = parseOrRefuse(query, req.query).on_disconnect === 'cancel' && !idempotencyKey && !isAsync;
+  const cancelsOnDisconnect =
+    parseOrRefuse(invokeQuery, req.query).on_disconnect === 'cancel' && !idempotencyKey && !isAsync;
 
   const noFiles = agent.definition.accepts.includes('reference_files')
     ? undefined

@@ -1,18 +1,5 @@
 import type { Ending, Failure } from '../../domain/ending.js';
-import type { Usage } from '../../domain/usage.js';
-
-type ErrorType = 'timeout' | 'execution_error' | 'internal_error' | 'orphaned_run';
-
-export interface InvokeResult extends Pick<Ending, 'status' | 'outcome' | 'durationMs'> {
-  id: string;
-  output: {
-    text: string | null;
-    json?: Ending['json'];
-    artifacts: { id: string; filename: string; contentType: string; sizeBytes: number; url: string }[];
-  };
-  usage: Omit<Usage, 'cacheWriteTokens'>;
-  error?: Failure & { type: ErrorType };
-}
+import type { ErrorType, InvokeResult } from './shapes.js';
 
 const ERROR_TYPES: Record<Failure['code'], ErrorType> = {
   model_error: 'execution_error',

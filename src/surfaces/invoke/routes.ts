@@ -11,6 +11,7 @@ import { approvalRoutes } from './approvals.js';
 import { renderError } from './errors.js';
 import { invoke } from './invoke.js';
 import { renderResult } from './result.js';
+import type { Status } from './shapes.js';
 
 export function invokeRoutes(context: ApiContext): Router {
   const { engine, publicUrl } = context;
@@ -37,7 +38,7 @@ export function invokeRoutes(context: ApiContext): Router {
     .route('/v1/runs/:id/status')
     .get(async (req, res) => {
       const id = await visibleRun(req, res);
-      res.json({ id, ...(await statusOf(engine, id)) });
+      res.json({ id, ...(await statusOf(engine, id)) } satisfies Status);
     })
     .all(onlyAllow('GET'));
 

@@ -10,7 +10,7 @@ import { followRun } from '../../runs/follow.js';
 import type { RunRow } from '../../store/collections.js';
 import { type Events, PAGE_SIZE } from '../../store/events.js';
 import { Narrator } from './narrator.js';
-import { eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';
+import { type Extras, eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';
 
 /**
  * A frame's id is its log event's number times this, plus its place among that event's frames. So ids rise, and are the
@@ -18,11 +18,18 @@ import { eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './s
  */
 const IDS_PER_EVENT = 100_000;
 
+/** The events that the vendor's clients don't know, by the flag that asks for each. */
+const ONLY_WITH: Partial<Record<Progress['type'], keyof Extras>> = {
+  text_delta: 'deltas',
+  text_reset: 'deltas',
+  approval: 'approvals',
+};
+
 /** `GET /v1/runs/:id/events`. */
 export async function streamEvents(context: ApiContext, run: RunRow, req: Request, res: Response): Promise<void> {
   const { engine, draining } = context;
   const { events } = engine.store;
-  const { deltas = false } = parseOrRefuse(eventsQuery, req.query);
+  const extras = parseOrRefuse(eventsQuery, req.query);
   const headers = { 'Last-Event-ID': req.get('last-event-id') || undefined };
   const lastId = parseOrRefuse(eventsHeaders, headers)['Last-Event-ID'];
   const lastSeq = Math.floor(lastId / IDS_PER_EVENT);
@@ -36,7 +43,7 @@ export async function streamEvents(context: ApiContext, run: RunRow, req: Reques
   const released = untilReleased(res, draining);
   const stream = new EventStream(res, released);
   const log = followRun(engine, run._id, (turnSeq ?? 1) - 1, released);
-  for await (const { id, progress } of narrate(context, run, log, deltas)) {
+  for await (const { id, progress } of narrate(context, run, log, extras)) {
     const { type, ...data } = progress;
     if (id > lastId) await stream.send({ id, event: type, data });
   }
@@ -45,10 +52,10 @@ export async function streamEvents(context: ApiContext, run: RunRow, req: Reques
 
 /** `GET /v1/runs/:id/events/list`. It doesn't wait: a run that hasn't ended gives its events so far. */
 export async function listEvents(context: ApiContext, run: RunRow, req: Request, res: Response): Promise<void> {
-  const { deltas = false } = parseOrRefuse(eventsQuery, req.query);
+  const extras = parseOrRefuse(eventsQuery, req.query);
   const log = logSoFar(context.engine.store.events, run._id);
   async function* listed(): AsyncGenerator<ListedEvent> {
-    for await (const { at, progress } of narrate(context, run, log, deltas)) {
+    for await (const { at, progress } of narrate(context, run, log, extras)) {
       yield { ...progress, timestamp: new Date(at).toISOString() };
     }
   }
@@ -59,13 +66,13 @@ async function* narrate(
   { publicUrl }: ApiContext,
   run: RunRow,
   log: AsyncIterable<RunEvent>,
-  withDeltas: boolean,
+  extras: Extras,
 ): AsyncGenerator<{ id: number; at: number; progress: Progress }> {
-  const narrator = new Narrator(publicUrl);
+  const narrator = new Narrator(publicUrl, run);
   for await (const event of log) {
     for (const [place, progress] of narrator.tell(run.ownerId ? veiledEvent(event) : event).entries()) {
-      const isDelta = progress.type === 'text_delta' || progress.type === 'text_reset';
-      if (withDeltas || !isDelta) yield { id: event.seq * IDS_PER_EVENT + place, at: event.at, progress };
+      const flag = ONLY_WITH[progress.type];
+      if (!flag || extras[flag]) yield { id: event.seq * IDS_PER_EVENT + place, at: event.at, progress };
     }
   }
 }

@@ -3,6 +3,9 @@ import type { RunEvent } from '../../domain/event.js';
 import { parseJsonObject } from '../../domain/json.js';
 import type { Reply, ToolCall } from '../../domain/message.js';
 import { RunState } from '../../domain/run-state.js';
+import { isForPerson, type WaitRecord } from '../../domain/wait.js';
+import { approvalView } from '../../http/approval-view.js';
+import type { RunRow } from '../../store/collections.js';
 import { artifactsOf, errorOf, outputOf } from './run-view.js';
 import type { Progress } from './schemas.js';
 
@@ -18,7 +21,10 @@ export class Narrator {
   /** The reader holds text that would be the answer, if nothing took it back. */
   private hasDraft = false;
 
-  constructor(private readonly publicUrl: string) {}
+  constructor(
+    private readonly publicUrl: string,
+    private readonly run: RunRow,
+  ) {}
 
   tell(event: RunEvent): Progress[] {
     if (event.seq !== 2 || event.type === 'run_ended') return this.translate(event);
@@ -48,6 +54,10 @@ export class Narrator {
           { type: 'tool_result', tool, call_id: callId, result: result.content, is_error: result.status !== 'ok' },
         ];
       }
+      case 'wait_opened':
+        return this.asked([{ ...event.wait, runId: this.run._id, agent: this.run.agentSlug, openedAt: event.at }]);
+      case 'sub_agent_reported':
+        return this.asked(event.report.approvals);
       case 'run_ended':
         return [this.ended(event.ending)];
       default:
@@ -60,6 +70,12 @@ export class Narrator {
     this.hasDraft = calls.length === 0 && text !== '';
     if (calls.length === 0) return objection ? this.dropDraft() : [];
     return [...(text ? [{ type: 'reasoning', message: text } as const] : []), ...calls.map(announce)];
+  }
+
+  /** The approvals of another workspace's agent are its owner's. */
+  private asked(waits: WaitRecord[]): Progress[] {
+    const open = this.run.ownerId ? [] : waits.filter((wait) => isForPerson(wait) && !wait.resolution);
+    return open.map((wait) => ({ type: 'approval', approval: approvalView(wait) }));
   }
 
   private dropDraft(): Progress[] {

@@ -1,11 +1,10 @@
 import { z } from 'zod';
+import type * as client from '../../client/types.js';
 import { failure } from '../../domain/ending.js';
-import { isJsonObject, type JsonObject } from '../../domain/json.js';
+import { jsonObject } from '../../domain/json-object.js';
+import { approval } from '../../http/approval-view.js';
 import { flag } from '../../http/event-stream.js';
 import { count } from '../../http/query.js';
-
-/** Not a record, which would copy the caller's JSON and lose a key named `__proto__`. */
-const jsonObject = z.custom<JsonObject>(isJsonObject, 'must be an object').meta({ type: 'object' });
 
 const status = z.enum(['pending', 'running', 'done', 'error']);
 export type Status = z.infer<typeof status>;
@@ -18,7 +17,11 @@ export const listQuery = z.object({
   status: status.optional(),
 });
 
-export const eventsQuery = z.object({ deltas: flag });
+export const eventsQuery = z.object({
+  deltas: flag.describe("Adds the model's text as it comes: text_delta and text_reset"),
+  approvals: flag.describe('Adds an approval event for each call that waits for a person'),
+});
+export type Extras = z.infer<typeof eventsQuery>;
 export const eventsHeaders = z.object({ 'Last-Event-ID': count.default(0) });
 
 export const errorBody = z.object({ error: z.object({ type: z.string(), message: z.string() }) });
@@ -63,9 +66,10 @@ export const progress = z.discriminatedUnion('type', [
   z.object({ type: z.literal('tool_result'), ...call, result: z.string(), is_error: z.boolean() }),
   z.object({ type: z.literal('text_delta'), text: z.string() }),
   z.object({ type: z.literal('text_reset') }),
+  z.object({ type: z.literal('approval'), approval }),
   z.object({ type: z.literal('completed'), message: z.string(), output: jsonObject, artifacts }),
   z.object({ type: z.literal('error'), error: runError }),
-]);
+]) satisfies z.ZodType<client.Progress>;
 export type Progress = z.infer<typeof progress>;
 
 export const eventList = z.object({ events: z.array(progress.and(z.object({ timestamp: z.iso.datetime() }))) });

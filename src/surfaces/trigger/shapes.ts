@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isJsonObject, type JsonObject } from '../../domain/json.js';
+import { jsonObject } from '../../domain/json-object.js';
 import { count } from '../../http/query.js';
 
 const name = z.string().min(1).max(200);
@@ -7,7 +7,7 @@ const name = z.string().min(1).max(200);
 /** Many clients write a field that they have no value for as null, or as a blank. */
 export const createBody = z.strictObject({
   appId: name.nullish(),
-  inputs: z.custom<JsonObject>(isJsonObject, 'must be an object').nullish(),
+  inputs: jsonObject.nullish(),
   chatModelId: name.or(z.literal('')).nullish(),
   workspaceId: name.or(z.literal('')).nullish(),
   webhookUrl: z.string().nullish(),

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { isJsonObject, type JsonObject } from '../../../domain/json.js';
+import { isJsonObject } from '../../../domain/json.js';
+import { jsonObject } from '../../../domain/json-object.js';
 import { entityId, recallKey } from '../../../domain/recall.js';
 import { MAX_TOOLS } from '../../../domain/tool-definition.js';
 import { MAX_FILES } from '../../../files/upload-policy.js';
@@ -8,7 +9,6 @@ import { tool } from './tools.js';
 import { harmless, unsupported } from './unsupported.js';
 
 const text = z.string().regex(/\S/, 'must not be empty');
-const jsonObject = z.custom<JsonObject>(isJsonObject, 'must be an object');
 const tags = z.array(z.string()).optional();
 export const agentKey = text.max(255);
 
