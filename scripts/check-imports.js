@@ -38,7 +38,8 @@ const RULES = [
     ],
     types: ['src/runs/'],
   },
-  { under: 'src/http/', may: ['src/runs/', 'src/store/', 'src/files/', 'src/recall/'] },
+  { under: 'src/telemetry/', types: ['src/config/', 'src/store/', 'src/runs/'] },
+  { under: 'src/http/', may: ['src/telemetry/', 'src/runs/', 'src/store/', 'src/files/', 'src/recall/'] },
   {
     under: 'src/surfaces/*/',
     may: ['src/http/', 'src/runs/', 'src/store/', 'src/files/', 'src/recall/'],

@@ -13,8 +13,9 @@ const SAMPLE_AGENT = 'csv-report';
 const SAMPLE_FILE = join(SHIPPED_AGENTS, 'samples', 'orders.csv');
 
 /** What a server prints once it is ready. */
-export async function banner(command: string, { addresses, node, workerId }: Server): Promise<string> {
-  if (command === 'worker') return `The Holdfast worker ${workerId} is ready.`;
+export async function banner(command: string, { addresses, node, workerId, workerUrl }: Server): Promise<string> {
+  if (command === 'worker')
+    return `The Holdfast worker ${workerId} is ready${workerUrl ? `, and serves ${workerUrl}/metrics` : '.'}`;
   if (command === 'api') return `The Holdfast API is ready at ${node?.publicUrl}`;
 
   const ui = addresses.temporalUiUrl ? [['Temporal UI', addresses.temporalUiUrl]] : [];

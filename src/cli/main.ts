@@ -34,7 +34,7 @@ function addServerCommands(program: Command): void {
     ],
     worker: [
       'run one worker, which calls models and tools',
-      'It uses TEMPORAL_ADDRESS and MONGODB_URI, else <data>/services.json, and serves /healthz on WORKER_PORT. Run any number.',
+      'It uses TEMPORAL_ADDRESS and MONGODB_URI, else <data>/services.json, and serves /healthz and /metrics on WORKER_PORT. Run any number.',
     ],
   } as const;
   for (const [name, [summary, detail]] of Object.entries(commands)) {

@@ -1,5 +1,6 @@
-import { readEnvironment } from '../config/environment.js';
+import { readEnvironment, shareWithOpenTelemetry } from '../config/environment.js';
 import { readSettings } from '../config/settings.js';
+import { messageOf, SetupError } from '../domain/errors.js';
 import { openHost } from '../server/host.js';
 import { Lifetime } from '../server/lifetime.js';
 import { type Layout, startServer } from '../server/server.js';
@@ -16,7 +17,9 @@ const LAYOUTS = {
 /** Runs a server until it is told to stop, also while it is still starting, and then stops all that it started. */
 export async function serve(command: keyof typeof LAYOUTS): Promise<void> {
   const lifetime = new Lifetime();
-  const host = await openHost(readSettings(readEnvironment()), lifetime);
+  const environment = readEnvironment();
+  shareWithOpenTelemetry(environment);
+  const host = await openHost(readSettings(environment), lifetime);
   const asked = new Promise<void>((resolve, reject) => {
     onStopSignals(resolve, () => lifetime.hurry());
     process.on('uncaughtException', reject);
@@ -29,6 +32,10 @@ export async function serve(command: keyof typeof LAYOUTS): Promise<void> {
   try {
     await Promise.race([asked, live()]);
     console.error('Stopping. Unfinished runs are kept, and go on wherever a worker is up.');
+  } catch (err) {
+    // Printed as it is, an error would go round the scrubber.
+    if (!(err instanceof SetupError)) host.logger.error({ err }, 'Holdfast is stopping through a fault');
+    throw new SetupError(host.scrubber.text(messageOf(err)));
   } finally {
     await lifetime.stop((err) => host.logger.warn({ err }, 'A part did not stop cleanly'));
   }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataFolder } from '../config/data-folder.js';
+import { readEnvironment, shareWithOpenTelemetry } from '../config/environment.js';
 import type { Settings } from '../config/settings.js';
 import { FolderLocked, lockHolder } from '../embedded/folder-lock.js';
 import type { Lifetime } from '../server/lifetime.js';
@@ -40,6 +41,7 @@ async function startOwn(settings: Settings, lifetime: Lifetime, services: boolea
     import('../server/host.js'),
     import('../server/server.js'),
   ]);
+  shareWithOpenTelemetry(readEnvironment());
   const quiet = settings.LOG_LEVEL === 'info' ? 'error' : settings.LOG_LEVEL;
   const host = await openHost(
     { ...settings, HOST: '127.0.0.1', PORT: 0, PUBLIC_URL: undefined, LOG_LEVEL: quiet },

@@ -11,6 +11,14 @@ export function readEnvironment(file = '.env'): Environment {
   return Object.fromEntries(entries.flatMap(([name, value]) => (value?.trim() ? [[name, value.trim()]] : [])));
 }
 
+/** OpenTelemetry's SDK looks for its variables in the process's own, and would miss those of `.env`. */
+export function shareWithOpenTelemetry(environment: Environment): void {
+  Object.assign(
+    process.env,
+    Object.fromEntries(Object.entries(environment).filter(([name]) => name.startsWith('OTEL_'))),
+  );
+}
+
 function readDotEnv(file: string): Environment {
   let text: string;
   try {

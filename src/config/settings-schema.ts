@@ -5,6 +5,7 @@ import { messageOf } from '../domain/errors.js';
 import { parseAllowance } from '../tools/egress/egress-rule.js';
 import { modelSettings } from './model-settings.js';
 import { DAY_MS, httpUrl, key, longMs, port, text, token, whole } from './setting-types.js';
+import { telemetrySettings } from './telemetry-settings.js';
 import { SEARCH_NEEDS, toolSettings } from './tool-settings.js';
 
 /** PEM text, or the path of a file that holds it. */
@@ -49,6 +50,7 @@ export const settingsShape = z.object({
 
   ...modelSettings,
   ...toolSettings,
+  ...telemetrySettings,
 
   RUN_TIMEOUT_MS: longMs.default(3_600_000),
   ORPHAN_AFTER_MS: longMs.default(600_000),

@@ -9,6 +9,10 @@ import { listedTool } from './tools/mcp-tool.js';
 import { usage } from './usage.js';
 import { resolution, subAgentReport, wait } from './wait.js';
 
+/** The ids of a run's span, and of the span that it stands under. */
+const runTrace = z.object({ traceId: z.string(), spanId: z.string(), parentId: z.string().optional() });
+export type RunTrace = z.infer<typeof runTrace>;
+
 /** All that a run needs, fixed when it is accepted, so that no later change to the agent or to Holdfast alters it. */
 export const runPlan = z.object({
   workspaceId: z.string().optional(),
@@ -35,6 +39,7 @@ export const runPlan = z.object({
   files: z.array(runFile),
   prompt: z.object({ system: z.string(), user: z.string() }),
   timeoutMs: z.int(),
+  trace: runTrace.optional(),
 });
 export type RunPlan = z.infer<typeof runPlan>;
 

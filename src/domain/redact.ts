@@ -15,15 +15,22 @@ const NAMED_ESCAPES: Record<string, string[]> = {
 
 /** Takes secrets out of a text, also where a server echoes one escaped for a URL, JSON or HTML, or in base64. */
 export function redact(text: string, secrets: ReadonlyMap<string, string>): string {
-  if (secrets.size === 0) return text;
+  return redactorOf(secrets)(text);
+}
+
+/** The same, for many texts. */
+export function redactorOf(secrets: ReadonlyMap<string, string>): (text: string) => string {
+  if (secrets.size === 0) return (text) => text;
   // One pass, longest first, so that neither a secret inside another nor one inside a marker leaves anything behind.
   const sorted = [...secrets].sort(([, a], [, b]) => b.length - a.length);
   const pattern = sorted
     .map(([, value]) => `(${[...partsOf(value), ...base64Of(value.trim())].map(patternOf).join('|')})`)
     .join('|');
-  return text.replace(new RegExp(pattern, 'gi'), (_match, ...groups: unknown[]) => {
-    return `[secret ${sorted[groups.findIndex((group) => group !== undefined)]?.[0]}]`;
-  });
+  const anySecret = new RegExp(pattern, 'gi');
+  return (text) =>
+    text.replace(anySecret, (_match, ...groups: unknown[]) => {
+      return `[secret ${sorted[groups.findIndex((group) => group !== undefined)]?.[0]}]`;
+    });
 }
 
 /** HTTP trims a header's value, and a server that is sent to a secret URL echoes only its path or its query. */

@@ -3,10 +3,12 @@ import type { Scratch } from '../files/scratch.js';
 import type { Knowledge } from '../recall/knowledge.js';
 import type { Engine } from '../runs/engine.js';
 import type { BlobLinks } from '../store/blobs/blob-links.js';
+import type { Telemetry } from '../telemetry/telemetry.js';
 
 /** What the routes of an API process depend on. */
 export interface ApiContext {
   engine: Engine;
+  telemetry: Telemetry;
   scratch: Scratch;
   extractor: Extractor;
   knowledge: Knowledge;

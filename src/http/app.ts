@@ -1,13 +1,22 @@
 import express, { type Express, type Router } from 'express';
 import helmet from 'helmet';
+import { readGauges } from '../telemetry/gauges.js';
 import type { ApiContext } from './api-context.js';
 import { downloadRoutes } from './downloads.js';
 import { errorHandler, notFound } from './errors.js';
+import { metricsPage } from './metrics-page.js';
+import { requestLog } from './request-log.js';
 
 /** The app around the surfaces. Each surface answers for its own paths, errors included. */
 export function createApp(context: ApiContext, surfaces: Router[]): Express {
+  const {
+    engine,
+    telemetry: { metrics, tracing },
+  } = context;
   const app = express();
   app.set('etag', false);
+  app.use(requestLog(engine.logger, metrics));
+  if (tracing) app.use(tracing.middleware);
   // Whether the host is for HTTPS only is the business of the proxy that serves it.
   app.use(helmet({ strictTransportSecurity: false }), (_req, res, next) => {
     res.set('Cache-Control', 'no-store');
@@ -20,10 +29,14 @@ export function createApp(context: ApiContext, surfaces: Router[]): Express {
     if (Object.keys(missing).length === 0) res.json({ status: 'ready' });
     else res.status(503).json({ status: 'unavailable', missing });
   });
+  app.get(
+    '/metrics',
+    metricsPage(context.adminKey, async () => [metrics.registry, await readGauges(engine, context.obstacles)]),
+  );
 
   app.use(downloadRoutes(context), ...surfaces, notFound);
   app.use(
-    errorHandler(context.engine.logger, ({ code, message }) => ({
+    errorHandler(engine.logger, ({ code, message }) => ({
       error: code === 'not_found' ? 'Not found' : message,
     })),
   );

@@ -1,4 +1,5 @@
-import type { Request, RequestHandler } from 'express';
+import type { IncomingMessage } from 'node:http';
+import type { Request } from 'express';
 import { Refusal } from '../domain/errors.js';
 import type { KeyRow } from '../store/collections.js';
 import type { KEY_SCOPES } from '../store/keys.js';
@@ -38,13 +39,6 @@ export function requireAgent(key: KeyRow, agentId: string | undefined): void {
   if (key.agentId && key.agentId !== agentId) throw new Refusal('forbidden', 'This API key is bound to another agent');
 }
 
-export function requireAdminKey(adminKey: string): RequestHandler {
-  return (req, _res, next) => {
-    if (!isAdminKey(adminBearerOf(req), adminKey)) throw new Refusal('invalid_key', 'Invalid admin key');
-    next();
-  };
-}
-
 export function adminBearerOf(req: Request): string {
   const presented = bearerOf(req);
   if (!presented) throw new Refusal('missing_key', 'Send HOLDFAST_ADMIN_KEY as a bearer token');
@@ -56,6 +50,6 @@ export function isAdminKey(presented: string, adminKey: string): boolean {
   return [presented, Buffer.from(presented, 'latin1').toString()].some((key) => sameSecret(key, adminKey));
 }
 
-function bearerOf(req: Request): string | undefined {
-  return /^Bearer +(.+)$/i.exec(req.get('authorization') ?? '')?.[1];
+export function bearerOf(req: IncomingMessage): string | undefined {
+  return /^Bearer +(.+)$/i.exec(req.headers.authorization ?? '')?.[1];
 }

@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { Refusal, type RefusalCode } from '../domain/errors.js';
 import { asUnavailable } from '../store/database.js';
 import { tellStreamToComeBack } from './come-back.js';
+import { idsOf } from './request-log.js';
 
 /** Any failure of a request, ready for a surface to put in its own shape. */
 export interface Problem {
@@ -40,19 +41,19 @@ const STATUS: Record<RefusalCode, number> = {
 /** How long a refused request may go on sending. Closing at once could reset the connection and lose our answer. */
 const LINGER_MS = 5_000;
 
-export function problemOf(error: unknown, logger: Logger): Problem {
+export function problemOf(error: unknown, logger: Logger, res: Response): Problem {
   if (error instanceof Refusal) {
     return { status: STATUS[error.code], code: error.code, message: error.message, details: error.details };
   }
   // The router throws this for a path with a broken escape, which names nothing.
-  if (error instanceof URIError) return problemOf(new Refusal('not_found', 'Not found'), logger);
+  if (error instanceof URIError) return problemOf(new Refusal('not_found', 'Not found'), logger, res);
 
   const outage = asUnavailable(error);
   if (outage) {
-    logger.warn(`A request failed: ${outage.message}`);
+    logger.warn(idsOf(res), `A request failed: ${outage.message}`);
     return { status: 503, code: 'unavailable', message: outage.message, details: {} };
   }
-  logger.error({ err: error }, 'A request failed through a fault in Holdfast');
+  logger.error({ ...idsOf(res), err: error }, 'A request failed through a fault in Holdfast');
   return { status: 500, code: 'internal_error', message: 'Internal server error', details: {} };
 }
 
@@ -63,7 +64,7 @@ export function errorHandler(
 ): ErrorRequestHandler {
   return (error: unknown, req: Request, res: Response, _next): void => {
     if (res.closed) return;
-    const problem = problemOf(error, logger);
+    const problem = problemOf(error, logger, res);
     // A stream can't change its status. Ending it with no terminal frame tells the client to reconnect.
     if (res.headersSent) return void res.end();
     if (problem.status === 503 && tellStreamToComeBack(req, res)) return;

@@ -76,6 +76,7 @@ function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch): Pro
       plan: {
         ...past.state.plan,
         parent: undefined,
+        trace: engine.tracing?.placeRun(),
         ...(await provision(engine, workspace, agent, { model, ownerId })),
       },
       inherited,

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { RunTrace } from '../domain/event.js';
 import type { ToolDefinition } from '../domain/tool-definition.js';
 import type { Models } from '../models/models.js';
 import type { Store } from '../store/store.js';
@@ -20,6 +21,8 @@ export interface Engine {
     /** Why the egress guard would refuse an address now, if it would. */
     refusalOf(url: URL): Promise<string | undefined>;
   };
+  /** Present where traces are exported. It gives a new run its place in one. */
+  tracing?: { placeRun(above?: RunTrace): RunTrace | undefined };
   logger: Logger;
   limits: { runTimeoutMs: number; orphanAfterMs: number; retentionMs: number | undefined };
 }

@@ -82,6 +82,7 @@ export async function planRun(
   return {
     agent,
     ...(await provision(engine, workspace, agent, { model, ownerId: row.workspaceId })),
+    trace: engine.tracing?.placeRun(),
     threadId: earlier?.threadId,
     entityId: entityOf(agent.memory, inputs, entityId),
     inputs,

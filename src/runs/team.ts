@@ -67,7 +67,8 @@ export class TeamOfRun {
             keepsOutputSchema: true,
             entityId,
           });
-          return { type: 'run_created', plan: { ...plan, parent: link, doubts: state.conversation.doubts } };
+          const trace = state.plan.trace && engine.tracing?.placeRun(state.plan.trace);
+          return { type: 'run_created', plan: { ...plan, trace, parent: link, doubts: state.conversation.doubts } };
         },
         storeBlobs: async () => undefined,
       });

@@ -36,6 +36,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
 
   const context: ApiContext = {
     engine,
+    telemetry: node.telemetry,
     scratch,
     extractor,
     knowledge,

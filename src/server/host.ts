@@ -1,8 +1,11 @@
-import { type Logger, pino } from 'pino';
-import { ADMIN_KEY_FILE, DataFolder } from '../config/data-folder.js';
+import type { Logger } from 'pino';
+import { ADMIN_KEY_FILE, DataFolder, SECRET_KEY_FILE } from '../config/data-folder.js';
+import { secretSettingsOf } from '../config/secret-settings.js';
 import type { Settings } from '../config/settings.js';
 import { messageOf, SetupError } from '../domain/errors.js';
 import { Models } from '../models/models.js';
+import { createLogger } from '../telemetry/logger.js';
+import { Scrubber } from '../telemetry/scrub.js';
 import type { Lifetime } from './lifetime.js';
 
 /** What any Holdfast process has before it connects to anything. */
@@ -10,6 +13,7 @@ export interface Host {
   settings: Settings;
   data: DataFolder;
   logger: Logger;
+  scrubber: Scrubber;
   lifetime: Lifetime;
   models: Models;
 }
@@ -28,10 +32,22 @@ export async function openHost(settings: Settings, lifetime: Lifetime): Promise<
   }
   const data = new DataFolder(settings.dataDir);
   await data.create();
-  const options = { level: settings.LOG_LEVEL, timestamp: pino.stdTimeFunctions.isoTime, base: { pid: process.pid } };
-  return { settings, data, lifetime, models, logger: pino(options, process.stderr) };
+  const scrubber = new Scrubber();
+  scrubber.hide(secretSettingsOf(settings));
+  const logger = createLogger({ level: settings.LOG_LEVEL, format: settings.LOG_FORMAT }, scrubber, process.stderr);
+  return { settings, data, lifetime, models, logger, scrubber };
 }
 
-export async function adminKeyOf({ settings, data }: Host): Promise<string> {
-  return settings.HOLDFAST_ADMIN_KEY ?? data.generatedKey(ADMIN_KEY_FILE);
+export async function adminKeyOf(host: Host): Promise<string> {
+  return host.settings.HOLDFAST_ADMIN_KEY ?? generatedKey(host, ADMIN_KEY_FILE);
+}
+
+export async function secretKeyOf(host: Host): Promise<string> {
+  return host.settings.HOLDFAST_SECRET_KEY ?? generatedKey(host, SECRET_KEY_FILE);
+}
+
+async function generatedKey({ data, scrubber }: Host, file: string): Promise<string> {
+  const key = await data.generatedKey(file);
+  scrubber.hide({ [file]: key });
+  return key;
 }

@@ -1,4 +1,4 @@
-import { SECRET_KEY_FILE } from '../config/data-folder.js';
+import { traceSettingsOf } from '../config/telemetry-settings.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
 import type { ServiceAddresses } from '../embedded/services.js';
 import { Extractor } from '../files/extract/extractor.js';
@@ -11,11 +11,12 @@ import { BlobLinks } from '../store/blobs/blob-links.js';
 import { SecretKey } from '../store/secret-key.js';
 import { openStore } from '../store/store.js';
 import { triggerWebhook } from '../surfaces/trigger/webhook.js';
+import { openTelemetry, type Telemetry } from '../telemetry/telemetry.js';
 import { Egress } from '../tools/egress/egress.js';
 import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
 import { missingFor } from '../tools/search/missing.js';
 import { openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
-import type { Host } from './host.js';
+import { type Host, secretKeyOf } from './host.js';
 import { until } from './lifetime.js';
 import { ownServices } from './own-services.js';
 
@@ -23,6 +24,7 @@ import { ownServices } from './own-services.js';
 export interface Node extends Host {
   addresses: ServiceAddresses;
   engine: Engine;
+  telemetry: Telemetry;
   scratch: Scratch;
   extractor: Extractor;
   blobLinks: BlobLinks;
@@ -35,12 +37,16 @@ export interface Node extends Host {
 /** The one place where the engine's parts are built and handed to each other. */
 export async function openNode(host: Host, addresses: ServiceAddresses, publicUrl: string): Promise<Node> {
   const { settings, data, logger, lifetime, models } = host;
-  const secretKey = new SecretKey(settings.HOLDFAST_SECRET_KEY ?? (await data.generatedKey(SECRET_KEY_FILE)));
+  const secretKey = new SecretKey(await secretKeyOf(host));
   const blobLinks = new BlobLinks(publicUrl, secretKey);
   const blobs = await openBlobs(settings, data, blobLinks);
 
+  const telemetry = await openTelemetry(traceSettingsOf(settings), logger);
+  const { tracing, observer } = telemetry;
+  if (tracing) lifetime.onStop(() => until(lifetime.deadline(1_000), tracing.close()));
+
   const database = await openDatabase(addresses.mongodbUri);
-  const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger));
+  const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger, observer));
   const client = temporalClient(temporalTarget(settings, addresses.temporalAddress), settings.TEMPORAL_NAMESPACE);
   const workflows = new Workflows(client, store.installation.taskQueue);
   const timetable = new Timetable(client, store.installation.taskQueue, workflows);
@@ -66,7 +72,8 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   return {
     ...host,
     addresses,
-    engine: { store, workflows, timetable, models, tools, webhooks, logger, limits },
+    engine: { store, workflows, timetable, models, tools, webhooks, tracing, logger, limits },
+    telemetry,
     scratch,
     extractor,
     blobLinks,

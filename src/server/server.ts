@@ -4,8 +4,9 @@ import { lockFolder } from '../embedded/folder-lock.js';
 import { identify } from '../embedded/process-identity.js';
 import { findServices, type ServiceAddresses, startServices } from '../embedded/services.js';
 import { Listener } from '../http/listener.js';
+import { metricsPage } from '../http/metrics-page.js';
 import type { Role } from './api-role.js';
-import type { Host } from './host.js';
+import { adminKeyOf, type Host } from './host.js';
 import type { Node } from './node.js';
 
 /** Which parts one process runs. */
@@ -24,6 +25,8 @@ export interface Server {
   url?: string;
   /** The name under which this process's worker appears in runs' logs. */
   workerId?: string;
+  /** Where this machine reaches a lone worker's own port, if it has one. */
+  workerUrl?: string;
   /** Rejects if a part gives up by itself. */
   failed: Promise<unknown>;
 }
@@ -52,6 +55,7 @@ export async function startServer(host: Host, layout: Layout): Promise<Server> {
   ]);
   const node = await openNode(host, addresses, settings.PUBLIC_URL ?? url);
 
+  let workerUrl: string | undefined;
   const roles: Role[] = [];
   lifetime.onStop(() => {
     const deadline = lifetime.deadline(settings.SHUTDOWN_GRACE_MS);
@@ -64,11 +68,14 @@ export async function startServer(host: Host, layout: Layout): Promise<Server> {
     if (layout.command !== 'run') await data.writeJson(API_FILE, { url, ...identify(process.pid) });
   } else if (settings.WORKER_PORT !== undefined) {
     const health = await Listener.open(settings.HOST, settings.WORKER_PORT, 'WORKER_PORT');
+    workerUrl = localUrl(settings.HOST, health.port);
+    const metrics = metricsPage(await adminKeyOf(host), async () => [node.telemetry.metrics.registry]);
     health.serve((req, res) => {
+      if (req.url?.split('?')[0] === '/metrics') return void metrics(req, res);
       const isHealth = req.url === '/healthz';
       res.writeHead(isHealth ? 200 : 404, { 'Content-Type': 'application/json' });
       res.end(JSON.stringify(isHealth ? { status: 'ok' } : { error: 'Not found' }));
     });
   }
-  return { addresses, node, url: listener && url, workerId: polling?.id, failed: polling?.failed ?? never };
+  return { addresses, node, url: listener && url, workerId: polling?.id, workerUrl, failed: polling?.failed ?? never };
 }

@@ -7,9 +7,17 @@ const KEPT_ATTEMPTS = 200;
 
 type Message = Pick<DeliveryRow, '_id' | 'workspaceId' | 'deliveryId' | 'url' | 'headers' | 'body'>;
 
+export interface DeliveryObserver {
+  /** Told of each attempt that is recorded, with the status that the webhook then has. */
+  webhookAttempted(status: DeliveryRow['status']): void;
+}
+
 /** The webhooks of runs that have ended, one for each run that asked for one, under the run's id. */
 export class Deliveries {
-  constructor(private readonly rows: Model<DeliveryRow>) {}
+  constructor(
+    private readonly rows: Model<DeliveryRow>,
+    private readonly observer?: DeliveryObserver,
+  ) {}
 
   get(runId: string): Promise<DeliveryRow | null> {
     return this.rows.findById(runId).lean();
@@ -28,10 +36,11 @@ export class Deliveries {
     after: Pick<DeliveryRow, 'status' | 'nextAt' | 'giveUpAt'>,
   ): Promise<void> {
     const { _id, round, tries } = before;
-    await this.rows.updateOne(
+    const { modifiedCount } = await this.rows.updateOne(
       { _id, round, tries },
       { $set: after, $inc: { tries: 1 }, $push: { attempts: { $each: [attempt], $slice: -KEPT_ATTEMPTS } } },
     );
+    if (modifiedCount > 0) this.observer?.webhookAttempted(after.status);
   }
 
   /** Begins a new round of attempts, which ends any that is under way. */

@@ -1,5 +1,6 @@
 import type { Model } from 'mongoose';
 import type { RunEvent } from '../domain/event.js';
+import type { RunState } from '../domain/run-state.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
 import type { EventRow } from './collections.js';
@@ -11,8 +12,14 @@ const MAX_INLINE_CHARACTERS = 64 * 1024;
 /** Readers take a log in pages of this many events, which bounds their memory. */
 export const PAGE_SIZE = 200;
 
+export interface EventObserver {
+  /** Told by an event's writer, once, with the run's state as it was before. It must not throw. */
+  eventWritten(event: RunEvent, before: RunState): void;
+}
+
 /** What a run's log needs of storage. */
 export interface EventStorage {
+  readonly observer?: EventObserver;
   /** False if the sequence number is taken. A throw leaves it open whether the event was stored. */
   insert(runId: string, event: RunEvent): Promise<boolean>;
   /** The next page of events. */
@@ -25,6 +32,7 @@ export class Events implements EventStorage {
   constructor(
     private readonly rows: Model<EventRow>,
     private readonly blobs: BlobStore,
+    readonly observer?: EventObserver,
   ) {}
 
   async insert(runId: string, event: RunEvent): Promise<boolean> {

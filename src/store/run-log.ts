@@ -30,6 +30,8 @@ export class RunDeleted extends Error {
 export class RunLog {
   readonly state: RunState;
   private readonly listeners = new Set<() => void>();
+  /** The id of the event that this object last tried to write. */
+  private writing: string | undefined;
   private lastContact = 0;
   private wantedSeq = 0;
   private nextSync: Promise<RunState> | undefined;
@@ -64,6 +66,7 @@ export class RunLog {
       for (;;) {
         const body = this.state.ending ? undefined : decide(this.state);
         if (!body) return undefined;
+        this.writing = id;
         const event: RunEvent = { ...body, id, seq: this.state.seq + 1, at: Date.now() };
         if (await this.contact(this.patienceMs, () => this.storage.insert(this.runId, event))) {
           this.apply(event);
@@ -103,6 +106,7 @@ export class RunLog {
   }
 
   private apply(event: RunEvent): void {
+    if (event.id === this.writing) this.storage.observer?.eventWritten(event, this.state);
     this.state.apply(event);
     for (const listener of this.listeners) listener();
   }

@@ -67,6 +67,17 @@ export class RunRows {
     return this.rows.countDocuments({ ...queryOf(filter), ...absent }).hint(RUN_COUNTS);
   }
 
+  /** By status, over all workspaces. Each such run is in the reconciler's care, so only that small index is walked. */
+  async countUnfinished(): Promise<Map<string, number>> {
+    const groups = await this.rows
+      .aggregate<{ _id: string; runs: number }>([
+        { $match: { checkAt: { $gte: new Date(0) }, endedAt: null } },
+        { $group: { _id: '$status', runs: { $sum: 1 } } },
+      ])
+      .hint({ checkAt: 1 });
+    return new Map(groups.map(({ _id, runs }) => [_id, runs]));
+  }
+
   /** In order, hidden ones too, since those keep their positions. */
   async inThread(id: string): Promise<RunRow[]> {
     const runs = await this.rows.find({ $or: [{ _id: id, thread: { $exists: false } }, { 'thread.id': id }] }).lean();

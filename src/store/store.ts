@@ -4,8 +4,8 @@ import { Agents } from './agents.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { RunBlobs } from './blobs/run-blobs.js';
 import { defineCollections } from './collections.js';
-import { Deliveries } from './deliveries.js';
-import { Events } from './events.js';
+import { Deliveries, type DeliveryObserver } from './deliveries.js';
+import { type EventObserver, Events } from './events.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
@@ -50,16 +50,19 @@ export interface Store extends RecallStore {
   close(): Promise<void>;
 }
 
+export type StoreObserver = EventObserver & DeliveryObserver;
+
 export async function openStore(
   connection: Connection,
   blobs: BlobStore,
   secretKey: SecretKey,
   logger: Logger,
+  observer?: StoreObserver,
 ): Promise<Store> {
   const collections = defineCollections(connection);
   const installation = await Installation.open(collections);
   const rateLimits = await RateLimits.open(connection);
-  const events = new Events(collections.events, blobs);
+  const events = new Events(collections.events, blobs, observer);
   const wakeups = new Wakeups(collections.events, logger);
   return {
     ...openRecallStore(collections, blobs),
@@ -74,7 +77,7 @@ export async function openStore(
     runs: new RunRows(collections.runs),
     tallies: new RunTallies(collections.runs),
     threads: new Threads(collections.threads),
-    deliveries: new Deliveries(collections.deliveries),
+    deliveries: new Deliveries(collections.deliveries, observer),
     events,
     wakeups,
     workers: new Workers(collections.workers),
