@@ -68,8 +68,8 @@ const RULES = [
 function importsOf(file) {
   const text = readFileSync(file, 'utf8');
   return ts.preProcessFile(text).importedFiles.map(({ fileName, pos }) => {
-    const statement = text.slice(text.lastIndexOf('import', pos), pos);
-    return { specifier: fileName, isType: /^import type [^;]*$/.test(statement) };
+    const statement = text.slice(Math.max(text.lastIndexOf('import', pos), text.lastIndexOf('export', pos)), pos);
+    return { specifier: fileName, isType: /^(import|export) type [^;]*$/.test(statement) };
   });
 }
 

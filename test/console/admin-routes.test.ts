@@ -1,5 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { describe, expect, test } from 'vitest';
+import { createConnection } from 'mongoose';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { defineCollections } from '../../src/store/collections.js';
+import { SignIns } from '../../src/store/sign-ins.js';
 import { agentCheck } from '../../src/surfaces/admin/agent-checks.js';
 import { fleet, statistics } from '../../src/surfaces/admin/overview.js';
 import { answer, request } from '../support/http-client.js';
@@ -13,16 +16,17 @@ const newLink = async () => tokenIn((await as(ADMIN_KEY, 'POST', '/sign-in-links
 const newSession = async () => (await as(ADMIN_KEY, 'POST', '/sessions')).body.token;
 
 describe('signing in', () => {
-  test('the link that start prints makes one session, however many ask at once, and is no credential itself', async () => {
+  test('the link that start prints makes one session, whichever processes are asked at once, and is no credential itself', async () => {
     const { stdout } = holdfast.processes[0];
     expect(stdout).not.toContain(ADMIN_KEY);
     const link = tokenIn(stdout);
     expect(await statusAs(link, 'GET', '/workspaces')).toBe(401);
 
-    const answers = await Promise.all(Array.from({ length: 8 }, () => as(link, 'POST', '/sessions')));
+    const urls = [holdfast.url, (await holdfast.startForTest('api')).url];
+    const answers = await Promise.all(Array.from({ length: 8 }, (_, n) => as(link, 'POST', '/sessions', urls[n % 2])));
     expect(answers.map(({ status }) => status).sort()).toEqual([201, ...Array(7).fill(401)]);
     const { token } = answers.find(({ status }) => status === 201).body;
-    expect(await statusAs(token, 'GET', '/workspaces')).toBe(200);
+    for (const url of urls) expect(await statusAs(token, 'GET', '/workspaces', url)).toBe(200);
     expect(JSON.stringify(await holdfast.database().collection('signIns').find().toArray())).not.toContain(token);
   });
 
@@ -52,12 +56,16 @@ describe('signing in', () => {
     expect([await statusAs(token, 'GET', ''), await statusAs(link, 'POST', '/sessions')]).toEqual([401, 401]);
   });
 
-  test('a process with a new admin key knows no session of the old one', async () => {
-    const [token, { url }] = [await newSession(), holdfast];
-    const rotated = await holdfast.spawn(['api'], { HOLDFAST_ADMIN_KEY: `new-${ADMIN_KEY}` }).ready();
-    const rotatedUrl = /http\S+/.exec(rotated.stdout)[0];
-    expect([await statusAs(token, 'GET', '', url), await statusAs(token, 'GET', '', rotatedUrl)]).toEqual([200, 401]);
-    await rotated.stop('SIGKILL');
+  test('a session is unknown under another admin key', async () => {
+    const token = await newSession();
+    const connection = await createConnection(holdfast.env.MONGODB_URI, {
+      autoIndex: false,
+      autoCreate: false,
+    }).asPromise();
+    onTestFinished(() => connection.close());
+    const signIns = new SignIns(defineCollections(connection).signIns);
+    expect(await signIns.isSession(token, ADMIN_KEY)).toBe(true);
+    expect(await signIns.isSession(token, `new-${ADMIN_KEY}`)).toBe(false);
   });
 });
 

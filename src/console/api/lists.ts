@@ -1,0 +1,13 @@
+import type { UseQueryResult } from '@tanstack/react-query';
+import { useResource } from './hooks.js';
+import type { AgentSummary, Approval, Key, Workspace } from './shapes.js';
+
+/* The lists that several pages read. They share one cached copy. */
+
+export const useAgents = (): UseQueryResult<{ agents: AgentSummary[] }> => useResource('/agents');
+
+export const useKeys = (): UseQueryResult<{ keys: Key[] }> => useResource('/keys');
+
+export const useWorkspaces = (): UseQueryResult<{ workspaces: Workspace[] }> => useResource('~/workspaces');
+
+export const useInbox = (): UseQueryResult<{ approvals: Approval[] }> => useResource('/approvals', { every: 3_000 });

@@ -1,0 +1,53 @@
+import type { KeyView } from '../../surfaces/admin/keys.js';
+
+export type { Ending, Outcome, RunStatus } from '../../domain/ending.js';
+export type { Recorded, RunEvent, RunPlan } from '../../domain/event.js';
+export type { Artifact, RunFile } from '../../domain/file.js';
+export type { SideEffect } from '../../domain/inheritance.js';
+export type { Reply, ToolCall, ToolResult } from '../../domain/message.js';
+export type { Figures } from '../../domain/statistics.js';
+export type { Usage } from '../../domain/usage.js';
+export type { Decision, Resolution, Wait } from '../../domain/wait.js';
+export type { ApprovalView as Approval } from '../../http/approval-view.js';
+export type { AgentCheck, AgentInputs } from '../../surfaces/admin/agent-checks.js';
+export type { Backlog, Fleet, Statistics } from '../../surfaces/admin/overview.js';
+export type { RunDetail, RunSummary } from '../../surfaces/admin/run-view.js';
+export type { ScheduleView as Schedule } from '../../surfaces/admin/schedules.js';
+export type { Session } from '../../surfaces/admin/sign-in.js';
+
+/** A shape as it arrives, with its dates as text. */
+type Sent<T> = { [Name in keyof T]: T[Name] extends Date ? string : Date extends T[Name] ? string | null : T[Name] };
+
+export type Key = Sent<KeyView>;
+
+export interface Workspace {
+  id: string;
+  slug: string;
+  maxConcurrentRuns?: number;
+  balanceUsd?: number;
+}
+
+export interface AgentSummary {
+  id: string;
+  slug: string;
+  revisionId: string | null;
+  name: string | null;
+  description: string | null;
+  createdAt: string;
+}
+
+export interface Revision {
+  id: string;
+  number: number;
+  published: boolean;
+  createdAt: string;
+  definition: { name?: string; description?: string };
+}
+
+export interface Webhook {
+  url: string;
+  status: 'pending' | 'delivered' | 'failed';
+  nextAttemptAt: string | null;
+  attempts: { at: string; durationMs: number; status?: number; error?: string }[];
+  body: unknown;
+}

@@ -1,0 +1,53 @@
+import { ChevronRight, Network, Wrench } from 'lucide-react';
+import { type ReactNode, useState } from 'react';
+import { Link } from 'wouter';
+import type { ToolResult } from '../api/shapes.js';
+import { Code } from '../ui/code.js';
+import { duration, indented } from '../ui/format.js';
+import { Badge, type Tone } from '../ui/states.js';
+import type { Call } from './story.js';
+
+const RESULTS: Record<ToolResult['status'], [string, Tone]> = {
+  ok: ['Done', 'good'],
+  error: ['Error', 'bad'],
+  failed: ['Failed', 'bad'],
+  rejected: ['Rejected', 'neutral'],
+  refused: ['Refused', 'neutral'],
+  unknown: ['Unknown outcome', 'warn'],
+};
+
+function stateOf({ result, span }: Call, hasEnded: boolean): [string, Tone] {
+  if (result) return RESULTS[result.status];
+  if (hasEnded) return ['No result', 'neutral'];
+  if (span?.state !== 'open') return ['Queued', 'neutral'];
+  return span.kind === 'wait' ? ['Waiting', 'warn'] : ['Running', 'info'];
+}
+
+export function CallRow({ call, hasEnded }: { call: Call; hasEnded: boolean }): ReactNode {
+  const [isOpen, setOpen] = useState(false);
+  const [label, tone] = stateOf(call, hasEnded);
+  const { span, child } = call;
+  return (
+    <details className="fold call" onToggle={({ currentTarget }) => setOpen(currentTarget.open)}>
+      <summary>
+        <ChevronRight />
+        {child ? <Network /> : <Wrench />}
+        <code className="name">{child?.agent ?? call.name}</code>
+        <code className="clipped faint">{call.arguments.slice(0, 200)}</code>
+        <span className="faint push">{span?.to !== undefined && duration(span.to - span.from)}</span>
+        <Badge tone={tone}>{label}</Badge>
+      </summary>
+      {isOpen && <CallDetail call={call} />}
+    </details>
+  );
+}
+
+export function CallDetail({ call: { child, result, arguments: written } }: { call: Call }): ReactNode {
+  return (
+    <div className="stack">
+      <Code label="Arguments" text={indented(written)} />
+      {result && <Code label="Result" text={indented(result.content)} />}
+      {child && <Link to={`/runs/${child.runId}`}>Open the run of {child.agent}</Link>}
+    </div>
+  );
+}

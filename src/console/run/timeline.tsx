@@ -1,0 +1,165 @@
+import { useVirtualizer } from '@tanstack/react-virtual';
+import { ChartGantt, Hand, ListChecks, type LucideIcon, Network, Scale, Sparkles, Wrench } from 'lucide-react';
+import { type KeyboardEvent, type ReactNode, useEffect, useRef } from 'react';
+import type { RunDetail } from '../api/shapes.js';
+import { useAddressState } from '../ui/address-state.js';
+import { Code } from '../ui/code.js';
+import { count, dollars, duration, moment, shortId } from '../ui/format.js';
+import { Card, Facts } from '../ui/layout.js';
+import { Badge, Empty, Notice, type Tone } from '../ui/states.js';
+import { useNow } from '../ui/time.js';
+import { CallDetail } from './call.js';
+import { ForkButton } from './run-actions.js';
+import type { Span, Story } from './story.js';
+
+const ROW_HEIGHT = 34;
+
+const KINDS: Record<Span['kind'], [LucideIcon, Tone | 'accent']> = {
+  model: [Sparkles, 'accent'],
+  tool: [Wrench, 'info'],
+  'sub-agent': [Network, 'info'],
+  listing: [ListChecks, 'neutral'],
+  evaluation: [Scale, 'good'],
+  wait: [Hand, 'warn'],
+};
+
+const STATES: Record<Span['state'], [string, Tone]> = {
+  open: ['Under way', 'info'],
+  ok: ['Done', 'good'],
+  failed: ['Failed', 'bad'],
+  lost: ['Worker lost', 'bad'],
+  stopped: ['Stopped', 'neutral'],
+};
+
+/** Only the rows in view are rendered, so the length of a run doesn't matter. */
+export function Timeline({ run, story }: { run: RunDetail; story: Story }): ReactNode {
+  const { spans, createdAt } = story;
+  const [{ at }, change] = useAddressState();
+  const chosen = Math.max(
+    0,
+    spans.findIndex(({ id }) => String(id) === at),
+  );
+  const scroller = useRef<HTMLDivElement>(null);
+  const rows = useVirtualizer({
+    count: spans.length,
+    getScrollElement: () => scroller.current,
+    estimateSize: () => ROW_HEIGHT,
+    overscan: 10,
+  });
+  useEffect(() => rows.scrollToIndex(chosen), [rows, chosen]);
+  const now = useNow(500, !story.ending);
+
+  const span = spans[chosen];
+  if (!span) {
+    return (
+      <Card>
+        <Empty icon={ChartGantt} title="No steps">
+          {story.ending ? 'The run ended before a worker took it up.' : 'The run waits for its turn.'}
+        </Empty>
+      </Card>
+    );
+  }
+
+  const end = Math.max(story.endedAt ?? now, createdAt + 1);
+  const share = (ms: number): string => `${(Math.max(0, ms) / (end - createdAt)) * 100}%`;
+  const choose = (index: number): void =>
+    change({ at: String(spans[Math.max(0, Math.min(spans.length - 1, index))]?.id) });
+  const onKeyDown = (event: KeyboardEvent): void => {
+    const move = { ArrowDown: 1, ArrowUp: -1, PageDown: 15, PageUp: -15, End: Infinity, Home: -Infinity }[event.key];
+    if (move === undefined) return;
+    event.preventDefault();
+    choose(chosen + move);
+  };
+
+  return (
+    <div className="with-aside wider">
+      <Card>
+        <div className="span ruler" aria-hidden="true">
+          <span>Step</span>
+          <span />
+          <span className="ticks">
+            <span>0</span>
+            <span>{duration((end - createdAt) / 2)}</span>
+            <span>{duration(end - createdAt)}</span>
+          </span>
+        </div>
+        <div
+          className="timeline"
+          ref={scroller}
+          role="listbox"
+          aria-label="Timeline"
+          aria-activedescendant={`span-${span.id}`}
+          tabIndex={0}
+          onKeyDown={onKeyDown}
+        >
+          <div style={{ height: rows.getTotalSize() }}>
+            {rows.getVirtualItems().map(({ index, start }) => {
+              const { id, kind, label, step, state, after, from, to = end } = spans[index] as Span;
+              const [Icon, tone] = KINDS[kind];
+              const hasGoneWrong = state === 'failed' || state === 'lost';
+              return (
+                <div
+                  key={id}
+                  id={`span-${id}`}
+                  className="span"
+                  role="option"
+                  tabIndex={-1}
+                  aria-selected={index === chosen}
+                  aria-posinset={index + 1}
+                  aria-setsize={spans.length}
+                  style={{ top: start, height: ROW_HEIGHT }}
+                  onMouseDown={(event) => {
+                    // The list keeps the focus, since a row is gone once it is out of view.
+                    event.preventDefault();
+                    scroller.current?.focus();
+                    choose(index);
+                  }}
+                >
+                  <span className="faint">{step}</span>
+                  <span className="label">
+                    <Icon />
+                    <span className="clipped">{label}</span>
+                    {after && <Badge tone="warn">{after === 'retry' ? 'Retry' : 'Recovery'}</Badge>}
+                    {hasGoneWrong && <Badge tone="bad">{STATES[state][0]}</Badge>}
+                  </span>
+                  <span className="track">
+                    <i
+                      data-tone={hasGoneWrong ? 'bad' : tone}
+                      data-state={state}
+                      style={{ left: share(from - createdAt), width: share(to - from) }}
+                    />
+                  </span>
+                  <span className="muted">{duration(to - from)}</span>
+                </div>
+              );
+            })}
+          </div>
+        </div>
+      </Card>
+      <SpanDetail key={span.id} span={span} run={run} story={story} />
+    </div>
+  );
+}
+
+function SpanDetail({ span, run, story }: { span: Span; run: RunDetail; story: Story }): ReactNode {
+  const { label, state, step, from, worker, usage, note, text, call } = span;
+  const [stateName, tone] = STATES[state];
+  return (
+    <Card title={label} aside={<Badge tone={tone}>{stateName}</Badge>}>
+      <Facts
+        of={[
+          ['Began', moment(from)],
+          worker !== undefined && ['Worker', <code key="worker">{shortId(worker)}</code>],
+          usage && ['Tokens', `${count(usage.inputTokens)} in, ${count(usage.outputTokens)} out`],
+          usage && ['Cost', dollars(usage.costUsd)],
+        ]}
+      />
+      <div className="padded stack">
+        {note && <Notice tone={tone === 'bad' ? 'bad' : 'info'}>{note}</Notice>}
+        {text && <Code label="Text" text={text} />}
+        {call && <CallDetail call={call} />}
+        {run.ending && step && <ForkButton run={run} story={story} step={step} label={`Fork from step ${step}`} />}
+      </div>
+    </Card>
+  );
+}
