@@ -106,14 +106,13 @@ export const eventBody = z.discriminatedUnion('type', [
 ]);
 export type EventBody = z.infer<typeof eventBody>;
 
-export type RunEvent = EventBody & {
+export const eventEnvelope = z.object({
   /** Chosen by the writer, who can so recognise its own insert after a lost acknowledgement. */
-  id: string;
-  /** 1 for a run's first event, and one more for each after it. */
-  seq: number;
-  /** Epoch milliseconds, by the writer's clock. */
-  at: number;
-};
+  id: z.string(),
+  seq: z.int().describe("1 for a run's first event, and one more for each after it"),
+  at: z.number().describe("Epoch milliseconds, by the writer's clock"),
+});
+export type RunEvent = EventBody & z.infer<typeof eventEnvelope>;
 
 export type ClaimBody = Extract<EventBody, { worker: string }>;
 export type ClaimEvent = Extract<RunEvent, { worker: string }>;

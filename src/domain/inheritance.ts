@@ -1,20 +1,21 @@
+import { z } from 'zod';
 import { Refusal } from './errors.js';
 import type { Recorded, Said } from './event.js';
 import { type BlobRef, initialFolder } from './file.js';
-import type { ToolCall, ToolResult } from './message.js';
+import { type ToolCall, type ToolResult, toolResult } from './message.js';
 import type { RunState } from './run-state.js';
 import { type NumberedStep, numberedSteps } from './step-numbers.js';
 import { findTool, hasSideEffects, isIdempotent } from './tool-definition.js';
 import { unknownOutcome } from './unknown-outcome.js';
 import { resultOf } from './wait.js';
 
-export interface SideEffect {
-  step: number;
-  tool: string;
-  arguments: string;
-  /** What came of it the first time. */
-  status: ToolResult['status'];
-}
+export const sideEffect = z.object({
+  step: z.int(),
+  tool: z.string(),
+  arguments: z.string(),
+  status: toolResult.shape.status.describe('What came of it the first time'),
+});
+export type SideEffect = z.infer<typeof sideEffect>;
 
 const LOST = unknownOutcome('the run ended before an answer was recorded');
 const NEVER_MADE: ToolResult = { status: 'refused', content: 'This call was not made: its run ended first.' };

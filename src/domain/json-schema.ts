@@ -46,7 +46,8 @@ export const objectSchema = z
     } catch (error) {
       context.addIssue({ code: 'custom', message: `is not a valid JSON Schema: ${messageOf(error)}` });
     }
-  });
+  })
+  .meta({ type: 'object', description: 'A JSON Schema with `type: object`' });
 
 /** The schema itself, and those that it takes in through `allOf` or a local `$ref`. */
 function partsOf(schema: JsonObject): JsonObject[] {

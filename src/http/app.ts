@@ -1,10 +1,12 @@
 import express, { type Express, type Router } from 'express';
 import helmet from 'helmet';
+import type { z } from 'zod';
 import { readGauges } from '../telemetry/gauges.js';
 import type { ApiContext } from './api-context.js';
 import { downloadRoutes } from './downloads.js';
 import { errorHandler, notFound } from './errors.js';
 import { metricsPage } from './metrics-page.js';
+import type { health, ready, unready } from './openapi/server-surface.js';
 import { requestLog } from './request-log.js';
 
 /** The app around the surfaces. Each surface answers for its own paths, errors included. */
@@ -23,11 +25,11 @@ export function createApp(context: ApiContext, surfaces: Router[]): Express {
     next();
   });
 
-  app.get('/healthz', (_req, res) => void res.json({ status: 'ok' }));
+  app.get('/healthz', (_req, res) => void res.json({ status: 'ok' } satisfies z.infer<typeof health>));
   app.get('/readyz', async (_req, res) => {
     const missing = await context.obstacles();
-    if (Object.keys(missing).length === 0) res.json({ status: 'ready' });
-    else res.status(503).json({ status: 'unavailable', missing });
+    if (Object.keys(missing).length === 0) res.json({ status: 'ready' } satisfies z.infer<typeof ready>);
+    else res.status(503).json({ status: 'unavailable', missing } satisfies z.infer<typeof unready>);
   });
   app.get(
     '/metrics',

@@ -14,8 +14,12 @@ export interface Frame {
 /** A query parameter that is on or off. */
 export const flag = z.stringbool('must be 1 or 0, given once').optional();
 
+export const streamQuery = z.object({
+  stream: flag.describe('Asks for server-sent events, as `Accept: text/event-stream` does'),
+});
+
 export function wantsStream(req: Request): boolean {
-  const { stream } = parseOrRefuse(z.object({ stream: flag }), req.query);
+  const { stream } = parseOrRefuse(streamQuery, req.query);
   return stream ?? /\btext\/event-stream\b/i.test(req.get('accept') ?? '');
 }
 

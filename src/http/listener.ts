@@ -1,15 +1,27 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { z } from 'zod';
 import { codeOf, messageOf, SetupError } from '../domain/errors.js';
 import { tellStreamToComeBack } from './come-back.js';
+
+export const startingBody = z.object({
+  error: z.string(),
+  status: z.literal('unavailable'),
+  missing: z.record(z.string(), z.string()).describe('What is wrong, by the name of each part'),
+});
+
+const STARTING: z.infer<typeof startingBody> = {
+  error: 'Holdfast is starting',
+  status: 'unavailable',
+  missing: { api: 'Holdfast is starting' },
+};
 
 const whileStarting: RequestListener = (req, res) => {
   if (tellStreamToComeBack(req, res)) return;
   const isHealth = req.url === '/healthz';
   res.writeHead(isHealth ? 200 : 503, { 'Content-Type': 'application/json', 'Retry-After': '1' });
-  const starting = { error: 'Holdfast is starting', status: 'unavailable', missing: { api: 'Holdfast is starting' } };
-  res.end(JSON.stringify(isHealth ? { status: 'ok' } : starting));
+  res.end(JSON.stringify(isHealth ? { status: 'ok' } : STARTING));
 };
 
 /** A port that is taken first of all, so that a clash is reported before anything slow is started. */

@@ -6,7 +6,8 @@ const NOT_A_COUNT = 'must be a whole number, given once';
 export const count = z
   .string(NOT_A_COUNT)
   .regex(/^\d{1,15}$/, NOT_A_COUNT)
-  .transform(Number);
+  .transform(Number)
+  .pipe(z.int().min(0));
 
 /** A moment in a query. */
 export const instant = z.iso

@@ -1,11 +1,43 @@
 import type { Request, Response } from 'express';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { parseOrRefuse, Refusal } from '../domain/errors.js';
 import { isJsonObject } from '../domain/json.js';
 import { type CheckedUpload, checkUploads } from '../files/uploads.js';
 import type { ApiContext } from './api-context.js';
 import { parseJsonText, readJsonBody } from './json-body.js';
 import { type FormShape, readForm } from './multipart.js';
+
+const KEY_LENGTH = 'Idempotency-Key must have 1 to 255 characters';
+const idempotencyKey = z.string().min(1, KEY_LENGTH).max(255, KEY_LENGTH).optional();
+
+export const idempotencyHeader = z.object({
+  'Idempotency-Key': idempotencyKey.describe('A request that is sent again with the same key takes effect once'),
+});
+
+/** Not a record, which would pass over a key named `__proto__`, and go on past the first fault. */
+const stringInputs = z
+  .custom<Record<string, string>>(isJsonObject, 'inputs must be an object of strings')
+  .superRefine((given, context) => {
+    const [name, value] = Object.entries<unknown>(given).find(([, value]) => typeof value !== 'string') ?? [];
+    if (name === undefined) return;
+    const type = value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
+    context.addIssue({ code: 'custom', message: `inputs.${name} must be a string; it is of type ${type}` });
+  })
+  .meta({ type: 'object', additionalProperties: { type: 'string' }, description: 'Named as in the agent file' });
+
+export const runBody = z.strictObject(
+  { inputs: stringInputs.nullish() },
+  {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `Unknown field "${issue.keys[0]}"; the body is {"inputs": {"name": "value"}}`
+        : undefined,
+  },
+);
+
+export function runForm(filePart: string): z.ZodObject {
+  return z.object({ inputs: stringInputs.optional(), [filePart]: z.array(z.file()).optional() });
+}
 
 export interface RunBody {
   inputs: Record<string, string>;
@@ -23,13 +55,14 @@ export async function withRunBody<T>(
   files: Omit<FormShape, 'textParts'>,
   use: (body: RunBody) => Promise<T>,
 ): Promise<T> {
-  if (!req.is('multipart')) return use({ inputs: stringMap(inputsOf(await readJsonBody(req)), files), uploads: [] });
+  if (!req.is('multipart')) return use({ inputs: inputsOf(await readJsonBody(req), files), uploads: [] });
 
   return scratch.use(async (folder) => {
     const form = await readForm(req, res, { textParts: ['inputs'], ...files }, folder);
     const part = parseJsonText(form.texts.get('inputs') ?? '');
     const isWrapped = isJsonObject(part) && isJsonObject(part.inputs);
-    const inputs = stringMap(isWrapped ? inputsOf(part) : part, files);
+    // A bare null would pass for no inputs.
+    const inputs = inputsOf(isWrapped ? part : { inputs: part ?? false }, files);
     return use({ inputs, uploads: await checkUploads(form.uploads, files.policy, extractor) });
   });
 }
@@ -72,28 +105,21 @@ function parsePart(name: string, text: string): unknown {
 }
 
 export function idempotencyKeyOf(req: Request): string | undefined {
-  const key = req.get('idempotency-key');
-  if (key === undefined || (key.length > 0 && key.length <= 255)) return key;
-  throw new Refusal('invalid_request', 'Idempotency-Key must have 1 to 255 characters');
+  return parseOrExplain(idempotencyKey, req.get('idempotency-key'));
 }
 
-function inputsOf(body: unknown): unknown {
+function inputsOf(body: unknown, { filePart }: { filePart: string }): Record<string, string> {
   if (!isJsonObject(body)) throw new Refusal('invalid_json', 'The body must be a JSON object');
-  const stray = Object.keys(body).find((key) => key !== 'inputs');
-  if (stray)
-    throw new Refusal('invalid_request', `Unknown field "${stray}"; the body is {"inputs": {"name": "value"}}`);
-  return body.inputs ?? {};
-}
-
-function stringMap(inputs: unknown, { filePart }: { filePart: string }): Record<string, string> {
-  if (!isJsonObject(inputs)) throw new Refusal('invalid_request', 'inputs must be an object of strings');
-  if (Object.hasOwn(inputs, 'reference_files')) {
+  if (isJsonObject(body.inputs) && Object.hasOwn(body.inputs, 'reference_files')) {
     const message = `\`reference_files\` is not a valid input key — send files as multipart parts named \`${filePart}\``;
     throw new Refusal('invalid_request', message);
   }
-  for (const [name, value] of Object.entries(inputs).filter(([, value]) => typeof value !== 'string')) {
-    const type = value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
-    throw new Refusal('invalid_request', `inputs.${name} must be a string; it is of type ${type}`);
-  }
-  return inputs as Record<string, string>;
+  return parseOrExplain(runBody, body).inputs ?? {};
+}
+
+/** For the schemas above, whose messages are whole sentences. */
+function parseOrExplain<T>(schema: z.ZodType<T>, value: unknown): T {
+  const { data, error } = schema.safeParse(value);
+  if (error) throw new Refusal('invalid_request', error.issues.at(-1)?.message ?? error.message);
+  return data;
 }

@@ -1,9 +1,12 @@
 import type { Request, Response } from 'express';
+import { z } from 'zod';
 import { Refusal } from '../domain/errors.js';
 import { ALL_FILES } from '../files/upload-policy.js';
 import { textOfUpload, type UploadedText } from '../files/upload-text.js';
 import type { ApiContext } from './api-context.js';
 import { readForm } from './multipart.js';
+
+export const textForm = z.object({ file: z.file() });
 
 /** The text of the one file that a form has in its part `file`. `name` stands in for the name that it was sent under. */
 export function readTextForm(

@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
+import { z } from 'zod';
 import { Refusal, Unavailable } from '../domain/errors.js';
-import type { Metadata, Retrieval, SearchMethod } from '../domain/knowledge.js';
+import { metadataValue, type Retrieval, type SearchMethod, searchMethod } from '../domain/knowledge.js';
 import type { RecallStore } from '../store/recall/recall-store.js';
 import type { BaseRow } from '../store/recall/rows.js';
 import { BaseIndex, type Probe } from './base-index.js';
@@ -14,22 +15,23 @@ export interface Search extends Partial<Retrieval>, Pick<Probe, 'filter'> {
   signal?: AbortSignal;
 }
 
-export interface Hit {
-  id: string;
-  text: string;
-  score: number;
-  metadata: Metadata;
-  /** The datasource, and which of its chunks this is, from 1. */
-  source: { id: string; name: string; chunk: number };
-}
+const hit = z.object({
+  id: z.string(),
+  text: z.string(),
+  score: z.number(),
+  metadata: z.record(z.string(), metadataValue),
+  source: z
+    .object({ id: z.string(), name: z.string(), chunk: z.int() })
+    .describe('The datasource, and which of its chunks this is, from 1'),
+});
+export type Hit = z.infer<typeof hit>;
 
-export interface Findings {
-  hits: Hit[];
-  /** The one that was used. */
-  method: SearchMethod;
-  /** Why keywords alone were used, where more was asked for. */
-  fallback?: string;
-}
+export const findings = z.object({
+  hits: z.array(hit),
+  method: searchMethod.describe('The one that was used'),
+  fallback: z.string().optional().describe('Why keywords alone were used, where more was asked for'),
+});
+export type Findings = z.infer<typeof findings>;
 
 /** What a process keeps of the indexes that it used last. One that is larger than this is kept alone. */
 const CACHE_BYTES = 512 * 1024 * 1024;

@@ -2,24 +2,17 @@ import { setMaxListeners } from 'node:events';
 import { Refusal } from '../domain/errors.js';
 import { workflowIdOf } from '../domain/step.js';
 import type { ApiContext } from '../http/api-context.js';
-import { createApp } from '../http/app.js';
 import type { Listener } from '../http/listener.js';
 import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
 import { every } from '../runs/every.js';
 import { startReconciler } from '../runs/reconcile.js';
 import { startScheduleKeeper } from '../runs/schedules/keep.js';
-import { adminRoutes } from '../surfaces/admin/routes.js';
-import { consoleRoutes } from '../surfaces/console/routes.js';
-import { invokeRoutes } from '../surfaces/invoke/routes.js';
-import { runsRoutes } from '../surfaces/runs/routes.js';
-import { sessionsRoutes } from '../surfaces/sessions/routes.js';
-import { streamRunRoutes } from '../surfaces/stream-run/routes.js';
-import { triggerRoutes } from '../surfaces/trigger/routes.js';
 import { download } from '../tools/download.js';
 import { adminKeyOf } from './host.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';
 import { readinessProbe } from './readiness.js';
+import { apiApp } from './surfaces.js';
 
 /** A role that has started. `stop` drains it, and cuts short what is left at `deadline`. */
 export interface Role {
@@ -48,17 +41,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     draining: drain.signal,
     obstacles: async () => (drain.signal.aborted ? { api: 'Holdfast is stopping' } : probe()),
   };
-  listener.serve(
-    createApp(context, [
-      runsRoutes(context),
-      invokeRoutes(context),
-      triggerRoutes(context),
-      sessionsRoutes(context),
-      streamRunRoutes(context),
-      adminRoutes(context),
-      consoleRoutes(),
-    ]),
-  );
+  listener.serve(apiApp(context));
   const stopReconciler = startReconciler(engine);
   const stopKeeper = startScheduleKeeper(engine);
   const stopSweeping = every(SWEEP_EVERY_MS, 'The sweep of knowledge bases', engine.logger, knowledge.sweep);

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Holdfast, HoldfastError } from '../../src/client/index.js';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually } from '../support/environment.js';
 import { soundLog, trap } from '../support/faults.js';
 import { answer, rest } from '../support/http-client.js';
@@ -7,6 +8,7 @@ import { useHoldfast } from '../support/installation.js';
 import { bash, byTurn, call, refuse, say, stall } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 const client = (options?) => new Holdfast({ url: holdfast.url, key: holdfast.key, ...options });
 const agentOn = (turns, definition?) => holdfast.agent(holdfast.model.script(...turns), definition);
 const restart = () => holdfast.start('start', { PORT: new URL(holdfast.url).port });

@@ -5,10 +5,12 @@ import { defineCollections } from '../../src/store/collections.js';
 import { SignIns } from '../../src/store/sign-ins.js';
 import { agentCheck } from '../../src/surfaces/admin/agent-checks.js';
 import { fleet, statistics } from '../../src/surfaces/admin/overview.js';
+import { holdToDocument } from '../support/api-document.js';
 import { answer, request } from '../support/http-client.js';
 import { ADMIN_KEY, useHoldfast } from '../support/installation.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 const as = (token, method, path, url = holdfast.url) => answer(request(`${url}/admin/v1${path}`, token, { method }));
 const statusAs = async (...args) => (await as(...args)).status;
 const tokenIn = (text) => /\/console\/#token=(\w+)/.exec(text)[1];

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually } from '../support/environment.js';
 import { soundLog } from '../support/faults.js';
 import { answer } from '../support/http-client.js';
@@ -7,6 +8,7 @@ import { call, callAll, say, stall } from '../support/scripted-model.js';
 import { approvals, decide, paused } from '../support/waits.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 
 const parameters = { type: 'object', properties: { amount: { type: 'number' }, currency: { default: 'EUR' } } };
 const gated = (respond?) => holdfast.service(respond, { parameters, requiresApproval: true });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually } from '../support/environment.js';
 import { settled } from '../support/faults.js';
 import { form } from '../support/http-client.js';
@@ -6,6 +7,7 @@ import { useHoldfast } from '../support/installation.js';
 import { bash, call, callAll, refuse, say, stall } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 const conflict = (pattern) => ({
   status: 409,
   body: { error: expect.objectContaining({ message: expect.stringMatching(pattern) }) },

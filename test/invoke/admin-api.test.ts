@@ -1,10 +1,12 @@
 import { describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually } from '../support/environment.js';
 import { answer, frames, request, rest } from '../support/http-client.js';
 import { ADMIN_KEY, useHoldfast } from '../support/installation.js';
 import { call, refuse, say } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast({ RUN_TIMEOUT_MS: '600000' });
+holdToDocument(holdfast);
 const refusal = (status, code, pattern = /./) => ({
   status,
   body: { error: { code, message: expect.stringMatching(pattern) } },

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { fixture } from '../support/documents.js';
 import { eventually } from '../support/environment.js';
 import { answer, form } from '../support/http-client.js';
@@ -9,6 +10,7 @@ import { useHoldfast } from '../support/installation.js';
 import { bash, say } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 
 async function promptFor(definition, options) {
   const script = holdfast.model.script(say('Done.'));

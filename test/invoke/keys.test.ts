@@ -1,9 +1,11 @@
 import { describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { answer } from '../support/http-client.js';
 import { ADMIN_KEY, useHoldfast } from '../support/installation.js';
 import { bash, say } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 const NOT_FOUND = { status: 404, body: { error: 'Not found' } };
 const newKey = async (fields) => (await holdfast.admin('POST', '/keys', { name: 'k', ...fields })).body;
 

@@ -2,11 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually } from '../support/environment.js';
 import { answer, form } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 const MB = 1024 * 1024;
 const good = { customer_id: 'c1' };
 let agent;

@@ -68,6 +68,10 @@ test("the Trigger API's examples work as written", async () => {
   expect(outputs).toEqual([expect.stringContaining('"status":"pending"'), expect.stringMatching(/^# Data profile/)]);
 });
 
+test('the example of reading the OpenAPI document works as written', async () => {
+  expect(await paste(blocks('docs/openapi.md', 'sh')[0])).toMatch(/^Invoke API\n.*^Admin API$/ms);
+});
+
 test("the client's examples work as written", async () => {
   mkdirSync(join(holdfast.folder, 'node_modules'));
   symlinkSync(resolve('.'), join(holdfast.folder, 'node_modules/holdfast'));

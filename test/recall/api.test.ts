@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { textPdf } from '../support/documents.js';
 import { eventually } from '../support/environment.js';
 import { trap } from '../support/faults.js';
@@ -16,6 +17,7 @@ const holdfast = useHoldfast(
   { HOLDFAST_MODEL_OVERRIDES: JSON.stringify({ 'lab/priced': { price: { input: 1_000, output: 0 } } }) },
   'api',
 );
+holdToDocument(holdfast);
 
 const MEMORY_TOOLS = toolsOf(
   'retrieve_memory_stores',

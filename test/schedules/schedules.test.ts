@@ -1,12 +1,14 @@
 import { Client, Connection } from '@temporalio/client';
 import { afterAll, expect, inject, onTestFinished, test } from 'vitest';
 import { SCHEDULE_FAULT_POINTS } from '../../src/domain/fault-point.js';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually, gate } from '../support/environment.js';
 import { trap } from '../support/faults.js';
 import { useHoldfast } from '../support/installation.js';
 import { after, say } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 const temporal = new Client({ connection: Connection.lazy({ address: inject('shared').temporalAddress }) });
 afterAll(() => temporal.connection.close());
 

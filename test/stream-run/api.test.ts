@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { beforeEach, describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually, gate } from '../support/environment.js';
 import { answer } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
@@ -13,6 +14,7 @@ import { dataOf, definition, eventsOf, kindOf, reading, said, tenant } from './c
 
 /** A scripted turn then costs $0.10. */
 const holdfast = useHoldfast({ HOLDFAST_MODEL_OVERRIDES: '{"openai/*": {"price": {"input": 1000, "output": 0}}}' });
+holdToDocument(holdfast);
 const script = (...turns) => holdfast.model.script(...turns);
 const text = expect.any(String);
 const OPENING = ['execution_started', 'started', 'thought', 'execution_named'];

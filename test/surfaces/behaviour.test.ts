@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually } from '../support/environment.js';
 import { soundLog } from '../support/faults.js';
 import { answer, request } from '../support/http-client.js';
@@ -16,6 +17,7 @@ const SURFACES: Surface[] = [invoke, runs, trigger, sessions, streamRun];
 
 const prices = { 'openai/*': { price: { input: 1, output: 1 } } };
 const holdfast = useHoldfast({ HOLDFAST_MODEL_OVERRIDES: JSON.stringify(prices) }, 'api');
+holdToDocument(holdfast);
 
 /** The addresses of two API processes. */
 let urls;

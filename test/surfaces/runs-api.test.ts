@@ -5,6 +5,7 @@ import { EventSource } from 'eventsource';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { renderError } from '../../src/surfaces/runs/errors.js';
 import { eventList, runList, run as runShape } from '../../src/surfaces/runs/schemas.js';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually, gate } from '../support/environment.js';
 import { answer, frames, request, rest } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
@@ -13,6 +14,7 @@ import { after, bash, call, chunks, delta, judge, refuse, say, send, stall, USAG
 /** A scripted turn of 100 tokens in and 10 out then costs $0.30. */
 const price = { input: 2_000, output: 10_000 };
 const holdfast = useHoldfast({ HOLDFAST_MODEL_OVERRIDES: JSON.stringify({ 'openai/*': { price } }) });
+holdToDocument(holdfast);
 
 const script = (...turns) => holdfast.model.script(...turns);
 const get = (path, key?) => answer(holdfast.fetch(path, { key }));

@@ -6,6 +6,7 @@ import { Ajv2020 } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
 import { describe, expect, test } from 'vitest';
 import { readAgentFile } from '../../src/files/agent-file.js';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually, gate } from '../support/environment.js';
 import { answer, frames, rest } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
@@ -23,6 +24,7 @@ const holdfast = useHoldfast((url) => ({
   FREE_BASE_URL: `${url}/v1`,
   HOLDFAST_MODEL_OVERRIDES: JSON.stringify({ 'openai/*': { price }, 'anthropic/*': { price } }),
 }));
+holdToDocument(holdfast);
 const api = sessionsApi(holdfast);
 
 const SCORED = { outputSchema: { type: 'object', properties: { score: { type: 'integer' } }, required: ['score'] } };

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import * as shapes from '../../src/surfaces/trigger/shapes.js';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually, gate } from '../support/environment.js';
 import { settled } from '../support/faults.js';
 import { answer, request } from '../support/http-client.js';
@@ -9,6 +10,7 @@ import { after, bash, refuse, say, stall } from '../support/scripted-model.js';
 import { formOf, refusal, triggerClient } from './client.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 const api = (key?) => triggerClient(holdfast, key);
 const TIME = expect.stringMatching(/^\d{4}-\d\d-\d\dT[\d:.]+Z$/);
 const MB = 1024 * 1024;

@@ -2,6 +2,7 @@ import { Webhook } from 'standardwebhooks';
 import { describe, expect, inject, test } from 'vitest';
 import { WEBHOOK_FAULT_POINTS } from '../../src/domain/fault-point.js';
 import { webhookBody } from '../../src/surfaces/trigger/shapes.js';
+import { holdToDocument } from '../support/api-document.js';
 import { eventually } from '../support/environment.js';
 import { settled, trap } from '../support/faults.js';
 import { Installation, useHoldfast } from '../support/installation.js';
@@ -10,6 +11,7 @@ import { formOf, refusal, triggerClient } from './client.js';
 import { deliveryOf, hasAttempts, receiver, secretOf } from './receiver.js';
 
 const holdfast = useHoldfast();
+holdToDocument(holdfast);
 const ANSWER = 'Voilà: a confidential answer.';
 
 /** Starts a run whose model always takes this turn, and gives its id. */

@@ -2,6 +2,7 @@ import { Router } from 'express';
 import { z } from 'zod';
 import { parseOrRefuse, Refusal } from '../../domain/errors.js';
 import { inputSchemaOf } from '../../domain/inputs.js';
+import { jsonObject } from '../../domain/json-object.js';
 import { parseAgentText } from '../../files/agent-file.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
@@ -11,18 +12,17 @@ import { provision } from '../../runs/provision.js';
 import { checkAgent } from '../../runs/save-agent.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
 
-const jsonObject = z.record(z.string(), z.unknown());
-
 export const agentCheckBody = z.strictObject({ source: z.string() });
 
 export const agentCheck = z.discriminatedUnion('valid', [
   z.object({
     valid: z.literal(true),
     slug: z.string(),
-    /** As it was written, ready to be saved. */
-    definition: jsonObject,
-    /** What this server or workspace lacks for running it. It can be saved even so. */
-    warning: z.string().nullable(),
+    definition: jsonObject.describe('As it was written, ready to be saved'),
+    warning: z
+      .string()
+      .nullable()
+      .describe('What this server or workspace lacks for running it. It can be saved even so'),
   }),
   z.object({ valid: z.literal(false), problem: z.string() }),
 ]);

@@ -2,6 +2,7 @@ import { Router } from 'express';
 import { z } from 'zod';
 import { found, parseOrRefuse, Refusal } from '../../domain/errors.js';
 import { isJsonObject } from '../../domain/json.js';
+import { jsonObject } from '../../domain/json-object.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { flag } from '../../http/event-stream.js';
@@ -13,23 +14,51 @@ import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const AGENT = `${WORKSPACE}/agents/:agent` as const;
 
-function view({ _id, slug, publishedRevisionId, createdAt }: AgentRow): object {
+const agentRow = z.object({
+  id: z.string(),
+  slug: z.string(),
+  revisionId: z.string().nullable().describe('The published one'),
+  createdAt: z.date(),
+});
+const headline = z.object({ name: z.string().nullable(), description: z.string().nullable() });
+const definition = jsonObject.describe('The agent file, as it was written');
+
+export const listedAgent = agentRow.extend(headline.shape);
+export const agentDetail = agentRow.extend({ definition: definition.nullable() });
+export const savedAgent = z.object({ id: z.string(), slug: z.string(), revisionId: z.string() });
+export const agentRevision = z.object({
+  id: z.string(),
+  number: z.int(),
+  published: z.boolean(),
+  createdAt: z.date(),
+  definition,
+});
+export const invocation = z.object({ id: z.string(), url: z.url() });
+export const saveQuery = z.object({ draft: flag.describe('Saves it without publishing') });
+
+function view({ _id, slug, publishedRevisionId, createdAt }: AgentRow): z.infer<typeof agentRow> {
   return { id: _id, slug, revisionId: publishedRevisionId, createdAt };
 }
 
-function headlineOf(published: RevisionRow | undefined): object {
+function headlineOf(published: RevisionRow | undefined): z.infer<typeof headline> {
   const { name = null, description = null } = JSON.parse(published?.document ?? '{}');
   return { name, description };
 }
 
-function revisionView({ _id, number, document, createdAt }: RevisionRow, agent: AgentRow): object {
+function revisionView(
+  { _id, number, document, createdAt }: RevisionRow,
+  agent: AgentRow,
+): z.infer<typeof agentRevision> {
   return { id: _id, number, published: _id === agent.publishedRevisionId, createdAt, definition: JSON.parse(document) };
 }
 
 export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
   const { store } = engine;
   const router = Router();
-  const invocationView = ({ _id }: InvocationRow): object => ({ id: _id, url: `${publicUrl}/v1/invoke/${_id}` });
+  const invocationView = ({ _id }: InvocationRow): z.infer<typeof invocation> => ({
+    id: _id,
+    url: `${publicUrl}/v1/invoke/${_id}`,
+  });
 
   router
     .route(`${WORKSPACE}/agents`)
@@ -55,14 +84,14 @@ export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
     })
     .put(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const { draft } = parseOrRefuse(z.object({ draft: flag }), req.query);
+      const { draft } = parseOrRefuse(saveQuery, req.query);
       const document = await readJsonBody(req);
       const slug = (await store.agents.find(workspace._id, req.params.agent))?.slug ?? req.params.agent;
       if (isJsonObject(document) && typeof document.slug === 'string' && document.slug !== slug) {
         throw new Refusal('invalid_agent', `slug: "${document.slug}" differs from "${slug}" in the URL`);
       }
       const { agent, revision } = await saveAgent(engine, workspace._id, document, { publish: !draft });
-      res.json({ id: agent._id, slug, revisionId: revision._id });
+      res.json({ id: agent._id, slug, revisionId: revision._id } satisfies z.infer<typeof savedAgent>);
     })
     .all(onlyAllow('GET', 'PUT'));
 
@@ -81,7 +110,7 @@ export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
       const revision = found(await store.agents.revision(agent, req.params.id), 'Revision');
       await store.agents.publish(agent, revision);
       await applyFileSchedules(engine, agent);
-      res.json({ id: agent._id, slug: agent.slug, revisionId: revision._id });
+      res.json({ id: agent._id, slug: agent.slug, revisionId: revision._id } satisfies z.infer<typeof savedAgent>);
     })
     .all(onlyAllow('POST'));
 

@@ -9,11 +9,11 @@ import { count } from '../../http/query.js';
 import { approvalsOf, decide } from '../../runs/decide.js';
 import { RUN, WORKSPACE, workspaceOf } from './scope.js';
 
-const listQuery = z.strictObject({
+export const approvalsQuery = z.strictObject({
   limit: count.pipe(z.number().min(1).max(100)).default(100),
   offset: count.default(0),
 });
-const body = decisionBody.extend({ by: z.string().trim().min(1).max(200).optional() });
+export const signedDecision = decisionBody.extend({ by: z.string().trim().min(1).max(200).optional() });
 
 export function approvalRoutes({ engine }: ApiContext): Router {
   const { store } = engine;
@@ -31,7 +31,7 @@ export function approvalRoutes({ engine }: ApiContext): Router {
     .route(`${WORKSPACE}/approvals`)
     .get(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const { limit, offset } = parseOrRefuse(listQuery, req.query);
+      const { limit, offset } = parseOrRefuse(approvalsQuery, req.query);
       const runs = await store.runs.awaitingApproval(workspace._id, limit, offset);
       res.json({
         approvals: runs.flatMap(({ waits }) => JSON.parse(waits?.approvals ?? '[]').map(approvalView)),
@@ -53,7 +53,7 @@ export function approvalRoutes({ engine }: ApiContext): Router {
     .route(`${RUN}/approvals/:approvalId`)
     .post(async (req, res) => {
       const runId = await ownRun(req, res);
-      const { by, ...verdict } = parseOrRefuse(body, await readJsonBody(req));
+      const { by, ...verdict } = parseOrRefuse(signedDecision, await readJsonBody(req));
       res.json(
         approvalView(
           await decide(engine, runId, req.params.approvalId, { ...verdict, by: by ? `admin:${by}` : 'admin' }),

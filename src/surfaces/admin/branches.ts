@@ -11,7 +11,11 @@ import { forkRun, resumeRun, sideEffectsOfFork } from '../../runs/branch.js';
 import { answerStarted } from './run-view.js';
 import { RUN, runOf } from './scope.js';
 
-const fork = z.strictObject({ at: z.int(), model: modelName.optional() });
+const FIRST_STEP = 'The first step to do again';
+
+export const resumeBody = z.strictObject({});
+export const forkBody = z.strictObject({ at: z.int().describe(FIRST_STEP), model: modelName.optional() });
+export const forkQuery = z.strictObject({ at: count.describe(FIRST_STEP) });
 
 export function branchRoutes(context: ApiContext): Router {
   const { engine } = context;
@@ -21,7 +25,7 @@ export function branchRoutes(context: ApiContext): Router {
     .route(`${RUN}/resume`)
     .post(async (req, res) => {
       const source = await runOf(engine, req, res);
-      parseOrRefuse(z.strictObject({}), await readJsonBody(req));
+      parseOrRefuse(resumeBody, await readJsonBody(req));
       await answerStarted(context, res, await resumeRun(engine, source));
     })
     .all(onlyAllow('POST'));
@@ -30,12 +34,12 @@ export function branchRoutes(context: ApiContext): Router {
     .route(`${RUN}/fork`)
     .get(async (req, res) => {
       const source = await runOf(engine, req, res);
-      const { at } = parseOrRefuse(z.strictObject({ at: count }), req.query);
+      const { at } = parseOrRefuse(forkQuery, req.query);
       res.json({ sideEffects: await sideEffectsOfFork(engine, source, at) });
     })
     .post(async (req, res) => {
       const source = await runOf(engine, req, res);
-      const options = { ...parseOrRefuse(fork, await readJsonBody(req)), idempotencyKey: idempotencyKeyOf(req) };
+      const options = { ...parseOrRefuse(forkBody, await readJsonBody(req)), idempotencyKey: idempotencyKeyOf(req) };
       const { run, sideEffects } = await forkRun(engine, source, options);
       await answerStarted(context, res, run, { sideEffects });
     })

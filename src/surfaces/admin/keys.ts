@@ -8,7 +8,7 @@ import type { KeyRow } from '../../store/collections.js';
 import { KEY_PREFIXES, KEY_SCOPES } from '../../store/keys.js';
 import { agentNamed, WORKSPACE, workspaceOf } from './scope.js';
 
-const newKey = z.strictObject({
+export const newKey = z.strictObject({
   name: z.string().trim().min(1).max(200),
   agent: z.string().min(1).optional(),
   scopes: z.array(z.enum(KEY_SCOPES)).min(1).default(['runs']),
@@ -16,7 +16,21 @@ const newKey = z.strictObject({
   rateLimitPerMinute: z.int().nonnegative().optional(),
 });
 
-export type KeyView = Omit<KeyRow, '_id' | 'workspaceId' | 'hash'> & { id: string };
+export const keyView = z.object({
+  id: z.string(),
+  name: z.string(),
+  prefix: z.string(),
+  last4: z.string(),
+  agentId: z.string().nullable(),
+  scopes: z.array(z.string()),
+  rateLimitPerMinute: z.int().nullable(),
+  createdAt: z.date(),
+  lastUsedAt: z.date().nullable(),
+  revokedAt: z.date().nullable(),
+});
+export type KeyView = z.infer<typeof keyView>;
+
+export const createdKey = z.object({ id: z.string(), key: z.string().describe('It is shown this once') });
 
 function view(key: KeyRow): KeyView {
   const { _id, name, prefix, last4, agentId, scopes, rateLimitPerMinute, createdAt, lastUsedAt, revokedAt } = key;
@@ -42,7 +56,7 @@ export function keyRoutes({ engine: { store } }: ApiContext): Router {
         agentId,
         rateLimitPerMinute,
       });
-      res.status(201).json({ id: row._id, key });
+      res.status(201).json({ id: row._id, key } satisfies z.infer<typeof createdKey>);
     })
     .all(onlyAllow('GET', 'POST'));
 

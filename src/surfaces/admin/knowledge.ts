@@ -14,20 +14,37 @@ import { WORKSPACE, workspaceOf } from './scope.js';
 const PAGE_SIZE = 100;
 const BASE = `${WORKSPACE}/knowledge/:base` as const;
 
-const newBase = z.strictObject({
+export const newBase = z.strictObject({
   key: recallKey,
   description: z.string().max(4_000).optional(),
   embeddingModel: embeddingModel.optional(),
 });
-const newText = z.strictObject({ name: sourceName, text: z.string().regex(/\S/, 'must not be empty') });
-const searchRequest = z.strictObject({
+export const newText = z.strictObject({ name: sourceName, text: z.string().regex(/\S/, 'must not be empty') });
+export const searchRequest = z.strictObject({
   query: searchQuery,
   limit: hitLimit.optional(),
   method: searchMethod.optional(),
 });
 
+export const pageQuery = z.strictObject({
+  after: z.string().optional().describe("The id of the last page's last item"),
+});
+
+const stored = { id: z.string(), chunks: z.int(), createdAt: z.date() };
+export const knowledgeBase = z.object({
+  ...stored,
+  key: z.string(),
+  description: z.string(),
+  embeddingModel: z.string().nullable(),
+});
+export const datasource = z.object({
+  ...stored,
+  name: z.string(),
+  note: z.string().nullable().describe("What is missing from its file's text, or in doubt"),
+});
+
 function pageAskedIn({ query }: Request): PageRequest {
-  return { limit: PAGE_SIZE, ...parseOrRefuse(z.strictObject({ after: z.string().optional() }), query) };
+  return { limit: PAGE_SIZE, ...parseOrRefuse(pageQuery, query) };
 }
 
 export function knowledgeRoutes(context: ApiContext): Router {
@@ -37,10 +54,16 @@ export function knowledgeRoutes(context: ApiContext): Router {
 
   const baseOf = async (req: Request<{ workspace: string; base: string }>): Promise<BaseRow> =>
     store.knowledgeBases.get((await workspaceOf(store, req))._id, req.params.base);
-  const baseView = async ({ _id: id, key, description, embeddingModel, createdAt }: BaseRow): Promise<object> => {
+  const baseView = async ({
+    _id: id,
+    key,
+    description,
+    embeddingModel,
+    createdAt,
+  }: BaseRow): Promise<z.infer<typeof knowledgeBase>> => {
     return { id, key, description, embeddingModel, chunks: await store.chunks.countInBase(id), createdAt };
   };
-  const sourceView = async (row: DatasourceRow): Promise<object> => {
+  const sourceView = async (row: DatasourceRow): Promise<z.infer<typeof datasource>> => {
     const { publicId: id, name, note, createdAt } = row;
     return { id, name, note, chunks: await store.chunks.count(row), createdAt };
   };

@@ -10,8 +10,7 @@ import { agentNamed, WORKSPACE, workspaceOf } from './scope.js';
 const DAY_MS = 86_400_000;
 
 export const statisticsQuery = z.strictObject({
-  /** By default, such that the last period ends now. */
-  from: instant.optional(),
+  from: instant.optional().describe('By default, such that the last period ends now'),
   periodMs: count
     .pipe(
       z
@@ -36,8 +35,10 @@ export type Backlog = z.infer<typeof backlog>;
 
 export const fleet = z.object({
   workers: z.array(z.object({ id: z.string(), seenAt: z.iso.datetime(), steps: z.int() })),
-  /** Temporal's estimate of the tasks that no worker has taken. Null if Temporal doesn't answer. */
-  waitingTasks: z.int().nullable(),
+  waitingTasks: z
+    .int()
+    .nullable()
+    .describe("Temporal's estimate of the tasks that no worker has taken. Null if Temporal doesn't answer"),
 });
 export type Fleet = z.infer<typeof fleet>;
 

@@ -5,6 +5,7 @@ import { agentCheckRoutes } from './agent-checks.js';
 import { agentRoutes } from './agents.js';
 import { approvalRoutes } from './approvals.js';
 import { branchRoutes } from './branches.js';
+import { renderError } from './errors.js';
 import { keyRoutes } from './keys.js';
 import { knowledgeRoutes } from './knowledge.js';
 import { overviewRoutes } from './overview.js';
@@ -33,8 +34,6 @@ export function adminRoutes(context: ApiContext): Router {
   ].map((routes) => routes(context));
   const signIn = Router().use('/v1', signInRoutes(context));
   const v1 = Router().use('/v1', info, ...parts);
-  const errors = errorHandler(context.engine.logger, ({ code, message, details }) => ({
-    error: { code, message, ...details },
-  }));
+  const errors = errorHandler(context.engine.logger, renderError);
   return Router().use('/admin', signIn, requireOperator(context), v1, notFound, errors);
 }

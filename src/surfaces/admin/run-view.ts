@@ -1,31 +1,40 @@
 import type { Response } from 'express';
-import type { Ending } from '../../domain/ending.js';
+import { z } from 'zod';
+import { ending, outcome, runStatus } from '../../domain/ending.js';
+import { usage } from '../../domain/usage.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { snapshotOf } from '../../runs/snapshot.js';
 import { type AcceptedRun, launchRun } from '../../runs/start.js';
 import { threadIdOf } from '../../runs/threads.js';
 import type { RunRow } from '../../store/collections.js';
 
-export interface RunSummary extends Pick<RunRow, 'agentId' | 'revisionId' | 'surface' | 'keyId' | 'status'> {
-  id: string;
-  agent: string;
-  threadId: string;
-  parentId: string | null;
-  schedule: RunRow['schedule'] | null;
-  labels: string[];
-  outcome: Ending['outcome'];
-  errorCode: string | null;
-  origin: RunRow['origin'] | null;
-  usage: Ending['usage'] | null;
-  createdAt: string;
-  endedAt: string | null;
-}
+export const summaryBody = z.object({
+  id: z.uuid(),
+  agent: z.string(),
+  threadId: z.uuid(),
+  parentId: z.uuid().nullable().describe('For a sub-agent, the run that called it'),
+  labels: z.array(z.string()),
+  agentId: z.string(),
+  revisionId: z.string(),
+  surface: z.string().describe('The API that started it'),
+  schedule: z.object({ id: z.string(), name: z.string() }).nullable(),
+  keyId: z.string().nullable(),
+  status: runStatus,
+  outcome: outcome.nullable(),
+  errorCode: z.string().nullable(),
+  origin: z.object({ kind: z.enum(['resume', 'fork']), runId: z.uuid(), step: z.int() }).nullable(),
+  usage: usage.nullable(),
+  createdAt: z.iso.datetime(),
+  endedAt: z.iso.datetime().nullable(),
+});
+export type RunSummary = z.infer<typeof summaryBody>;
 
-export interface RunDetail extends RunSummary {
-  ending: Ending | null;
-  workflowUrl: string | null;
-  hasWebhook: boolean;
-}
+export const detailBody = summaryBody.extend({
+  ending: ending.nullable(),
+  workflowUrl: z.string().nullable().describe('Its page in the Temporal UI'),
+  hasWebhook: z.boolean(),
+});
+export type RunDetail = z.infer<typeof detailBody>;
 
 export function runSummary(run: RunRow): RunSummary {
   return {

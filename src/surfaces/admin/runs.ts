@@ -35,6 +35,9 @@ export const listQuery = z.strictObject({
   offset: count.default(0),
 });
 
+export const startQuery = z.strictObject({ revision: z.string().optional().describe('By default the published one') });
+export const logPosition = z.object({ after: count.default(0).describe('The `seq` of the last event that was seen') });
+
 export function runRoutes(context: ApiContext): Router {
   const { engine, draining } = context;
   const { store } = engine;
@@ -43,7 +46,7 @@ export function runRoutes(context: ApiContext): Router {
   router
     .route(`${WORKSPACE}/agents/:agent/runs`)
     .post(async (req, res) => {
-      const { revision } = parseOrRefuse(z.strictObject({ revision: z.string().optional() }), req.query);
+      const { revision } = parseOrRefuse(startQuery, req.query);
       const agent = await loadRevision(engine, await agentOf(store, req), revision);
       const idempotencyKey = idempotencyKeyOf(req);
       const run = await withRunBody(context, req, res, { filePart: 'files', policy: ALL_FILES }, (body) =>
@@ -101,7 +104,7 @@ export function runRoutes(context: ApiContext): Router {
     .get(async (req, res) => {
       const run = await runOf(engine, req, res);
       const position = { after: req.get('last-event-id') ?? req.query.after };
-      const { after } = parseOrRefuse(z.object({ after: count.default(0) }), position);
+      const { after } = parseOrRefuse(logPosition, position);
       if (!wantsStream(req)) {
         const events = await store.events.after(run._id, after);
         return void res.json({ events, more: events.length === PAGE_SIZE });

@@ -8,9 +8,9 @@ import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { WORKSPACE, workspaceOf } from './scope.js';
 
-const secret = z.strictObject({ value: z.string().min(1).max(8_192) });
+export const secret = z.strictObject({ value: z.string().min(1).max(8_192) });
 
-const account = z.strictObject({
+export const account = z.strictObject({
   apiKey: z.string().regex(/^[\x21-\x7e]{1,4096}$/, 'must be printable ASCII with no spaces'),
   baseUrl: z
     .string()
@@ -19,6 +19,9 @@ const account = z.strictObject({
     .transform((url) => url.replace(/\/+$/, ''))
     .optional(),
 });
+
+export const secretView = z.object({ name: z.string(), updatedAt: z.date() });
+export const accountView = secretView.extend({ baseUrl: z.string().nullable() });
 
 /** The parser's own message quotes the text around a fault, which here is a secret. */
 function withoutQuote(error: unknown): never {

@@ -8,13 +8,35 @@ import { redeliver } from '../../runs/webhooks.js';
 import type { DeliveryRow } from '../../store/collections.js';
 import { RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
-const listQuery = z.strictObject({
-  status: z.enum(['pending', 'delivered', 'failed']).optional(),
+const deliveryStatus = z.enum(['pending', 'delivered', 'failed']);
+
+export const deliveriesQuery = z.strictObject({
+  status: deliveryStatus.optional(),
   limit: count.pipe(z.number().min(1).max(100)).default(20),
   offset: count.default(0),
 });
 
-function view({ _id, deliveryId, url, status, nextAt, attempts, createdAt }: Omit<DeliveryRow, 'body'>): object {
+export const deliveryView = z.object({
+  id: z.uuid(),
+  runId: z.uuid(),
+  url: z.string(),
+  status: deliveryStatus,
+  nextAttemptAt: z.date().nullable(),
+  attempts: z.array(
+    z.object({ at: z.date(), durationMs: z.number(), status: z.int().optional(), error: z.string().optional() }),
+  ),
+  createdAt: z.date(),
+});
+
+function view({
+  _id,
+  deliveryId,
+  url,
+  status,
+  nextAt,
+  attempts,
+  createdAt,
+}: Omit<DeliveryRow, 'body'>): z.infer<typeof deliveryView> {
   return { id: deliveryId, runId: _id, url, status, nextAttemptAt: nextAt, attempts, createdAt };
 }
 
@@ -37,7 +59,7 @@ export function webhookRoutes({ engine }: ApiContext): Router {
     .route(`${WORKSPACE}/webhooks`)
     .get(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const { status, limit, offset } = parseOrRefuse(listQuery, req.query);
+      const { status, limit, offset } = parseOrRefuse(deliveriesQuery, req.query);
       res.json({
         webhooks: (await store.deliveries.list(workspace._id, status, limit, offset)).map(view),
         limit,

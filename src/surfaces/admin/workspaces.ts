@@ -12,18 +12,25 @@ import { WORKSPACE, workspaceOf } from './scope.js';
 
 const concurrencyLimit = z.int().positive().max(100_000).nullable();
 const dollars = z.number().min(0).max(1e9);
-const change = z.strictObject({
+export const workspaceChanges = z.strictObject({
   maxConcurrentRuns: concurrencyLimit.optional(),
   balanceUsd: dollars.nullable().optional(),
 });
-const newWorkspace = change.extend({ slug });
-const credit = z.strictObject({ amountUsd: dollars.positive() });
+export const newWorkspace = workspaceChanges.extend({ slug });
+export const credit = z.strictObject({ amountUsd: dollars.positive() });
+
+export const workspaceView = z.object({
+  id: z.string(),
+  slug: z.string(),
+  maxConcurrentRuns: z.int().optional(),
+  balanceUsd: z.number().optional(),
+});
 
 export function workspaceRoutes({ engine }: ApiContext): Router {
   const { store } = engine;
   const router = Router();
 
-  const view = async (workspace: WorkspaceRow): Promise<object> => {
+  const view = async (workspace: WorkspaceRow): Promise<z.infer<typeof workspaceView>> => {
     const { _id: id, slug, maxConcurrentRuns } = workspace;
     const balanceUsd = await store.ledger.balanceOf(workspace);
     return {
@@ -52,7 +59,7 @@ export function workspaceRoutes({ engine }: ApiContext): Router {
     .get(async (req, res) => void res.json(await view(await workspaceOf(store, req))))
     .patch(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const { maxConcurrentRuns, balanceUsd } = parseOrRefuse(change, await readJsonBody(req));
+      const { maxConcurrentRuns, balanceUsd } = parseOrRefuse(workspaceChanges, await readJsonBody(req));
       if (balanceUsd !== undefined) await store.ledger.setBalance(workspace, balanceUsd);
       if (maxConcurrentRuns !== undefined) {
         await store.workspaces.setConcurrencyLimit(workspace._id, maxConcurrentRuns);

@@ -22,7 +22,9 @@ export const eventsQuery = z.object({
   approvals: flag.describe('Adds an approval event for each call that waits for a person'),
 });
 export type Extras = z.infer<typeof eventsQuery>;
-export const eventsHeaders = z.object({ 'Last-Event-ID': count.default(0) });
+export const eventsHeaders = z.object({
+  'Last-Event-ID': count.default(0).describe('The id of the last frame that was seen'),
+});
 
 export const errorBody = z.object({ error: z.object({ type: z.string(), message: z.string() }) });
 export type ErrorBody = z.infer<typeof errorBody>;

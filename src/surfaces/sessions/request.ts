@@ -1,7 +1,7 @@
 import type { Request } from 'express';
-import { z } from 'zod';
+import type { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
-import { flag, wantsStream } from '../../http/event-stream.js';
+import { streamQuery, wantsStream } from '../../http/event-stream.js';
 import { readJsonBody } from '../../http/json-body.js';
 import type { FieldError } from './shapes.js';
 
@@ -14,7 +14,7 @@ export function queryOf<T>(req: Request, shape: z.ZodType<T>): T {
 }
 
 export function isStreamed(req: Request): boolean {
-  return queryOf(req, z.object({ stream: flag })).stream ?? wantsStream(req);
+  return queryOf(req, streamQuery).stream ?? wantsStream(req);
 }
 
 /** Refuses a value with the place of each of its faults, which this API lists apart. */

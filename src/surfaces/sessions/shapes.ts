@@ -96,6 +96,8 @@ const update = z.object({
 });
 export type Update = z.infer<typeof update>;
 
+export const failedFrame = z.object({ error: z.string() });
+
 const fieldError = z.object({ location: z.string(), message: z.string(), value: z.unknown() });
 export type FieldError = z.infer<typeof fieldError>;
 

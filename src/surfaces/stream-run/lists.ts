@@ -7,7 +7,7 @@ export const MAX_PAGE = 200;
 
 export const queryText = z.string('must be given once').max(500);
 
-const cursors = z.object({
+export const cursors = z.object({
   limit: queryText
     .regex(/^\d+$/, 'must be a whole number')
     .transform(Number)
@@ -23,10 +23,11 @@ export function pageAskedIn(req: Request): PageRequest {
   return { limit, after: after || undefined, before: before || undefined };
 }
 
-export interface List<Item> {
-  object: 'list';
-  data: Item[];
-  has_more: boolean;
+const list = z.object({ object: z.literal('list'), has_more: z.boolean() });
+export type List<Item> = z.infer<typeof list> & { data: Item[] };
+
+export function listBody(item: z.ZodType): z.ZodType {
+  return list.extend({ data: z.array(item) });
 }
 
 export const EMPTY_LIST: List<never> = { object: 'list', data: [], has_more: false };

@@ -12,7 +12,8 @@ export function notImplemented(what: string): z.ZodOptional<z.ZodUnknown> {
   return z
     .unknown()
     .refine((value) => !value, `${what} not implemented`)
-    .optional();
+    .optional()
+    .describe('Not implemented; it may be sent turned off');
 }
 
 export const keyedFilters = z.object({ search: queryText.optional(), updated_by: notImplemented('this filter is') });

@@ -71,8 +71,7 @@ export type WebhookBody = z.infer<typeof webhookBody>;
 export const errorBody = z.object({
   error: z.string(),
   message: z.string(),
-  /** With `INSUFFICIENT_CREDITS`, in US dollars. */
-  available: z.number().optional(),
+  available: z.number().optional().describe('With INSUFFICIENT_CREDITS, in US dollars, as is `required`'),
   required: z.number().optional(),
 });
 export type ErrorBody = z.infer<typeof errorBody>;

@@ -6,7 +6,7 @@ import { approvalRule } from './requests.js';
 const object = z.record(z.string(), z.unknown());
 const string = z.string();
 
-const part = z.discriminatedUnion('kind', [
+export const part = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('text'), text: string }),
   z.object({
     kind: z.literal('file'),

@@ -5,8 +5,12 @@ import { isJsonObject } from '../../../domain/json.js';
 export function unsupported(advice?: string): z.ZodOptional<z.ZodUnknown> {
   const isEmpty = (value: unknown): boolean =>
     value === null || ((Array.isArray(value) || isJsonObject(value)) && Object.keys(value).length === 0);
-  return z.unknown().refine(isEmpty, ['is not supported', advice].filter(Boolean).join('; ')).optional();
+  return z
+    .unknown()
+    .refine(isEmpty, ['is not supported', advice].filter(Boolean).join('; '))
+    .optional()
+    .describe('Not supported; it may be sent empty');
 }
 
 /** A field that has no effect here, and none on the result with the vendor. */
-export const harmless = z.unknown().optional();
+export const harmless = z.unknown().optional().describe('Accepted, with no effect');

@@ -32,14 +32,17 @@ export function chunkRoutes({ engine: { store }, knowledge: { writer } }: ApiCon
       const { base, source } = await locate(store, writerOf(res), req.params);
       const { chunk_ids: ids } = parseOrRefuse(shapes.chunkIds, await readJsonBody(req));
       const removed = await writer.removeChunks(base, source, ids);
-      res.json({ deleted_count: removed.length, failed_ids: ids.filter((id) => !removed.includes(id)) });
+      res.json({
+        deleted_count: removed.length,
+        failed_ids: ids.filter((id) => !removed.includes(id)),
+      } satisfies shapes.ChunksDeleted);
     })
     .all(onlyAllow('GET', 'POST', 'DELETE'));
 
   router.post(`${CHUNKS}/count`, async (req, res) => {
     const { source } = await locate(store, readerOf(res), req.params);
     const { q: search, enabled, status } = parseOrRefuse(shapes.chunkFilters, await readJsonBody(req));
-    res.json({ count: status ? await chunks.count(source, { search, enabled }) : 0 });
+    res.json({ count: status ? await chunks.count(source, { search, enabled }) : 0 } satisfies shapes.ChunkCount);
   });
 
   router.post(`${CHUNKS}/list`, async (req, res) => {

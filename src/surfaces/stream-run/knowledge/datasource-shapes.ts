@@ -110,6 +110,23 @@ export const datasourceBody = dated.extend({
 
 export const chunkBody = dated.extend({ text: z.string(), metadata, enabled: z.boolean(), status });
 
+export const processingStatus = z.object({
+  total_queued: z.int(),
+  total_completed: z.int(),
+  total_passed: z.int(),
+  total_failed: z.int(),
+  overall_total_processing: z.int(),
+  chunks_processing_attempts: z.array(attempt),
+  datasource_processing_attempts: z.array(attempt),
+});
+export type ProcessingStatus = z.infer<typeof processingStatus>;
+
+export const chunkCount = z.object({ count: z.int() });
+export type ChunkCount = z.infer<typeof chunkCount>;
+
+export const chunksDeleted = z.object({ deleted_count: z.int(), failed_ids: z.array(z.string()) });
+export type ChunksDeleted = z.infer<typeof chunksDeleted>;
+
 export function datasourceView(row: DatasourceRow, chunks: number): z.infer<typeof datasourceBody> {
   const dates = datedView(row);
   return {

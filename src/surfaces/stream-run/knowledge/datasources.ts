@@ -6,7 +6,14 @@ import { readJsonBody } from '../../../http/json-body.js';
 import type { DatasourceRow } from '../../../store/recall/rows.js';
 import { readerOf, writerOf } from '../caller.js';
 import { EMPTY_LIST, listOf, pageAskedIn } from '../lists.js';
-import { datasourceChanges, datasourceView, listFilters, newDatasource, previewRequest } from './datasource-shapes.js';
+import {
+  datasourceChanges,
+  datasourceView,
+  listFilters,
+  newDatasource,
+  type ProcessingStatus,
+  previewRequest,
+} from './datasource-shapes.js';
 import { DATASOURCE, DATASOURCES, locate } from './locate.js';
 import { previewOf } from './preview.js';
 
@@ -69,7 +76,7 @@ export function datasourceRoutes({ engine: { store }, knowledge: { writer } }: A
         overall_total_processing: 0,
         chunks_processing_attempts: [],
         datasource_processing_attempts: processing_attempts,
-      });
+      } satisfies ProcessingStatus);
     })
     .all(onlyAllow('GET'));
 

@@ -1,44 +1,15 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Router } from 'express';
-import { z } from 'zod';
 import { parseOrRefuse } from '../../../domain/errors.js';
-import { sourceName } from '../../../domain/knowledge.js';
 import { textOfUpload } from '../../../files/upload-text.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { onlyAllow } from '../../../http/errors.js';
 import { readJsonBody } from '../../../http/json-body.js';
 import { readTextForm } from '../../../http/text-form.js';
-import type { FileRow } from '../../../store/recall/rows.js';
 import { readerOf, writerOf } from '../caller.js';
-import { listOf, pageAskedIn, queryText } from '../lists.js';
-
-const FOR_KNOWLEDGE = 'FILE_PURPOSE_KNOWLEDGE_DATASOURCE';
-
-/** Only a file's text is kept, which serves no other purpose. */
-const purpose = z.enum([FOR_KNOWLEDGE, 'FILE_PURPOSE_RETRIEVAL', 'FILE_PURPOSE_UNSPECIFIED']);
-
-export const newFile = z.strictObject({
-  filename: sourceName,
-  content: z.string().regex(/^[\w+/\s-]*(=[=\s]*)?$/, 'must be base64'),
-  content_type: z.string().default(''),
-  purpose: purpose.default(FOR_KNOWLEDGE),
-  project_id: z.string().optional(),
-});
-
-export const fileBody = z.object({
-  file_id: z.string(),
-  file_name: z.string(),
-  purpose: z.string(),
-  bytes: z.string(),
-  created_at: z.iso.datetime(),
-  project_id: z.string(),
-});
-
-function fileView({ _id, name, purpose, bytes, createdAt, workspaceId }: FileRow): z.infer<typeof fileBody> {
-  const created_at = createdAt.toISOString();
-  return { file_id: _id, file_name: name, purpose, bytes: String(bytes), created_at, project_id: workspaceId };
-}
+import { listOf, pageAskedIn } from '../lists.js';
+import { FOR_KNOWLEDGE, fileFilters, fileView, newFile, type UploadLink, uploadLinkQuery } from './file-shapes.js';
 
 /** The two ways to upload a file for a datasource: a small one in JSON, and any through a link. */
 export function fileRoutes({ engine, scratch, extractor, publicUrl }: ApiContext): Router {
@@ -48,7 +19,7 @@ export function fileRoutes({ engine, scratch, extractor, publicUrl }: ApiContext
   router
     .route('/files')
     .get(async (req, res) => {
-      const filters = parseOrRefuse(z.object({ purpose: queryText.optional() }), req.query);
+      const filters = parseOrRefuse(fileFilters, req.query);
       res.json(await listOf(await files.list(readerOf(res), pageAskedIn(req), filters.purpose), fileView));
     })
     .post(async (req, res) => {
@@ -77,10 +48,10 @@ export function fileRoutes({ engine, scratch, extractor, publicUrl }: ApiContext
     .route('/knowledge/:base/upload-file')
     .get(async (req, res) => {
       const { workspaceId } = await knowledgeBases.get(writerOf(res), req.params.base);
-      const { fileName: name } = parseOrRefuse(z.object({ fileName: sourceName }), req.query);
+      const { fileName: name } = parseOrRefuse(uploadLinkQuery, req.query);
       const { row, token } = await files.reserve({ workspaceId, name, purpose: FOR_KNOWLEDGE });
       const postPolicy = { postURL: `${publicUrl}/v2/uploads/${row._id}/${token}`, formData: {} };
-      res.json({ fileId: row._id, objectName: row._id, postPolicy });
+      res.json({ fileId: row._id, objectName: row._id, postPolicy } satisfies UploadLink);
     })
     .all(onlyAllow('GET'));
 

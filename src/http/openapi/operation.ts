@@ -1,0 +1,136 @@
+import { STATUS_CODES } from 'node:http';
+import { z } from 'zod';
+import { startingBody } from '../listener.js';
+import { idempotencyHeader } from '../run-request.js';
+import type { Components } from './components.js';
+import { type Answer, type Operation, REFUSALS, type RefusalStatus, type Surface } from './description.js';
+import type { Content, JsonSchema, OperationObject, Parameter, ResponseObject } from './document-types.js';
+
+const SECURITY: Record<Surface['key'], OperationObject['security']> = {
+  api: [{ apiKey: [] }, { apiKeyHeader: [] }],
+  admin: [{ adminKey: [] }],
+};
+
+/** A route of `surface`, with the refusals that it can meet. */
+export function routeObject(
+  components: Components,
+  surface: Surface,
+  path: string,
+  operation: Operation,
+): OperationObject {
+  const isAboutRun = operation.startsRun || path.includes('{runId}');
+  const object = operationObject(components, surface, operation, isAboutRun ? ['X-Run-Id'] : []);
+  const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name = '']): Parameter => {
+    return { name, in: 'path', required: true, description: surface.parameters[name], schema: { type: 'string' } };
+  });
+  const refusals = refusalsOf(surface, path, operation).map((status) => [
+    status,
+    refusalObject(components, surface, status),
+  ]);
+  return {
+    ...object,
+    parameters: [...inPath, ...object.parameters],
+    responses: joinResponses(object.responses, Object.fromEntries(refusals)),
+  };
+}
+
+/** Only what its description says. */
+export function operationObject(
+  components: Components,
+  surface: Surface,
+  { id, summary, description, isOpen, startsRun, query = [], headers = [], body, form, answers }: Operation,
+  everyHeader: Answer['headers'] = [],
+): OperationObject {
+  const sent = contentOf(components, { 'application/json': body, 'multipart/form-data': form });
+  const responses = Object.entries(answers).map(([status, given]) => {
+    const answer: Answer = given instanceof z.ZodType ? { json: given } : given;
+    const { description = STATUS_CODES[status] ?? '', json, frame, bytes, headers = [] } = answer;
+    const content = bytes
+      ? { [bytes]: {} }
+      : contentOf(components, { 'application/json': json, 'text/event-stream': frame });
+    return [status, { description, headers: headersNamed([...everyHeader, ...headers]), content }];
+  });
+  return {
+    operationId: surface.id + id.charAt(0).toUpperCase() + id.slice(1),
+    tags: [surface.name],
+    summary,
+    description,
+    security: isOpen ? [] : SECURITY[surface.key],
+    parameters: [
+      ...query.flatMap((shape) => components.parametersOf(shape, 'query')),
+      ...[...headers, ...(startsRun ? [idempotencyHeader] : [])].flatMap((shape) =>
+        components.parametersOf(shape, 'header'),
+      ),
+    ],
+    // An empty body is read as `{}`.
+    requestBody: sent && { required: !body?.safeParse({}).success, content: sent },
+    responses: Object.fromEntries(responses),
+  };
+}
+
+export function refusalObject(components: Components, surface: Surface, status: RefusalStatus): ResponseObject {
+  const { error, errorType = 'application/json' } = surface;
+  const description = REFUSALS[status];
+  const own = { description, content: contentOf(components, { [errorType]: error }) };
+  if (status === 429) return { ...own, headers: headersNamed(['Retry-After']) };
+  if (status !== 503) return own;
+  // No surface is there yet to give this one its shape.
+  const starting = contentOf(components, { 'application/json': startingBody });
+  return joinResponse(own, { description, headers: headersNamed(['Retry-After', 'X-Run-Id']), content: starting });
+}
+
+function refusalsOf({ key, invalid = 400 }: Surface, path: string, operation: Operation): RefusalStatus[] {
+  const { isOpen, startsRun, query, headers, body, form, refuses = [] } = operation;
+  const cases: [applies: unknown, RefusalStatus[]][] = [
+    [!isOpen, [401, 500, 503]],
+    [!isOpen && key === 'api', [429]],
+    [path.includes('{'), [404]],
+    [query || headers, [invalid]],
+    [body || form, [400, invalid, 413, 415]],
+    [startsRun, [400, 402, 403, 404, 409]],
+  ];
+  return [...cases.flatMap(([applies, statuses]) => (applies ? statuses : [])), ...refuses];
+}
+
+/** The responses of a route that may answer as either. */
+export function joinResponses(
+  first: OperationObject['responses'],
+  second: OperationObject['responses'],
+): OperationObject['responses'] {
+  return joinRecords(first, second, joinResponse);
+}
+
+function joinResponse(first: ResponseObject, second: ResponseObject): ResponseObject {
+  const formsOf = (schema: JsonSchema = {}): string[] => (schema.anyOf ?? [schema]).map((form) => JSON.stringify(form));
+  const either = (a: Content[string], b: Content[string]): Content[string] => {
+    const anyOf = [...new Set([...formsOf(a.schema), ...formsOf(b.schema)])].map((form) => JSON.parse(form));
+    return { schema: anyOf.length === 1 ? anyOf[0] : { anyOf } };
+  };
+  return {
+    description: [...new Set([first.description, second.description])].join('. '),
+    headers: (first.headers || second.headers) && { ...first.headers, ...second.headers },
+    content: joinRecords(first.content ?? {}, second.content ?? {}, either),
+  };
+}
+
+function joinRecords<T>(
+  first: Record<string, T>,
+  second: Record<string, T>,
+  join: (a: T, b: T) => T,
+): Record<string, T> {
+  const joined = { ...first };
+  for (const [key, value] of Object.entries(second)) joined[key] = first[key] ? join(first[key], value) : value;
+  return joined;
+}
+
+function contentOf(components: Components, byType: Record<string, z.ZodType | undefined>): Content | undefined {
+  const entries = Object.entries(byType).flatMap(([type, schema]) =>
+    schema ? [[type, { schema: components.of(schema) }]] : [],
+  );
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+function headersNamed(names: NonNullable<Answer['headers']>): ResponseObject['headers'] {
+  if (names.length === 0) return undefined;
+  return Object.fromEntries(names.map((name) => [name, { $ref: `#/components/headers/${name}` }]));
+}

@@ -1,0 +1,38 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { Router } from 'express';
+import { onlyAllow } from '../errors.js';
+import type { Surface } from './description.js';
+import { documentOf } from './document.js';
+import { pageOf } from './page.js';
+
+/** Both are made when they are first asked for, so that they cost a start nothing. They hold no data, and need no key. */
+export function openApiRoutes(surfaces: Surface[], publicUrl: string): Router {
+  const document = once(() => documentOf(surfaces, publicUrl));
+  const json = once(() => JSON.stringify(document()));
+  const page = once(() => {
+    const style = readFileSync(new URL('page.css', import.meta.url), 'utf8');
+    const hash = createHash('sha256').update(style).digest('base64');
+    const policy = `default-src 'none'; style-src 'sha256-${hash}'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'`;
+    return { policy, text: pageOf(document(), style) };
+  });
+
+  const router = Router();
+  router
+    .route('/openapi.json')
+    .get((_req, res) => void res.type('json').send(json()))
+    .all(onlyAllow('GET'));
+  router
+    .route('/docs')
+    .get((_req, res) => void res.set('Content-Security-Policy', page().policy).type('html').send(page().text))
+    .all(onlyAllow('GET'));
+  return router;
+}
+
+function once<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => {
+    made ??= make();
+    return made;
+  };
+}

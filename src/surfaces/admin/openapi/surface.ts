@@ -1,0 +1,29 @@
+import type { Surface } from '../../../http/openapi/description.js';
+import { errorBody } from '../errors.js';
+import { AGENT_OPERATIONS, AGENT_SCHEMAS } from './agents.js';
+import { INSTALLATION_OPERATIONS } from './installation.js';
+import { KNOWLEDGE_OPERATIONS } from './knowledge.js';
+import { RUN_OPERATIONS, RUN_SCHEMAS } from './runs.js';
+import { WORKSPACE_OPERATIONS, WORKSPACE_SCHEMAS } from './workspaces.js';
+
+export const adminSurface: Surface = {
+  id: 'admin',
+  name: 'Admin API',
+  description: 'Workspaces, agents, keys, secrets, schedules and runs. The commands and the console use it.',
+  key: 'admin',
+  error: errorBody,
+  schemas: { ...WORKSPACE_SCHEMAS, ...AGENT_SCHEMAS, ...RUN_SCHEMAS, AdminError: errorBody },
+  parameters: {
+    workspace: "The workspace's slug",
+    agent: "The agent's slug or id",
+    runId: "The run's UUID",
+    base: "The knowledge base's key or id",
+  },
+  operations: {
+    ...INSTALLATION_OPERATIONS,
+    ...WORKSPACE_OPERATIONS,
+    ...AGENT_OPERATIONS,
+    ...RUN_OPERATIONS,
+    ...KNOWLEDGE_OPERATIONS,
+  },
+};
