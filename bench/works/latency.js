@@ -1,0 +1,49 @@
+import { median } from '../figures.js';
+
+/** @typedef {import('../harness.js').Harness} Harness */
+
+/** One run at a time. @param {Harness} bench @returns {Promise<void>} */
+export async function latency(bench) {
+  const { figures } = bench;
+  const [RUN, TURN] = ['A run with no tool call, ms', 'A turn of a ten-turn run, ms'];
+  await bench.inTurns(async (system) => {
+    const plain = await bench.runs(system, { turns: 0 }, bench.size(40));
+    figures.add(RUN, system.name, median(plain.map(({ ms }) => ms)));
+    const long = await bench.runs(system, { turns: 10 }, bench.size(6));
+    // The whole run, since a system may put work off until after its last call.
+    figures.add(TURN, system.name, median(long.map(({ ms }) => ms / 10)));
+  });
+  figures.judge('A run with no tool call ÷ temporal', figures.overTextbook(RUN), 'at most', 1);
+  figures.judge('A turn ÷ temporal', figures.overTextbook(TURN), 'at most', 1);
+}
+
+/** Whether turns get slower as the transcript grows. @param {Harness} bench @returns {Promise<void>} */
+export async function growth(bench) {
+  const { figures } = bench;
+  const [FIRST, LAST] = ['first', 'last'].map((end) => `100 turns, 10 kB results: a turn of the ${end} ten, ms`);
+  const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+  await bench.inTurns(async (system) => {
+    for (const { turnMs } of await bench.runs(system, { turns: bench.size(100), resultBytes: 10_000 }, 1)) {
+      figures.add(FIRST, system.name, mean(turnMs.slice(0, 10)));
+      figures.add(LAST, system.name, mean(turnMs.slice(-10)));
+    }
+  });
+  const aboveBare = (figure) => figures.of(figure) - figures.of(figure, 'bare');
+  figures.judge('Time above bare, last ten turns ÷ first ten', aboveBare(LAST) / aboveBare(FIRST), 'at most', 1.25);
+}
+
+/** @param {Harness} bench @returns {Promise<void>} */
+export async function bash(bench) {
+  const { figures, holdfast } = bench;
+  const [HTTP, BASH] = ['an HTTP call', 'a bash call'].map((call) => `A turn after the first, with ${call}, ms`);
+  const laterTurn = async (system, tool) => {
+    const timings = await bench.runs(system, { turns: bench.size(10), tool }, bench.size(3));
+    return median(timings.flatMap(({ turnMs }) => turnMs.slice(1)));
+  };
+  for (let round = 0; round < bench.rounds; round++) {
+    figures.add(HTTP, 'holdfast', await laterTurn(holdfast));
+    figures.add(BASH, 'holdfast', await laterTurn({ name: 'holdfast', run: holdfast.runWithBash }, 'bash'));
+    await bench.rest();
+  }
+  figures.judge('A bash call less an HTTP call, ms', figures.of(BASH) - figures.of(HTTP), 'at most', 50);
+}
