@@ -1,4 +1,11 @@
-import type { DeliveryInput, FiringInput, FiringResult, Interruption, Progress } from '../src/domain/step.js';
+import type {
+  DeliveryInput,
+  FiringInput,
+  FiringResult,
+  Interruption,
+  Progress,
+  StepInput,
+} from '../src/domain/step.js';
 import { expireWaits } from '../src/runs/decide.js';
 import type { Engine } from '../src/runs/engine.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
@@ -15,14 +22,14 @@ import type { StepRunner } from './step/step-runner.js';
 
 /** These names and arguments are in the histories of runs in flight, so they may be added to but never changed. */
 export interface Activities {
-  joinThread(input: { runId: string }): Promise<Progress>;
-  listTools(input: { runId: string }): Promise<Progress>;
-  callModel(input: { runId: string; turn: number }): Promise<Progress>;
-  callTool(input: { runId: string; callId: string }): Promise<Progress>;
-  reviewWaits(input: { runId: string }): Promise<Progress>;
-  saveArtifacts(input: { runId: string }): Promise<Progress>;
-  evaluateOutcome(input: { runId: string }): Promise<Progress>;
-  interruptRun(input: { runId: string; reason: Interruption }): Promise<Progress>;
+  joinThread(input: StepInput): Promise<Progress>;
+  listTools(input: StepInput): Promise<Progress>;
+  callModel(input: StepInput & { turn: number }): Promise<Progress>;
+  callTool(input: StepInput & { callId: string }): Promise<Progress>;
+  reviewWaits(input: StepInput): Promise<Progress>;
+  saveArtifacts(input: StepInput): Promise<Progress>;
+  evaluateOutcome(input: StepInput): Promise<Progress>;
+  interruptRun(input: StepInput & { reason: Interruption }): Promise<Progress>;
   attemptDelivery(input: DeliveryInput): Promise<number | null>;
   fireSchedule(input: FiringInput & { firingId: string }): Promise<FiringResult>;
 }
@@ -32,13 +39,13 @@ export function createActivities(engine: Engine, toolbox: Toolbox, steps: StepRu
   return {
     attemptDelivery: (input) => attemptDelivery(input, engine, toolbox.guardedFetch),
     fireSchedule: (input) => fireSchedule(input, engine),
-    joinThread: ({ runId }) => steps.run(runId, (step) => joinThread(step, engine.store)),
-    listTools: ({ runId }) => steps.run(runId, (step) => listTools(step, toolbox)),
-    callModel: ({ runId, turn }) => steps.run(runId, (step) => callModel(step, turn, access, toolbox)),
-    callTool: ({ runId, callId }) => steps.run(runId, (step) => callTool(step, callId, toolbox, engine)),
-    reviewWaits: ({ runId }) => steps.run(runId, (step) => expireWaits(step.log)),
-    saveArtifacts: ({ runId }) => steps.run(runId, saveArtifacts),
-    evaluateOutcome: ({ runId }) => steps.run(runId, (step) => evaluateOutcome(step, access)),
-    interruptRun: ({ runId, reason }) => steps.run(runId, (step) => interruptRun(step, reason, engine)),
+    joinThread: (input) => steps.run(input, (step) => joinThread(step, engine.store)),
+    listTools: (input) => steps.run(input, (step) => listTools(step, toolbox)),
+    callModel: (input) => steps.run(input, (step) => callModel(step, input.turn, access, toolbox)),
+    callTool: (input) => steps.run(input, (step) => callTool(step, input.callId, toolbox, engine)),
+    reviewWaits: (input) => steps.run(input, (step) => expireWaits(step.log)),
+    saveArtifacts: (input) => steps.run(input, saveArtifacts),
+    evaluateOutcome: (input) => steps.run(input, (step) => evaluateOutcome(step, access)),
+    interruptRun: (input) => steps.run(input, (step) => interruptRun(step, input.reason, engine)),
   };
 }

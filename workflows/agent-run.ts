@@ -19,6 +19,7 @@ import {
   reportOn,
   STATUS_QUERY,
   type Step,
+  type StepInput,
   type StepReport,
   WAKE_SIGNAL,
 } from '../src/domain/step.js';
@@ -80,7 +81,7 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
       // A wait moves the deadline, so each stretch of work between two waits has a timer of its own.
       await CancellationScope.withTimeout(Math.max(1, deadline - Date.now()), async () => {
         while (step.kind !== 'ended' && step.kind !== 'waiting' && !isHistoryLong())
-          take(await perform(runId, step, subAgents));
+          take(await perform({ runId, seq: seenSeq > 0 ? seenSeq : undefined }, step, subAgents));
       });
     }
   } catch (error) {
@@ -107,30 +108,30 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
   throw ApplicationFailure.nonRetryable(`The run ended: ${cause}`, cause);
 }
 
-function perform(runId: string, step: Work, subAgents: SubAgents): Promise<Progress> {
+function perform(at: StepInput, step: Work, subAgents: SubAgents): Promise<Progress> {
   const { turn } = step;
   switch (step.kind) {
     case 'joining':
-      return joinThread.executeWithOptions({ summary: "Take up the thread's past" }, [{ runId }]);
+      return joinThread.executeWithOptions({ summary: "Take up the thread's past" }, [at]);
     case 'listing':
-      return listTools.executeWithOptions({ summary: "List the MCP servers' tools" }, [{ runId }]);
+      return listTools.executeWithOptions({ summary: "List the MCP servers' tools" }, [at]);
     case 'model':
-      return callModel.executeWithOptions({ summary: `Turn ${turn}: ask the model` }, [{ runId, turn }]);
+      return callModel.executeWithOptions({ summary: `Turn ${turn}: ask the model` }, [{ ...at, turn }]);
     case 'tools':
-      return callTools(runId, turn, step.calls, subAgents);
+      return callTools(at, turn, step.calls, subAgents);
     case 'artifacts':
-      return saveArtifacts.executeWithOptions({ summary: 'Save the artifacts' }, [{ runId }]);
+      return saveArtifacts.executeWithOptions({ summary: 'Save the artifacts' }, [at]);
     case 'evaluation':
-      return evaluateOutcome.executeWithOptions({ summary: 'Evaluate the outcome' }, [{ runId }]);
+      return evaluateOutcome.executeWithOptions({ summary: 'Evaluate the outcome' }, [at]);
   }
 }
 
 /** The calls of a turn run at once, but for those that share the sandbox, which run in the model's order. */
-async function callTools(runId: string, turn: number, calls: CallStep[], subAgents: SubAgents): Promise<Progress> {
+async function callTools(at: StepInput, turn: number, calls: CallStep[], subAgents: SubAgents): Promise<Progress> {
   let sandbox: Promise<Progress> | undefined;
   const reports = calls.map(({ id, tool, sandboxed }) => {
     const call = (): Promise<Progress> =>
-      callTool.executeWithOptions({ summary: `Turn ${turn}: call ${tool}` }, [{ runId, callId: id }]);
+      callTool.executeWithOptions({ summary: `Turn ${turn}: call ${tool}` }, [{ ...at, callId: id }]);
     if (!sandboxed) return subAgents.startAfter(call());
     sandbox = sandbox ? sandbox.then(call) : call();
     return sandbox;

@@ -1,7 +1,7 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
 import { causeDue, progressOf } from '../../src/domain/next-step.js';
-import type { Progress } from '../../src/domain/step.js';
+import type { Progress, StepInput } from '../../src/domain/step.js';
 import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { publishWaits } from '../../src/runs/publish.js';
@@ -38,15 +38,16 @@ export class StepRunner {
   ) {}
 
   /** Runs `work`, ends the run if that is then due, and says what is due next. */
-  async run(runId: string, work: (step: StepContext) => Promise<unknown>): Promise<Progress> {
+  async run({ runId, seq }: StepInput, work: (step: StepContext) => Promise<unknown>): Promise<Progress> {
     const activity = Context.current();
     // From a timer, since a silent model or a slow tool is no sign of a dead worker.
     const heartbeat = setInterval(() => activity.heartbeat(), HEARTBEAT_MS);
     const log = this.logs.get(runId) ?? new RunLog(runId, this.engine.store.events, STORE_PATIENCE_MS);
     this.logs.set(runId, log);
     try {
-      // This fails at once if the store is down, so that a worker that is cut off leaves the step to another.
-      const state = await log.sync();
+      // A read fails at once if the store is down, so that a worker that is cut off leaves the step to another. One that
+      // has just written all that the workflow knows of needs none: what it has missed will conflict with its next write.
+      const state = await log.sync(log.isInTouch && activity.info.attempt === 1 ? seq : undefined);
       if (state.seq === 0) return DELETED;
 
       const signals = { stopping: this.stopping, dismissed: activity.cancellationSignal };

@@ -30,6 +30,12 @@ export interface Progress {
   subAgents?: (RunInput & { agent: string })[];
 }
 
+export interface StepInput {
+  runId: string;
+  /** The length of the log from which this step was found to be due. */
+  seq?: number;
+}
+
 export interface RunInput {
   runId: string;
   /** Epoch milliseconds. */

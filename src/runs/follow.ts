@@ -1,14 +1,20 @@
 import type { Ending } from '../domain/ending.js';
 import { Refusal } from '../domain/errors.js';
 import type { RunEvent } from '../domain/event.js';
+import type { EventRow } from '../store/collections.js';
 import { asUnavailable } from '../store/database.js';
 import { PAGE_SIZE } from '../store/events.js';
 import type { Notice } from '../store/wakeups.js';
 import type { Engine } from './engine.js';
 
+/** A reader that is further behind than this reads from the store. */
+const MOST_IN_HAND = 8;
+
 /** Waits for a run's ending. It needs no worker, and outwaits a store that is down. Throws the signal's reason. */
 export async function awaitEnding(engine: Engine, runId: string, signal: AbortSignal): Promise<Ending> {
-  for await (const _ of wakeups(engine, runId, signal, (notice) => notice.type === 'run_ended')) {
+  for await (const [row] of wakeups(engine, runId, signal, (notice) => notice.type === 'run_ended')) {
+    const inHand = row && (await unlessDown(engine.store.events.decode(row)));
+    if (inHand?.type === 'run_ended') return inHand.ending;
     const head = await unlessDown(engine.store.events.head(runId));
     if (head?.end) return head.end.ending;
     if (head?.seq === 0) await refuseIfDeleted(engine, runId);
@@ -30,10 +36,10 @@ export async function* followRun(
   if (head.end && head.seq <= afterSeq) return;
 
   let seq = afterSeq;
-  for await (const _ of wakeups(engine, runId, signal, (notice) => notice.seq > seq)) {
+  for await (const rows of wakeups(engine, runId, signal, (notice) => notice.seq > seq)) {
     let page: RunEvent[];
     do {
-      page = (await unlessDown(engine.store.events.after(runId, seq))) ?? [];
+      page = (await unlessDown(pageAfter(engine, runId, seq, rows))) ?? [];
       if (page.length === 0) await refuseIfDeleted(engine, runId);
       for (const event of page) {
         seq = event.seq;
@@ -45,23 +51,40 @@ export async function* followRun(
   throw signal.reason;
 }
 
-/** Yields at once, and again whenever the log may have grown. It subscribes first, so nothing falls between. */
+/** From the rows in hand if they follow on with no gap, else from the store. */
+function pageAfter({ store: { events } }: Engine, runId: string, seq: number, inHand: EventRow[]): Promise<RunEvent[]> {
+  const rows = inHand.filter((row) => row.seq > seq);
+  const followOn = rows.length > 0 && rows.every((row, place) => row.seq === seq + 1 + place);
+  return followOn ? Promise.all(rows.map((row) => events.decode(row))) : events.after(runId, seq);
+}
+
+/**
+ * Yields at once, and again whenever the log may have grown. It subscribes first, so nothing falls between. If all the
+ * news since the last yield is of this process's own writes, it yields their rows.
+ */
 async function* wakeups(
   engine: Engine,
   runId: string,
   signal: AbortSignal,
   matters: (notice: Notice) => boolean,
-): AsyncGenerator<void> {
+): AsyncGenerator<EventRow[]> {
   let wake = (): void => undefined;
+  let inHand: EventRow[] | undefined;
   const onAbort = (): void => wake();
-  const unsubscribe = engine.store.wakeups.subscribe(runId, (notice) => (!notice || matters(notice)) && wake());
+  const unsubscribe = engine.store.wakeups.subscribe(runId, (notice) => {
+    if (notice && !matters(notice)) return;
+    inHand = notice?.row && inHand && inHand.length < MOST_IN_HAND ? [...inHand, notice.row] : undefined;
+    wake();
+  });
   signal.addEventListener('abort', onAbort);
   try {
     while (!signal.aborted) {
       const woken = new Promise<void>((resolve) => {
         wake = resolve;
       });
-      yield;
+      const rows = inHand ?? [];
+      inHand = [];
+      yield rows;
       await woken;
     }
   } finally {

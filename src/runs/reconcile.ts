@@ -3,6 +3,7 @@ import pLimit from 'p-limit';
 import { type Cause, errored } from '../domain/ending.js';
 import { causeAtDeadline, causeDue } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
+import { CHECK_EVERY_MS } from '../store/run-rows.js';
 import { releaseHeldRuns } from './concurrency.js';
 import { expireWaits } from './decide.js';
 import { deleteExpiredRuns, purgeRun } from './delete.js';
@@ -27,6 +28,8 @@ const WAKE_AGAIN_AFTER_MS = 5_000;
 
 /** A message with no files to store is given up sooner, since its thread waits for it. */
 const ABANDON_MESSAGE_AFTER_MS = 15_000;
+
+const STEP_EVENT = /_(started|finished)$/;
 
 /** What it means for an unfinished run that its workflow has closed. */
 const CLOSED: Partial<Record<WorkflowExecutionStatusName, Cause>> = {
@@ -116,7 +119,9 @@ class Round {
       return;
     }
     if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);
-    if (!this.isTemporalDown) await this.seeToWorkflow(run, head);
+    // Only a workflow has a step begun, so while steps are begun and ended there is no need to ask Temporal about it.
+    const isMoving = STEP_EVENT.test(head.type ?? '') && Date.now() - head.at < CHECK_EVERY_MS;
+    if (!this.isTemporalDown && !isMoving) await this.seeToWorkflow(run, head);
   }
 
   private async seeToWorkflow(run: RunRow, head: { seq: number; type?: string }): Promise<void> {

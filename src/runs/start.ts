@@ -6,7 +6,7 @@ import type { EventBody, RunPlan } from '../domain/event.js';
 import { faultPoint } from '../domain/fault-point.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
 import type { RunRow, WorkspaceRow } from '../store/collections.js';
-import { DELETION_DELAY_MS, type RunLog } from '../store/run-log.js';
+import { DELETION_DELAY_MS, RunLog } from '../store/run-log.js';
 import { CHECK_EVERY_MS } from '../store/run-rows.js';
 import { releaseHeldRuns } from './concurrency.js';
 import { endRun, recordEnding } from './end.js';
@@ -63,12 +63,14 @@ export async function admit(engine: Engine, { owner, firstEvent, place, storeBlo
   const workspace = await store.workspaces.get(owner.workspaceId);
   let event: FirstEvent | undefined;
   let row = await earlierRun(engine, owner);
+  let isOurs = false;
   while (!row) {
     try {
       event ??= await firstEvent(workspace);
       await requireBalance(engine, workspace, event.plan.agent);
       const fresh = newRow(owner, event.plan, workspace, await place?.());
-      row = (await store.runs.insert(fresh)) ? fresh : await earlierRun(engine, owner);
+      isOurs = await store.runs.insert(fresh);
+      row = isOurs ? fresh : await earlierRun(engine, owner);
     } catch (error) {
       // What stands in the way may be this very request, sent twice.
       row = error instanceof Refusal ? await earlierRun(engine, owner) : null;
@@ -77,7 +79,7 @@ export async function admit(engine: Engine, { owner, firstEvent, place, storeBlo
   }
   faultPoint('start:row-saved');
 
-  const log = await store.openLog(row._id);
+  const log = isOurs ? new RunLog(row._id, store.events) : await store.openLog(row._id);
   if (log.state.seq > 0) return { row, log, isNew: false };
   const first = event ?? (await firstEvent(workspace));
   const began = Date.now();

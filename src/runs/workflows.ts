@@ -31,10 +31,18 @@ export class TemporalUnavailable extends Unavailable {}
 
 /** All that Holdfast asks of Temporal from outside a workflow. Each call is safe to repeat, and has a deadline. */
 export class Workflows {
+  /** A client on the connection of this process's worker, if it has one. */
+  private workersClient: Client | undefined;
+
   constructor(
     private readonly client: Client,
     private readonly taskQueue: string,
   ) {}
+
+  /** Has a new workflow's first task come to that worker with the answer to its start, and not through the queue. */
+  startThrough(workersClient: Client | undefined): void {
+    this.workersClient = workersClient;
+  }
 
   /** Starts the run's workflow from where its log stands, unless it has, or has had, one. */
   async start(run: RunRow, state: RunState, patienceMs = CALL_PATIENCE_MS): Promise<void> {
@@ -43,8 +51,10 @@ export class Workflows {
       deadline: state.isDamaged || !Number.isFinite(state.deadline) ? run.deadline.getTime() : state.deadline,
       step: stepToResume(state, Date.now()),
     };
-    await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
-      this.client.workflow.start(RUN_WORKFLOW, {
+    const { workersClient: client = this.client } = this;
+    const start = (): Promise<unknown> =>
+      client.workflow.start(RUN_WORKFLOW, {
+        requestEagerStart: client !== this.client,
         workflowId: workflowIdOf(run._id),
         workflowIdReusePolicy: 'REJECT_DUPLICATE',
         taskQueue: this.taskQueue,
@@ -54,7 +64,9 @@ export class Workflows {
         workflowTaskTimeout: '3s',
         // When tasks back up, workspaces take turns.
         priority: { fairnessKey: run.workspaceId },
-      }),
+      });
+    await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
+      client.withDeadline(Date.now() + patienceMs, start),
     );
   }
 

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
+import { Client } from '@temporalio/client';
 import { DefaultLogger, makeTelemetryFilterString, NativeConnection, Runtime, Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { createActivities } from '../../activities/index.js';
@@ -53,11 +54,13 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   });
   const stopBeating = every(WORKER_BEAT_MS, "The worker's heartbeat", logger, () => presence.beat());
   const running = worker.run();
+  engine.workflows.startThrough(new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE }));
 
   return {
     id: presence.workerId,
     failed: running,
     async stop(deadline) {
+      engine.workflows.startThrough(undefined);
       if (worker.getState() === 'RUNNING') worker.shutdown();
       const drained = running.catch(() => undefined);
       await until(deadline, drained);

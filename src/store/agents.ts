@@ -1,4 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import { canonicalJson } from '../domain/json.js';
 import type { AgentRow, Collections, InvocationRow, RevisionRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
@@ -6,6 +7,11 @@ import { sha256 } from './secret-key.js';
 
 /** Agents, their revisions, which never change, and the invocations that open them to the Invoke API. */
 export class Agents {
+  private readonly known = new LRUCache<string, RevisionRow>({
+    maxSize: 8_000_000,
+    sizeCalculation: ({ document }) => document.length + 200,
+  });
+
   constructor(private readonly collections: Collections) {}
 
   /** Saves a checked agent file. An unchanged one keeps its revision, also when two callers race. */
@@ -88,8 +94,10 @@ export class Agents {
     return this.collections.agents.find({ workspaceId }).sort({ slug: 1 }).lean();
   }
 
-  revision(agent: AgentRow, id: string): Promise<RevisionRow | null> {
-    return this.collections.revisions.findOne({ _id: id, agentId: agent._id }).lean();
+  async revision(agent: AgentRow, id: string): Promise<RevisionRow | null> {
+    const row = this.known.get(id) ?? (await this.collections.revisions.findById(id).lean());
+    if (row) this.known.set(id, row);
+    return row?.agentId === agent._id ? row : null;
   }
 
   revisions(agent: AgentRow): Promise<RevisionRow[]> {

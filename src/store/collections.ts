@@ -239,6 +239,7 @@ export function defineCollections(connection: Connection): Collections {
         type: { type: String },
         json: String,
         blob: String,
+        by: String,
         artifactIds: { type: [String], default: undefined },
       },
       [{ runId: 1, seq: 1 }, unique],

@@ -4,7 +4,8 @@ import type { RunState } from '../domain/run-state.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
 import type { EventRow } from './collections.js';
-import { insertUnique } from './database.js';
+import { EventWriter } from './event-writer.js';
+import type { Wakeups } from './wakeups.js';
 
 /** An event whose JSON is longer than this is kept in a blob. */
 const MAX_INLINE_CHARACTERS = 64 * 1024;
@@ -28,16 +29,29 @@ export interface EventStorage {
   exists(runId: string): Promise<boolean>;
 }
 
+/** Where a log stands: its last event's number, time and type, and that event whole if it is the terminal one. */
+export interface Head {
+  seq: number;
+  at: number;
+  type?: string;
+  end?: Extract<RunEvent, { type: 'run_ended' }>;
+}
+
 export class Events implements EventStorage {
+  private readonly writer: EventWriter;
+
   constructor(
     private readonly rows: Model<EventRow>,
     private readonly blobs: BlobStore,
+    private readonly wakeups: Wakeups,
     readonly observer?: EventObserver,
-  ) {}
+  ) {
+    this.writer = new EventWriter(rows);
+  }
 
   async insert(runId: string, event: RunEvent): Promise<boolean> {
     const { id, seq, at, type, ...fields } = event;
-    const row: EventRow = { _id: id, runId, seq, at: new Date(at), type };
+    const row: EventRow = { _id: id, runId, seq, at: new Date(at), type, by: this.wakeups.processId };
     const json = JSON.stringify(fields);
     // The blob comes first: a crash here leaves a blob that nothing names, never an event without its body.
     if (json.length <= MAX_INLINE_CHARACTERS) row.json = json;
@@ -45,7 +59,14 @@ export class Events implements EventStorage {
     if (event.type === 'run_ended' && event.ending.artifacts.length > 0) {
       row.artifactIds = event.ending.artifacts.map((artifact) => artifact.id);
     }
-    return insertUnique(this.rows, row);
+    let isInserted = false;
+    try {
+      isInserted = await this.writer.insert(row);
+      return isInserted;
+    } finally {
+      // A row that seems refused may be there all the same, from a try whose acknowledgement was lost.
+      this.wakeups.announce(runId, isInserted ? { seq, type, row } : undefined);
+    }
   }
 
   async after(runId: string, seq: number, most = PAGE_SIZE): Promise<RunEvent[]> {
@@ -70,11 +91,16 @@ export class Events implements EventStorage {
     await new RunBlobs(this.blobs, runId).removeAll();
   }
 
-  /** Where a log stands, at the cost of one row: its length, and its terminal event if it has one. */
-  async head(runId: string): Promise<{ seq: number; type?: string; end?: Extract<RunEvent, { type: 'run_ended' }> }> {
+  /** It costs one row. */
+  async head(runId: string): Promise<Head> {
     const row = await this.rows.findOne({ runId }).sort({ seq: -1 }).lean();
     const last = row?.type === 'run_ended' ? await this.decode(row) : undefined;
-    return { seq: row?.seq ?? 0, type: row?.type, end: last?.type === 'run_ended' ? last : undefined };
+    return {
+      seq: row?.seq ?? 0,
+      at: row?.at.getTime() ?? 0,
+      type: row?.type,
+      end: last?.type === 'run_ended' ? last : undefined,
+    };
   }
 
   /** The number of the last event of a type, among those up to `seq`. It reads back from there, and no further. */
@@ -99,7 +125,7 @@ export class Events implements EventStorage {
     return (await this.rows.findOne({ artifactIds: artifactId }, { runId: 1 }).lean())?.runId;
   }
 
-  private async decode({ _id, runId, seq, at, type, json, blob = '' }: EventRow): Promise<RunEvent> {
+  async decode({ _id, runId, seq, at, type, json, blob = '' }: EventRow): Promise<RunEvent> {
     const place = { id: _id, seq, at: at.getTime() };
     try {
       const text = json ?? (await new RunBlobs(this.blobs, runId).readBytes(blob)).toString();

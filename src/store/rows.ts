@@ -221,6 +221,8 @@ export interface EventRow {
   /** The event's fields as JSON text, or, for a big event, the hash of the blob that holds that text. */
   json?: string;
   blob?: string;
+  /** The process that wrote it, whose change stream leaves it out. */
+  by?: string;
   /** On a terminal event, so that an artifact is found by its id alone. */
   artifactIds?: string[];
 }

@@ -46,6 +46,11 @@ export class RunLog {
     this.state = new RunState(runId);
   }
 
+  /** Whether the store has answered within the last second. */
+  get isInTouch(): boolean {
+    return Date.now() - this.lastContact < 1_000;
+  }
+
   /** Reads what others have written. With `seq`, it does so only if the state is still short of that event. */
   sync(seq = Number.POSITIVE_INFINITY): Promise<RunState> {
     this.wantedSeq = Math.max(this.wantedSeq, seq);

@@ -62,8 +62,8 @@ export async function openStore(
   const collections = defineCollections(connection);
   const installation = await Installation.open(collections);
   const rateLimits = await RateLimits.open(connection);
-  const events = new Events(collections.events, blobs, observer);
   const wakeups = new Wakeups(collections.events, logger);
+  const events = new Events(collections.events, blobs, wakeups, observer);
   return {
     ...openRecallStore(collections, blobs),
     installation,

@@ -1,0 +1,76 @@
+import { type Model, mongo } from 'mongoose';
+import type { EventRow } from './collections.js';
+import { asUnavailable, isDuplicateKey } from './database.js';
+
+/** So many of the largest rows still fit in one command. */
+const MAX_BATCH = 64;
+
+/** One batch can be in the journal while the next is on its way there. */
+const MAX_IN_FLIGHT = 2;
+
+interface Write {
+  row: EventRow;
+  resolve(isInserted: boolean): void;
+  reject(error: unknown): void;
+}
+
+/**
+ * Inserts the events of all of a process's runs. A lone event goes at once. Those that come while the database is busy
+ * go together, and share one round trip and one flush of the journal.
+ */
+export class EventWriter {
+  private readonly waiting: Write[] = [];
+  private inFlight = 0;
+
+  constructor(private readonly rows: Model<EventRow>) {}
+
+  /** False if a unique index refuses the row. A throw leaves it open whether it was stored. */
+  insert(row: EventRow): Promise<boolean> {
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ row, resolve, reject });
+      if (this.inFlight < MAX_IN_FLIGHT) void this.drain();
+    });
+  }
+
+  private async drain(): Promise<void> {
+    this.inFlight++;
+    while (this.waiting.length > 0) {
+      const batch = this.waiting.splice(0, MAX_BATCH);
+      try {
+        const refusals = await this.send(batch.map(({ row }) => row));
+        batch.forEach(({ resolve, reject }, place) => {
+          const refusal = refusals.find(({ index }) => index === place);
+          if (!refusal || isDuplicateKey(refusal)) resolve(!refusal);
+          else reject(new mongo.MongoServerError(refusal));
+        });
+      } catch (error) {
+        // With no server to be found, those behind would only wait their turns to hear the same.
+        if (error instanceof mongo.MongoServerSelectionError) batch.push(...this.waiting.splice(0));
+        for (const { reject } of batch) reject(error);
+      }
+    }
+    this.inFlight--;
+  }
+
+  /**
+   * A plain command and not a retryable write, for which the server would keep a second record. The log needs none,
+   * since a writer knows its own event by its id. The one retry that such a write would get is made here.
+   */
+  private async send(documents: EventRow[], isRetry = false): Promise<{ index: number }[]> {
+    const command = {
+      insert: this.rows.collection.name,
+      documents,
+      ordered: false,
+      writeConcern: { w: 'majority', j: true },
+    };
+    try {
+      const { writeErrors = [], writeConcernError } = await (this.rows.db.db as mongo.Db).command(command);
+      if (writeConcernError) throw new mongo.MongoWriteConcernError({ writeConcernError, ok: 1 });
+      return writeErrors;
+    } catch (error) {
+      const mayPass = asUnavailable(error) && !(error instanceof mongo.MongoServerSelectionError);
+      if (isRetry || !mayPass) throw error;
+      return this.send(documents, true);
+    }
+  }
+}
