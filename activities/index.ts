@@ -18,6 +18,7 @@ import { interruptRun } from './interrupt-run.js';
 import { joinThread } from './join-thread.js';
 import { listTools } from './list-tools.js';
 import { saveArtifacts } from './save-artifacts.js';
+import { HeadStarts } from './step/head-starts.js';
 import type { StepRunner } from './step/step-runner.js';
 
 /** These names and arguments are in the histories of runs in flight, so they may be added to but never changed. */
@@ -34,18 +35,30 @@ export interface Activities {
   fireSchedule(input: FiringInput & { firingId: string }): Promise<FiringResult>;
 }
 
-export function createActivities(engine: Engine, toolbox: Toolbox, steps: StepRunner): Activities {
+export function createActivities(
+  engine: Engine,
+  toolbox: Toolbox,
+  steps: StepRunner,
+  slots: number,
+): { activities: Activities; headStarts: HeadStarts } {
   const access = { engine, guardedFetch: toolbox.guardedFetch };
-  return {
+  const headStarts = new HeadStarts(steps, slots, (step, turn) => callModel(step, turn, access, toolbox));
+  const activities: Activities = {
     attemptDelivery: (input) => attemptDelivery(input, engine, toolbox.guardedFetch),
     fireSchedule: (input) => fireSchedule(input, engine),
     joinThread: (input) => steps.run(input, (step) => joinThread(step, engine.store)),
     listTools: (input) => steps.run(input, (step) => listTools(step, toolbox)),
-    callModel: (input) => steps.run(input, (step) => callModel(step, input.turn, access, toolbox)),
-    callTool: (input) => steps.run(input, (step) => callTool(step, input.callId, toolbox, engine)),
+    callModel: (input) =>
+      steps.run(input, async (step) => {
+        await headStarts.join(input.runId);
+        await callModel(step, input.turn, access, toolbox);
+      }),
+    callTool: (input) =>
+      headStarts.after(input.runId, () => steps.run(input, (step) => callTool(step, input.callId, toolbox, engine))),
     reviewWaits: (input) => steps.run(input, (step) => expireWaits(step.log)),
     saveArtifacts: (input) => steps.run(input, saveArtifacts),
     evaluateOutcome: (input) => steps.run(input, (step) => evaluateOutcome(step, access)),
     interruptRun: (input) => steps.run(input, (step) => interruptRun(step, input.reason, engine)),
   };
+  return { activities, headStarts };
 }

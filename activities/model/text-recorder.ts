@@ -1,10 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-
 const MIN_INTERVAL_MS = 25;
 
 /** Writes streamed text as it comes, gathering what arrives during one write into the next. */
 export class TextRecorder {
-  private readonly hurry = new AbortController();
+  private isFlushing = false;
+  private endPause = (): void => undefined;
   private failure: unknown;
   private pending = '';
   private writing: Promise<void> | undefined;
@@ -18,9 +17,17 @@ export class TextRecorder {
 
   /** Writes what is pending without more delay. Rejects if any write failed. */
   async flush(): Promise<void> {
-    this.hurry.abort();
+    this.isFlushing = true;
+    this.endPause();
     await this.writing;
     if (this.failure) throw this.failure;
+  }
+
+  private pause(): Promise<void> {
+    return new Promise((resolve) => {
+      this.endPause = resolve;
+      setTimeout(resolve, MIN_INTERVAL_MS);
+    });
   }
 
   private async drain(): Promise<void> {
@@ -28,8 +35,7 @@ export class TextRecorder {
       do {
         const text = this.pending;
         this.pending = '';
-        const pause = sleep(MIN_INTERVAL_MS, undefined, { signal: this.hurry.signal }).catch(() => undefined);
-        await Promise.all([text && this.write(text), pause]);
+        await Promise.all([text && this.write(text), this.isFlushing || this.pause()]);
       } while (this.pending);
       this.writing = undefined;
     } catch (error) {

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/event.js';
 import { type Due, whatIsDue } from '../../src/domain/next-step.js';
 import type { RunState } from '../../src/domain/run-state.js';
@@ -46,7 +45,7 @@ export class StepContext {
     readonly log: RunLog,
     private readonly store: Store,
     private readonly presence: Presence,
-    /** `dismissed` fires when Temporal no longer wants this attempt. */
+    /** `dismissed` fires when Temporal no longer wants this attempt, and has fired for one that it never asked for. */
     private readonly signals: { stopping: AbortSignal; dismissed: AbortSignal },
   ) {}
 
@@ -100,8 +99,7 @@ export class StepContext {
       const rival = this.state.claimOn(claim);
       if (rival && (await this.presence.isBeingWorkedOn(rival))) {
         if (this.signals.dismissed.aborted) throw new RetryLater('Another attempt is at work on this step');
-        await sleep(RIVAL_POLL_MS);
-        await this.log.sync();
+        await this.watchRival();
         continue;
       }
       if (this.signals.stopping.aborted) throw new RetryLater('The worker is stopping');
@@ -119,6 +117,23 @@ export class StepContext {
         release();
       }
     }
+  }
+
+  /** Waits until the rival has written more than text, or it is time to ask again whether it lives. */
+  private async watchRival(): Promise<void> {
+    await new Promise<void>((resolve) => {
+      const wake = (): void => {
+        clearTimeout(timer);
+        unsubscribe();
+        resolve();
+      };
+      const timer = setTimeout(wake, RIVAL_POLL_MS);
+      const unsubscribe = this.store.wakeups.subscribe(
+        this.log.runId,
+        (notice) => notice?.type !== 'text_delta' && wake(),
+      );
+    });
+    await this.log.sync();
   }
 
   private async holding(event: ClaimEvent, work: (claim: Claim) => Promise<void>): Promise<void> {

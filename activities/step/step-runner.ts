@@ -23,8 +23,12 @@ const DELETED: Progress = {
   step: { kind: 'ended', turn: 0, status: 'errored', errorCode: 'deleted' },
 };
 
+type Work = (step: StepContext) => Promise<unknown>;
+
 /** What every activity has in common: the heartbeat, the log, the run's ending, and what Temporal is told of a failure. */
 export class StepRunner {
+  /** How many steps are under way. */
+  busy = 0;
   /** A run's next step usually comes to the same worker, which then reads only the log's new end. */
   private readonly logs = new LRUCache<string, RunLog>({ max: 1_000, ttl: 60_000, ttlAutopurge: true });
   private readonly published = new WeakMap<RunLog, number>();
@@ -37,38 +41,61 @@ export class StepRunner {
     private readonly stopping: AbortSignal,
   ) {}
 
-  /** Runs `work`, ends the run if that is then due, and says what is due next. */
-  async run({ runId, seq }: StepInput, work: (step: StepContext) => Promise<unknown>): Promise<Progress> {
+  isInTouchWith(runId: string): boolean {
+    return this.logs.get(runId)?.isInTouch ?? false;
+  }
+
+  /** Runs `work` as an activity, ends the run if that is then due, and says what is due next. */
+  async run({ runId, seq }: StepInput, work: Work): Promise<Progress> {
     const activity = Context.current();
+    const { attempt, activityId } = activity.info;
     // From a timer, since a silent model or a slow tool is no sign of a dead worker.
     const heartbeat = setInterval(() => activity.heartbeat(), HEARTBEAT_MS);
+    try {
+      const progress = await this.advance(runId, attempt === 1 ? seq : undefined, work, activity.cancellationSignal);
+      if (progress.step.kind === 'ended') this.logs.delete(runId);
+      return progress;
+    } catch (error) {
+      throw this.failureFor(runId, `${runId}/${activityId}`, error);
+    } finally {
+      clearInterval(heartbeat);
+    }
+  }
+
+  /** Runs `work` before its activity has come. Whatever stops it is logged, and left for that activity to meet. */
+  async runAhead({ runId, seq }: StepInput, work: Work): Promise<void> {
+    await this.advance(runId, seq, work, AbortSignal.abort()).catch((error) => this.failureFor(runId, runId, error));
+  }
+
+  private async advance(runId: string, seq: number | undefined, work: Work, dismissed: AbortSignal): Promise<Progress> {
     const log = this.logs.get(runId) ?? new RunLog(runId, this.engine.store.events, STORE_PATIENCE_MS);
     this.logs.set(runId, log);
+    this.busy++;
     try {
       // A read fails at once if the store is down, so that a worker that is cut off leaves the step to another. One that
       // has just written all that the workflow knows of needs none: what it has missed will conflict with its next write.
-      const state = await log.sync(log.isInTouch && activity.info.attempt === 1 ? seq : undefined);
+      const state = await log.sync(log.isInTouch ? seq : undefined);
       if (state.seq === 0) return DELETED;
 
-      const signals = { stopping: this.stopping, dismissed: activity.cancellationSignal };
+      const signals = { stopping: this.stopping, dismissed };
       if (!state.isDamaged) await work(new StepContext(log, this.engine.store, this.presence, signals));
       await endRun(this.engine, log, causeDue, { byWorkflow: true });
-      if (state.ending) this.logs.delete(runId);
       const { changedAt } = state.waits;
       if (changedAt > (this.published.get(log) ?? 0)) {
         await publishWaits(this.engine, log, { wake: false });
         this.published.set(log, changedAt);
       }
+      // The step may have outlasted the log's place in the cache.
+      this.logs.set(runId, log);
       return progressOf(state, Date.now());
     } catch (error) {
-      if (error instanceof RunDeleted) {
-        // This attempt may have written something before it found out.
-        await this.engine.store.events.purge(runId);
-        return DELETED;
-      }
-      throw this.failureFor(runId, `${runId}/${activity.info.activityId}`, error);
+      if (!(error instanceof RunDeleted)) throw error;
+      // This attempt may have written something before it found out.
+      await this.engine.store.events.purge(runId);
+      this.logs.delete(runId);
+      return DELETED;
     } finally {
-      clearInterval(heartbeat);
+      this.busy--;
     }
   }
 

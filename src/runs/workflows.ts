@@ -11,6 +11,7 @@ import { stepToResume } from '../domain/next-step.js';
 import type { RunState } from '../domain/run-state.js';
 import {
   type DeliveryInput,
+  type Progress,
   RUN_WORKFLOW,
   type RunInput,
   STATUS_QUERY,
@@ -29,10 +30,17 @@ const TASK_KINDS = [1, 2];
 
 export class TemporalUnavailable extends Unavailable {}
 
+/** A worker in this very process. */
+export interface LocalWorker {
+  /** On the worker's own connection. */
+  client: Client;
+  /** Temporal has given it a new workflow's first task. */
+  onTaken(runId: string, progress: Progress): void;
+}
+
 /** All that Holdfast asks of Temporal from outside a workflow. Each call is safe to repeat, and has a deadline. */
 export class Workflows {
-  /** A client on the connection of this process's worker, if it has one. */
-  private workersClient: Client | undefined;
+  private localWorker: LocalWorker | undefined;
 
   constructor(
     private readonly client: Client,
@@ -40,8 +48,8 @@ export class Workflows {
   ) {}
 
   /** Has a new workflow's first task come to that worker with the answer to its start, and not through the queue. */
-  startThrough(workersClient: Client | undefined): void {
-    this.workersClient = workersClient;
+  startThrough(localWorker: LocalWorker | undefined): void {
+    this.localWorker = localWorker;
   }
 
   /** Starts the run's workflow from where its log stands, unless it has, or has had, one. */
@@ -51,10 +59,11 @@ export class Workflows {
       deadline: state.isDamaged || !Number.isFinite(state.deadline) ? run.deadline.getTime() : state.deadline,
       step: stepToResume(state, Date.now()),
     };
-    const { workersClient: client = this.client } = this;
-    const start = (): Promise<unknown> =>
+    const { localWorker } = this;
+    const client = localWorker?.client ?? this.client;
+    const start = (): Promise<{ eagerlyStarted: boolean }> =>
       client.workflow.start(RUN_WORKFLOW, {
-        requestEagerStart: client !== this.client,
+        requestEagerStart: localWorker !== undefined,
         workflowId: workflowIdOf(run._id),
         workflowIdReusePolicy: 'REJECT_DUPLICATE',
         taskQueue: this.taskQueue,
@@ -65,9 +74,10 @@ export class Workflows {
         // When tasks back up, workspaces take turns.
         priority: { fairnessKey: run.workspaceId },
       });
-    await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
+    const started = await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
       client.withDeadline(Date.now() + patienceMs, start),
     );
+    if (started?.eagerlyStarted) localWorker?.onTaken(run._id, { seq: state.seq, step: input.step });
   }
 
   /** Starts the workflow of a webhook's round of attempts, unless it is running. */

@@ -36,12 +36,15 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   const presence = new Presence(engine.store.workers);
   const { toolbox, close: closeTools } = await openTools(node);
 
+  const steps = new StepRunner(engine, presence, stopping.signal);
+  const { activities, headStarts } = createActivities(engine, toolbox, steps, settings.WORKER_CONCURRENCY);
+
   const worker = await Worker.create({
     connection,
     namespace: settings.TEMPORAL_NAMESPACE,
     taskQueue: engine.store.installation.taskQueue,
     workflowBundle: { codePath: join(PACKAGE_ROOT, 'dist', 'workflow-bundle.js') },
-    activities: createActivities(engine, toolbox, new StepRunner(engine, presence, stopping.signal)),
+    activities,
     maxConcurrentActivityTaskExecutions: settings.WORKER_CONCURRENCY,
     // A frozen worker's open polls still take tasks, and each then waits out its timeout.
     maxConcurrentActivityTaskPolls: 2,
@@ -54,7 +57,10 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   });
   const stopBeating = every(WORKER_BEAT_MS, "The worker's heartbeat", logger, () => presence.beat());
   const running = worker.run();
-  engine.workflows.startThrough(new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE }));
+  engine.workflows.startThrough({
+    client: new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE }),
+    onTaken: (runId, progress) => headStarts.begin(runId, progress),
+  });
 
   return {
     id: presence.workerId,
@@ -62,7 +68,7 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
     async stop(deadline) {
       engine.workflows.startThrough(undefined);
       if (worker.getState() === 'RUNNING') worker.shutdown();
-      const drained = running.catch(() => undefined);
+      const drained = Promise.all([running.catch(() => undefined), headStarts.close()]);
       await until(deadline, drained);
       stopping.abort();
       await until(AbortSignal.timeout(LAST_WORDS_MS), drained);

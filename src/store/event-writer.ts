@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { type Model, mongo } from 'mongoose';
 import type { EventRow } from './collections.js';
 import { asUnavailable, isDuplicateKey } from './database.js';
@@ -28,12 +29,14 @@ export class EventWriter {
   insert(row: EventRow): Promise<boolean> {
     return new Promise((resolve, reject) => {
       this.waiting.push({ row, resolve, reject });
-      if (this.inFlight < MAX_IN_FLIGHT) void this.drain();
+      if (this.waiting.length === 1 && this.inFlight < MAX_IN_FLIGHT) void this.drain();
     });
   }
 
   private async drain(): Promise<void> {
     this.inFlight++;
+    // Whatever else this turn of the event loop writes goes along.
+    await setImmediate();
     while (this.waiting.length > 0) {
       const batch = this.waiting.splice(0, MAX_BATCH);
       try {
