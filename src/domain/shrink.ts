@@ -8,12 +8,16 @@ export interface Passage {
   digest(): string[];
   /** The task and the latest turn are cut only when nothing else is left to cut. */
   isEssential: boolean;
+  /** What it was made from, if that will never change, so that its size is worked out once and not at every turn. */
+  settled?: object;
 }
 
 /** How much of one text a passage shows, from all that it ever does to just enough to recognise it by. */
 const [WHOLE, BRIEF] = [Number.POSITIVE_INFINITY, 200];
 
 const BYTES_PER_TOKEN = 4;
+
+const knownSizes = new WeakMap<object, number>();
 
 /** Rough, and on the low side for most text. Where it is too low, the provider says so and the limit is lowered. */
 export function estimateTokens(value: unknown): number {
@@ -28,7 +32,11 @@ export function estimateTokens(value: unknown): number {
 export function shrink(passages: Passage[], tokens: number | undefined): Message[] {
   const whole = passages.map((passage) => passage.messages(WHOLE));
   if (tokens === undefined) return whole.flat();
-  const sizes = whole.map(estimateTokens);
+  const sizes = passages.map(({ settled }, at) => {
+    const size = (settled && knownSizes.get(settled)) ?? estimateTokens(whole[at]);
+    if (settled) knownSizes.set(settled, size);
+    return size;
+  });
   const quarter = Math.max(1, tokens / 4);
   const toFree = (spare: number): number =>
     Math.ceil((sizes.reduce((sum, size) => sum + size, spare) - tokens) / quarter) * quarter;

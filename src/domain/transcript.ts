@@ -74,6 +74,7 @@ export function transcriptOf(state: RunState, view: View): Transcript {
     const idOf = (call: ToolCall): string => `step-${numbers.get(call.id)}`;
     return {
       isEssential: index === replies.length - 1,
+      settled: index < replies.length - 1 ? reply : undefined,
       digest() {
         isCut = true;
         const describe = (call: ToolCall): string => `${call.name} ${startOf(call.arguments, 80)}`;

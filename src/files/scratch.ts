@@ -8,10 +8,10 @@ const ABANDONED_AFTER_MS = 3 * 3_600_000;
 export class Scratch {
   constructor(private readonly root: string) {}
 
-  /** Lends an empty folder to `work`, and removes it whatever happens. */
-  async use<T>(work: (folder: string) => Promise<T>): Promise<T> {
-    await mkdir(this.root, { recursive: true, mode: 0o700 });
-    const folder = await realpath(await mkdtemp(join(this.root, 'job-')));
+  /** Lends an empty folder to `work`, and removes it whatever happens. `again` is one that was lent before. */
+  async use<T>(work: (folder: string) => Promise<T>, again?: string): Promise<T> {
+    await mkdir(again ?? this.root, { recursive: true, mode: 0o700 });
+    const folder = again ?? (await realpath(await mkdtemp(join(this.root, 'job-'))));
     try {
       return await work(folder);
     } finally {

@@ -1,4 +1,5 @@
 import { calcPrice, type PriceCalculationResult } from '@pydantic/genai-prices';
+import { LRUCache } from 'lru-cache';
 import { roundUsd, type Usage } from '../domain/usage.js';
 import type { ModelOverrides } from './overrides.js';
 import type { Route } from './route.js';
@@ -12,11 +13,16 @@ export interface ModelFacts {
 
 /** Prices and limits, from the list that comes with `@pydantic/genai-prices`. Nothing is fetched. */
 export class Catalogue {
+  /** A look-up tries the list's patterns one by one. */
+  private readonly listed = new LRUCache<string, [PriceCalculationResult]>({ max: 1_000 });
+
   constructor(private readonly overrides: ModelOverrides) {}
 
   factsOf(route: Route): ModelFacts {
     const { price, contextTokens, images = true, pdfs = route.takesPdfs === true } = this.overrideOf(route);
-    const listed = lookUp(route, {});
+    const key = `${route.priceList}/${route.model}`;
+    const [listed] = this.listed.get(key) ?? [lookUp(route, {})];
+    this.listed.set(key, [listed]);
     return {
       isPriced: Boolean(price ?? listed),
       contextTokens: contextTokens ?? listed?.model.context_window,

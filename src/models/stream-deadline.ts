@@ -1,3 +1,5 @@
+import { abortWith } from '../domain/abort.js';
+
 export interface StreamTimeouts {
   firstChunkMs: number;
   idleMs: number;
@@ -8,7 +10,14 @@ export class StreamDeadline {
   private readonly controller = new AbortController();
   private timer: NodeJS.Timeout | undefined;
 
-  constructor(private readonly timeouts: StreamTimeouts) {
+  private readonly unlink: () => void;
+
+  /** Its signal also fires with `caller`. */
+  constructor(
+    private readonly timeouts: StreamTimeouts,
+    caller: AbortSignal,
+  ) {
+    this.unlink = abortWith(caller, this.controller);
     this.arm(timeouts.firstChunkMs, 'MODEL_FIRST_CHUNK_TIMEOUT_MS');
   }
 
@@ -23,10 +32,11 @@ export class StreamDeadline {
 
   clear(): void {
     clearTimeout(this.timer);
+    this.unlink();
   }
 
   private arm(ms: number, setting: string): void {
-    this.clear();
+    clearTimeout(this.timer);
     this.timer = setTimeout(() => {
       this.controller.abort(new Error(`The model sent nothing for ${ms} ms (${setting})`));
     }, ms);

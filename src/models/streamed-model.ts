@@ -64,8 +64,7 @@ export class StreamedModel implements ChatModel {
   async respond(request: ModelRequest): Promise<ModelResponse> {
     const { route, protocol, catalogue } = this;
     const { send, assembler, features } = await protocol.prepare(request);
-    const deadline = new StreamDeadline(this.timeouts);
-    const signal = AbortSignal.any([request.signal, deadline.signal]);
+    const deadline = new StreamDeadline(this.timeouts, request.signal);
     let hasBegun = false;
     const usage = (): Usage | undefined => assembler.usage && catalogue.priced(route, assembler.usage, assembler.tier);
     const failure = (message: string, facts: FailureFacts): ModelFailure => {
@@ -79,7 +78,7 @@ export class StreamedModel implements ChatModel {
     };
 
     try {
-      for await (const chunk of await send(signal)) {
+      for await (const chunk of await send(deadline.signal)) {
         hasBegun = true;
         const text = assembler.add(chunk);
         deadline.chunkArrived(assembler.isHoldingBack);

@@ -17,7 +17,7 @@ export async function openTools(node: Node): Promise<{ toolbox: Toolbox; close()
   const recall = { store: node.engine.store, search: node.knowledge.search };
   return {
     toolbox: new Toolbox({ sandbox, egress, pages: node.extractor, search, recall }),
-    close: () => Promise.resolve(search?.close()),
+    close: () => Promise.all([sandbox.close(), search?.close()]),
   };
 }
 

@@ -1,7 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
-import { runConfined } from '../../src/tools/sandbox/confined-process.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { ConfinedProcess, runConfined } from '../../src/tools/sandbox/confined-process.js';
+import { justBashLauncher } from '../../src/tools/sandbox/just-bash.js';
 import { eventually, tempFolder } from '../support/environment.js';
 import { useHoldfast } from '../support/installation.js';
 import { bash, call, callAll, say } from '../support/scripted-model.js';
@@ -28,6 +29,14 @@ describe.each(SANDBOXES)('%s', (sandbox) => {
       { filename: 'charts/dot', contentType: 'image/gif', sizeBytes: 8 },
       { filename: '日本 1.html', contentType: 'text/html', sizeBytes: 3 },
     ]);
+  });
+
+  test('nothing but the folder lasts from one call to the next', async () => {
+    const { results } = await runCommands([
+      'export X=1; f() { :; }; echo a > /tmp/x; cd outputs; echo "a\u2028b" > kept',
+      'echo "[$X]"; type f > /dev/null 2>&1 || echo no f; ls /tmp; cat outputs/kept',
+    ]);
+    expect(results[1]).toBe('[]\nno f\na\u2028b\n');
   });
 
   test('files can be copied, moved, linked, edited and archived', async () => {
@@ -168,4 +177,17 @@ test("a process that gets past the shell's own limits on memory is killed", asyn
   const launcher = { command: () => ({ file: process.execPath, args: ['-e', script] }) };
   const job = { script: '', root: tempFolder(), timeoutMs: 60_000, signal: new AbortController().signal };
   await expect(runConfined(launcher, job)).rejects.toThrow('it used over 1024 MB of memory');
+});
+
+test('just-bash keeps its process for the next call, unless a command is still at work in it', async () => {
+  const shell = new ConfinedProcess(justBashLauncher(), tempFolder(), 60_000);
+  onTestFinished(() => shell.kill());
+  const run = (script) => shell.run({ script, timeoutMs: 60_000 }, new AbortController().signal);
+  expect([await run('echo 1 | tee n'), await run('cat n; exit 3')]).toEqual([
+    { code: 0, stdout: '1\n', stderr: '' },
+    { code: 3, stdout: '1\n', stderr: '' },
+  ]);
+  expect(shell.isAlive).toBe(true);
+  expect((await run('timeout 0.2 python3 -c "while True: pass"')).code).toBe(124);
+  expect(shell.isAlive).toBe(false);
 });

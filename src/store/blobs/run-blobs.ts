@@ -30,7 +30,7 @@ export class RunBlobs {
 
   constructor(
     private readonly store: BlobStore,
-    runId: string,
+    readonly runId: string,
   ) {
     this.folder = `runs/${runId}`;
   }

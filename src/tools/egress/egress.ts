@@ -1,4 +1,5 @@
 import { Agent, type Dispatcher, fetch as undiciFetch, request as undiciRequest } from 'undici';
+import { abortWith } from '../../domain/abort.js';
 import { messageOf, rootCauseOf } from '../../domain/errors.js';
 import { connectGuarded, type EgressSettings } from './guarded-connector.js';
 
@@ -64,11 +65,12 @@ export class Egress {
     const dispatcher = repeatable ? this.pooled : this.unpooled;
     const expiry = new AbortController();
     const timer = setTimeout(() => expiry.abort(new Error(`no response came within ${timeoutMs} ms`)), timeoutMs);
-    const either = AbortSignal.any([signal, expiry.signal]);
+    const unlink = abortWith(signal, expiry);
     try {
-      return await follow(first, (request) => exchange(request, dispatcher, either));
+      return await follow(first, (request) => exchange(request, dispatcher, expiry.signal));
     } finally {
       clearTimeout(timer);
+      unlink();
     }
   }
 

@@ -1,7 +1,8 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { z } from 'zod';
 import { asUnavailable } from '../../store/database.js';
 import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, megabytes, SCRIPT_FD } from './limits.js';
 import { checkProcesses } from './process-tree.js';
@@ -11,6 +12,8 @@ import { surveyFolder } from './working-folder.js';
 export interface Launcher {
   /** The command line of a process that reads a script from `SCRIPT_FD` and runs it, confined to the folder `root`. */
   command(root: string, timeoutMs: number): { file: string; args: string[] };
+  /** Its process reads each `Task` as a line of JSON. It answers with a line that holds the `Exit`, or by exiting. */
+  takesTasks?: true;
   /** What a model is told of this sandbox's shell and of its Python. */
   notes: { shell: string; python: string };
 }
@@ -21,65 +24,126 @@ export interface Program {
   input?: string;
 }
 
-export interface Job extends Program {
-  root: string;
+export interface Task extends Program {
   timeoutMs: number;
+}
+
+export interface Job extends Task {
+  root: string;
   signal: AbortSignal;
 }
 
-export interface Exit {
-  code: number;
-  stdout: string;
-  stderr: string;
-}
+const exit = z.object({ code: z.int(), stdout: z.string(), stderr: z.string() });
+export type Exit = z.infer<typeof exit>;
 
 const WATCH_MS = 100;
 
-/** Runs a job in a child process with an empty environment, and kills it at the first limit that it passes. */
-export async function runConfined(
-  launcher: Pick<Launcher, 'command'>,
-  { script, input, root, timeoutMs, signal }: Job,
-): Promise<Exit> {
-  signal.throwIfAborted();
-  const { file, args } = launcher.command(root, timeoutMs);
-  // Its own process group keeps a terminal's Ctrl-C from it, so that it gets the same grace as any call.
-  const child = spawn(file, args, { cwd: root, env: {}, detached: true, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
-  const closed = once(child, 'close');
-  const stop = new AbortController();
-  const stopped = AbortSignal.any([signal, stop.signal]);
-  const kill = (): void => killGroup(child.pid);
-  stopped.addEventListener('abort', kill);
+type Launch = Pick<Launcher, 'command' | 'takesTasks'>;
 
-  let outputBytes = 0;
-  const [stdout = [], stderr = []] = [child.stdout, child.stderr].map((stream) => {
-    const chunks: Buffer[] = [];
-    stream.on('data', (chunk: Buffer) => {
-      outputBytes += chunk.length;
-      if (outputBytes <= LIMITS.outputBytes) chunks.push(chunk);
-      else stop.abort(new LimitExceeded(`it printed over ${megabytes(LIMITS.outputBytes)}`));
+/** A child process with an empty environment, confined to one folder, and killed at the first limit that it passes. */
+export class ConfinedProcess {
+  private readonly child: ChildProcessWithoutNullStreams;
+  private readonly channel: Duplex;
+  private readonly closed: Promise<unknown[]>;
+  private isKilled = false;
+  private isClosed = false;
+
+  constructor(
+    private readonly launcher: Launch,
+    readonly root: string,
+    timeoutMs: number,
+  ) {
+    const { file, args } = launcher.command(root, timeoutMs);
+    // Its own process group keeps a terminal's Ctrl-C from it, so that it gets the same grace as any call.
+    this.child = spawn(file, args, { cwd: '/', env: {}, detached: true, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
+    this.closed = once(this.child, 'close').finally(() => {
+      this.isClosed = true;
     });
-    return chunks;
-  });
-  // A process may end without reading either.
-  child.stdin.on('error', () => undefined).end(input);
-  (child.stdio[SCRIPT_FD] as Duplex).on('error', () => undefined).end(script);
-
-  const timer = setTimeout(() => stop.abort(new LimitExceeded(`it ran for over ${timeoutMs} ms`)), timeoutMs);
-  watch(child.pid, root, stop.signal).catch((error) => stop.abort(error));
-  try {
-    const [code, killedBy] = await closed;
-    stopped.throwIfAborted();
-    if (killedBy === FOLDER_NOT_STORED) {
-      const cause = Buffer.concat(stderr).toString().trim();
-      throw asUnavailable({ code: cause }) ?? new LimitExceeded(`its files could not be saved (${cause})`);
-    }
-    if (killedBy) throw new LimitExceeded(`it was killed by ${killedBy}`);
-    return { code, stdout: Buffer.concat(stdout).toString(), stderr: Buffer.concat(stderr).toString() };
-  } finally {
-    clearTimeout(timer);
-    stopped.removeEventListener('abort', kill);
-    stop.abort();
+    this.channel = this.child.stdio[SCRIPT_FD] as Duplex;
+    // A process may end without reading either.
+    for (const stream of [this.child.stdin, this.channel]) stream.on('error', () => undefined);
   }
+
+  /** False once it has ended or been told to. */
+  get isAlive(): boolean {
+    return !this.isKilled && this.child.exitCode === null && this.child.signalCode === null;
+  }
+
+  kill(): void {
+    try {
+      if (this.child.pid && !this.isClosed) process.kill(-this.child.pid, 'SIGKILL');
+    } catch {
+      // It has ended already.
+    }
+    this.isKilled = true;
+  }
+
+  async run({ script, input, timeoutMs }: Task, signal: AbortSignal): Promise<Exit> {
+    const { child, channel } = this;
+    const stop = new AbortController();
+    const stopped = AbortSignal.any([signal, stop.signal]);
+    const kill = (): void => this.kill();
+    stopped.addEventListener('abort', kill);
+
+    let outputBytes = 0;
+    const streams = [child.stdout, child.stderr, channel];
+    const [stdout = [], stderr = [], line = []] = streams.map((stream) => {
+      const chunks: Buffer[] = [];
+      stream.on('data', (chunk: Buffer) => {
+        outputBytes += chunk.length;
+        if (outputBytes <= LIMITS.outputBytes) chunks.push(chunk);
+        else stop.abort(new LimitExceeded(`it printed over ${megabytes(LIMITS.outputBytes)}`));
+      });
+      return chunks;
+    });
+    const answered = new Promise<undefined>((resolve) => {
+      if (this.launcher.takesTasks) channel.on('data', (chunk: Buffer) => chunk.includes('\n') && resolve(undefined));
+    });
+    if (this.launcher.takesTasks) channel.write(lineOf({ script, input, timeoutMs }));
+    else {
+      child.stdin.end(input);
+      channel.end(script);
+    }
+
+    const timer = setTimeout(() => stop.abort(new LimitExceeded(`it ran for over ${timeoutMs} ms`)), timeoutMs);
+    watch(child.pid, this.root, stop.signal).catch((error) => stop.abort(error));
+    try {
+      const ending = await Promise.race([this.closed, answered]);
+      stopped.throwIfAborted();
+      if (!ending) return exit.parse(JSON.parse(textOf(line)));
+      return exitOf(ending, textOf(stdout), textOf(stderr));
+    } finally {
+      clearTimeout(timer);
+      for (const stream of streams) stream.removeAllListeners('data');
+      stopped.removeEventListener('abort', kill);
+      stop.abort();
+    }
+  }
+}
+
+/** Runs one job in a process of its own. */
+export async function runConfined(launcher: Launch, { root, signal, ...task }: Job): Promise<Exit> {
+  signal.throwIfAborted();
+  const confined = new ConfinedProcess(launcher, root, task.timeoutMs);
+  return confined.run(task, signal).finally(() => confined.kill());
+}
+
+/** Some versions of Node's line reader also split at Unicode's own separators, which JSON leaves as they are. */
+function lineOf(task: Task): string {
+  return `${JSON.stringify(task).replaceAll('\u2028', '\\u2028').replaceAll('\u2029', '\\u2029')}\n`;
+}
+
+function textOf(chunks: Buffer[]): string {
+  return Buffer.concat(chunks).toString();
+}
+
+function exitOf([code, killedBy]: unknown[], stdout: string, stderr: string): Exit {
+  if (killedBy === FOLDER_NOT_STORED) {
+    const cause = stderr.trim();
+    throw asUnavailable({ code: cause }) ?? new LimitExceeded(`its files could not be saved (${cause})`);
+  }
+  if (killedBy) throw new LimitExceeded(`it was killed by ${killedBy}`);
+  return { code: code as number, stdout, stderr };
 }
 
 async function watch(pid: number | undefined, root: string, signal: AbortSignal): Promise<void> {
@@ -88,12 +152,4 @@ async function watch(pid: number | undefined, root: string, signal: AbortSignal)
   };
   // Apart, so that the survey of a large folder doesn't delay the look at memory.
   if (pid) await Promise.all([every(() => checkProcesses(pid)), every(() => surveyFolder(root))]);
-}
-
-function killGroup(pid: number | undefined): void {
-  try {
-    if (pid) process.kill(-pid, 'SIGKILL');
-  } catch {
-    // It has ended already.
-  }
 }

@@ -1,47 +1,70 @@
-/* The program of the sandbox's child process. It reads one script, runs it, and exits with its code. */
-import { readFileSync } from 'node:fs';
-import { text } from 'node:stream/consumers';
+/* The program of the sandbox's child process. It runs one run's scripts, each in a new shell, for as long as it is fit to. */
+import { Socket } from 'node:net';
+import { createInterface } from 'node:readline';
+import type { Writable } from 'node:stream';
 import { Bash } from 'just-bash';
+import type { Exit, Task } from './confined-process.js';
 import { FOLDER_NOT_STORED, LAST_RESORT_MS, SCRIPT_FD } from './limits.js';
 import { loadFolder, storeFolder, WORK } from './memory-folder.js';
 import { pythonCommands } from './python-commands.js';
 
-const [root = '', timeout] = process.argv.slice(2);
+const UNBOUNDED = Number.MAX_SAFE_INTEGER;
+
+/** Past either, the process ends with its answer. Its garbage would else count against the next call's memory. */
+const REUSABLE = { residentBytes: 200 * 1024 * 1024, outputCharacters: 1024 * 1024 };
+
+const [root = ''] = process.argv.slice(2);
 const parent = process.ppid;
 setInterval(() => process.ppid !== parent && process.kill(process.pid, 'SIGKILL'), 500).unref();
 
-const lastResortMs = Number(timeout) + LAST_RESORT_MS;
-const UNBOUNDED = Number.MAX_SAFE_INTEGER;
+function flush(stream: Writable, output: string): Promise<unknown> {
+  return new Promise((resolve) => stream.write(output, resolve));
+}
 
-const flush = (stream: NodeJS.WriteStream, output: string): Promise<unknown> =>
-  new Promise((resolve) => stream.write(output, resolve));
+async function run({ script, input = '', timeoutMs }: Task): Promise<Exit> {
+  const lastResortMs = timeoutMs + LAST_RESORT_MS;
+  const fs = await loadFolder(root);
+  const bash = new Bash({
+    fs,
+    cwd: WORK,
+    env: { HOME: WORK, NO_COLOR: '1' },
+    python: true,
+    customCommands: pythonCommands(),
+    executionLimits: {
+      maxExecutionTimeMs: lastResortMs,
+      maxPythonTimeoutMs: lastResortMs,
+      maxSqliteTimeoutMs: lastResortMs,
+      // The defaults would stop an honest pass over a large table.
+      maxAwkIterations: UNBOUNDED,
+      maxWorkUnits: UNBOUNDED,
+    },
+  });
+  const { stdout, stderr, exitCode } = await bash
+    .exec(script, { rawScript: true, stdin: input })
+    .catch((error: Error) => ({ stdout: '', stderr: `bash: ${error.message}\n`, exitCode: 1 }));
 
-const fs = await loadFolder(root);
-const bash = new Bash({
-  fs,
-  cwd: WORK,
-  env: { HOME: WORK, NO_COLOR: '1' },
-  python: true,
-  customCommands: pythonCommands(),
-  executionLimits: {
-    maxExecutionTimeMs: lastResortMs,
-    maxPythonTimeoutMs: lastResortMs,
-    maxSqliteTimeoutMs: lastResortMs,
-    // The defaults would stop an honest pass over a large table.
-    maxAwkIterations: UNBOUNDED,
-    maxWorkUnits: UNBOUNDED,
-  },
-});
+  // Half a folder must not be taken for the command's work. A signal tells the parent so; an exit code could be the script's.
+  await storeFolder(fs, root).catch(async (error) => {
+    await flush(process.stderr, `${error.code}\n`);
+    process.kill(process.pid, FOLDER_NOT_STORED);
+    await new Promise(() => undefined);
+  });
+  return { code: exitCode & 0xff, stdout: Buffer.from(stdout).toString(), stderr: Buffer.from(stderr).toString() };
+}
 
-const { stdout, stderr, exitCode } = await bash
-  .exec(readFileSync(SCRIPT_FD, 'utf8'), { rawScript: true, stdin: await text(process.stdin) })
-  .catch((error: Error) => ({ stdout: '', stderr: `bash: ${error.message}\n`, exitCode: 1 }));
+/** A command that `timeout` gave up on may still be at work, and nothing watches an idle process. */
+function leavesWorkBehind(): boolean {
+  return process.getActiveResourcesInfo().some((kind) => ['Timeout', 'Immediate', 'MessagePort'].includes(kind));
+}
 
-// Half a folder must not be taken for the command's work. A signal tells the parent so; an exit code could be the script's.
-await storeFolder(fs, root).catch(async (error) => {
-  await flush(process.stderr, `${error.code}\n`);
-  process.kill(process.pid, FOLDER_NOT_STORED);
-  await new Promise(() => undefined);
-});
-await Promise.all([flush(process.stdout, stdout), flush(process.stderr, stderr)]);
-process.exit(exitCode);
+const channel = new Socket({ fd: SCRIPT_FD });
+for await (const line of createInterface({ input: channel })) {
+  const exit = await run(JSON.parse(line));
+  const isSmall = exit.stdout.length + exit.stderr.length < REUSABLE.outputCharacters;
+  if (!isSmall || process.memoryUsage.rss() > REUSABLE.residentBytes || leavesWorkBehind()) {
+    await Promise.all([flush(process.stdout, exit.stdout), flush(process.stderr, exit.stderr)]);
+    process.exit(exit.code);
+  }
+  channel.write(`${JSON.stringify(exit)}\n`);
+}
+process.exit();

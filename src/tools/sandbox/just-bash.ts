@@ -32,7 +32,7 @@ export function justBashLauncher(): Launcher {
     ? '--permission'
     : '--experimental-permission';
 
-  const command: Launcher['command'] = (root, timeoutMs) => ({
+  const command: Launcher['command'] = (root) => ({
     file: process.execPath,
     args: [
       permission,
@@ -44,8 +44,7 @@ export function justBashLauncher(): Launcher {
       `--max-old-space-size=${(2 * LIMITS.memoryBytes) / 1024 / 1024}`,
       child,
       root,
-      String(timeoutMs),
     ],
   });
-  return { command, notes: NOTES };
+  return { command, takesTasks: true, notes: NOTES };
 }

@@ -1,13 +1,19 @@
 import { availableParallelism } from 'node:os';
+import { LRUCache } from 'lru-cache';
 import type { ToolResult } from '../../domain/message.js';
 import type { Scratch } from '../../files/scratch.js';
 import type { CallContext, CallOutcome } from '../tool.js';
-import { type Exit, type Launcher, type Program, runConfined } from './confined-process.js';
+import { ConfinedProcess, type Exit, type Launcher, type Program } from './confined-process.js';
 import { FairQueue } from './fair-queue.js';
 import { LimitExceeded } from './limits.js';
 import { discardFolder, restoreFolder, saveFolder } from './working-folder.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
+
+const AT_ONCE = Math.max(4, 2 * availableParallelism());
+
+/** About as long as a model takes over its next call. */
+const KEEP_WARM_MS = 30_000;
 
 /** What a model is told of the working folder. */
 export const FOLDER_NOTE = `Uploaded files are in inputs/, and the text of a PDF, Office or HTML upload is in \
@@ -20,11 +26,18 @@ export interface SandboxCall extends Program {
 }
 
 /**
- * Runs scripts against a run's working folder. Each call starts from the folder's saved state, in a new process, and
+ * Runs scripts against a run's working folder. Each call starts from the folder's saved state, and
  * saves the state that it leaves. So any worker can take any call, and a call cut off by a crash leaves no trace.
  */
 export class Sandbox {
-  private readonly queue = new FairQueue(Math.max(4, 2 * availableParallelism()));
+  private readonly queue = new FairQueue(AT_ONCE);
+  /** Idle processes by run. One never serves another run, so what a script might do to it stays within its own. */
+  private readonly warm = new LRUCache<string, ConfinedProcess>({
+    max: AT_ONCE,
+    ttl: KEEP_WARM_MS,
+    ttlAutopurge: true,
+    dispose: (idle, _runId, reason) => reason !== 'delete' && idle.kill(),
+  });
 
   constructor(
     private readonly launcher: Launcher,
@@ -35,25 +48,52 @@ export class Sandbox {
     return this.launcher.notes;
   }
 
-  async run(
-    { timeoutMs = DEFAULT_TIMEOUT_MS, describe = describeExit, ...program }: SandboxCall,
-    { folder, blobs, workspaceId, signal }: CallContext,
-  ): Promise<CallOutcome> {
-    return this.queue.run(await workspaceId(), () =>
-      this.scratch.use(async (root) => {
-        signal.throwIfAborted();
-        await restoreFolder(folder, root, blobs);
-        try {
-          const exit = await runConfined(this.launcher, { ...program, root, timeoutMs, signal });
-          return { result: describe(exit), folder: await saveFolder(folder, root, blobs) };
-        } catch (error) {
-          await discardFolder(root);
-          if (!(error instanceof LimitExceeded)) throw error;
-          const content = `The command was stopped: ${error.message}. The folder is as it was before the call.`;
-          return { result: { status: 'failed', content } };
-        }
-      }),
-    );
+  async run(call: SandboxCall, context: CallContext): Promise<CallOutcome> {
+    const { runId } = context.blobs;
+    return this.queue.run(await context.workspaceId(), async () => {
+      const idle = this.warm.get(runId);
+      this.warm.delete(runId);
+      let confined = idle;
+      try {
+        const outcome = await this.scratch.use(
+          (root) =>
+            runIn(root, call, context, (timeoutMs) => {
+              if (!confined?.isAlive) confined = new ConfinedProcess(this.launcher, root, timeoutMs);
+              return confined;
+            }),
+          idle?.root,
+        );
+        if (confined?.isAlive) this.warm.set(runId, confined);
+        return outcome;
+      } catch (error) {
+        confined?.kill();
+        throw error;
+      }
+    });
+  }
+
+  close(): void {
+    for (const idle of this.warm.values()) idle.kill();
+  }
+}
+
+async function runIn(
+  root: string,
+  { timeoutMs = DEFAULT_TIMEOUT_MS, describe = describeExit, ...program }: SandboxCall,
+  { folder, blobs, signal }: CallContext,
+  processFor: (timeoutMs: number) => ConfinedProcess,
+): Promise<CallOutcome> {
+  signal.throwIfAborted();
+  await restoreFolder(folder, root, blobs);
+  try {
+    signal.throwIfAborted();
+    const exit = await processFor(timeoutMs).run({ ...program, timeoutMs }, signal);
+    return { result: describe(exit), folder: await saveFolder(folder, root, blobs) };
+  } catch (error) {
+    await discardFolder(root);
+    if (!(error instanceof LimitExceeded)) throw error;
+    const content = `The command was stopped: ${error.message}. The folder is as it was before the call.`;
+    return { result: { status: 'failed', content } };
   }
 }
 
