@@ -54,7 +54,7 @@ export function createActivities(
         await callModel(step, input.turn, access, toolbox);
       }),
     callTool: (input) =>
-      headStarts.after(input.runId, () => steps.run(input, (step) => callTool(step, input.callId, toolbox, engine))),
+      headStarts.after(input, () => steps.run(input, (step) => callTool(step, input.callId, toolbox, engine))),
     reviewWaits: (input) => steps.run(input, (step) => expireWaits(step.log)),
     saveArtifacts: (input) => steps.run(input, saveArtifacts),
     evaluateOutcome: (input) => steps.run(input, (step) => evaluateOutcome(step, access)),

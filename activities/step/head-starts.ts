@@ -1,5 +1,5 @@
 import { Context } from '@temporalio/activity';
-import type { Progress } from '../../src/domain/step.js';
+import type { Progress, StepInput } from '../../src/domain/step.js';
 import type { StepContext } from './step-context.js';
 import type { StepRunner } from './step-runner.js';
 
@@ -34,10 +34,10 @@ export class HeadStarts {
   }
 
   /** Runs an activity, and gives the model call that follows it a head start if the run is staying with this worker. */
-  async after(runId: string, activity: () => Promise<Progress>): Promise<Progress> {
-    const isStaying = this.steps.isInTouchWith(runId);
+  async after(input: StepInput, activity: () => Promise<Progress>): Promise<Progress> {
+    const isStaying = this.steps.hasFollowed(input);
     const progress = await activity();
-    if (isStaying && !Context.current().cancellationSignal.aborted) this.begin(runId, progress);
+    if (isStaying && !Context.current().cancellationSignal.aborted) this.begin(input.runId, progress);
     return progress;
   }
 

@@ -41,8 +41,9 @@ export class StepRunner {
     private readonly stopping: AbortSignal,
   ) {}
 
-  isInTouchWith(runId: string): boolean {
-    return this.logs.get(runId)?.isInTouch ?? false;
+  /** Whether the step before this one was done here. */
+  hasFollowed({ runId, seq = Infinity }: StepInput): boolean {
+    return (this.logs.get(runId)?.state.seq ?? 0) >= seq;
   }
 
   /** Runs `work` as an activity, ends the run if that is then due, and says what is due next. */

@@ -68,6 +68,27 @@ describe('kill -9', () => {
   });
 });
 
+test('with Temporal frozen, the model is asked about a result in hand, once, but no tool is called', async () => {
+  const respond = gate();
+  const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('paid')));
+  const script = holdfast.model.script(call('act', { n: 1 }), call('act', { n: 2 }), say('Done.'));
+  const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
+  await eventually(() => service.requests.length === 1);
+
+  const { temporal } = await holdfast.livePids();
+  process.kill(temporal, 'SIGSTOP');
+  try {
+    respond.open();
+    await eventually(async () => (await holdfast.eventTypes(id)).lastIndexOf('model_finished') === 6);
+    await eventually(async () => (await holdfast.fetch('/readyz')).status === 503);
+    expect(service.requests).toHaveLength(1);
+  } finally {
+    process.kill(temporal, 'SIGCONT');
+  }
+  expect((await holdfast.result(id)).status).toBe('completed');
+  expect([script.requests.length, service.requests.length]).toEqual([3, 2]);
+});
+
 test("a run goes on when Temporal's database is deleted under a live worker, and its call in flight is not lost", async () => {
   const respond = gate();
   const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('paid')));

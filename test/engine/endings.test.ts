@@ -183,7 +183,7 @@ describe("a run's workflow", () => {
       'Save the artifacts',
       'Evaluate the outcome',
     ]);
-    expect(JSON.stringify(decoded)).toContain(`{\\"runId\\":\\"${id}\\",\\"turn\\":2}`);
+    expect(JSON.stringify(decoded).replaceAll('\\', '')).toMatch(new RegExp(`{"runId":"${id}","seq":\\d+,"turn":2}`));
     expect(JSON.stringify(decoded)).not.toContain(word);
   });
 });

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { justBashLauncher } from '../../dist/src/tools/sandbox/just-bash.js';
 import { ConfinedProcess, runConfined } from '../../src/tools/sandbox/confined-process.js';
-import { justBashLauncher } from '../../src/tools/sandbox/just-bash.js';
 import { eventually, tempFolder } from '../support/environment.js';
 import { useHoldfast } from '../support/installation.js';
 import { bash, call, callAll, say } from '../support/scripted-model.js';

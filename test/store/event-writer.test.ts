@@ -1,0 +1,50 @@
+import { randomUUID } from 'node:crypto';
+import { pino } from 'pino';
+import { expect, onTestFinished, test } from 'vitest';
+import { followRun } from '../../src/runs/follow.js';
+import { connectDatabase } from '../../src/store/database.js';
+import { SecretKey } from '../../src/store/secret-key.js';
+import { openStore } from '../../src/store/store.js';
+import { freshDatabaseUri } from '../support/installation.js';
+
+async function open() {
+  const database = await connectDatabase(`${freshDatabaseUri()}&w=0&journal=false&monitorCommands=true`);
+  const store = await openStore(database, undefined, new SecretKey('key'), pino({ level: 'silent' }));
+  onTestFinished(() => store.close());
+  const inserts = [];
+  database.getClient().on('commandStarted', ({ command }) => command.insert && inserts.push(command));
+  const write = (runId, seq, text = '') =>
+    store.events.insert(runId, { id: randomUUID(), seq, at: Date.now(), type: 'text_delta', text });
+  return { store, write, inserts };
+}
+
+test('events written together share one journaled command, and each hears of its own fate', async () => {
+  const { store, write, inserts } = await open();
+  const fates = await Promise.all([write('a', 1, 'first'), write('b', 1), write('a', 1, 'rival'), write('c', 1)]);
+
+  expect(fates).toEqual([true, true, false, true]);
+  expect(inserts).toMatchObject([{ writeConcern: { w: 'majority', j: true } }]);
+  expect(await store.events.after('a', 0)).toMatchObject([{ text: 'first' }]);
+});
+
+test('more of the largest events than fit in a command are all stored', async () => {
+  const { store, write } = await open();
+  const fates = await Promise.all(Array.from({ length: 100 }, (_, at) => write('a', at + 1, '日'.repeat(65_000))));
+
+  expect(fates).not.toContain(false);
+  expect((await store.events.head('a')).seq).toBe(100);
+});
+
+test("a reader that falls behind its own process's writes skips none", async () => {
+  const { store, write } = await open();
+  const runId = randomUUID();
+  const reading = new AbortController();
+  onTestFinished(() => reading.abort());
+  const reader = followRun({ store }, runId, 0, reading.signal);
+
+  let [written, read] = [0, 0];
+  for (const lead of [1, 1, 3, 30, 1]) {
+    for (let count = 0; count < lead; count++) await write(runId, ++written, `text ${written}`);
+    while (read < written) expect((await reader.next()).value).toMatchObject({ seq: ++read, text: `text ${read}` });
+  }
+});
