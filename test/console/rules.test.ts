@@ -4,6 +4,7 @@ import { curlLine, inputFields } from '../../src/console/agents/input-fields.js'
 import { decodeText, firstRows } from '../../src/console/run/preview-text.js';
 import { Story } from '../../src/console/run/story.js';
 import { dollars, duration, indented, plainJson, roundDollars } from '../../src/console/ui/format.js';
+import { blocksOf, isTooCostly } from '../../src/console/ui/markdown-text.js';
 import { numberedSteps } from '../../src/domain/step-numbers.js';
 
 describe("a run's story", () => {
@@ -88,4 +89,11 @@ test('an approver sees the characters that would hide or reorder an argument', (
   const to = 'a\u202eb\u{e0041}';
   expect(plainJson(to)).toBe('"a\\u202eb\\udb40\\udc41"');
   expect(JSON.parse(plainJson(to))).toBe(to);
+});
+
+test('growing Markdown is split only between whole blocks, and a text that would stall the parser is left plain', () => {
+  const blocks = ['# Title', '```\none\n\ntwo\n```', '- item\n\n  more of it', '```\nstill\n\nopen'];
+  expect(blocksOf(blocks.join('\n\n'))).toEqual(blocks);
+  expect(isTooCostly('Some **bold** text.\n\n'.repeat(1_000))).toBe(false);
+  expect(isTooCostly('*a **a '.repeat(1_000))).toBe(true);
 });

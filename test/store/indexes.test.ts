@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { eventually } from '../support/environment.js';
 import { answer } from '../support/http-client.js';
-import { Installation } from '../support/installation.js';
+import { ADMIN_KEY, Installation } from '../support/installation.js';
 
 /* MongoDB's profiler says what each query of a real API process examined. There is no worker, so no run begins. */
 
@@ -205,4 +205,13 @@ test('the reconciler finds due, held and expired runs in indexes', async () => {
   );
   const plans = await cheapQueries(0);
   for (const field of ['checkAt', 'endedAt', 'held', 'slot']) expect(plans).toContain(`${field}: 1`);
+});
+
+test('with no worker, a run shows in the backlog and its task in the queue', async () => {
+  await holdfast.admin('PATCH', '/workspaces/default', { maxConcurrentRuns: null });
+  await holdfast.fetch('/api/v1/runs', { body: { appId: 'csv-report' } });
+  expect((await holdfast.admin('GET', '/backlog')).body).toEqual({ queued: 1, running: 0, waiting: 0 });
+  const fleet = async () => (await get('/admin/v1/workers', ADMIN_KEY)).body;
+  await eventually(async () => (await fleet()).waitingTasks > 0);
+  expect((await fleet()).workers).toEqual([]);
 });

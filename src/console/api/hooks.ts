@@ -17,21 +17,26 @@ export function useApiPath(): (path: string) => string {
   return (path) => (path.startsWith('~') ? path.slice(1) : `/workspaces/${encodeURIComponent(workspace)}${path}`);
 }
 
-interface Freshness {
+interface Freshness<T> {
   /** How often to read it again, in milliseconds, while the tab is visible. */
   every?: number;
+  /** Whether it can change no more, which ends that. */
+  isFinal?(data: T): boolean;
   /** Shows the last path's data while a new path loads. */
   keep?: boolean;
 }
 
 /** With no path, nothing is read. */
-export function useResource<T>(path: string | undefined, { every, keep }: Freshness = {}): UseQueryResult<T> {
+export function useResource<T>(
+  path: string | undefined,
+  { every, isFinal, keep }: Freshness<T> = {},
+): UseQueryResult<T> {
   const full = useApiPath()(path ?? '');
   return useQuery<T>({
     queryKey: [full],
     queryFn: ({ signal }) => request<T>(full, { signal }),
     enabled: path !== undefined,
-    refetchInterval: every,
+    refetchInterval: ({ state: { data } }) => (data && isFinal?.(data) ? false : every),
     placeholderData: keep ? keepPreviousData : undefined,
   });
 }

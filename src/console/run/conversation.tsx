@@ -3,7 +3,7 @@ import { type ReactNode, useEffect, useState } from 'react';
 import { Code, Json } from '../ui/code.js';
 import { Button } from '../ui/controls.js';
 import { bytes, plural } from '../ui/format.js';
-import { Markdown } from '../ui/markdown.js';
+import { GrowingMarkdown, Markdown } from '../ui/markdown.js';
 import { Badge, Notice } from '../ui/states.js';
 import { CallRow } from './call.js';
 import type { Entry, Story } from './story.js';
@@ -44,7 +44,7 @@ export function Conversation({ story, fromStep = 0 }: { story: Story; fromStep?:
       {entries.slice(1 + hidden).map(render)}
       {(draft || isWriting) && (
         <Turn who="Agent" note={ending ? 'cut off' : <span className="live">Writing</span>}>
-          <Markdown text={draft} />
+          <GrowingMarkdown text={draft} />
         </Turn>
       )}
     </div>

@@ -89,6 +89,8 @@ function Failure({ run: { ending, errorCode } }: { run: RunDetail }): ReactNode 
 function OpenApprovals({ run, story }: { run: RunDetail; story: Story }): ReactNode {
   // Those of another workspace's agent are its owner's to see.
   const mayHaveAny = story.hasWaited && !run.ending && !story.plan?.ownerId;
-  const { data } = useResource<{ approvals: Approval[] }>(mayHaveAny ? `/runs/${run.id}/approvals` : undefined);
+  const { data } = useResource<{ approvals: Approval[] }>(mayHaveAny ? `/runs/${run.id}/approvals` : undefined, {
+    every: 10_000,
+  });
   return <ApprovalList approvals={data?.approvals.filter(({ decision }) => !decision) ?? []} />;
 }

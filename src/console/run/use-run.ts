@@ -21,7 +21,8 @@ export interface FollowedRun {
 /** A run and its story so far. A component that is given another id must be given a new key. */
 export function useRun(id: string): FollowedRun {
   const [client, path] = [useQueryClient(), useApiPath()(`/runs/${id}`)];
-  const detail = useResource<RunDetail>(`/runs/${id}`);
+  // The stream says when to read it again. The timer is for a reading that failed, or that crossed with the news.
+  const detail = useResource<RunDetail>(`/runs/${id}`, { every: 5_000, isFinal: ({ ending }) => ending !== null });
   const [story] = useState(() => new Story());
   const [, setSeq] = useState(0);
   const [trouble, setTrouble] = useState<Error>();

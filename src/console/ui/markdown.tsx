@@ -3,9 +3,7 @@ import { Component, type ReactNode } from 'react';
 import ReactMarkdown, { type Components } from 'react-markdown';
 import remarkGfm from 'remark-gfm';
 import { Code } from './code.js';
-
-/** Parsing takes time on the page's only thread, and more than linear time for some texts. */
-const MOST_CHARACTERS = 30_000;
+import { blocksOf, isTooCostly } from './markdown-text.js';
 
 const PLUGINS = [remarkGfm];
 
@@ -40,7 +38,7 @@ export class Markdown extends Component<{ text: string }, { hasFailed: boolean }
 
   override render(): ReactNode {
     const { text } = this.props;
-    if (this.state.hasFailed || text.length > MOST_CHARACTERS) return <Code text={text} />;
+    if (this.state.hasFailed || isTooCostly(text)) return <Code text={text} />;
     return (
       <div className="markdown">
         <ReactMarkdown remarkPlugins={PLUGINS} components={COMPONENTS}>
@@ -49,4 +47,9 @@ export class Markdown extends Component<{ text: string }, { hasFailed: boolean }
       </div>
     );
   }
+}
+
+/** Text that is still being written. Only its last block is parsed again as it grows. */
+export function GrowingMarkdown({ text }: { text: string }): ReactNode {
+  return Object.entries(blocksOf(text)).map(([place, block]) => <Markdown key={place} text={block} />);
 }
