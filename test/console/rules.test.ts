@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { curlLine, inputFields } from '../../src/console/agents/input-fields.js';
 import { decodeText, firstRows } from '../../src/console/run/preview-text.js';
 import { Story } from '../../src/console/run/story.js';
-import { dollars, duration, indented, plainJson, roundDollars } from '../../src/console/ui/format.js';
+import { dollars, duration, indented, plainJson, roundDollars, scriptOf } from '../../src/console/ui/format.js';
 import { blocksOf, isTooCostly } from '../../src/console/ui/markdown-text.js';
 import { numberedSteps } from '../../src/domain/step-numbers.js';
 
@@ -96,4 +96,11 @@ test('growing Markdown is split only between whole blocks, and a text that would
   expect(blocksOf(blocks.join('\n\n'))).toEqual(blocks);
   expect(isTooCostly('Some **bold** text.\n\n'.repeat(1_000))).toBe(false);
   expect(isTooCostly('*a **a '.repeat(1_000))).toBe(true);
+});
+
+test('a script is shown as its own lines only where that hides no other argument', () => {
+  expect(scriptOf('{"command":"ls\\npwd"}')).toEqual(['command', 'ls\npwd']);
+  for (const written of ['{"command":"ls\\npwd","cwd":"/"}', '{"order":"A"}', '{"a":', 'null']) {
+    expect(scriptOf(written)).toBeUndefined();
+  }
 });

@@ -1,9 +1,9 @@
 import { ChevronRight, Network, Wrench } from 'lucide-react';
-import { type ReactNode, useState } from 'react';
+import { type ReactNode, useMemo, useState } from 'react';
 import { Link } from 'wouter';
 import type { ToolResult } from '../api/shapes.js';
 import { Code } from '../ui/code.js';
-import { duration, indented } from '../ui/format.js';
+import { duration, indented, scriptOf } from '../ui/format.js';
 import { Badge, type Tone } from '../ui/states.js';
 import type { Call } from './story.js';
 
@@ -27,13 +27,14 @@ export function CallRow({ call, hasEnded }: { call: Call; hasEnded: boolean }): 
   const [isOpen, setOpen] = useState(false);
   const [label, tone] = stateOf(call, hasEnded);
   const { span, child } = call;
+  const script = useMemo(() => scriptOf(call.arguments), [call.arguments]);
   return (
     <details className="fold call" onToggle={({ currentTarget }) => setOpen(currentTarget.open)}>
       <summary>
         <ChevronRight />
         {child ? <Network /> : <Wrench />}
         <code className="name">{child?.agent ?? call.name}</code>
-        <code className="clipped faint">{call.arguments.slice(0, 200)}</code>
+        <code className="clipped faint">{(script?.[1] ?? call.arguments).slice(0, 200)}</code>
         <span className="faint push">{span?.to !== undefined && duration(span.to - span.from)}</span>
         <Badge tone={tone}>{label}</Badge>
       </summary>
@@ -43,9 +44,10 @@ export function CallRow({ call, hasEnded }: { call: Call; hasEnded: boolean }): 
 }
 
 export function CallDetail({ call: { child, result, arguments: written } }: { call: Call }): ReactNode {
+  const script = scriptOf(written);
   return (
     <div className="stack">
-      <Code label="Arguments" text={indented(written)} />
+      <Code label={script ? `Argument: ${script[0]}` : 'Arguments'} text={script?.[1] ?? indented(written)} />
       {result && <Code label="Result" text={indented(result.content)} />}
       {child && <Link to={`/runs/${child.runId}`}>Open the run of {child.agent}</Link>}
     </div>

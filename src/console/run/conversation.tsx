@@ -66,6 +66,9 @@ function useFollowing(isLive: boolean): void {
   }, [isLive]);
 }
 
+/** Such a message is mostly the text of its files, and goes in a box that scrolls. */
+const isLong = (text: string): boolean => text.length > 2_000 || text.split('\n').length > 12;
+
 function Turn({ who, note, children }: { who: 'Agent' | 'Request'; note?: ReactNode; children: ReactNode }): ReactNode {
   return (
     <article className="turn" data-who={who}>
@@ -90,7 +93,7 @@ function Said({ entry, hasEnded }: { entry: Entry; hasEnded: boolean }): ReactNo
   if (entry.kind === 'message') {
     return (
       <Turn who="Request">
-        {entry.text.length > 2_000 ? <Code text={entry.text} /> : <p className="request">{entry.text}</p>}
+        {isLong(entry.text) ? <Code text={entry.text} /> : <p className="request">{entry.text}</p>}
         {entry.files.length > 0 && (
           <div className="row">
             {entry.files.map(({ storedName, name, content, original }) => (

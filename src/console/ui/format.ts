@@ -75,3 +75,15 @@ export function plainJson(value: unknown): string {
   const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return JSON.stringify(value, null, 2).replace(/\p{Cf}/gu, (unseen) => unseen.split('').map(escaped).join(''));
 }
+
+/** The name and text of a call's only argument, if that has several lines. It would read badly with JSON's escapes. */
+export function scriptOf(written: string): [name: string, text: string] | undefined {
+  try {
+    const [first, ...others] = written.trimStart().startsWith('{') ? Object.entries(JSON.parse(written)) : [];
+    return typeof first?.[1] === 'string' && first[1].includes('\n') && others.length === 0
+      ? [first[0], first[1]]
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
