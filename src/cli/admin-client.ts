@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createParser } from 'eventsource-parser';
 import { rootCauseOf, SetupError, Unavailable } from '../domain/errors.js';
 import type { RunEvent } from '../domain/event.js';
+import type { ResealReport } from '../store/reseal.js';
 
 /** How long a follower keeps trying to reach a server that has gone away. */
 const RECONNECT_PATIENCE_MS = 120_000;
@@ -17,6 +18,10 @@ export class AdminClient {
   async publicUrl(): Promise<string> {
     const response = await this.request('/admin/v1', { signal: AbortSignal.timeout(5_000) });
     return ((await response.json()) as { publicUrl: string }).publicUrl;
+  }
+
+  async reseal(): Promise<ResealReport> {
+    return (await (await this.request('/admin/v1/reseal', { method: 'POST' })).json()) as ResealReport;
   }
 
   /** `path` is under the workspace. A `FormData` body is sent as a form, and any other as JSON. */

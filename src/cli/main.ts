@@ -117,6 +117,10 @@ function addSecretCommands(program: Command): void {
   aboutOne('delete')
     .description('delete a secret')
     .action(async (name, options) => (await code()).deleteSecret(name, options));
+  managing(secrets, 'reseal')
+    .description("after a change of HOLDFAST_SECRET_KEY, encrypt every workspace's secrets under the new one")
+    .addHelpText('after', '\nThe server needs the old key as HOLDFAST_SECRET_KEY_FALLBACK; see docs/operations.md.')
+    .action(async (options) => (await code()).reseal(options));
 }
 
 function addKnowledgeCommands(program: Command): void {

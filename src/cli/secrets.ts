@@ -47,6 +47,19 @@ export async function deleteSecret(name: string, options: SecretOptions): Promis
   console.log(`Deleted ${name}`);
 }
 
+export async function reseal(options: ServerOptions): Promise<void> {
+  const { resealed, unreadable } = await (await adminClient(options)).reseal();
+  console.log(`Values encrypted again: ${resealed}`);
+  if (unreadable.length === 0) return console.log('Nothing stored needs HOLDFAST_SECRET_KEY_FALLBACK any more.');
+  const advice = 'Give the key that sealed them as HOLDFAST_SECRET_KEY_FALLBACK, or set them again.';
+  throw new SetupError(
+    `Neither key opens these. ${advice}\n${table(
+      unreadable.map((what) => [what]),
+      '  ',
+    )}`,
+  );
+}
+
 /** The line end that `echo` or an editor adds is no part of the value. */
 async function readPiped(): Promise<string> {
   try {

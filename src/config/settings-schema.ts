@@ -45,6 +45,7 @@ export const settingsShape = z.object({
   HOLDFAST_DATA_DIR: z.string().default('.holdfast'),
   HOLDFAST_ADMIN_KEY: key.optional(),
   HOLDFAST_SECRET_KEY: key.optional(),
+  HOLDFAST_SECRET_KEY_FALLBACK: key.optional(),
   HOLDFAST_URL: httpUrl.optional(),
   HOLDFAST_ALLOW_HOSTS: allowances.default([]),
 

@@ -37,7 +37,8 @@ export interface Node extends Host {
 /** The one place where the engine's parts are built and handed to each other. */
 export async function openNode(host: Host, addresses: ServiceAddresses, publicUrl: string): Promise<Node> {
   const { settings, data, logger, lifetime, models } = host;
-  const secretKey = new SecretKey(await secretKeyOf(host));
+  const { HOLDFAST_SECRET_KEY_FALLBACK: fallback } = settings;
+  const secretKey = new SecretKey(await secretKeyOf(host), fallback ? new SecretKey(fallback) : undefined);
   const blobLinks = new BlobLinks(publicUrl, secretKey);
   const blobs = await openBlobs(settings, data, blobLinks);
 

@@ -4,7 +4,7 @@ import type { ScheduleRule } from '../domain/schedule.js';
 import type { AgentRow, ScheduleRow } from './collections.js';
 import { isDuplicateKey } from './database.js';
 
-/** A schedule that Temporal has lost is put back within this time. */
+/** A schedule that Temporal has lost is put back after about this long. */
 const CHECK_EVERY_MS = 30_000;
 
 const LIVE = { deletedAt: null };

@@ -17,12 +17,15 @@ export function sameSecret(a: string, b: string): boolean {
   return timingSafeEqual(Buffer.from(sha256(a)), Buffer.from(sha256(b)));
 }
 
-/** `HOLDFAST_SECRET_KEY`, with a key derived from it for each use. */
+/** `HOLDFAST_SECRET_KEY`, with a key derived from it for each use. A `fallback` verifies and opens, but never signs or seals. */
 export class SecretKey {
   private readonly signing: Buffer;
   private readonly sealing: Buffer;
 
-  constructor(secret: string) {
+  constructor(
+    secret: string,
+    private readonly fallback?: SecretKey,
+  ) {
     const derive = (use: string): Buffer => Buffer.from(hkdfSync('sha256', secret, 'holdfast', use, 32));
     this.signing = derive('sign');
     this.sealing = derive('seal');
@@ -33,7 +36,7 @@ export class SecretKey {
   }
 
   verify(text: string, signature: string): boolean {
-    return sameSecret(this.sign(text), signature);
+    return sameSecret(this.sign(text), signature) || this.fallback?.verify(text, signature) === true;
   }
 
   /** AES-256-GCM, as `nonce.ciphertext.tag` in base64url. It opens only for the same `place`, so it can't be moved to another. */
@@ -46,6 +49,15 @@ export class SecretKey {
 
   /** Undefined if it was sealed under another key, or has been altered. */
   unseal(sealed: string, place = ''): string | undefined {
+    return this.open(sealed, place) ?? this.fallback?.unseal(sealed, place);
+  }
+
+  /** Whether it opens without the fallback. */
+  isCurrent(sealed: string, place: string): boolean {
+    return this.open(sealed, place) !== undefined;
+  }
+
+  private open(sealed: string, place: string): string | undefined {
     const [nonce, body, tag] = sealed.split('.').map((part) => Buffer.from(part, 'base64url')) as [
       Buffer,
       Buffer,

@@ -11,6 +11,7 @@ import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
 import { RateLimits } from './rate-limits.js';
 import { openRecallStore, type RecallStore } from './recall/recall-store.js';
+import { type ResealReport, reseal } from './reseal.js';
 import { RunLog } from './run-log.js';
 import { RunRows } from './run-rows.js';
 import { RunTallies } from './run-tallies.js';
@@ -45,6 +46,7 @@ export interface Store extends RecallStore {
   blobsOf(runId: string): RunBlobs;
   /** A run's log, read to its end. */
   openLog(runId: string): Promise<RunLog>;
+  reseal(): Promise<ResealReport>;
   /** Throws unless the database would take a write. */
   check(): Promise<void>;
   close(): Promise<void>;
@@ -89,6 +91,7 @@ export async function openStore(
       await log.sync();
       return log;
     },
+    reseal: () => reseal(collections, secretKey),
     async check() {
       // It matches the row and changes nothing, but it needs a primary that a majority follows, as any write does.
       await collections.installation.updateOne({ _id: 'installation' }, { $inc: { format: 0 } });

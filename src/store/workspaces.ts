@@ -45,7 +45,7 @@ export class Workspaces {
     name: string,
     { apiKey, baseUrl }: { apiKey: string; baseUrl?: string },
   ): Promise<void> {
-    const sealedKey = this.secretKey.seal(apiKey, `${_id}/${name}/${baseUrl}`);
+    const sealedKey = this.secretKey.seal(apiKey, placeOfAccount(_id, name, baseUrl));
     const entry = { name, sealedKey, ...(baseUrl && { baseUrl }), updatedAt: new Date() };
     const others = {
       $filter: { input: { $ifNull: ['$providers', []] }, cond: { $ne: ['$$this.name', { $literal: name }] } },
@@ -63,7 +63,7 @@ export class Workspaces {
     return (provider) => {
       const { sealedKey, baseUrl } = providers?.find(({ name }) => name === provider) ?? {};
       if (!sealedKey) return undefined;
-      const apiKey = this.secretKey.unseal(sealedKey, `${_id}/${provider}/${baseUrl}`);
+      const apiKey = this.secretKey.unseal(sealedKey, placeOfAccount(_id, provider, baseUrl));
       if (apiKey !== undefined) return { apiKey, baseUrl };
       const cause = 'was saved under another HOLDFAST_SECRET_KEY; set it again';
       throw new Refusal('model_unavailable', `The workspace's own key for "${provider}" ${cause}`);
@@ -83,6 +83,11 @@ export class Workspaces {
   list(): Promise<WorkspaceRow[]> {
     return this.rows.find().sort({ slug: 1 }).lean();
   }
+}
+
+/** A provider's key is sealed to its address too, so that it can't be sent to another. */
+export function placeOfAccount(workspaceId: string, provider: string, baseUrl: string | undefined): string {
+  return `${workspaceId}/${provider}/${baseUrl}`;
 }
 
 function newWebhookSecret(): string {

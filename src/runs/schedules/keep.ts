@@ -22,7 +22,8 @@ export function startScheduleKeeper(engine: Engine): () => Promise<void> {
     if (hasJustStarted) await schedules.makeAllDue();
     hasJustStarted = false;
     for (const agent of await agents.withSchedulesDue(PER_ROUND)) await adoptFromFile(engine, agent);
-    await pLimit(5).map(await schedules.due(PER_ROUND), (row) => tellTemporal(engine, row));
+    // One at a time, so that an outage costs a round one timeout.
+    for (const row of await schedules.due(PER_ROUND)) await tellTemporal(engine, row);
   });
 }
 

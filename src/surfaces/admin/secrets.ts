@@ -23,6 +23,11 @@ export const account = z.strictObject({
 export const secretView = z.object({ name: z.string(), updatedAt: z.date() });
 export const accountView = secretView.extend({ baseUrl: z.string().nullable() });
 
+export const resealReport = z.object({
+  resealed: z.int(),
+  unreadable: z.array(z.string()).describe('What neither HOLDFAST_SECRET_KEY nor its fallback opens'),
+});
+
 /** The parser's own message quotes the text around a fault, which here is a secret. */
 function withoutQuote(error: unknown): never {
   const isSyntax = error instanceof Refusal && error.code === 'invalid_json';
@@ -80,6 +85,11 @@ export function secretRoutes({ engine: { store, models } }: ApiContext): Router 
       res.status(204).end();
     })
     .all(onlyAllow('PUT', 'DELETE'));
+
+  router
+    .route('/reseal')
+    .post(async (_req, res) => void res.json((await store.reseal()) satisfies z.infer<typeof resealReport>))
+    .all(onlyAllow('POST'));
 
   return router;
 }
