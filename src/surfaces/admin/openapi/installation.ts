@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { DONE, type Operations } from '../../../http/openapi/description.js';
 import { fleet } from '../overview.js';
+import { resealReport } from '../secrets.js';
 import { link, session } from '../sign-in.js';
 import { ADMIN } from './paths.js';
 
@@ -11,6 +12,12 @@ export const INSTALLATION_OPERATIONS: Operations = {
     answers: { 200: z.object({ publicUrl: z.url() }) },
   },
   [`GET ${ADMIN}/workers`]: { id: 'listWorkers', summary: 'List the live workers', answers: { 200: fleet } },
+  [`POST ${ADMIN}/reseal`]: {
+    id: 'reseal',
+    summary: 'Encrypt every secret under the current key',
+    description: 'The last step of changing HOLDFAST_SECRET_KEY. It is safe to repeat.',
+    answers: { 200: resealReport },
+  },
   [`POST ${ADMIN}/sign-in-links`]: {
     id: 'createSignInLink',
     summary: 'Make a one-time link to the console',
