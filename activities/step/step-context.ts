@@ -96,7 +96,7 @@ export class StepContext {
    */
   async claim({ claim, isDue, instead }: Bid, work: (claim: Claim) => Promise<void>): Promise<void> {
     while (isDue(this.due)) {
-      const rival = this.state.claimOn(claim);
+      const rival = this.state.claims.on(claim);
       if (rival && (await this.presence.isBeingWorkedOn(rival))) {
         if (this.signals.dismissed.aborted) throw new RetryLater('Another attempt is at work on this step');
         await this.watchRival();
@@ -109,7 +109,7 @@ export class StepContext {
       const release = this.presence.hold(id);
       try {
         const event = await this.log.append((state) => {
-          const isFree = isDue(this.due) && state.claimOn(claim)?.id === rival?.id;
+          const isFree = isDue(this.due) && state.claims.on(claim)?.id === rival?.id;
           return isFree ? (instead?.(state, rival) ?? claim) : undefined;
         }, id);
         if (event && 'worker' in event) return await this.holding(event, work);

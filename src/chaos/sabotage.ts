@@ -2,6 +2,7 @@
  * Loaded into the workers of `holdfast chaos --break`, and nowhere else. It takes one safeguard out, to show that the
  * check can fail. The engine has no switch for this.
  */
+import { Claims } from '../domain/claims.js';
 import { RunState } from '../domain/run-state.js';
 
 const safeguard = new URL(import.meta.url).searchParams.get('break');
@@ -15,11 +16,11 @@ if (safeguard === 'fencing') {
 
 if (safeguard === 'tool-starts') {
   // A call that was in flight looks like one that was never made.
-  const { claimOn } = RunState.prototype;
-  RunState.prototype.claimOn = function (wanted) {
-    return wanted.type === 'tool_started' ? undefined : claimOn.call(this, wanted);
+  const { on } = Claims.prototype;
+  Claims.prototype.on = function (wanted) {
+    return wanted.type === 'tool_started' ? undefined : on.call(this, wanted);
   };
   RunState.prototype.holds = function (claim) {
-    return !this.ending && claimOn.call(this, claim)?.id === claim.id;
+    return !this.ending && on.call(this.claims, claim)?.id === claim.id;
   };
 }

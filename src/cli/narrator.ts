@@ -16,7 +16,7 @@ export class Narrator {
   private readonly state = new RunState();
 
   linesFor(event: RunEvent): string[] {
-    const isRetry = 'worker' in event && this.state.claimOn(event) !== undefined;
+    const isRetry = 'worker' in event && this.state.claims.on(event) !== undefined;
     this.state.apply(event);
     const again = isRetry ? ' (again, after its worker stopped)' : '';
     const numbered = (step: number, text: string): string[] => [`${String(step).padStart(3)}  ${text}`];

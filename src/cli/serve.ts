@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { readEnvironment, shareWithOpenTelemetry } from '../config/environment.js';
 import { readSettings } from '../config/settings.js';
 import { messageOf, SetupError } from '../domain/errors.js';
@@ -16,6 +17,8 @@ const LAYOUTS = {
 
 /** Runs a server until it is told to stop, also while it is still starting, and then stops all that it started. */
 export async function serve(command: keyof typeof LAYOUTS): Promise<void> {
+  // On a large machine V8 lets the heap grow to four times what is alive, and a burst of runs then doubles the process.
+  setFlagsFromString('--heap-growing-percent=60');
   const lifetime = new Lifetime();
   const environment = readEnvironment();
   shareWithOpenTelemetry(environment);

@@ -1,10 +1,12 @@
 import { Attempts } from './attempts.js';
+import { Claims } from './claims.js';
 import { Conversation } from './conversation.js';
 import type { Ending, Outcome, RunStatus } from './ending.js';
-import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan, UserMessage } from './event.js';
+import type { ClaimEvent, Recorded, RunEvent, RunPlan, UserMessage } from './event.js';
 import { type Artifact, type Folder, initialFolder, outputsIn } from './file.js';
 import { isAnswer, type Reply, type ToolResult } from './message.js';
 import { standsStill } from './open-calls.js';
+import { RunClock } from './run-clock.js';
 import { runTools } from './run-tools.js';
 import type { RunTool } from './tool-definition.js';
 import type { ListedTool } from './tools/mcp-tool.js';
@@ -31,6 +33,7 @@ export class RunState {
   verdict: { outcome: Outcome; reason: string } | undefined;
   /** The text of the model call in flight. A new attempt starts it afresh. */
   draft = '';
+  readonly claims = new Claims();
   readonly waits = new Waits();
   readonly attempts = new Attempts();
   /** Answers in a row that didn't fit the output schema. */
@@ -45,11 +48,8 @@ export class RunState {
   isDamaged = false;
 
   private ownUsage: Usage = NO_USAGE;
-  private pausedSince: number | undefined;
-  private pausedMs = 0;
-  private unmetered = 0;
+  private readonly clock = new RunClock();
   private storedPlan: RunPlan | undefined;
-  private readonly claims = new Map<string, ClaimEvent>();
 
   constructor(readonly runId = '') {}
 
@@ -64,12 +64,14 @@ export class RunState {
 
   /** It waits for a person or a client, and its clock has stopped. */
   get isPaused(): boolean {
-    return this.pausedSince !== undefined && !this.ending;
+    return this.clock.isStopped && !this.ending;
   }
 
   /** The log of a run in a thread doesn't say when its turn came. Until it has the thread's past, its row has its deadline. */
   get deadline(): number {
-    return this.isPaused || this.needsPast ? Infinity : (this.createdAt ?? 0) + this.plan.timeoutMs + this.pausedMs;
+    return this.isPaused || this.needsPast
+      ? Infinity
+      : (this.createdAt ?? 0) + this.plan.timeoutMs + this.clock.stoppedMs;
   }
 
   /** Its sub-agents' included. */
@@ -121,25 +123,10 @@ export class RunState {
     return this.tools.at(-1)?.name ?? '';
   }
 
-  /** Model calls that have reported no usage: those that a failure or a crash cut off, and one that is in flight. */
-  get unmeteredCalls(): number {
-    return this.unmetered + (this.modelInFlight ? 1 : 0);
-  }
-
-  private get modelInFlight(): string | undefined {
-    const claim = this.claims.get(SOLE_STEP);
-    return claim && 'model' in claim ? claim.model : undefined;
-  }
-
-  /** The latest claim on the step that `wanted` would claim, if that step has no result. */
-  claimOn(wanted: ClaimBody): ClaimEvent | undefined {
-    return this.claims.get(stepKey(wanted));
-  }
-
   /** Whether a call has been made, or handed to someone else to make, and has no result. */
   isInFlight(callId: string): boolean {
     const isHandedOn = (this.waits.latestOf(callId)?.kind ?? 'approval') !== 'approval';
-    return this.claims.has(callId) || (isHandedOn && !this.results.has(callId));
+    return this.claims.isOnCall(callId) || (isHandedOn && !this.results.has(callId));
   }
 
   /** Once this is false it stays so, since a run that has answered takes no message even if it is sent back to work. */
@@ -149,7 +136,7 @@ export class RunState {
   }
 
   holds(claim: ClaimEvent): boolean {
-    return !this.ending && this.claimOn(claim)?.id === claim.id;
+    return !this.ending && this.claims.on(claim)?.id === claim.id;
   }
 
   /** How many of the latest calls, counting back to at most `most`, got no answer at all. */
@@ -183,7 +170,7 @@ export class RunState {
         break;
       case 'thread_joined':
         this.needsPast = false;
-        this.pausedMs = event.queuedMs ?? 0;
+        this.clock.stoppedMs = event.queuedMs ?? 0;
         this.inherit(event.inherited);
         break;
       case 'message_added':
@@ -193,14 +180,8 @@ export class RunState {
       case 'model_started':
       case 'evaluation_started':
         this.conversation.readMessages();
-        this.unmetered = this.unmeteredCalls;
         this.usedOwnKey ||= event.ownKey === true;
-        this.claims.set(SOLE_STEP, event);
         this.draft = '';
-        break;
-      case 'listing_started':
-      case 'tool_started':
-        this.claims.set(stepKey(event), event);
         break;
       case 'text_delta':
         this.draft += event.text;
@@ -208,9 +189,8 @@ export class RunState {
       case 'listing_failed':
       case 'model_failed':
       case 'evaluation_failed':
-        if (event.unmetered) this.unmetered++;
-        this.attempts.fail(this.modelInFlight ?? '', event);
-        this.closeAttempt();
+        this.attempts.fail(this.claims.modelInFlight ?? '', event);
+        this.draft = '';
         break;
       case 'tools_listed':
         this.closeStep();
@@ -222,11 +202,9 @@ export class RunState {
         if (event.reply.calls.length === 0) this.misfits = event.reply.objection ? this.misfits + 1 : 0;
         break;
       case 'tool_finished':
-        this.claims.delete(event.callId);
         this.record({ type: event.type, callId: event.callId, result: event.result, folder: event.folder });
         break;
       case 'wait_opened':
-        this.claims.delete(event.wait.callId);
         this.waits.add({
           ...event.wait,
           runId: this.runId,
@@ -258,23 +236,12 @@ export class RunState {
         this.ending = event.ending;
         break;
     }
-    if (this.waits.changedAt > 0) this.keepTime(event);
-  }
-
-  private keepTime({ at, seq }: RunEvent): void {
-    if (standsStill(this) === (this.pausedSince !== undefined)) return;
-    this.pausedMs += Math.max(0, at - (this.pausedSince ?? at));
-    this.pausedSince = this.pausedSince === undefined ? at : undefined;
-    this.waits.changedAt = seq;
-  }
-
-  private closeAttempt(): void {
-    this.claims.delete(SOLE_STEP);
-    this.draft = '';
+    this.claims.apply(event);
+    if (this.waits.changedAt > 0 && this.clock.set(standsStill(this), event.at)) this.waits.changedAt = event.seq;
   }
 
   private closeStep(): void {
-    this.closeAttempt();
+    this.draft = '';
     this.attempts.succeed();
   }
 
@@ -301,11 +268,4 @@ export class RunState {
       this.conversation.add(entry);
     }
   }
-}
-
-/** Only tool calls run beside each other, so all other steps can share a key. */
-const SOLE_STEP = 'sole';
-
-function stepKey(claim: ClaimBody): string {
-  return claim.type === 'tool_started' ? claim.callId : SOLE_STEP;
 }

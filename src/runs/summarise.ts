@@ -9,7 +9,8 @@ const LIMITS: Failure['code'][] = ['budget_exceeded', 'max_iterations', 'invalid
 
 /** However a run ends, it keeps the text, the files and the cost that it has so far. */
 export function summarise(state: RunState, cause: Cause): Ending {
-  const { usage, knownCostUsd, unmeteredCalls } = state;
+  const { usage, knownCostUsd } = state;
+  const { unmeteredCalls } = state.claims;
   const subAgentCostUsd = state.waits.delegated.knownCostUsd;
   return {
     ...resultOf(state, cause),

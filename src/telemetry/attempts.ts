@@ -24,7 +24,7 @@ export class AttemptReader {
   endedBy(event: RunEvent, before: RunState): Attempt[] {
     if ('worker' in event) this.ownClaims.add(event);
     return stepsEndedBy(event, before).flatMap((step) => {
-      const claim = before.claimOn(step);
+      const claim = before.claims.on(step);
       if (!claim) return [];
       return {
         claim,
