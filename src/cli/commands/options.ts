@@ -1,0 +1,16 @@
+import { type Command, InvalidArgumentError } from 'commander';
+
+export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+export function wholeNumber(value: string): number {
+  if (!/^\d+$/.test(value)) throw new InvalidArgumentError('It must be a whole number.');
+  return Number(value);
+}
+
+/** A command that works through the admin API. */
+export function managing(parent: Command, name: string): Command {
+  return parent
+    .command(name)
+    .option('-w, --workspace <slug>', 'the workspace', 'default')
+    .option('--url <url>', "the server's address (default: HOLDFAST_URL, else the server on this data folder)");
+}
