@@ -33,6 +33,7 @@ async function whenChanged(stamp, inputs, work) {
   for (const path of filesUnder(inputs)) hash.update(path).update(readFileSync(path));
   const digest = hash.digest('hex');
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
+  install();
   await work();
   writeFileSync(stamp, digest);
 }
@@ -58,6 +59,15 @@ function isInstalled() {
   );
 }
 
+/** @returns {void} */
+function install() {
+  if (isInstalled()) return;
+  console.error('Installing dependencies…');
+  // The npm that runs this script hands down its own flags.
+  const here = ['--global=false', '--dry-run=false', '--prefix=.'];
+  run('npm', ['ci', ...here, '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error']);
+}
+
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const [major, minor] = process.versions.node.split('.').map(Number);
@@ -66,10 +76,8 @@ if (major < 20 || (major === 20 && minor < 19)) {
   process.exit(1);
 }
 
-if (!isInstalled()) {
-  console.error('Installing dependencies…');
-  run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error']);
-}
+// npm runs `prepare` after an install of its own. One with `--omit=dev` is to stand, if there is nothing to build.
+if (process.env.npm_lifecycle_event !== 'prepare') install();
 
 const recipe = ['package-lock.json', 'scripts/build.js'];
 const serverFiles = filesUnder(SOURCES).filter((path) => !path.startsWith(CONSOLE + sep));

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 
-/** The class isn't exported, so it is taken from the copy of the driver that mongoose uses. */
+/** The class isn't exported, so it is taken from the copy of the driver that mongoose uses. Hence mongoose is pinned. */
 const driver = createRequire(createRequire(import.meta.url).resolve('mongoose'));
 const { Connection } = driver('mongodb/lib/cmap/connection.js') as {
   Connection: new (socket: Socket, options: unknown) => object;
