@@ -13,9 +13,10 @@ import { form } from '../support/http-client.js';
 import { Installation } from '../support/installation.js';
 import { bash, call, callAll, judge, refuse, say, stall } from '../support/scripted-model.js';
 import { approvals, decide, paused } from '../support/waits.js';
+import { triggerClient } from '../trigger/client.js';
 import { FIXTURE_SETTINGS, FIXTURES, recordedReleases } from './fixtures.js';
 
-test('record', async () => {
+test('record', { timeout: 300_000 }, async () => {
   mkdirSync(FIXTURES, { recursive: true });
   const folder = join(FIXTURES, `release-${recordedReleases().length + 1}`);
   const holdfast = await Installation.forTest(FIXTURE_SETTINGS);
@@ -59,6 +60,23 @@ test('record', async () => {
   await decide(holdfast, leadId, approval, 'approve');
   Object.assign(ended, { lead: await holdfast.result(leadId), approved: await holdfast.result(approval.runId) });
 
+  // A schedule that has fired once and is then paused, and a webhook that took two attempts.
+  const { slug: timed } = await holdfast.agent(script(say('On time.')));
+  const schedulePath = `/agents/${timed}/schedules/often`;
+  await holdfast.admin('PUT', schedulePath, { cron: '* * * * *', timeZone: 'Europe/Paris' });
+  const firedId = await eventually(
+    async () => (await holdfast.admin('GET', schedulePath)).body.lastFiring?.runId,
+    90_000,
+  );
+  const { cron, timeZone, lastFiring } = (await holdfast.admin('POST', `${schedulePath}/pause`)).body;
+  const schedule = { path: schedulePath, body: { cron, timeZone, lastFiring, paused: true } };
+  ended.scheduled = await holdfast.result(firedId);
+
+  const hook = await holdfast.service((_request, res) => res.writeHead(hook.requests.length > 1 ? 200 : 503).end());
+  const { slug: appId } = await holdfast.agent(script(say('Delivered.')));
+  const hookedId = await triggerClient(holdfast).begin({ appId, webhookUrl: hook.url });
+  ended.hooked = await holdfast.result(hookedId);
+
   const unfinished = await agentOn(named('fixture', bash('cp inputs/* note'), call('act')));
   const inFlight = await unfinished.begin(upload());
   await eventually(() => service.requests.length === 1);
@@ -76,6 +94,11 @@ test('record', async () => {
   ]);
   const { firstRunId } = (await holdfast.workflow(long.id).describe()).raw.workflowExecutionInfo;
   workflows.push(['continuedAsNew', holdfast.temporal.workflow.getHandle(`run-${long.id}`, firstRunId)]);
+  for (const type of ['scheduleFiring', 'deliverWebhook']) {
+    for await (const { workflowId } of holdfast.temporal.workflow.list({ query: `WorkflowType = '${type}'` })) {
+      workflows.push([type, holdfast.temporal.workflow.getHandle(workflowId)]);
+    }
+  }
   for (const [name, workflow] of workflows) {
     // These name the recording machine, and play no part in a replay.
     const anonymous = (key, value) =>
@@ -107,6 +130,10 @@ test('record', async () => {
   }
   write(
     'expected.json',
-    JSON.stringify({ key: holdfast.key, invocationId: unfinished.invocationId, inFlight, results, downloads }, null, 2),
+    JSON.stringify(
+      { key: holdfast.key, invocationId: unfinished.invocationId, inFlight, results, downloads, schedule },
+      null,
+      2,
+    ),
   );
 });

@@ -36,6 +36,9 @@ test.each(recordedReleases())('the data of %s opens whole, and its run in flight
   for (const [id, text] of Object.entries(expected.downloads)) {
     expect(await (await holdfast.fetch(`/v1/artifacts/${id}`)).text()).toBe(text);
   }
+  if (expected.schedule) {
+    expect((await holdfast.admin('GET', expected.schedule.path)).body).toMatchObject(expected.schedule.body);
+  }
 
   expect((await holdfast.result(expected.inFlight)).output.text).toBe('Finished.');
   expect(script.toolResults().slice(1)).toEqual([expect.stringContaining('is unknown'), 'a;b\n1;2\n']);
