@@ -4,6 +4,7 @@ import { bubblewrapLauncher } from '../tools/sandbox/bubblewrap.js';
 import type { Launcher } from '../tools/sandbox/confined-process.js';
 import { justBashLauncher } from '../tools/sandbox/just-bash.js';
 import { Sandbox } from '../tools/sandbox/sandbox.js';
+import { WarmProcesses } from '../tools/sandbox/warm-processes.js';
 import { WebSearch } from '../tools/search/web-search.js';
 import { Toolbox } from '../tools/toolbox.js';
 import type { Node } from './node.js';
@@ -11,7 +12,7 @@ import type { Node } from './node.js';
 /** Builds what a worker's tools work with. */
 export async function openTools(node: Node): Promise<{ toolbox: Toolbox; close(): Promise<unknown> }> {
   const { settings, guard, egress } = node;
-  const sandbox = new Sandbox(await chooseLauncher(node), node.scratch);
+  const sandbox = new Sandbox(await chooseLauncher(node), node.scratch, new WarmProcesses(node.engine.store.wakeups));
   const searchSettings = searchSettingsOf(settings);
   const search = searchSettings && new WebSearch(searchSettings, guard);
   const recall = { store: node.engine.store, search: node.knowledge.search };

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -190,4 +191,16 @@ test('just-bash keeps its process for the next call, unless a command is still a
   expect(shell.isAlive).toBe(true);
   expect((await run('timeout 0.2 python3 -c "while True: pass"')).code).toBe(124);
   expect(shell.isAlive).toBe(false);
+});
+
+test('with no file descriptor left, a call fails as an outage, and the process lives on', () => {
+  const program = `
+    import { openSync } from 'node:fs';
+    import { runConfined } from '${new URL('../../dist/src/tools/sandbox/confined-process.js', import.meta.url)}';
+    const { stdout } = process;
+    try { for (;;) openSync('/dev/null'); } catch {}
+    const job = { root: '/', script: '', timeoutMs: 1000, signal: new AbortController().signal };
+    await runConfined({ command: () => ({ file: 'true', args: [] }) }, job).catch(({ message }) => stdout.write(message));`;
+  const limited = ['-c', 'ulimit -n 512 && exec "$0" --input-type=module -e "$1"', process.execPath, program];
+  expect(String(execFileSync('sh', limited))).toMatch(/too many files are open/);
 });

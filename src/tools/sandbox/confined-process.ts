@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
+import { Unavailable } from '../../domain/errors.js';
 import { asUnavailable } from '../../store/database.js';
 import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, megabytes, SCRIPT_FD } from './limits.js';
 import { checkProcesses } from './process-tree.js';
@@ -59,6 +60,9 @@ export class ConfinedProcess {
     this.closed = once(this.child, 'close').finally(() => {
       this.isClosed = true;
     });
+    // With no file descriptor left, the child has no pipes. Its error then comes when nobody waits for it.
+    this.closed.catch(() => undefined);
+    if (!this.child.stdio) throw new Unavailable('The sandbox could not be started: too many files are open');
     this.channel = this.child.stdio[SCRIPT_FD] as Duplex;
     // A process may end without reading either.
     for (const stream of [this.child.stdin, this.channel]) stream.on('error', () => undefined);

@@ -1,19 +1,16 @@
 import { availableParallelism } from 'node:os';
-import { LRUCache } from 'lru-cache';
 import type { ToolResult } from '../../domain/message.js';
 import type { Scratch } from '../../files/scratch.js';
 import type { CallContext, CallOutcome } from '../tool.js';
 import { ConfinedProcess, type Exit, type Launcher, type Program } from './confined-process.js';
 import { FairQueue } from './fair-queue.js';
 import { LimitExceeded } from './limits.js';
+import type { WarmProcesses } from './warm-processes.js';
 import { discardFolder, restoreFolder, saveFolder } from './working-folder.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
 
 const AT_ONCE = Math.max(4, 2 * availableParallelism());
-
-/** About as long as a model takes over its next call. */
-const KEEP_WARM_MS = 30_000;
 
 /** What a model is told of the working folder. */
 export const FOLDER_NOTE = `Uploaded files are in inputs/, and the text of a PDF, Office or HTML upload is in \
@@ -31,17 +28,11 @@ export interface SandboxCall extends Program {
  */
 export class Sandbox {
   private readonly queue = new FairQueue(AT_ONCE);
-  /** Idle processes by run. One never serves another run, so what a script might do to it stays within its own. */
-  private readonly warm = new LRUCache<string, ConfinedProcess>({
-    max: AT_ONCE,
-    ttl: KEEP_WARM_MS,
-    ttlAutopurge: true,
-    dispose: (idle, _runId, reason) => reason !== 'delete' && idle.kill(),
-  });
 
   constructor(
     private readonly launcher: Launcher,
     private readonly scratch: Scratch,
+    private readonly warm: WarmProcesses<ConfinedProcess>,
   ) {}
 
   get notes(): Launcher['notes'] {
@@ -51,8 +42,7 @@ export class Sandbox {
   async run(call: SandboxCall, context: CallContext): Promise<CallOutcome> {
     const { runId } = context.blobs;
     return this.queue.run(await context.workspaceId(), async () => {
-      const idle = this.warm.get(runId);
-      this.warm.delete(runId);
+      const idle = this.warm.take(runId);
       let confined = idle;
       try {
         const outcome = await this.scratch.use(
@@ -63,7 +53,7 @@ export class Sandbox {
             }),
           idle?.root,
         );
-        if (confined?.isAlive) this.warm.set(runId, confined);
+        if (confined?.isAlive) this.warm.keep(runId, confined);
         return outcome;
       } catch (error) {
         confined?.kill();
@@ -73,7 +63,7 @@ export class Sandbox {
   }
 
   close(): void {
-    for (const idle of this.warm.values()) idle.kill();
+    this.warm.close();
   }
 }
 
