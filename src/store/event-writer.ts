@@ -9,6 +9,9 @@ const MAX_BATCH = 64;
 /** One batch can be in the journal while the next is on its way there. */
 const MAX_IN_FLIGHT = 2;
 
+/** A batch that takes longer may be on a socket that has gone silent, and no longer holds the others back. */
+const STUCK_MS = 500;
+
 interface Write {
   row: EventRow;
   resolve(isInserted: boolean): void;
@@ -38,21 +41,30 @@ export class EventWriter {
     // Whatever else this turn of the event loop writes goes along.
     await setImmediate();
     while (this.waiting.length > 0) {
-      const batch = this.waiting.splice(0, MAX_BATCH);
-      try {
-        const refusals = await this.send(batch.map(({ row }) => row));
-        batch.forEach(({ resolve, reject }, place) => {
-          const refusal = refusals.find(({ index }) => index === place);
-          if (!refusal || isDuplicateKey(refusal)) resolve(!refusal);
-          else reject(new mongo.MongoServerError(refusal));
-        });
-      } catch (error) {
-        // With no server to be found, those behind would only wait their turns to hear the same.
-        if (error instanceof mongo.MongoServerSelectionError) batch.push(...this.waiting.splice(0));
-        for (const { reject } of batch) reject(error);
-      }
+      await new Promise((resolve) => {
+        const timer = setTimeout(resolve, STUCK_MS);
+        void this.settle(this.waiting.splice(0, MAX_BATCH))
+          .then(resolve)
+          .finally(() => clearTimeout(timer));
+      });
     }
     this.inFlight--;
+  }
+
+  /** Tells each writer what became of its row. A log has one write outstanding, so batches may overtake each other. */
+  private async settle(batch: Write[]): Promise<void> {
+    try {
+      const refusals = await this.send(batch.map(({ row }) => row));
+      batch.forEach(({ resolve, reject }, place) => {
+        const refusal = refusals.find(({ index }) => index === place);
+        if (!refusal || isDuplicateKey(refusal)) resolve(!refusal);
+        else reject(new mongo.MongoServerError(refusal));
+      });
+    } catch (error) {
+      // With no server to be found, those behind would only wait their turns to hear the same.
+      if (error instanceof mongo.MongoServerSelectionError) batch.push(...this.waiting.splice(0));
+      for (const { reject } of batch) reject(error);
+    }
   }
 
   /**

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { pino } from 'pino';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { followRun } from '../../src/runs/follow.js';
 import { connectDatabase } from '../../src/store/database.js';
 import { SecretKey } from '../../src/store/secret-key.js';
 import { openStore } from '../../src/store/store.js';
+import { eventually } from '../support/environment.js';
 import { freshDatabaseUri } from '../support/installation.js';
 
 async function open() {
@@ -15,7 +16,7 @@ async function open() {
   database.getClient().on('commandStarted', ({ command }) => command.insert && inserts.push(command));
   const write = (runId, seq, text = '') =>
     store.events.insert(runId, { id: randomUUID(), seq, at: Date.now(), type: 'text_delta', text });
-  return { store, write, inserts };
+  return { database, store, write, inserts };
 }
 
 test('events written together share one journaled command, and each hears of its own fate', async () => {
@@ -33,6 +34,17 @@ test('more of the largest events than fit in a command are all stored', async ()
 
   expect(fates).not.toContain(false);
   expect((await store.events.head('a')).seq).toBe(100);
+});
+
+test('writes that never get an answer hold up no others', async () => {
+  const { database, write } = await open();
+  const silence = () => new Promise(() => undefined);
+  const command = vi.spyOn(database.db, 'command').mockImplementationOnce(silence).mockImplementationOnce(silence);
+  for (const stuck of [1, 2]) {
+    write(`stuck ${stuck}`, 1);
+    await eventually(() => command.mock.calls.length === stuck);
+  }
+  expect(await write('a', 1)).toBe(true);
 });
 
 test("a reader that falls behind its own process's writes skips none", async () => {
