@@ -8,6 +8,7 @@ import { Presence } from '../../activities/step/presence.js';
 import { StepRunner } from '../../activities/step/step-runner.js';
 import { PACKAGE_ROOT } from '../config/package.js';
 import { every } from '../runs/every.js';
+import type { LocalWorker } from '../runs/workflows.js';
 import { WORKER_BEAT_MS } from '../store/workers.js';
 import type { Role } from './api-role.js';
 import { reach, temporalTarget } from './connect.js';
@@ -57,15 +58,21 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   });
   const stopBeating = every(WORKER_BEAT_MS, "The worker's heartbeat", logger, () => presence.beat());
   const running = worker.run();
-  engine.workflows.startThrough({
+  const self: LocalWorker = {
     client: new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE }),
     onTaken: (runId, progress) => headStarts.begin(runId, progress),
+  };
+  // A run stays with the worker that takes its first task. Beside others, this one must not take them all.
+  const stopLooking = every(WORKER_BEAT_MS, 'The look for other workers', logger, async () => {
+    const isAlone = !(await engine.store.workers.anyAliveBut(presence.workerId));
+    engine.workflows.startThrough(isAlone && worker.getState() === 'RUNNING' ? self : undefined);
   });
 
   return {
     id: presence.workerId,
     failed: running,
     async stop(deadline) {
+      void stopLooking();
       engine.workflows.startThrough(undefined);
       if (worker.getState() === 'RUNNING') worker.shutdown();
       const drained = Promise.all([running.catch(() => undefined), headStarts.close()]);

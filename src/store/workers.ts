@@ -30,6 +30,10 @@ export class Workers {
     return (await this.alive({})) !== undefined;
   }
 
+  async anyAliveBut(id: string): Promise<boolean> {
+    return (await this.alive({ _id: { $ne: id } })) !== undefined;
+  }
+
   async isWorkingOn(claim: ClaimEvent): Promise<boolean> {
     const worker = await this.alive({ _id: claim.worker });
     if (!worker) return false;
@@ -37,7 +41,7 @@ export class Workers {
     return worker.claims.includes(claim.id) || claim.at >= worker.sentAt.getTime() - WORKER_BEAT_MS;
   }
 
-  private async alive(filter: { _id?: string }): Promise<WorkerRow | undefined> {
+  private async alive(filter: { _id?: string | { $ne: string } }): Promise<WorkerRow | undefined> {
     const [row] = await this.rows.aggregate<WorkerRow>([{ $match: { ...filter, $expr: IS_RECENT } }, { $limit: 1 }]);
     return row;
   }

@@ -116,3 +116,17 @@ test("one workspace's backlog does not starve another", async () => {
   await eventually(() => script.requests.length === ids.length);
   expect(script.requests.findIndex(({ messages }) => messages[0].content === 'Quiet.')).toBeLessThan(10);
 });
+
+test('a worker that is added beside `start` gets a share of the runs', async () => {
+  const holdfast = await Installation.forTest();
+  await holdfast.start();
+  await holdfast.start('worker');
+  const agent = await holdfast.agent(holdfast.model.always(say('Done.')));
+
+  const workers = new Set();
+  await eventually(async () => {
+    const events = await holdfast.events((await agent.run()).id);
+    return workers.add(events.find(({ type }) => type === 'model_started').worker).size === 2;
+  });
+  expect(workers).not.toContain(undefined);
+});
