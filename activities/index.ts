@@ -42,7 +42,9 @@ export function createActivities(
   slots: number,
 ): { activities: Activities; headStarts: HeadStarts } {
   const access = { engine, guardedFetch: toolbox.guardedFetch };
-  const headStarts = new HeadStarts(steps, slots, (step, turn) => callModel(step, turn, access, toolbox));
+  const headStarts = new HeadStarts(steps, engine.store.wakeups, slots, (step, turn) =>
+    callModel(step, turn, access, toolbox),
+  );
   const activities: Activities = {
     attemptDelivery: (input) => attemptDelivery(input, engine, toolbox.guardedFetch),
     fireSchedule: (input) => fireSchedule(input, engine),

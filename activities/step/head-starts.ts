@@ -1,5 +1,6 @@
 import { Context } from '@temporalio/activity';
 import type { Progress, StepInput } from '../../src/domain/step.js';
+import type { Wakeups } from '../../src/store/wakeups.js';
 import type { StepContext } from './step-context.js';
 import type { StepRunner } from './step-runner.js';
 
@@ -18,6 +19,7 @@ export class HeadStarts {
 
   constructor(
     private readonly steps: StepRunner,
+    private readonly wakeups: Wakeups,
     private readonly slots: number,
     private readonly callModel: (step: StepContext, turn: number) => Promise<void>,
   ) {}
@@ -41,8 +43,14 @@ export class HeadStarts {
     return progress;
   }
 
+  /** Waits for the call under way, which should hear of its activity's cancellation as any other call does. */
   async join(runId: string): Promise<void> {
+    const { cancellationSignal } = Context.current();
+    const haveLogRead = (): void => this.wakeups.announce(runId);
+    cancellationSignal.addEventListener('abort', haveLogRead);
+    if (cancellationSignal.aborted) haveLogRead();
     await this.underWay.get(runId);
+    cancellationSignal.removeEventListener('abort', haveLogRead);
   }
 
   /** Begins no more, and waits for those under way. */

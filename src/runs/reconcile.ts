@@ -119,7 +119,7 @@ class Round {
       return;
     }
     if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);
-    // Only a workflow has a step begun, so while steps are begun and ended there is no need to ask Temporal about it.
+    // Without its workflow a run gets one step further at most, so while it moves there is no need to ask Temporal.
     const isMoving = STEP_EVENT.test(head.type ?? '') && Date.now() - head.at < CHECK_EVERY_MS;
     if (!this.isTemporalDown && !isMoving) await this.seeToWorkflow(run, head);
   }
