@@ -60,9 +60,11 @@ async function measure() {
     console.error(`Measuring ${name}…`);
     await work(bench);
   }
+  const ownFailures = bench.figures.failures.filter((line) => line.startsWith('holdfast'));
+  bench.figures.judge('Batches in which a run failed', ownFailures.length, 'at most', 0);
   console.log(`${machine}, ${load}\n\n${bench.figures.report(systems.map(({ name }) => name))}`);
   // A peer may fail under full load, and that is a finding. In a tiny run it means that the benchmark is broken.
-  return !bench.figures.failures.some((line) => options.tiny || line.startsWith('holdfast'));
+  return (options.tiny ? bench.figures.failures : ownFailures).length === 0;
 }
 
 const isSound = await Promise.race([measure(), interrupted]).catch((error) => console.error(error.message));

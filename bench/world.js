@@ -8,6 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
  * @typedef {object} Script What the model does for one run.
  * @property {number} turns How many tool calls it asks for, one at a time, before it answers.
  * @property {string} [tool] `lookup` unless given.
+ * @property {string} [firstCommand] Run at the start of the first `bash` call.
  * @property {number} [resultBytes]
  * @property {number} [modelMs] How long each reply takes to begin.
  * @property {{ count: number, everyMs: number, after: Promise<unknown> }} [tokens] Streamed before the answer.
@@ -79,7 +80,8 @@ export class World {
     const delta = (delta, reason = null) => frame({ choices: [{ index: 0, delta, finish_reason: reason }] });
     const usage = frame({ choices: [], usage: { prompt_tokens: 100, completion_tokens: 10 } });
     if (turn < job.turns) {
-      const args = job.tool === 'bash' ? { command: `echo '${markOf(job, turn)}'` } : { job: job.id, turn };
+      const command = `${(turn === 0 && job.firstCommand) || ''}\necho '${markOf(job, turn)}'`;
+      const args = job.tool === 'bash' ? { command } : { job: job.id, turn };
       const call = { name: job.tool ?? 'lookup', arguments: JSON.stringify(args) };
       const calls = [{ index: 0, id: `call_${turn}`, type: 'function', function: call }];
       res.end(`${delta({ tool_calls: calls }, 'tool_calls')}${usage}data: [DONE]\n\n`);

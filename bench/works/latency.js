@@ -2,6 +2,8 @@ import { median } from '../figures.js';
 
 /** @typedef {import('../harness.js').Harness} Harness */
 
+const WRITE_5_MB = `python3 -c "open('data', 'w').write('x' * 5_000_000)" || exit`;
+
 /** One run at a time. @param {Harness} bench @returns {Promise<void>} */
 export async function latency(bench) {
   const { figures } = bench;
@@ -24,7 +26,8 @@ export async function growth(bench) {
   const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
   await bench.inTurns(async (system) => {
     for (const { turnMs } of await bench.runs(system, { turns: bench.size(100), resultBytes: 10_000 }, 1)) {
-      figures.add(FIRST, system.name, mean(turnMs.slice(0, 10)));
+      // The very first includes the workflow's start, which would flatter the ratio.
+      figures.add(FIRST, system.name, mean(turnMs.slice(1, 11)));
       figures.add(LAST, system.name, mean(turnMs.slice(-10)));
     }
   });
@@ -35,14 +38,18 @@ export async function growth(bench) {
 /** @param {Harness} bench @returns {Promise<void>} */
 export async function bash(bench) {
   const { figures, holdfast } = bench;
-  const [HTTP, BASH] = ['an HTTP call', 'a bash call'].map((call) => `A turn after the first, with ${call}, ms`);
-  const laterTurn = async (system, tool) => {
-    const timings = await bench.runs(system, { turns: bench.size(10), tool }, bench.size(3));
+  const [HTTP, BASH, LADEN] = ['an HTTP call', 'a bash call', 'a bash call beside a 5 MB file'].map(
+    (call) => `A turn after the first, with ${call}, ms`,
+  );
+  const withBash = { name: 'holdfast', run: holdfast.runWithBash };
+  const laterTurn = async (system, script) => {
+    const timings = await bench.runs(system, { turns: bench.size(10), ...script }, bench.size(3));
     return median(timings.flatMap(({ turnMs }) => turnMs.slice(1)));
   };
   for (let round = 0; round < bench.rounds; round++) {
     figures.add(HTTP, 'holdfast', await laterTurn(holdfast));
-    figures.add(BASH, 'holdfast', await laterTurn({ name: 'holdfast', run: holdfast.runWithBash }, 'bash'));
+    figures.add(BASH, 'holdfast', await laterTurn(withBash, { tool: 'bash' }));
+    figures.add(LADEN, 'holdfast', await laterTurn(withBash, { tool: 'bash', firstCommand: WRITE_5_MB }));
     await bench.rest();
   }
   figures.judge('A bash call less an HTTP call, ms', figures.of(BASH) - figures.of(HTTP), 'at most', 50);

@@ -67,4 +67,6 @@ export async function soak(bench) {
     figures.add(`From the first to the third, ${part}, MB`, 'holdfast', byPart[2](part) - byPart[0](part));
   }
   figures.judge('Memory, third 1,000 runs ÷ first', figures.of(thirds[2]) / figures.of(thirds[0]), 'at most', 1.1);
+  // Alone, since the databases would hide a leak; and against the second, since the first follows the burst.
+  figures.judge("Node's memory, third 1,000 runs ÷ second", byPart[2]('node') / byPart[1]('node'), 'at most', 1.05);
 }

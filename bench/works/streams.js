@@ -64,7 +64,8 @@ export async function crowd(bench) {
   const time = async (figure) => {
     for (let round = 0; round < bench.rounds; round++) {
       await bench.rest();
-      const timings = await bench.runs(holdfast, { turns: 3 }, bench.size(25));
+      // Five rounds of these outlast the 30 s in which the reconciler looks at each waiting run once.
+      const timings = await bench.runs(holdfast, { turns: 3 }, bench.size(90));
       figures.add(figure, 'holdfast', median(timings.map(({ ms }) => ms)));
     }
   };
@@ -83,6 +84,9 @@ export async function crowd(bench) {
   if (streams.some(({ readableEnded, destroyed }) => readableEnded || destroyed))
     throw new Error('A stream closed early');
   await many.map(ids, async (id) => (await holdfast.send('POST', `/v1/runs/${id}/cancel`)).body.dump());
+  // Again, so that a machine whose speed drifts doesn't decide the ratio.
+  await sleep(bench.size(15_000));
+  await time(ALONE);
 
   figures.judge('A run beside 1,000 waiting ÷ alone', figures.of(WAITING) / figures.of(ALONE), 'at most', 1.25);
   figures.judge('With 1,000 streams too ÷ alone', figures.of(FOLLOWED) / figures.of(ALONE), 'at most', 1.25);
