@@ -25,7 +25,7 @@ export interface Hostage {
 
 export type CallKind = 'model' | 'payment';
 
-export const PAYMENTS_PER_JOB = 2;
+const PAYMENTS_PER_JOB = 2;
 const WORD_MS = 40;
 const TOOL_MS = 200;
 

@@ -6,7 +6,8 @@ import { DEFAULT_FAULTS, FAULTS } from '../chaos/faults.js';
 import { isClean, reportRows } from '../chaos/report.js';
 import { World } from '../chaos/world.js';
 import { readEnvironment } from '../config/environment.js';
-import { parseOrRefuse, SetupError } from '../domain/errors.js';
+import { SetupError } from '../domain/errors.js';
+import { parseOrRefuse } from '../domain/parse.js';
 import { printJson, table } from './print.js';
 import { onStopSignals } from './signals.js';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { parseOrRefuse } from './errors.js';
 import { objectSchema, propertiesOf } from './json-schema.js';
 import { choiceOf, DEMO_MODEL, modelEntry } from './model-choice.js';
+import { parseOrRefuse } from './parse.js';
 import { agentKnowledge, agentMemory } from './recall.js';
 import { MAX_SCHEDULES_PER_AGENT, scheduleRule } from './schedule.js';
 import { textWithoutSecrets } from './secrets.js';

@@ -61,8 +61,3 @@ export function errored(code: Failure['code'], message: string): Cause {
 export function neverBegan(lastSeq: number, ending: Ending): boolean {
   return lastSeq <= 2 && ending.error?.code === 'internal_error';
 }
-
-/** All that the caller of another workspace's agent is told of a failure, whose own words may quote what is the owner's. */
-export function veiled({ code }: Failure): Failure {
-  return { code, message: `The agent's run failed (${code}). The details are kept from other workspaces` };
-}

@@ -9,11 +9,6 @@ import { changesMemory, recallTools } from './tools/recall-tools.js';
 import { bashTool, codeInterpreterTool, codeTool } from './tools/sandbox-tools.js';
 import { googleSearchTool, webScraperTool } from './tools/web-tools.js';
 
-export { MAX_TOOL_TIMEOUT_MS } from './tools/common-keys.js';
-export type { HttpToolDefinition } from './tools/http-tool.js';
-export type { BashToolDefinition, CodeInterpreterToolDefinition, CodeToolDefinition } from './tools/sandbox-tools.js';
-export type { GoogleSearchToolDefinition, WebScraperToolDefinition } from './tools/web-tools.js';
-
 /** Providers take no more. */
 export const MAX_TOOLS = 128;
 

@@ -1,3 +1,4 @@
+import type { Failure } from './ending.js';
 import type { Recorded, RunEvent } from './event.js';
 
 const KEPT_BACK = "This tool's result is kept from other workspaces";
@@ -24,4 +25,9 @@ function veiledEntry<Entry extends Recorded>(entry: Entry): Entry {
     ...entry,
     reply: { ...entry.reply, calls: entry.reply.calls.map((call) => ({ ...call, arguments: '{}' })) },
   };
+}
+
+/** All that the caller of another workspace's agent is told of a failure, whose own words may quote what is the owner's. */
+export function veiled({ code }: Failure): Failure {
+  return { code, message: `The agent's run failed (${code}). The details are kept from other workspaces` };
 }

@@ -3,7 +3,6 @@ import type { Request } from 'express';
 import { Refusal } from '../domain/errors.js';
 import type { KeyRow } from '../store/collections.js';
 import type { KEY_SCOPES } from '../store/keys.js';
-import { sameSecret } from '../store/secret-key.js';
 import type { Store } from '../store/store.js';
 
 /** A surface's limit on requests, for keys that have none of their own. Surfaces with one `bucket` share a count. */
@@ -12,7 +11,7 @@ export interface RateLimit {
   perMinute: number;
 }
 
-export const DEFAULT_RATE_LIMIT: RateLimit = { bucket: 'default', perMinute: 600 };
+const DEFAULT_RATE_LIMIT: RateLimit = { bucket: 'default', perMinute: 600 };
 
 /** The live API key of a request, once that request has been counted against the key's rate limit. */
 export async function authenticate(store: Store, req: Request, limit = DEFAULT_RATE_LIMIT): Promise<KeyRow> {
@@ -37,17 +36,6 @@ export function requireScope(key: KeyRow, scope: Exclude<(typeof KEY_SCOPES)[num
 /** With no `agentId`, the agent is one that doesn't exist yet. */
 export function requireAgent(key: KeyRow, agentId: string | undefined): void {
   if (key.agentId && key.agentId !== agentId) throw new Refusal('forbidden', 'This API key is bound to another agent');
-}
-
-export function adminBearerOf(req: Request): string {
-  const presented = bearerOf(req);
-  if (!presented) throw new Refusal('missing_key', 'Send HOLDFAST_ADMIN_KEY as a bearer token');
-  return presented;
-}
-
-export function isAdminKey(presented: string, adminKey: string): boolean {
-  // Node reads a header's bytes as Latin-1, and clients send a key outside ASCII in either encoding.
-  return [presented, Buffer.from(presented, 'latin1').toString()].some((key) => sameSecret(key, adminKey));
 }
 
 export function bearerOf(req: IncomingMessage): string | undefined {

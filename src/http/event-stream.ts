@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import type { Request, Response } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse } from '../domain/errors.js';
+import { parseOrRefuse } from '../domain/parse.js';
+import { flag } from './query.js';
 
 const KEEP_ALIVE_MS = 15_000;
 
@@ -10,9 +11,6 @@ export interface Frame {
   data: unknown;
   id?: number;
 }
-
-/** A query parameter that is on or off. */
-export const flag = z.stringbool('must be 1 or 0, given once').optional();
 
 export const streamQuery = z.object({
   stream: flag.describe('Asks for server-sent events, as `Accept: text/event-stream` does'),

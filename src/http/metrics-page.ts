@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Registry } from 'prom-client';
-import { bearerOf, isAdminKey } from './auth.js';
+import { isAdminKey } from './admin-key.js';
+import { bearerOf } from './auth.js';
 
 /** Answers a scrape that bears the admin key. It needs no Express, which a worker doesn't load. */
 export function metricsPage(

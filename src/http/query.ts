@@ -13,3 +13,6 @@ export const count = z
 export const instant = z.iso
   .datetime({ offset: true, error: 'must be a time such as 2030-01-31T09:00:00Z, given once' })
   .transform((text) => new Date(text));
+
+/** A query parameter that is on or off. */
+export const flag = z.stringbool('must be 1 or 0, given once').optional();

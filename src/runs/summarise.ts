@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { type Cause, type Ending, type Failure, veiled } from '../domain/ending.js';
+import type { Cause, Ending, Failure } from '../domain/ending.js';
 import type { Artifact } from '../domain/file.js';
 import type { RunState } from '../domain/run-state.js';
+import { veiled } from '../domain/veil.js';
 import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
 
 /** A revision that runs into one of these doesn't unmake the answer that it was to improve. */

@@ -7,7 +7,7 @@ import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
 import { every } from '../runs/every.js';
 import { startReconciler } from '../runs/reconcile.js';
 import { startScheduleKeeper } from '../runs/schedules/keep.js';
-import { download } from '../tools/download.js';
+import { download } from '../tools/egress/download.js';
 import { adminKeyOf } from './host.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';

@@ -1,4 +1,4 @@
-import type { BashToolDefinition } from '../domain/tool-definition.js';
+import type { BashToolDefinition } from '../domain/tools/sandbox-tools.js';
 import { FOLDER_NOTE, type Sandbox } from './sandbox/sandbox.js';
 import type { Tool } from './tool.js';
 

@@ -1,4 +1,4 @@
-import type { CodeInterpreterToolDefinition } from '../domain/tool-definition.js';
+import type { CodeInterpreterToolDefinition } from '../domain/tools/sandbox-tools.js';
 import { pythonProgram } from './sandbox/python.js';
 import { FOLDER_NOTE, type Sandbox } from './sandbox/sandbox.js';
 import type { Tool } from './tool.js';

@@ -1,4 +1,4 @@
-import type { GoogleSearchToolDefinition } from '../domain/tool-definition.js';
+import type { GoogleSearchToolDefinition } from '../domain/tools/web-tools.js';
 import { NO_SEARCH_SERVICE } from './search/missing.js';
 import { PERIODS, type Query } from './search/services.js';
 import type { WebSearch } from './search/web-search.js';

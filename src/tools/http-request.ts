@@ -1,9 +1,9 @@
 import type { JsonObject } from '../domain/json.js';
 import { asText } from '../domain/template.js';
-import type { HttpToolDefinition } from '../domain/tool-definition.js';
 import { argumentsIn } from '../domain/tools/address.js';
+import type { HttpToolDefinition } from '../domain/tools/http-tool.js';
 import type { OutboundRequest } from './egress/egress.js';
-import { fillAddress } from './fill-address.js';
+import { fillAddress } from './egress/fill-address.js';
 
 /** Arguments that aren't used in the URL are the JSON body, or the query of a request that has none. */
 export function buildRequest(

@@ -1,9 +1,10 @@
 import type { ToolResult } from '../domain/message.js';
-import { type HttpToolDefinition, isIdempotent } from '../domain/tool-definition.js';
+import { isIdempotent } from '../domain/tool-definition.js';
+import type { HttpToolDefinition } from '../domain/tools/http-tool.js';
 import { decodeText } from '../files/decode-text.js';
 import type { Egress, OutboundResponse } from './egress/egress.js';
+import { noAnswer } from './egress/no-answer.js';
 import { buildRequest } from './http-request.js';
-import { noAnswer } from './no-answer.js';
 import type { Tool } from './tool.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;

@@ -1,7 +1,7 @@
 import { objectSchema } from '../domain/json-schema.js';
 import type { McpTool } from '../domain/tools/mcp-tool.js';
 import type { Egress } from './egress/egress.js';
-import { noAnswer } from './no-answer.js';
+import { noAnswer } from './egress/no-answer.js';
 import type { Tool } from './tool.js';
 
 export function mcpTool(definition: McpTool, egress: Egress): Tool {

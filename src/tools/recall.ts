@@ -4,8 +4,6 @@ import { deleteMemoryDocument, queryMemoryStore, retrieveMemoryStores, writeMemo
 import type { RecallMeans } from './recall/recall-tool.js';
 import type { Tool } from './tool.js';
 
-export type { RecallMeans };
-
 export const RECALL_TOOLS: Record<RecallToolType, (means: RecallMeans) => Tool> = {
   retrieve_memory_stores: retrieveMemoryStores,
   query_memory_store: queryMemoryStore,

@@ -1,8 +1,8 @@
 import { messageOf, rootCauseOf } from '../domain/errors.js';
 import type { ToolResult } from '../domain/message.js';
-import type { WebScraperToolDefinition } from '../domain/tool-definition.js';
+import type { WebScraperToolDefinition } from '../domain/tools/web-tools.js';
 import type { Extractor, Page } from '../files/extract/extractor.js';
-import { ACCEPT_ENCODING, decompress } from './decompress.js';
+import { ACCEPT_ENCODING, decompress } from './egress/decompress.js';
 import { type Egress, NotSent, type OutboundResponse } from './egress/egress.js';
 import type { Tool } from './tool.js';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { calendarsOf } from '../../src/domain/cron.js';
-import { parseOrRefuse } from '../../src/domain/errors.js';
+import { parseOrRefuse } from '../../src/domain/parse.js';
 import { scheduleRule } from '../../src/domain/schedule.js';
 
 test.each([

@@ -1,7 +1,7 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { afterAll, expect, test } from 'vitest';
-import { decompress } from '../../src/tools/decompress.js';
+import { decompress } from '../../src/tools/egress/decompress.js';
 import { useHoldfast } from '../support/installation.js';
 import { loopbackServer } from '../support/loopback-server.js';
 import { call, callAll, say } from '../support/scripted-model.js';

@@ -21,4 +21,3 @@ export const TEAM_TOOLS = ['retrieve_agents', 'call_sub_agent'] as const;
 export const team = z
   .array(z.strictObject({ agent: z.string().min(1).max(200), role: z.string().max(2_000).optional() }))
   .max(50);
-export type Team = z.infer<typeof team>;

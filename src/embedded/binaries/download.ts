@@ -3,7 +3,8 @@ import { createWriteStream } from 'node:fs';
 import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { Agent, EnvHttpProxyAgent, fetch, type Response } from 'undici';
-import { outputOf, type Progress } from './find-binary.js';
+import type { Progress } from './find-binary.js';
+import { outputOf } from './output-of.js';
 
 /** A tarball that holds a program, and the vendor's file of SHA-256 sums that lists it. */
 export interface Release {

@@ -1,8 +1,6 @@
-import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { chmod, mkdir, mkdtemp, readdir, rename, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { promisify } from 'node:util';
 import { rootCauseOf, SetupError } from '../../domain/errors.js';
 import { fetchWheel, type Wheel } from './wheel.js';
 
@@ -87,15 +85,5 @@ async function intoCache(
     return path;
   } finally {
     await rm(folder, { recursive: true, force: true });
-  }
-}
-
-/** What a program prints. If it fails, the error is what it printed on stderr, such as a library that it lacks. */
-export async function outputOf(path: string, ...args: string[]): Promise<string> {
-  try {
-    return (await promisify(execFile)(path, args, { timeout: 30_000 })).stdout;
-  } catch (error) {
-    const { stderr, message } = error as { stderr?: string; message: string };
-    throw new Error(stderr?.trim().split('\n')[0] || message.trim());
   }
 }

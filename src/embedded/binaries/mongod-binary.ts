@@ -1,5 +1,6 @@
 import { downloadRelease } from './download.js';
-import { type Binary, outputOf } from './find-binary.js';
+import type { Binary } from './find-binary.js';
+import { outputOf } from './output-of.js';
 import type { Wheel } from './wheel.js';
 
 /** The release to download for each series. A new data folder gets the first. */

@@ -1,5 +1,6 @@
 import { downloadRelease } from './download.js';
-import { type Binary, outputOf } from './find-binary.js';
+import type { Binary } from './find-binary.js';
+import { outputOf } from './output-of.js';
 import type { Wheel } from './wheel.js';
 
 const VERSION = '1.9.1';

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
+import { idempotencyHeader } from '../idempotency-key.js';
 import { startingBody } from '../listener.js';
-import { idempotencyHeader } from '../run-request.js';
 import type { Components } from './components.js';
 import { type Answer, type Operation, REFUSALS, type RefusalStatus, type Surface } from './description.js';
 import type { Content, JsonSchema, OperationObject, Parameter, ResponseObject } from './document-types.js';

@@ -2,13 +2,13 @@ import { z } from 'zod';
 import { jsonObject } from '../../domain/json-object.js';
 import { approval } from '../approval-view.js';
 import { startingBody } from '../listener.js';
-import { runBody } from '../run-request.js';
+import { runBody } from '../run-body.js';
 import type { Surface } from './description.js';
 
 export const health = z.object({ status: z.literal('ok') });
 export const ready = z.object({ status: z.literal('ready') });
 export const unready = startingBody.omit({ error: true });
-export const errorBody = z.object({ error: z.string() });
+const errorBody = z.object({ error: z.string() });
 
 /** The routes that belong to no one API, and the schemas that several of them share. */
 export const serverSurface: Surface = {

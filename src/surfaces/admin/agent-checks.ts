@@ -1,8 +1,9 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { Refusal } from '../../domain/errors.js';
 import { inputSchemaOf } from '../../domain/inputs.js';
 import { jsonObject } from '../../domain/json-object.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import { parseAgentText } from '../../files/agent-file.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';

@@ -1,12 +1,13 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { found, parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { found, Refusal } from '../../domain/errors.js';
 import { isJsonObject } from '../../domain/json.js';
 import { jsonObject } from '../../domain/json-object.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
-import { flag } from '../../http/event-stream.js';
 import { readJsonBody } from '../../http/json-body.js';
+import { flag } from '../../http/query.js';
 import { saveAgent } from '../../runs/save-agent.js';
 import { applyFileSchedules } from '../../runs/schedules/keep.js';
 import type { AgentRow, InvocationRow, RevisionRow } from '../../store/collections.js';

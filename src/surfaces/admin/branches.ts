@@ -1,12 +1,12 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse } from '../../domain/errors.js';
 import { modelName } from '../../domain/model-choice.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
+import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
-import { idempotencyKeyOf } from '../../http/run-request.js';
 import { forkRun, resumeRun, sideEffectsOfFork } from '../../runs/branch.js';
 import { answerStarted } from './run-view.js';
 import { RUN, runOf } from './scope.js';

@@ -1,7 +1,7 @@
 import { type Request, Router } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse } from '../../domain/errors.js';
 import { embeddingModel, hitLimit, searchMethod, searchQuery, sourceName } from '../../domain/knowledge.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import { recallKey } from '../../domain/recall.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';

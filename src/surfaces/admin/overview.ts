@@ -1,6 +1,6 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import { figures, figuresByKey, figuresOf } from '../../domain/statistics.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';

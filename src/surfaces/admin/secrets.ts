@@ -1,7 +1,8 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { Refusal } from '../../domain/errors.js';
 import { providerName } from '../../domain/model-choice.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import { secretName } from '../../domain/secrets.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';

@@ -1,8 +1,8 @@
 import { type RequestHandler, Router } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
+import { adminBearerOf, isAdminKey } from '../../http/admin-key.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { adminBearerOf, isAdminKey } from '../../http/auth.js';
 import { onlyAllow } from '../../http/errors.js';
 import { signInLink } from '../../http/sign-in-link.js';
 

@@ -1,6 +1,7 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { found, parseOrRefuse } from '../../domain/errors.js';
+import { found } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { count } from '../../http/query.js';

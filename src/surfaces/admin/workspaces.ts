@@ -1,11 +1,12 @@
 import { Router } from 'express';
 import { z } from 'zod';
 import { slug } from '../../domain/agent.js';
-import { parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { Refusal } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
+import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { readJsonBody } from '../../http/json-body.js';
-import { idempotencyKeyOf } from '../../http/run-request.js';
 import { releaseHeldRuns } from '../../runs/concurrency.js';
 import type { WorkspaceRow } from '../../store/collections.js';
 import { WORKSPACE, workspaceOf } from './scope.js';

@@ -1,5 +1,6 @@
 import { type Request, type Response, Router } from 'express';
-import { parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { Refusal } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { authenticate } from '../../http/auth.js';

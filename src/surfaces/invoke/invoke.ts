@@ -1,11 +1,13 @@
 import type { Request, Response } from 'express';
-import { found, parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { found, Refusal } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import { PDF_IMAGES_AND_TEXT } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate, requireAgent } from '../../http/auth.js';
 import { onDisconnect } from '../../http/connection.js';
 import { wantsStream } from '../../http/event-stream.js';
-import { idempotencyKeyOf, withRunBody } from '../../http/run-request.js';
+import { idempotencyKeyOf } from '../../http/idempotency-key.js';
+import { withRunBody } from '../../http/run-body.js';
 import { acceptRun } from '../../runs/accept.js';
 import { cancelRun } from '../../runs/cancel.js';
 import { loadRevision } from '../../runs/plan.js';

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { approval, decisionBody } from '../../http/approval-view.js';
 import { streamQuery } from '../../http/event-stream.js';
 import { type Answer, framesOf, type Surface, TO_DOWNLOAD } from '../../http/openapi/description.js';
-import { runBody, runForm } from '../../http/run-request.js';
+import { runBody, runForm } from '../../http/run-body.js';
 import * as shapes from './shapes.js';
 
 const frame = framesOf(shapes.FRAMES);

@@ -1,9 +1,9 @@
 import type { Request, Response } from 'express';
-import { parseOrRefuse } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
+import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { readJsonBody } from '../../http/json-body.js';
-import { idempotencyKeyOf } from '../../http/run-request.js';
 import { acceptRun } from '../../runs/accept.js';
 import { launchRun } from '../../runs/start.js';
 import { type AgentPath, agentToRun } from './agent-path.js';

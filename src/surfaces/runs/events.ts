@@ -1,6 +1,7 @@
 import type { Request, Response } from 'express';
-import { parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { Refusal } from '../../domain/errors.js';
 import type { RunEvent } from '../../domain/event.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import { veiledEvent } from '../../domain/veil.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';

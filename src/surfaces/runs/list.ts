@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import { runStatus } from '../../domain/ending.js';
-import { parseOrRefuse } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { sendJsonList } from '../../http/json-list.js';

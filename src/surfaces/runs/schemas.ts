@@ -3,8 +3,7 @@ import type * as client from '../../client/types.js';
 import { failure } from '../../domain/ending.js';
 import { jsonObject } from '../../domain/json-object.js';
 import { approval } from '../../http/approval-view.js';
-import { flag } from '../../http/event-stream.js';
-import { count } from '../../http/query.js';
+import { count, flag } from '../../http/query.js';
 
 const status = z.enum(['pending', 'running', 'done', 'error']);
 export type Status = z.infer<typeof status>;

@@ -2,7 +2,7 @@ import type { Request, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
-import { idempotencyKeyOf } from '../../http/run-request.js';
+import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { acceptRun, type StartRequest } from '../../runs/accept.js';
 import type { AcceptedRun } from '../../runs/start.js';
 import { agentOfThread, findThread } from '../../runs/threads.js';

@@ -1,6 +1,7 @@
 import type { Request } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse, Refusal } from '../../domain/errors.js';
+import { Refusal } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { Page, PageRequest } from '../../store/recall/page.js';
 
 export const MAX_PAGE = 200;

@@ -1,5 +1,5 @@
 import { type Request, type Response, Router } from 'express';
-import { parseOrRefuse } from '../../domain/errors.js';
+import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate, type RateLimit } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';

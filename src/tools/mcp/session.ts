@@ -6,7 +6,7 @@ import { packageVersion } from '../../config/package.js';
 import { rootCauseOf } from '../../domain/errors.js';
 import type { McpServer } from '../../domain/tools/mcp-tool.js';
 import { type Egress, NotSent } from '../egress/egress.js';
-import { fillAddress } from '../fill-address.js';
+import { fillAddress } from '../egress/fill-address.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
 const GOODBYE_MS = 1_000;

@@ -9,7 +9,7 @@ import { usage } from '../../../domain/usage.js';
 import { approval } from '../../../http/approval-view.js';
 import { streamQuery } from '../../../http/event-stream.js';
 import { DONE, type Operations, TO_DOWNLOAD } from '../../../http/openapi/description.js';
-import { runBody, runForm } from '../../../http/run-request.js';
+import { runBody, runForm } from '../../../http/run-body.js';
 import { approvalsQuery, signedDecision } from '../approvals.js';
 import { forkBody, forkQuery, resumeBody } from '../branches.js';
 import { detailBody, summaryBody } from '../run-view.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { idempotencyHeader } from '../../../http/idempotency-key.js';
 import { DONE, type Operations } from '../../../http/openapi/description.js';
-import { idempotencyHeader } from '../../../http/run-request.js';
 import { createdKey, keyView, newKey } from '../keys.js';
 import { backlog, statistics, statisticsQuery } from '../overview.js';
 import { account, accountView, secret, secretView } from '../secrets.js';

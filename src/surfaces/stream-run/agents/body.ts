@@ -1,10 +1,10 @@
 import type { Request } from 'express';
 import type { z } from 'zod';
-import { parseOrRefuse } from '../../../domain/errors.js';
 import { canonicalJson } from '../../../domain/json.js';
+import { parseOrRefuse } from '../../../domain/parse.js';
 import { MB } from '../../../files/extract/limits.js';
+import { idempotencyKeyOf } from '../../../http/idempotency-key.js';
 import { jsonTooLarge, MAX_JSON_BYTES, readJsonBody } from '../../../http/json-body.js';
-import { idempotencyKeyOf } from '../../../http/run-request.js';
 import type { RunRow } from '../../../store/collections.js';
 import { sha256 } from '../../../store/secret-key.js';
 import type { TaskBody } from './requests.js';

@@ -10,7 +10,7 @@ import { harmless, unsupported } from './unsupported.js';
 
 const text = z.string().regex(/\S/, 'must not be empty');
 const tags = z.array(z.string()).optional();
-export const agentKey = text.max(255);
+const agentKey = text.max(255);
 
 const file = z
   .object({

@@ -1,5 +1,5 @@
 import { type Request, type Response, Router } from 'express';
-import { parseOrRefuse } from '../../../domain/errors.js';
+import { parseOrRefuse } from '../../../domain/parse.js';
 import { RunState } from '../../../domain/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { requireScope } from '../../../http/auth.js';

@@ -1,5 +1,5 @@
 import { decompress } from './decompress.js';
-import type { Egress } from './egress/egress.js';
+import type { Egress } from './egress.js';
 
 const TIMEOUT_MS = 30_000;
 

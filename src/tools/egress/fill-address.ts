@@ -1,7 +1,7 @@
-import { missingSecret, secretOf } from '../domain/secrets.js';
-import { fillTemplate } from '../domain/template.js';
-import { type Address, isWholeUrlPlaceholder } from '../domain/tools/address.js';
-import { NotSent } from './egress/egress.js';
+import { missingSecret, secretOf } from '../../domain/secrets.js';
+import { fillTemplate } from '../../domain/template.js';
+import { type Address, isWholeUrlPlaceholder } from '../../domain/tools/address.js';
+import { NotSent } from './egress.js';
 
 /**
  * Fills a tool's URL and headers so that every value stays data: none can add a path segment, a query or a header. It

@@ -1,18 +1,11 @@
 import type { Request, Response } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse, Refusal } from '../domain/errors.js';
+import { Refusal } from '../domain/errors.js';
 import { isJsonObject } from '../domain/json.js';
 import { type CheckedUpload, checkUploads } from '../files/uploads.js';
 import type { ApiContext } from './api-context.js';
 import { parseJsonText, readJsonBody } from './json-body.js';
 import { type FormShape, readForm } from './multipart.js';
-
-const KEY_LENGTH = 'Idempotency-Key must have 1 to 255 characters';
-const idempotencyKey = z.string().min(1, KEY_LENGTH).max(255, KEY_LENGTH).optional();
-
-export const idempotencyHeader = z.object({
-  'Idempotency-Key': idempotencyKey.describe('A request that is sent again with the same key takes effect once'),
-});
 
 /** Not a record, which would pass over a key named `__proto__`, and go on past the first fault. */
 const stringInputs = z
@@ -67,59 +60,14 @@ export async function withRunBody<T>(
   });
 }
 
-/** A body that may come as JSON, or as a form with a part for each field, and files. */
-export interface FieldsShape<Schema> extends Omit<FormShape, 'textParts'> {
-  schema: Schema;
-  /** The fields that a form sends as JSON text. The others are strings. */
-  jsonParts: string[];
-}
-
-/**
- * Lends such a body to `use`, as `withRunBody` does. Checking files means parsing them, so `use` asks for that once it
- * has found nothing else to refuse.
- */
-export async function withFields<Schema extends z.ZodObject, T>(
-  { scratch, extractor }: ApiContext,
-  req: Request,
-  res: Response,
-  { schema, jsonParts, ...files }: FieldsShape<Schema>,
-  use: (fields: z.output<Schema>, uploads: () => Promise<CheckedUpload[]>) => Promise<T>,
-): Promise<T> {
-  const check = (fields: unknown): z.output<Schema> => parseOrRefuse(schema, fields) as z.output<Schema>;
-  if (!req.is('multipart')) return use(check(await readJsonBody(req)), async () => []);
-
-  return scratch.use(async (folder) => {
-    const { texts, uploads } = await readForm(req, res, { textParts: Object.keys(schema.shape), ...files }, folder);
-    const fields = [...texts].map(([name, text]) => [name, jsonParts.includes(name) ? parsePart(name, text) : text]);
-    return use(check(Object.fromEntries(fields)), () => checkUploads(uploads, files.policy, extractor));
-  });
-}
-
-function parsePart(name: string, text: string): unknown {
-  try {
-    return parseJsonText(text);
-  } catch (error) {
-    const isMalformed = error instanceof Refusal && error.code === 'invalid_json';
-    throw isMalformed ? new Refusal('invalid_json', `The part "${name}" is not valid JSON`) : error;
-  }
-}
-
-export function idempotencyKeyOf(req: Request): string | undefined {
-  return parseOrExplain(idempotencyKey, req.get('idempotency-key'));
-}
-
 function inputsOf(body: unknown, { filePart }: { filePart: string }): Record<string, string> {
   if (!isJsonObject(body)) throw new Refusal('invalid_json', 'The body must be a JSON object');
   if (isJsonObject(body.inputs) && Object.hasOwn(body.inputs, 'reference_files')) {
     const message = `\`reference_files\` is not a valid input key — send files as multipart parts named \`${filePart}\``;
     throw new Refusal('invalid_request', message);
   }
-  return parseOrExplain(runBody, body).inputs ?? {};
-}
-
-/** For the schemas above, whose messages are whole sentences. */
-function parseOrExplain<T>(schema: z.ZodType<T>, value: unknown): T {
-  const { data, error } = schema.safeParse(value);
+  // The schema's messages are whole sentences, so they get no path before them.
+  const { data, error } = runBody.safeParse(body);
   if (error) throw new Refusal('invalid_request', error.issues.at(-1)?.message ?? error.message);
-  return data;
+  return data.inputs ?? {};
 }

@@ -1,7 +1,7 @@
-import { rootCauseOf } from '../domain/errors.js';
-import type { ToolResult } from '../domain/message.js';
-import { unknownOutcome } from '../domain/unknown-outcome.js';
-import { NotSent } from './egress/egress.js';
+import { rootCauseOf } from '../../domain/errors.js';
+import type { ToolResult } from '../../domain/message.js';
+import { unknownOutcome } from '../../domain/unknown-outcome.js';
+import { NotSent } from './egress.js';
 
 /** What the model is told of a request that got no answer. One that was only interrupted, and can be repeated, throws. */
 export function noAnswer(error: unknown, repeatable: boolean, signal: AbortSignal): ToolResult {

@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import { brotliDecompress, constants, gunzip, inflate, inflateRaw } from 'node:zlib';
-import { codeOf, messageOf } from '../domain/errors.js';
-import { MAX_BODY_BYTES } from './egress/egress.js';
+import { codeOf, messageOf } from '../../domain/errors.js';
+import { MAX_BODY_BYTES } from './egress.js';
 
 export const ACCEPT_ENCODING = 'gzip, deflate, br';
 
