@@ -4,7 +4,7 @@ import type { RunPlan } from './event.js';
 import { extractedFrom, type RunFile } from './file.js';
 import type { JsonObject } from './json.js';
 import { outputInstructions } from './output.js';
-import { asText, fillTemplate } from './template.js';
+import { fillTemplate, textsOf } from './template.js';
 import { canReadFiles } from './tool-definition.js';
 
 /** An agent with a sandbox reads its files there and needs only a glimpse. Any other has just the message. */
@@ -21,7 +21,7 @@ export function previewOf(text: string): string {
 }
 
 export function writePrompt(agent: Agent, inputs: JsonObject, files: PromptFile[]): RunPlan['prompt'] {
-  const textOf = (name: string): string => (Object.hasOwn(inputs, name) ? asText(inputs[name]) : '');
+  const textOf = (name: string): string => textsOf(inputs)(name) ?? '';
   const named = Object.keys(inputs).filter((name) => !TEXT_BLOCKS.some((block) => block === name));
   const references = textOf('plain_text_references');
   const hasSandbox = agent.tools.some(canReadFiles);
@@ -31,14 +31,7 @@ export function writePrompt(agent: Agent, inputs: JsonObject, files: PromptFile[
     references && `Reference text:\n${references}`,
     ...files.map((file) => describeFile(file, hasSandbox)),
   ]);
-  return {
-    system: paragraphs([
-      fillTemplate(agent.instructions, textOf),
-      agent.accepts.includes('custom_instructions') ? textOf('custom_instructions') : '',
-      agent.outputSchema ? outputInstructions(agent.outputSchema) : '',
-    ]),
-    user: user || 'Carry out your instructions.',
-  };
+  return { system: systemMessage(agent, textOf), user: user || 'Carry out your instructions.' };
 }
 
 /** In a chat, a placeholder that has no value stays as it was typed. */
@@ -48,15 +41,18 @@ export function writeChatPrompt(
   message: string,
   files: PromptFile[],
 ): RunPlan['prompt'] {
-  const textOf = (name: string): string | undefined => (Object.hasOwn(inputs, name) ? asText(inputs[name]) : undefined);
   return {
-    system: paragraphs([
-      fillTemplate(agent.instructions, textOf),
-      (agent.accepts.includes('custom_instructions') && textOf('custom_instructions')) || '',
-      agent.outputSchema ? outputInstructions(agent.outputSchema) : '',
-    ]),
+    system: systemMessage(agent, textsOf(inputs)),
     user: paragraphs([message, ...files.map((file) => describeFile(file, agent.tools.some(canReadFiles)))]),
   };
+}
+
+function systemMessage(agent: Agent, textOf: (name: string) => string | undefined): string {
+  return paragraphs([
+    fillTemplate(agent.instructions, textOf),
+    (agent.accepts.includes('custom_instructions') && textOf('custom_instructions')) || '',
+    agent.outputSchema ? outputInstructions(agent.outputSchema) : '',
+  ]);
 }
 
 function describeFile(file: PromptFile, hasSandbox: boolean): string {

@@ -1,3 +1,5 @@
+import type { JsonObject } from './json.js';
+
 const PLACEHOLDER = /\{\{\s*([\p{L}_][\p{L}\p{M}\p{N}_.-]*)\s*\}\}/gu;
 
 export function placeholdersIn(template: string): string[] {
@@ -11,4 +13,9 @@ export function fillTemplate(template: string, lookUp: (name: string) => string 
 
 export function asText(value: unknown): string {
   return typeof value === 'string' ? value : JSON.stringify(value);
+}
+
+/** Looks up a caller's or a model's values for a template. A name such as `constructor` finds nothing inherited. */
+export function textsOf(values: JsonObject): (name: string) => string | undefined {
+  return (name) => (Object.hasOwn(values, name) ? asText(values[name]) : undefined);
 }

@@ -1,11 +1,12 @@
 import { readFile, stat } from 'node:fs/promises';
 import { parseDocument } from 'yaml';
 import { parseAgent } from '../domain/agent.js';
+import { MB } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
 import { isJsonObject, type JsonObject, MAX_JSON_DEPTH, NestingGauge } from '../domain/json.js';
 import { decodeConfiguration } from './decode-text.js';
 
-const MAX_BYTES = 1024 * 1024;
+const MAX_BYTES = MB;
 const TOO_LARGE = 'it is over the limit of 1 MB for an agent file';
 
 /** Reads and checks an agent file, YAML or JSON, in any encoding. Gives it as written, with no defaults filled in. */

@@ -1,6 +1,6 @@
+import { MB, megabytes } from '../domain/bytes.js';
 import { Refusal } from '../domain/errors.js';
 import type { FileKind } from '../domain/file.js';
-import { MB } from './extract/limits.js';
 
 export const MAX_FILES = 10;
 
@@ -12,8 +12,7 @@ export const PDF_IMAGES_AND_TEXT = { pdf: 32 * MB, image: 20 * MB, text: 10 * MB
 
 export const ALL_FILES: UploadPolicy = { ...PDF_IMAGES_AND_TEXT, document: 32 * MB, binary: 32 * MB };
 
-export function allFilesUpTo(megabytes: number): UploadPolicy {
-  const most = megabytes * MB;
+export function allFilesUpTo(most: number): UploadPolicy {
   return { pdf: most, image: most, text: most, document: most, binary: most };
 }
 
@@ -34,6 +33,6 @@ export function checkSize(policy: UploadPolicy, name: string, kind: FileKind | u
   if (size <= most) return;
   throw fileRefusal(
     'too_large',
-    `"${name}" is over the limit of ${most / MB} MB for ${heldAs ? `${heldAs} files` : 'a file'}`,
+    `"${name}" is over the limit of ${megabytes(most)} for ${heldAs ? `${heldAs} files` : 'a file'}`,
   );
 }

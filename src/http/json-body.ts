@@ -1,12 +1,13 @@
 import type { Request } from 'express';
 import iconv from 'iconv-lite';
+import { MB, megabytes } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
 import { MAX_JSON_DEPTH, NestingGauge } from '../domain/json.js';
 
-export const MAX_JSON_BYTES = 4 * 1024 * 1024;
+export const MAX_JSON_BYTES = 4 * MB;
 
 export function jsonTooLarge(what: string, most = MAX_JSON_BYTES): Refusal {
-  return new Refusal('body_too_large', `${what} is over the limit of ${most / 1024 / 1024} MB`);
+  return new Refusal('body_too_large', `${what} is over the limit of ${megabytes(most)}`);
 }
 
 /**

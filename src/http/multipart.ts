@@ -6,10 +6,10 @@ import type { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Request, Response } from 'express';
 import multer from 'multer';
+import { MB, megabytes } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
 import { kindOf, typeByName } from '../files/content-type.js';
 import { decodeText } from '../files/decode-text.js';
-import { MB } from '../files/extract/limits.js';
 import { checkSize, fileRefusal, largestFile, MAX_FILES, type UploadPolicy } from '../files/upload-policy.js';
 import type { Upload } from '../files/uploads.js';
 import { asUnavailable } from '../store/database.js';
@@ -37,7 +37,7 @@ export interface Form {
 export function readForm(req: Request, res: Response, shape: FormShape, folder: string): Promise<Form> {
   refuseCompression(req);
   const mostBytes = MAX_FILES * largestFile(shape.policy) + MAX_JSON_BYTES + MB;
-  const overLimit = new Refusal('body_too_large', `The form is over the limit of ${mostBytes / MB} MB`);
+  const overLimit = new Refusal('body_too_large', `The form is over the limit of ${megabytes(mostBytes)}`);
   if (Number(req.get('content-length')) > mostBytes) throw overLimit;
 
   return new Promise((resolve, reject) => {

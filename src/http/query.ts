@@ -9,6 +9,9 @@ export const count = z
   .transform(Number)
   .pipe(z.int().min(0));
 
+/** The parameters of a list that is read by offset. */
+export const offsetPage = { limit: count.pipe(z.number().min(1).max(100)).default(20), offset: count.default(0) };
+
 /** A moment in a query. */
 export const instant = z.iso
   .datetime({ offset: true, error: 'must be a time such as 2030-01-31T09:00:00Z, given once' })

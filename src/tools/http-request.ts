@@ -1,5 +1,5 @@
 import type { JsonObject } from '../domain/json.js';
-import { asText } from '../domain/template.js';
+import { asText, textsOf } from '../domain/template.js';
 import { argumentsIn } from '../domain/tools/address.js';
 import type { HttpToolDefinition } from '../domain/tools/http-tool.js';
 import type { OutboundRequest } from './egress/egress.js';
@@ -12,8 +12,7 @@ export function buildRequest(
   secrets: ReadonlyMap<string, string>,
   callId: string,
 ): OutboundRequest {
-  const argument = (name: string): string | undefined => (Object.hasOwn(args, name) ? asText(args[name]) : undefined);
-  const { url, headers: privateHeaders } = fillAddress(request, secrets, argument);
+  const { url, headers: privateHeaders } = fillAddress(request, secrets, textsOf(args));
   const inUrl = argumentsIn([request.url]);
   const rest = Object.entries(args).filter(([name]) => !inUrl.includes(name));
   const headers: Record<string, string> = { 'user-agent': 'holdfast', 'idempotency-key': callId };

@@ -1,9 +1,10 @@
-import { messageOf, rootCauseOf } from '../domain/errors.js';
+import { messageOf } from '../domain/errors.js';
 import type { ToolResult } from '../domain/message.js';
 import type { WebScraperToolDefinition } from '../domain/tools/web-tools.js';
 import type { Extractor, Page } from '../files/extract/extractor.js';
 import { ACCEPT_ENCODING, decompress } from './egress/decompress.js';
 import { type Egress, NotSent, type OutboundResponse } from './egress/egress.js';
+import { noAnswer } from './egress/no-answer.js';
 import type { Tool } from './tool.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -26,6 +27,7 @@ export function webScraperTool(definition: WebScraperToolDefinition, egress: Egr
       required: ['url'],
     },
     async call(args, { signal }) {
+      const failure = (error: unknown): ToolResult => noAnswer(error, true, signal);
       const url = URL.parse(String(args.url));
       if (!url)
         return { result: failure(new NotSent('the address must be a URL that starts with https:// or http://')) };
@@ -37,11 +39,6 @@ export function webScraperTool(definition: WebScraperToolDefinition, egress: Egr
       return { result };
     },
   };
-}
-
-function failure(error: unknown): ToolResult {
-  const what = error instanceof NotSent ? 'was not sent' : 'got no response';
-  return { status: 'failed', content: `The request ${what}: ${rootCauseOf(error)}.` };
 }
 
 async function describe(response: OutboundResponse, pages: PageReader, signal: AbortSignal): Promise<ToolResult> {

@@ -245,7 +245,7 @@ describe('limits', () => {
   });
 
   test('a surface may set one size for all kinds', async () => {
-    const policy = allFilesUpTo(10);
+    const policy = allFilesUpTo(10 * MB);
     const sound = (size) => Buffer.alloc(size).fill('fLaC', 0, 4);
     expect((await upload('a.flac', sound(10 * MB), { policy })).kind).toBe('binary');
     await expect(upload('a.flac', sound(10 * MB + 1), { policy })).rejects.toMatchObject(refusal('too_large', /10 MB/));

@@ -1,4 +1,5 @@
-import { LIMITS, MB } from './limits.js';
+import { megabytes } from '../../domain/bytes.js';
+import { LIMITS } from './limits.js';
 
 /** What a parser made of a file. */
 export interface Extraction {
@@ -30,6 +31,6 @@ export function cutToLimit(extraction: Extraction): Extraction {
   if (Buffer.byteLength(extraction.text) <= LIMITS.textBytes) return extraction;
   // As a stream, so that a character that is cut in two is left out.
   const text = new TextDecoder().decode(Buffer.from(extraction.text).subarray(0, LIMITS.textBytes), { stream: true });
-  const cut = `Only the first ${LIMITS.textBytes / MB} MB of its text were extracted.`;
+  const cut = `Only the first ${megabytes(LIMITS.textBytes)} of its text were extracted.`;
   return { ...extraction, text, note: notes(extraction.note, cut) };
 }

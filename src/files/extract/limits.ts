@@ -1,4 +1,4 @@
-export const MB = 1024 * 1024;
+import { MB, megabytes } from '../../domain/bytes.js';
 
 /** What the reading of one file may take. */
 export const LIMITS = {
@@ -22,5 +22,5 @@ export class OverLimit extends Error {
 }
 
 export function tooMuchText(): OverLimit {
-  return new OverLimit(`holds over the limit of ${LIMITS.textBytes / MB} MB of text`);
+  return new OverLimit(`holds over the limit of ${megabytes(LIMITS.textBytes)} of text`);
 }

@@ -1,7 +1,8 @@
 import { posix } from 'node:path';
 import { SaxesParser } from 'saxes';
 import yauzl, { type Entry, type ZipFile } from 'yauzl';
-import { LIMITS, MB, OverLimit } from './limits.js';
+import { megabytes } from '../../domain/bytes.js';
+import { LIMITS, OverLimit } from './limits.js';
 
 export type Attributes = Record<string, string | undefined>;
 
@@ -37,7 +38,7 @@ export class OfficePackage {
       entries.set(entry.fileName.toLowerCase(), entry);
     }
     if (size > LIMITS.unpackedBytes) {
-      throw new OverLimit(`unpacks to over the limit of ${LIMITS.unpackedBytes / MB} MB`);
+      throw new OverLimit(`unpacks to over the limit of ${megabytes(LIMITS.unpackedBytes)}`);
     }
     return new OfficePackage(zip, entries);
   }

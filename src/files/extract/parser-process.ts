@@ -2,9 +2,10 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../../config/package.js';
+import { MB, megabytes } from '../../domain/bytes.js';
 import { rootCauseOf, Unavailable } from '../../domain/errors.js';
 import type { Answer, Job } from './jobs.js';
-import { MB, OUT_OF_MEMORY } from './limits.js';
+import { OUT_OF_MEMORY } from './limits.js';
 
 const PROGRAM = join(PACKAGE_ROOT, 'dist/src/files/extract/parser-child.js');
 
@@ -39,7 +40,7 @@ export class ParserProcess {
       // Before it is ready it has been sent no file, so none is to blame.
       if (!this.isReady) this.end(unavailable(`it ${exit}`));
       else if (signal !== OUT_OF_MEMORY) this.end(new ParserStopped(`the parser ${exit}`));
-      else this.end(new ParserStopped(`reading it took over ${memoryBytes / MB} MB of memory`));
+      else this.end(new ParserStopped(`reading it took over ${megabytes(memoryBytes)} of memory`));
     });
   }
 

@@ -3,7 +3,8 @@ import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { errorHandler, onlyAllow } from '../../http/errors.js';
 import { wantsStream } from '../../http/event-stream.js';
-import { artifactLink, findRun } from '../../runs/access.js';
+import { visibleRun } from '../../http/visible-run.js';
+import { artifactLink } from '../../runs/access.js';
 import { cancelRun } from '../../runs/cancel.js';
 import { statusOf } from '../../runs/status.js';
 import { answerWithResult } from './answer.js';
@@ -16,13 +17,8 @@ import type { Status } from './shapes.js';
 export function invokeRoutes(context: ApiContext): Router {
   const { engine, publicUrl } = context;
   const router = Router();
-
-  /** The id of the request's run, if its key may see that run. */
-  const visibleRun = async (req: Request<{ id: string }>, res: Response): Promise<string> => {
-    const run = await findRun(engine, await authenticate(engine.store, req), req.params.id);
-    res.set('X-Run-Id', run._id);
-    return run._id;
-  };
+  const runIdOf = async (req: Request<{ id: string }>, res: Response): Promise<string> =>
+    (await visibleRun(engine, req, res)).run._id;
 
   router
     .route('/v1/invoke/:id')
@@ -31,13 +27,13 @@ export function invokeRoutes(context: ApiContext): Router {
 
   router
     .route('/v1/runs/:id')
-    .get(async (req, res) => answerWithResult(context, res, await visibleRun(req, res), { stream: wantsStream(req) }))
+    .get(async (req, res) => answerWithResult(context, res, await runIdOf(req, res), { stream: wantsStream(req) }))
     .all(onlyAllow('GET'));
 
   router
     .route('/v1/runs/:id/status')
     .get(async (req, res) => {
-      const id = await visibleRun(req, res);
+      const id = await runIdOf(req, res);
       res.json({ id, ...(await statusOf(engine, id)) } satisfies Status);
     })
     .all(onlyAllow('GET'));
@@ -45,7 +41,7 @@ export function invokeRoutes(context: ApiContext): Router {
   router
     .route('/v1/runs/:id/cancel')
     .post(async (req, res) => {
-      const id = await visibleRun(req, res);
+      const id = await runIdOf(req, res);
       res.json(renderResult(id, await cancelRun(engine, id), publicUrl));
     })
     .all(onlyAllow('POST'));

@@ -1,8 +1,7 @@
 import { type Request, type Response, Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
-import { authenticate } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
-import { findRun } from '../../runs/access.js';
+import { visibleRun } from '../../http/visible-run.js';
 import type { RunRow } from '../../store/collections.js';
 import { createRun } from './create.js';
 import { renderError } from './errors.js';
@@ -18,12 +17,8 @@ const OWN_PATHS = /^\/v1\/(agents(\/|$)|runs\/run_|runs\/[^/]+\/events(\/|$))/i;
 export function runsRoutes(context: ApiContext): Router {
   const { engine } = context;
   const router = Router().use((req, _res, next) => next(OWN_PATHS.test(req.path) ? undefined : 'router'));
-
-  const visibleRun = async (req: Request<{ id: string }>, res: Response): Promise<RunRow> => {
-    const run = await findRun(engine, await authenticate(engine.store, req), runIdOf(req.params.id));
-    res.set('X-Run-Id', run._id);
-    return run;
-  };
+  const runOf = async (req: Request<{ id: string }>, res: Response): Promise<RunRow> =>
+    (await visibleRun(engine, req, res, runIdOf(req.params.id))).run;
 
   router
     .route('/v1/agents{/:workspace}/:agent/runs')
@@ -33,17 +28,17 @@ export function runsRoutes(context: ApiContext): Router {
 
   router
     .route('/v1/runs/:id')
-    .get(async (req, res) => void res.json(await viewOf(context, await visibleRun(req, res))))
+    .get(async (req, res) => void res.json(await viewOf(context, await runOf(req, res))))
     .all(onlyAllow('GET'));
 
   router
     .route('/v1/runs/:id/events')
-    .get(async (req, res) => streamEvents(context, await visibleRun(req, res), req, res))
+    .get(async (req, res) => streamEvents(context, await runOf(req, res), req, res))
     .all(onlyAllow('GET'));
 
   router
     .route('/v1/runs/:id/events/list')
-    .get(async (req, res) => listEvents(context, await visibleRun(req, res), req, res))
+    .get(async (req, res) => listEvents(context, await runOf(req, res), req, res))
     .all(onlyAllow('GET'));
 
   return router.use(notFound, errorHandler(engine.logger, renderError));

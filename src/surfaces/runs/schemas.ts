@@ -3,7 +3,7 @@ import type * as client from '../../client/types.js';
 import { failure } from '../../domain/ending.js';
 import { jsonObject } from '../../domain/json-object.js';
 import { approval } from '../../http/approval-view.js';
-import { count, flag } from '../../http/query.js';
+import { count, flag, offsetPage } from '../../http/query.js';
 
 const status = z.enum(['pending', 'running', 'done', 'error']);
 export type Status = z.infer<typeof status>;
@@ -11,8 +11,7 @@ export type Status = z.infer<typeof status>;
 export const createBody = z.strictObject({ input: jsonObject, revision_id: z.string().min(1).nullish() });
 
 export const listQuery = z.object({
-  limit: count.pipe(z.number().min(1).max(100)).default(20),
-  offset: count.default(0),
+  ...offsetPage,
   status: status.optional(),
 });
 

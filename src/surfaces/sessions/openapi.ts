@@ -2,10 +2,8 @@ import type { z } from 'zod';
 import { jsonObject } from '../../domain/json-object.js';
 import { streamQuery } from '../../http/event-stream.js';
 import { framesOf, type Operation, type Surface } from '../../http/openapi/description.js';
-import { SCHEMAS_PATH } from './schema-links.js';
+import { BASE, SCHEMAS_PATH } from './paths.js';
 import { failedFrame, invokeBody, listQuery, messageBody, RESPONSES, sessionBody } from './shapes.js';
-
-const BASE = '/api/v1/builtin-agents';
 
 function runs(body: z.ZodType, result: z.ZodType): Omit<Operation, 'id' | 'summary'> {
   const frame = framesOf({ update: RESPONSES.Update, result, error: failedFrame });

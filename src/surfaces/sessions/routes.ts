@@ -6,13 +6,12 @@ import { refuseClientTools } from '../../runs/accept.js';
 import { findThread, listThreads, openThread } from '../../runs/threads.js';
 import { agentNamed, listAgents } from './catalogue.js';
 import { faultOf, renderFault } from './errors.js';
+import { BASE, SCHEMAS_PATH } from './paths.js';
 import { bodyOf, queryOf } from './request.js';
 import { renderBilledSession, renderSession } from './results.js';
-import { SCHEMAS_PATH, schemaFile, schemaLink } from './schema-links.js';
+import { schemaFile, schemaLink } from './schema-links.js';
 import { listQuery, sessionBody } from './shapes.js';
 import { invoke, sendMessage } from './start-run.js';
-
-const BASE = '/api/v1/builtin-agents';
 
 export function sessionsRoutes(context: ApiContext): Router {
   const { engine, publicUrl } = context;

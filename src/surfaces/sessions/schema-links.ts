@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import { found } from '../../domain/errors.js';
+import { SCHEMAS_PATH } from './paths.js';
 import { RESPONSES } from './shapes.js';
-
-export const SCHEMAS_PATH = '/api/v1/schemas';
 
 /** A path with no host, as the vendor's are. It is under `PUBLIC_URL`'s own path, where a proxy adds one. */
 export function schemaLink(publicUrl: string, name: keyof typeof RESPONSES): { $schema: string } {

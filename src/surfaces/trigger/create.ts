@@ -1,4 +1,5 @@
 import type { Request, Response } from 'express';
+import { MB } from '../../domain/bytes.js';
 import { Refusal } from '../../domain/errors.js';
 import { allFilesUpTo } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
@@ -15,7 +16,7 @@ import { modelNamed } from './model-name.js';
 import { STATUSES } from './run.js';
 import { type CreateBody, type Created, createBody } from './shapes.js';
 
-const BODY = { schema: createBody, jsonParts: ['inputs'], filePart: 'files', policy: allFilesUpTo(10) };
+const BODY = { schema: createBody, jsonParts: ['inputs'], filePart: 'files', policy: allFilesUpTo(10 * MB) };
 
 /** `POST /api/v1/runs`, and the same under an app. */
 export async function createRun(

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { jsonObject } from '../../domain/json-object.js';
-import { count } from '../../http/query.js';
+import { offsetPage } from '../../http/query.js';
 
 const name = z.string().min(1).max(200);
 
@@ -28,8 +28,7 @@ export type Status = z.infer<typeof status>;
 export const listQuery = z.strictObject({
   appId: name.optional(),
   status: status.optional(),
-  limit: count.pipe(z.number().min(1).max(100)).default(20),
-  offset: count.default(0),
+  ...offsetPage,
 });
 
 export const downloadQuery = z.object({ artifactId: name });

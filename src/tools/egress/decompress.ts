@@ -1,5 +1,6 @@
 import { promisify } from 'node:util';
 import { brotliDecompress, constants, gunzip, inflate, inflateRaw } from 'node:zlib';
+import { megabytes } from '../../domain/bytes.js';
 import { codeOf, messageOf } from '../../domain/errors.js';
 import { MAX_BODY_BYTES } from './egress.js';
 
@@ -17,7 +18,7 @@ export async function decompress(body: Buffer, contentEncoding: string): Promise
     bytes = await undo(coding, bytes).catch((error) => {
       throw new Error(
         codeOf(error) === 'ERR_BUFFER_TOO_LARGE'
-          ? `it unpacks to over the limit of ${MAX_BODY_BYTES / 1024 / 1024} MB`
+          ? `it unpacks to over the limit of ${megabytes(MAX_BODY_BYTES)}`
           : `its ${coding} compression can't be undone (${messageOf(error)})`,
       );
     });

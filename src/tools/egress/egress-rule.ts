@@ -15,6 +15,11 @@ export interface Destination extends Endpoint {
   address: string;
 }
 
+/** Where a URL leads. An IPv6 address loses its brackets. */
+export function endpointOf({ hostname, port, protocol }: Pick<URL, 'hostname' | 'port' | 'protocol'>): Endpoint {
+  return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) || (protocol === 'https:' ? 443 : 80) };
+}
+
 /** Reads a host, a `host:port` pair or a CIDR range. Gives undefined for anything else. */
 export function parseAllowance(entry: string): Allowance | undefined {
   if (entry.includes('/')) return ipaddr.isValidCIDR(entry) ? { range: ipaddr.parseCIDR(entry) } : undefined;

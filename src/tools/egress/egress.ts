@@ -1,5 +1,6 @@
 import { Agent, type Dispatcher, fetch as undiciFetch, request as undiciRequest } from 'undici';
 import { abortWith } from '../../domain/abort.js';
+import { MB, megabytes } from '../../domain/bytes.js';
 import { messageOf, rootCauseOf } from '../../domain/errors.js';
 import { connectGuarded, type EgressSettings } from './guarded-connector.js';
 
@@ -35,10 +36,10 @@ export class NotSent extends Error {
 }
 
 const MAX_REDIRECTS = 5;
-export const MAX_BODY_BYTES = 10 * 1024 * 1024;
+export const MAX_BODY_BYTES = 10 * MB;
 
 /** A model's stream takes some hundred bytes for each token. */
-const MAX_STREAM_BYTES = 32 * 1024 * 1024;
+const MAX_STREAM_BYTES = 32 * MB;
 
 /** The one way out for a request whose address comes from a caller or a model. */
 export class Egress {
@@ -83,7 +84,7 @@ export class Egress {
       transform(chunk, stream) {
         size += chunk.length;
         if (size > MAX_STREAM_BYTES)
-          throw new Error(`the response is over the limit of ${MAX_STREAM_BYTES / 1024 / 1024} MB`);
+          throw new Error(`the response is over the limit of ${megabytes(MAX_STREAM_BYTES)}`);
         stream.enqueue(chunk);
       },
     });
@@ -137,7 +138,7 @@ async function exchange(request: OutboundRequest, dispatcher: Dispatcher, signal
     for await (const chunk of response.body) {
       chunks.push(chunk);
       size += chunk.length;
-      if (size > MAX_BODY_BYTES) throw new Error(`it is over the limit of ${MAX_BODY_BYTES / 1024 / 1024} MB`);
+      if (size > MAX_BODY_BYTES) throw new Error(`it is over the limit of ${megabytes(MAX_BODY_BYTES)}`);
     }
   } catch (error) {
     note = `The body is incomplete: ${rootCauseOf(error)}`;

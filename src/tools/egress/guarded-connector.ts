@@ -3,7 +3,7 @@ import { lookup } from 'node:dns/promises';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildConnector } from 'undici';
-import { type Allowance, type Endpoint, refusalOf } from './egress-rule.js';
+import { type Allowance, type Endpoint, endpointOf, refusalOf } from './egress-rule.js';
 
 export interface EgressSettings {
   allowed: Allowance[];
@@ -15,11 +15,10 @@ const FORESIGHT_MS = 2_000;
 
 /** The addresses of a host that pass the rule, and why the first that doesn't is refused. */
 async function screen(
-  { hostname, port: given, protocol }: Pick<URL, 'hostname' | 'port' | 'protocol'>,
+  url: Pick<URL, 'hostname' | 'port' | 'protocol'>,
   settings: EgressSettings,
 ): Promise<{ permitted: LookupAddress[]; refusal: string | undefined }> {
-  const host = hostname.replace(/^\[|\]$/g, '');
-  const port = Number(given) || (protocol === 'https:' ? 443 : 80);
+  const { host, port } = endpointOf(url);
   const found = await lookup(host, { all: true });
   const own = await resolveAll(settings.ownServices.filter((service) => service.port === port));
   const refusals = found.map(({ address }) => refusalOf({ host, port, address }, settings.allowed, own));

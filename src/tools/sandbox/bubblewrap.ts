@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { megabytes } from '../../domain/bytes.js';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import type { Scratch } from '../../files/scratch.js';
 import { type Launcher, runConfined } from './confined-process.js';
-import { LAST_RESORT_MS, LIMITS, megabytes, SCRIPT_FD } from './limits.js';
+import { LAST_RESORT_MS, LIMITS, SCRIPT_FD } from './limits.js';
 import { systemMounts } from './system-mounts.js';
 
 export interface BubblewrapSettings {

@@ -3,9 +3,10 @@ import { once } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
+import { megabytes } from '../../domain/bytes.js';
 import { Unavailable } from '../../domain/errors.js';
 import { asUnavailable } from '../../store/database.js';
-import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, megabytes, SCRIPT_FD } from './limits.js';
+import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, SCRIPT_FD } from './limits.js';
 import { checkProcesses } from './process-tree.js';
 import { surveyFolder } from './working-folder.js';
 

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { PACKAGE_ROOT } from '../../config/package.js';
+import { MB } from '../../domain/bytes.js';
 import type { Launcher } from './confined-process.js';
 import { LIMITS } from './limits.js';
 
@@ -41,7 +42,7 @@ export function justBashLauncher(): Launcher {
       ...[...new Set(readable), root].map((path) => `--allow-fs-read=${path}`),
       `--allow-fs-write=${root}`,
       // Above the limit that the parent watches for, so that the model hears of that limit and not of a crash.
-      `--max-old-space-size=${(2 * LIMITS.memoryBytes) / 1024 / 1024}`,
+      `--max-old-space-size=${(2 * LIMITS.memoryBytes) / MB}`,
       child,
       root,
     ],

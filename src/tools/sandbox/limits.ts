@@ -1,3 +1,4 @@
+/** The sandbox's own process loads this file, and may read no source outside this folder. So it imports nothing. */
 const MB = 1024 * 1024;
 
 /** What one call to the sandbox may use. */
@@ -17,10 +18,6 @@ export const LAST_RESORT_MS = 5_000;
 /** A call was stopped. The message finishes the sentence "The command was stopped: …". */
 export class LimitExceeded extends Error {
   override readonly name = 'LimitExceeded';
-}
-
-export function megabytes(bytes: number): string {
-  return `${bytes / MB} MB`;
 }
 
 /** The signal by which a sandbox says that it couldn't write the folder back. It prints the error's code first. */

@@ -1,7 +1,8 @@
 import { execFile } from 'node:child_process';
 import { readdir, readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
-import { LIMITS, LimitExceeded, megabytes } from './limits.js';
+import { megabytes } from '../../domain/bytes.js';
+import { LIMITS, LimitExceeded } from './limits.js';
 
 /** Throws if a process and its descendants are too many, or use too much memory between them. */
 export async function checkProcesses(pid: number): Promise<void> {

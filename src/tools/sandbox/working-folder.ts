@@ -5,9 +5,10 @@ import { chmod, lstat, mkdir, readdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { promisify } from 'node:util';
+import { megabytes } from '../../domain/bytes.js';
 import type { Folder } from '../../domain/file.js';
 import { type RunBlobs, refOfFile } from '../../store/blobs/run-blobs.js';
-import { LIMITS, LimitExceeded, megabytes } from './limits.js';
+import { LIMITS, LimitExceeded } from './limits.js';
 
 /** Every call finds these two, so they need no record. */
 const STANDING_FOLDERS = ['inputs', 'outputs'];

@@ -5,7 +5,7 @@ import { parseJsonObject } from '../../domain/json.js';
 import type { ToolResult } from '../../domain/message.js';
 import type { SearchSettings } from '../../domain/search-settings.js';
 import { Egress, type OutboundResponse } from '../egress/egress.js';
-import { parseAllowance } from '../egress/egress-rule.js';
+import { endpointOf, parseAllowance } from '../egress/egress-rule.js';
 import type { EgressSettings } from '../egress/guarded-connector.js';
 import { type Hit, type Query, SERVICES } from './services.js';
 
@@ -19,8 +19,9 @@ export class WebSearch {
   private readonly egress: Egress;
 
   constructor(settings: SearchSettings, guard: EgressSettings) {
-    const { hostname, port, protocol, username, password } = new URL(settings.baseUrl);
-    const own = parseAllowance(`${hostname}:${port || (protocol === 'https:' ? 443 : 80)}`);
+    const url = new URL(settings.baseUrl);
+    const { hostname, username, password } = url;
+    const own = parseAllowance(`${hostname}:${endpointOf(url).port}`);
     this.egress = new Egress({ ...guard, allowed: guard.allowed.concat(own ?? []) });
 
     // SearXNG has no keys, so it is often put behind a proxy that asks for a password.

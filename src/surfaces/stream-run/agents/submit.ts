@@ -1,7 +1,7 @@
 import { found, Refusal } from '../../../domain/errors.js';
 import type { JsonObject } from '../../../domain/json.js';
 import { labelsOf } from '../../../domain/labels.js';
-import { asText, fillTemplate } from '../../../domain/template.js';
+import { asText, fillTemplate, textsOf } from '../../../domain/template.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { requireAgent } from '../../../http/auth.js';
 import { acceptRun } from '../../../runs/accept.js';
@@ -129,7 +129,5 @@ function refuseAddedInstructions({ definition }: AgentRevision, { variables }: T
 }
 
 function textOf({ parts }: UserMessage, inputs: JsonObject): string {
-  const valueFor = (name: string): string | undefined =>
-    Object.hasOwn(inputs, name) ? asText(inputs[name]) : undefined;
-  return parts.flatMap((part) => (part.kind === 'text' ? fillTemplate(part.text, valueFor) : [])).join('\n\n');
+  return parts.flatMap((part) => (part.kind === 'text' ? fillTemplate(part.text, textsOf(inputs)) : [])).join('\n\n');
 }

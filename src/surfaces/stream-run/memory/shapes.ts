@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { metadataOf } from '../../../domain/knowledge.js';
 import { entityId, RECALL_LIMITS, recallKey, textUpTo } from '../../../domain/recall.js';
+import { instant } from '../../../http/query.js';
 import type { DocumentRow, MemoryRow, MemoryStoreRow } from '../../../store/recall/rows.js';
 import { queryText } from '../lists.js';
 import { dated, datedView, description, path } from '../recall-shapes.js';
@@ -26,8 +27,7 @@ export const memoryFilters = z.object({ q: queryText.optional() });
 export const newDocument = z.strictObject({ text: textUpTo(RECALL_LIMITS.documentChars), metadata: asJson });
 export const documentChanges = newDocument.partial();
 
-const moment = z.iso.datetime({ offset: true }).transform((text) => new Date(text));
-export const documentFilters = z.object({ updated_after: moment.optional(), updated_before: moment.optional() });
+export const documentFilters = z.object({ updated_after: instant.optional(), updated_before: instant.optional() });
 
 export const storeBody = dated.extend({
   key: z.string(),
