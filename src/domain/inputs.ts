@@ -67,7 +67,9 @@ export function resolveInputs(
   // A string that the schema takes as it is stays one. Ajv's own coercion would turn an optional "0" into null.
   const mistyped = isTyped ? [] : mistypedIn(schema, given).filter((name) => typeof given[name] === 'string');
   const converted = mistyped.map((name) => [name, readTyped(given[name] as string)]);
-  const checked = checkAgainst(schema, { ...given, ...Object.fromEntries(converted) }, 'inputs');
+  // A fault is named by its place in the caller's body, and the APIs that take typed values call that field `input`.
+  const field = isTyped ? 'input' : 'inputs';
+  const checked = checkAgainst(schema, { ...given, ...Object.fromEntries(converted) }, field);
   if (checked.problem !== undefined) throw new Refusal('invalid_request', checked.problem);
   return checked.value;
 }

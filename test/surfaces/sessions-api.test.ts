@@ -397,6 +397,22 @@ test('bad input gets problem+json that names the cause, and starts nothing', asy
   expect((await client.call('/sessions')).body.sessions).toMatchObject([{ id: mine.id }]);
 });
 
+test('a refusal names no field that the request lacks', async () => {
+  const { key } = (await holdfast.admin('POST', '/keys', { name: 'writer', scopes: ['agents:write'] })).body;
+  await holdfast.fetch('/v2/memory-stores', { key, body: { key: 'notes' } });
+  const inputSchema = { type: 'object', properties: { n: { type: 'integer' } } };
+  const memory = { stores: ['notes'], entity: '{{n}}' };
+  const agent = await holdfast.agent(holdfast.model.script(), { inputSchema, memory });
+
+  expect((await invoke(agent, { n: 'x' })).body.errors).toMatchObject([
+    { location: 'body.input', message: 'input.n must be integer' },
+  ]);
+  expect(await (await api.open(agent)).send('Hi')).toMatchObject({
+    status: 422,
+    body: { detail: expect.stringContaining('keeps memory for each entity'), errors: [] },
+  });
+});
+
 test("the manual's example works as written", async () => {
   holdfast.model.named('house', say('{"summary": "One lead.", "leads": []}'), judge('success'), say('Their budget.'));
   const [, code] = /^```sh\n(.*?)^```/ms.exec(readFileSync('docs/sessions-api.md', 'utf8'));

@@ -50,8 +50,8 @@ async function accept(
   try {
     return await acceptRun(engine, request);
   } catch (error) {
-    if (!(error instanceof Refusal && error.code === 'invalid_request')) throw error;
-    // By now, only the input can be at fault.
+    // By now only the input can be at fault, and a message has none.
+    if (!(order.inputs && error instanceof Refusal && error.code === 'invalid_request')) throw error;
     const errors = [{ location: 'body.input', message: error.message, value: null }];
     throw new Refusal(error.code, error.message, { errors });
   }
