@@ -56,7 +56,7 @@ const RULES = [
     ],
   },
   { under: 'src/embedded/', may: ['src/config/', 'src/store/blobs/'] },
-  { under: 'src/chaos/', may: ['src/config/', 'src/embedded/', 'src/store/'] },
+  { under: 'src/chaos/', may: ['src/config/', 'src/embedded/'] },
   // It runs in a browser, and knows the server only by the admin API.
   { under: 'src/console/', only: ['src/console/'], types: ['src/domain/', 'src/http/', 'src/surfaces/admin/'] },
   // These two put the rest together.

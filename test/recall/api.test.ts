@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
+import { KNOWLEDGE_FAULT_POINTS } from '../../src/domain/fault-point.js';
 import { holdToDocument } from '../support/api-document.js';
 import { textPdf } from '../support/documents.js';
 import { eventually } from '../support/environment.js';
@@ -604,32 +605,35 @@ describe('a crash', () => {
     ).toBe(0);
   });
 
-  test('during a load leaves nothing to be seen, and what it does leave is swept', async () => {
-    const workspace = await tenant(holdfast);
-    const base = await workspace.base({ whole: 'tea' });
-    const body = { id: 'cut', display_name: 'cut', text: 'tea '.repeat(50_000) };
-    const sources = `/knowledge/${base}/datasources`;
-    const killed = trap(holdfast, 'knowledge:batch-stored', 'SIGKILL');
-    await expect(workspace.send('POST', sources, body)).rejects.toThrow('fetch failed');
-    await killed;
+  test.each(KNOWLEDGE_FAULT_POINTS)(
+    'at %s leaves nothing to be seen, and what it does leave is swept',
+    async (point) => {
+      const workspace = await tenant(holdfast);
+      const base = await workspace.base({ whole: 'tea' });
+      const body = { id: 'cut', display_name: 'cut', text: 'tea '.repeat(50_000) };
+      const sources = `/knowledge/${base}/datasources`;
+      const killed = trap(holdfast, point, 'SIGKILL');
+      await expect(workspace.send('POST', sources, body)).rejects.toThrow('fetch failed');
+      await killed;
 
-    const database = holdfast.database();
-    const rows = database.collection('datasources');
-    const { _id: datasourceId } = await rows.findOne({ state: 'loading' });
-    const left = () => database.collection('chunks').countDocuments({ datasourceId });
-    // One that stalled long ago, for the next process to sweep as it starts. The fresh one stays, unseen.
-    await rows.insertOne({ _id: 'stalled', state: 'loading', updatedAt: new Date(0) });
-    await database.collection('chunks').insertOne({ _id: 'stalled/1', datasourceId: 'stalled' });
-    await holdfast.start('api');
-    await eventually(async () => !(await rows.findOne({ _id: 'stalled' })));
-    expect(await database.collection('chunks').countDocuments({ datasourceId: 'stalled' })).toBe(0);
+      const database = holdfast.database();
+      const rows = database.collection('datasources');
+      const { _id: datasourceId } = await rows.findOne({ state: 'loading' });
+      const left = () => database.collection('chunks').countDocuments({ datasourceId });
+      // One that stalled long ago, for the next process to sweep as it starts. The fresh one stays, unseen.
+      await rows.insertOne({ _id: 'stalled', state: 'loading', updatedAt: new Date(0) });
+      await database.collection('chunks').insertOne({ _id: 'stalled/1', datasourceId: 'stalled' });
+      await holdfast.start('api');
+      await eventually(async () => !(await rows.findOne({ _id: 'stalled' })));
+      expect(await database.collection('chunks').countDocuments({ datasourceId: 'stalled' })).toBe(0);
 
-    expect(await left()).toBe(100);
-    expect(await workspace.sources(base, 'tea')).toEqual(['whole']);
-    expect((await workspace.send('GET', sources)).body.data).toMatchObject([{ display_name: 'whole' }]);
-    expect((await workspace.send('GET', `${sources}/cut/chunks`)).status).toBe(404);
-    expect((await workspace.send('POST', sources, body)).body).toMatchObject({ _id: 'cut', chunks_count: 222 });
-  });
+      expect(await left()).toBe(100);
+      expect(await workspace.sources(base, 'tea')).toEqual(['whole']);
+      expect((await workspace.send('GET', sources)).body.data).toMatchObject([{ display_name: 'whole' }]);
+      expect((await workspace.send('GET', `${sources}/cut/chunks`)).status).toBe(404);
+      expect((await workspace.send('POST', sources, body)).body).toMatchObject({ _id: 'cut', chunks_count: 222 });
+    },
+  );
 });
 
 test('the admin API loads the words of a web page, and the knowledge command lists and deletes', async () => {

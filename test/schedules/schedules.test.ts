@@ -189,7 +189,8 @@ test('a schedule that MongoDB has forgotten takes itself out of Temporal', async
 });
 
 test('no crash, and no loss on the side of Temporal, loses a schedule or repeats a run', async () => {
-  const [published, saved, runMade] = SCHEDULE_FAULT_POINTS;
+  const [published, saved, runMade, ...untried] = SCHEDULE_FAULT_POINTS;
+  expect(untried).toEqual([]);
   const crashAt = async (point, act) => {
     await Promise.all([trap(holdfast, point, 'SIGKILL'), act().catch(() => undefined)]);
     await holdfast.start();
