@@ -17,11 +17,11 @@ export class AdminClient {
 
   async publicUrl(): Promise<string> {
     const response = await this.request('/admin/v1', { signal: AbortSignal.timeout(5_000) });
-    return ((await response.json()) as { publicUrl: string }).publicUrl;
+    return (await this.read<{ publicUrl: string }>(response)).publicUrl;
   }
 
   async reseal(): Promise<ResealReport> {
-    return (await (await this.request('/admin/v1/reseal', { method: 'POST' })).json()) as ResealReport;
+    return this.read(await this.request('/admin/v1/reseal', { method: 'POST' }));
   }
 
   /** `path` is under the workspace. A `FormData` body is sent as a form, and any other as JSON. */
@@ -32,7 +32,7 @@ export class AdminClient {
       headers: isJson ? { 'Content-Type': 'application/json' } : {},
       body: isJson ? JSON.stringify(body) : (body as FormData | undefined),
     });
-    return (response.status === 204 ? undefined : await response.json()) as T;
+    return response.status === 204 ? (undefined as T) : this.read(response);
   }
 
   open(path: string, init: RequestInit = {}): Promise<Response> {
@@ -79,6 +79,12 @@ export class AdminClient {
         );
       }
     }
+  }
+
+  /** Many a web server answers any path with a page, and 8080 is a popular port. */
+  private async read<T>(response: Response): Promise<T> {
+    if (response.headers.get('content-type')?.startsWith('application/json')) return (await response.json()) as T;
+    throw new SetupError(`What answers at ${this.url} is not Holdfast. Give its address with --url.`);
   }
 
   private async request(path: string, init: RequestInit): Promise<Response> {

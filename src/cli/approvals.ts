@@ -4,7 +4,7 @@ import type { Decision } from '../domain/wait.js';
 import type { ApprovalView } from '../http/approval-view.js';
 import { type AdminClient, runPath } from './admin-client.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
-import { printable, printJson, table } from './print.js';
+import { plainJson, printable, printJson, table } from './print.js';
 
 interface DecideOptions extends ServerOptions {
   reason?: string;
@@ -22,7 +22,7 @@ function send(client: AdminClient, runId: string, id: string, body: object): Pro
 
 /** The arguments are shown whole, since they are what a person decides on. */
 function describe({ tool, arguments: args }: ApprovalView): string {
-  return printable(`${tool} ${JSON.stringify(args)}`);
+  return `${printable(tool)} ${plainJson(args)}`;
 }
 
 export async function listApprovals(
@@ -44,7 +44,8 @@ export async function decideCall(
   const client = await adminClient(options);
   const ids = id ? [id] : (await waiting(client, runId)).map((approval) => approval.id);
   const [only] = ids;
-  if (!only || ids.length > 1) {
+  if (!only) throw new SetupError('No call of this run waits for a person');
+  if (ids.length > 1) {
     throw new SetupError(
       `${ids.length} calls of this run are waiting; see \`holdfast runs approvals ${runId}\`, and name one`,
     );

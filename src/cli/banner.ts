@@ -35,6 +35,7 @@ export async function banner(command: string, { addresses, node, workerId, worke
   const facts = [
     ['API', publicUrl],
     ['Console', `${link.url} (signs in once, within an hour)`],
+    ['API docs', `${publicUrl}/docs`],
     ...ui,
     ['Model', model],
     ['Data', data.root],

@@ -3,6 +3,12 @@ export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]/gu, '');
 }
 
+/** JSON in which nothing can hide from a reader: what is unseen, reorders its neighbours or drives a terminal is escaped. */
+export function plainJson(value: unknown): string {
+  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(value).replace(/[\p{Cc}\p{Cf}]/gu, (unseen) => unseen.split('').map(escaped).join(''));
+}
+
 export function oneLine(text: string, most = 100): string {
   const line = printable(text).replace(/\s+/g, ' ').trim();
   return line.length > most ? `${line.slice(0, most - 1)}…` : line;

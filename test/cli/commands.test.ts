@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { eventually, gate } from '../support/environment.js';
 import { answer, request } from '../support/http-client.js';
 import { Installation, useHoldfast } from '../support/installation.js';
-import { after, bash, refuse, say, stall } from '../support/scripted-model.js';
+import { after, bash, call, refuse, say, stall } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast();
 let files = 0;
@@ -112,6 +112,25 @@ test('apply, keys and runs manage a server', async () => {
   const [, keyId] = /^(\S+) +for-ci/m.exec((await holdfast.cli(['keys', 'list'])).stdout);
   await holdfast.cli(['keys', 'revoke', keyId]);
   expect((await invoke()).status).toBe(401);
+});
+
+test('an approver is shown the characters that would hide or reorder an argument', async () => {
+  const { tool } = await holdfast.service(undefined, { requiresApproval: true });
+  const script = holdfast.model.script(call('act', { to: 'a\u202eb\u009b' }));
+  const runId = await (await holdfast.agent(script, { tools: [tool] })).begin();
+  await eventually(async () => (await holdfast.eventTypes(runId)).includes('wait_opened'));
+  expect((await holdfast.cli(['runs', 'approvals', runId])).stdout).toContain('act {"to":"a\\u202eb\\u009b"}');
+  await holdfast.cancel(runId);
+  expect((await holdfast.cli(['runs', 'approve', runId])).stderr).toBe(
+    'holdfast: No call of this run waits for a person\n',
+  );
+});
+
+test("a --url that is no URL, or not Holdfast's, is named as the fault", async () => {
+  const { url } = await holdfast.service((_request, res) => res.setHeader('Content-Type', 'text/html').end('<p>'));
+  const listAt = async (address) => (await holdfast.cli(['keys', 'list', '--url', address])).stderr;
+  expect(await listAt(url)).toBe(`holdfast: What answers at ${url} is not Holdfast. Give its address with --url.\n`);
+  expect(await listAt(url.replace('http://', ''))).toContain('It must be an http:// or https:// URL.');
 });
 
 test('apply sends nothing if one of its files is bad', async () => {

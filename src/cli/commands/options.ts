@@ -7,10 +7,19 @@ export function wholeNumber(value: string): number {
   return Number(value);
 }
 
+function httpUrl(value: string): string {
+  if (/^https?:\/\//i.test(value) && URL.canParse(value)) return value;
+  throw new InvalidArgumentError('It must be an http:// or https:// URL.');
+}
+
 /** A command that works through the admin API. */
 export function managing(parent: Command, name: string): Command {
   return parent
     .command(name)
     .option('-w, --workspace <slug>', 'the workspace', 'default')
-    .option('--url <url>', "the server's address (default: HOLDFAST_URL, else the server on this data folder)");
+    .option(
+      '--url <url>',
+      "the server's address (default: HOLDFAST_URL, else the server on this data folder)",
+      httpUrl,
+    );
 }
