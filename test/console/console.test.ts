@@ -275,7 +275,7 @@ test('a draft outlasts a reload and is published from the revisions; a schedule,
   await expectRefusal(400);
   await page.getByLabel('Time zone').fill('Asia/Tokyo');
   await press('Save the schedule');
-  await see(/Feb 29, 9:00\sAM/, role('list', 'Next times'));
+  await see(/Feb 29, \d{4}, 9:00\sAM/, role('list', 'Next times'));
   await press('Pause');
   await role('button', 'Unpause').waitFor();
   await press('Run now');
@@ -348,6 +348,13 @@ test('a spent link and a wrong key are refused; the admin key opens a shared add
   await other.page.getByLabel('Admin key').waitFor();
   expect((await request(`${holdfast.url}/admin/v1`, kept[0])).status).toBe(401);
   await other.page.close();
+});
+
+test('an address in a workspace that does not exist says so, and leads to one that does', async () => {
+  await page.goto(`${holdfast.url}/console/w/nowhere/runs`);
+  await role('heading', 'There is no workspace named "nowhere"').waitFor();
+  await follow('See the workspaces');
+  await page.getByRole('row', { name: /default.*Current/ }).waitFor();
 });
 
 test('the policy stops markup, and the watch on these tests notices', async () => {

@@ -5,6 +5,8 @@ import { decodeText, firstRows } from '../../src/console/run/preview-text.js';
 import { Story } from '../../src/console/run/story.js';
 import { dollars, duration, indented, plainJson, roundDollars, scriptOf } from '../../src/console/ui/format.js';
 import { blocksOf, isTooCostly } from '../../src/console/ui/markdown-text.js';
+import { parseAgent } from '../../src/domain/agent.js';
+import { inputSchemaOf, resolveInputs } from '../../src/domain/inputs.js';
 import { numberedSteps } from '../../src/domain/step-numbers.js';
 
 describe("a run's story", () => {
@@ -76,6 +78,24 @@ test("an input's name stays one word of the curl line, and its type picks its fi
   const lastWord = execFileSync('bash', ['-c', `curl() { printf %s "\${@: -1}"; }; ${curlLine('u', inputs, false)}`]);
   expect(JSON.parse(lastWord)).toEqual({ inputs: { [name]: 'your text', n: '1' } });
   expect(inputFields(inputs).map(({ kind }) => kind)).toEqual(['text', 'number', 'choice']);
+});
+
+test.each([
+  [{ type: 'array', items: { type: 'string' } }, ['your text']],
+  [{ type: 'array', items: { type: 'integer', minimum: 3 }, minItems: 2 }, [3, 3]],
+  [{ type: 'integer', exclusiveMaximum: 0 }, -1],
+  [{ type: 'number', exclusiveMinimum: 0, exclusiveMaximum: 1 }, 0.5],
+  [{ type: 'object', properties: { on: { type: 'boolean' } }, required: ['on'] }, { on: true }],
+  [{ type: 'string', format: 'email' }, 'name@example.com'],
+  [{ type: 'string', maxLength: 2 }, 'yo'],
+  [{ type: 'string', pattern: '^A-', examples: ['A-1'] }, 'A-1'],
+  [{ anyOf: [{ type: 'null' }, { $ref: '#/$defs/day' }] }, '2030-01-31'],
+])('the curl line for an input of %j is one that the server takes', (input, value) => {
+  const $defs = { day: { type: 'string', format: 'date' } };
+  const inputSchema = { type: 'object', properties: { input }, required: ['input'], $defs };
+  const agent = parseAgent({ slug: 'typed', instructions: 'Work.', inputSchema });
+  const [, body] = /-d '(.*)'$/.exec(curlLine('u', { schema: inputSchemaOf(agent), acceptsFiles: false }, false));
+  expect(resolveInputs(agent, JSON.parse(body).inputs)).toEqual({ input: value });
 });
 
 test('figures round without lying', () => {

@@ -1,4 +1,5 @@
 import type { AgentInputs } from '../api/shapes.js';
+import { type Schema, sampleOf, typeOf } from './sample.js';
 
 export interface InputField {
   name: string;
@@ -10,22 +11,15 @@ export interface InputField {
   preset?: string;
 }
 
-interface Property {
-  type?: string | string[];
-  enum?: unknown[];
-  default?: unknown;
-  description?: string;
-}
-
 export const asText = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value));
 
 /** The fields of a form for an agent's inputs. Each is sent as text, which the server turns into the schema's type. */
 export function inputFields({ schema }: AgentInputs, more: string[] = []): InputField[] {
-  const properties = new Map(Object.entries(schema.properties as Record<string, Property>));
+  const properties = new Map(Object.entries(schema.properties as Record<string, Schema>));
   const required = schema.required as string[];
   return [...new Set([...properties.keys(), ...required, ...more])].map((name) => {
     const property = properties.get(name) ?? {};
-    const type = [property.type].flat().find((one) => one !== 'null') ?? '';
+    const type = typeOf(property);
     const choices = (property.enum ?? (type === 'boolean' ? [true, false] : [])).map(asText);
     const kind =
       choices.length > 0
@@ -50,10 +44,11 @@ export function inputFields({ schema }: AgentInputs, more: string[] = []): Input
 /** A line for a POSIX shell that starts a run with a sample of each required input. */
 export function curlLine(url: string, inputs: AgentInputs, withFile: boolean): string {
   const quoted = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
-  const sampleOf = ({ kind, choices }: InputField): string =>
-    choices[0] ?? { number: '1', json: '{}' }[kind as string] ?? 'your text';
+  const root: Schema = inputs.schema;
   const samples = Object.fromEntries(
-    inputFields(inputs).flatMap((field) => (field.isRequired ? [[field.name, sampleOf(field)]] : [])),
+    inputFields(inputs)
+      .filter(({ isRequired }) => isRequired)
+      .map(({ name }) => [name, asText(sampleOf(root.properties?.[name] ?? {}, root))]),
   );
   const body = withFile
     ? `--form-string ${quoted(`inputs=${JSON.stringify(samples)}`)} -F reference_files=@your-file.csv`

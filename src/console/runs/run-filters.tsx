@@ -44,7 +44,7 @@ export function RunFilters(): ReactNode {
       value={values[name] ?? ''}
       onChange={({ target }) => change({ [name]: target.value, page: undefined, ...alsoClears })}
     >
-      <Options of={[['', `Any ${name}`], ...choices]} />
+      <Options of={[['', `Any ${name}`], ...including(values[name], choices)]} />
     </select>
   );
   const moment = (name: string, label: string): ReactNode => (
@@ -87,6 +87,11 @@ export function RunFilters(): ReactNode {
       )}
     </search>
   );
+}
+
+/** An address may name what the list lacks, such as another workspace's agent. The field must not then say "Any". */
+function including(value: string | undefined, choices: Choices): Choices {
+  return !value || choices.some((choice) => [choice].flat()[0] === value) ? choices : [...choices, value];
 }
 
 /** An address holds UTC, so it means the same to everyone. The field shows the reader's own time. */

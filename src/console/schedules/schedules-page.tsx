@@ -78,8 +78,10 @@ function ScheduleCard({ schedule }: { schedule: Schedule }): ReactNode {
       weekday: 'short',
       month: 'short',
       day: 'numeric',
+      year: new Date(time).getFullYear() === new Date().getFullYear() ? undefined : 'numeric',
       hour: 'numeric',
       minute: '2-digit',
+      second: nextTimes.some((one) => new Date(one).getSeconds() > 0) ? '2-digit' : undefined,
     });
 
   return (
