@@ -1,7 +1,7 @@
 import type * as prom from 'prom-client';
 import { failure, finalStatus, outcome } from '../domain/ending.js';
 import type { RunEvent } from '../domain/event.js';
-import { toolResult } from '../domain/message.js';
+import { type ToolResult, toolResult } from '../domain/message.js';
 import type { RunState } from '../domain/run-state.js';
 import type { Usage } from '../domain/usage.js';
 import type { DeliveryRow } from '../store/collections.js';
@@ -23,7 +23,7 @@ export class Metrics {
   private readonly errors = this.counter('run_errors_total', 'Runs that errored', 'cause', failure.shape.code.options);
   private readonly outcomes = this.counter(
     'run_outcomes_total',
-    "The evaluator's verdicts",
+    'Runs that ended with an outcome; an errored one is a fail',
     'outcome',
     outcome.options,
   );
@@ -86,7 +86,8 @@ export class Metrics {
       this.queueTime.observe(seconds(event.at - (before.createdAt ?? event.at) - inThreadMs));
     }
     if (event.type === 'run_created') this.started.inc();
-    if (event.type === 'tool_finished') this.toolCalls.inc({ status: event.result.status });
+    const toolStatus = toolStatusOf(event, before);
+    if (toolStatus) this.toolCalls.inc({ status: toolStatus });
     if (event.type === 'run_ended') {
       const { status, error, outcome, durationMs } = event.ending;
       this.runs.inc({ status });
@@ -142,6 +143,15 @@ export class Metrics {
   private histogram(name: string, help: string, labelNames: string[] = []): prom.Histogram {
     return new Histogram({ name: `holdfast_${name}`, help, labelNames, buckets: SECONDS, registers: [this.registry] });
   }
+}
+
+/** An unknown outcome that is put to a person counts at once, so that an alert can fetch one, and not again if they leave it so. */
+function toolStatusOf(event: RunEvent, before: RunState): ToolResult['status'] | undefined {
+  if (event.type === 'wait_opened') return event.wait.kind === 'unknown' ? 'unknown' : undefined;
+  if (event.type !== 'tool_finished') return undefined;
+  const { kind, resolution } = before.waits.latestOf(event.callId) ?? {};
+  const wasLeftUnknown = kind === 'unknown' && resolution && 'by' in resolution && resolution.decision === 'reject';
+  return wasLeftUnknown ? undefined : event.result.status;
 }
 
 /** Two machines' clocks may make a short time negative. */

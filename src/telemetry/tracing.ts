@@ -19,7 +19,7 @@ import {
   RandomIdGenerator,
   type SpanExporter,
 } from '@opentelemetry/sdk-trace-base';
-import type { RequestHandler } from 'express';
+import type { Request, RequestHandler } from 'express';
 import type { Logger } from 'pino';
 import { packageVersion } from '../config/package.js';
 import type { TraceSettings } from '../config/telemetry-settings.js';
@@ -37,6 +37,11 @@ const EXPORTERS: Record<TraceSettings['protocol'], () => Promise<{ OTLPTraceExpo
 
 /** What probes, scrapers and browsers ask for all day. */
 const UNTRACED = /^\/(healthz|readyz|metrics|console)\b/;
+
+/** An open console reads the admin API every second or so, and each reading would be a trace of its own. */
+function isUntraced({ method, path, headers }: Request): boolean {
+  return UNTRACED.test(path) || (method === 'GET' && path.startsWith('/admin/') && !headers.traceparent);
+}
 
 const COMPLAIN_EVERY_MS = 60_000;
 
@@ -89,7 +94,7 @@ export class Tracing {
 
   /** Gives each request a span, under the caller's `traceparent` if it sends one. */
   readonly middleware: RequestHandler = (req, res, next) => {
-    if (UNTRACED.test(req.path)) return next();
+    if (isUntraced(req)) return next();
     const caller = new W3CTraceContextPropagator().extract(ROOT_CONTEXT, req.headers, defaultTextMapGetter);
     const { method, path } = req;
     const span = this.tracer.startSpan(method, { kind: SpanKind.SERVER }, caller);

@@ -147,6 +147,30 @@ test('spans hold no content by default', async () => {
   expect(JSON.stringify(allSpans())).not.toContain('Zanzibar');
 });
 
+test('an unknown outcome is counted while it waits for a person, and only once', async () => {
+  const { tool } = await holdfast.service((_request, res) => res.destroy(), { onUnknown: 'ask' });
+  const runId = await (
+    await holdfast.agent(holdfast.model.script(call('act'), say('Done.')), { tools: [tool] })
+  ).begin();
+  const path = `/runs/${runId}/approvals`;
+  const { id } = await eventually(async () => (await holdfast.admin('GET', path)).body.approvals[0]);
+  const counted = async () => (await scrape())['tool_calls_total{status="unknown"}'];
+  await eventually(async () => (await counted()) === 1);
+  await holdfast.admin('POST', `${path}/${id}`, { decision: 'reject' });
+  await holdfast.result(runId);
+  expect(await counted()).toBe(1);
+});
+
+test("a reading of the admin API is traced only as part of its caller's trace", async () => {
+  const traceId = 'a'.repeat(32);
+  const read = (headers) =>
+    request(`${holdfast.url}/admin/v1/workers`, ADMIN_KEY, { headers }).then((res) => res.text());
+  await read({});
+  await read({ traceparent: `00-${traceId}-${CALLER_SPAN}-01` });
+  await eventually(() => allSpans().some((span) => span.traceId === traceId));
+  expect(allSpans().filter(({ name }) => name === 'GET /admin/v1/workers')).toMatchObject([{ traceId }]);
+});
+
 test('the alert rules and the docs name only metrics, and values of labels, that exist', async () => {
   const page = await pageOf(holdfast.url);
   const served = [...page.matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name);
