@@ -6,7 +6,7 @@ import { LOG_DAMAGED } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
 import { provision } from './provision.js';
-import { type AcceptedRun, admit } from './start.js';
+import { type AcceptedRun, admit, launchRun } from './start.js';
 
 /* A resume and a fork are both a new run whose first event holds results of an old one. The old one is only read. */
 
@@ -32,8 +32,10 @@ export async function resumeRun(engine: Engine, source: RunRow): Promise<Accepte
     at: past.end,
     idempotencyKey: `resume\n${source._id}`,
   });
-  if (!run.isNew) throw alreadyDone(run.row._id);
-  return run;
+  if (run.isNew) return run;
+  // Whoever resumed it may have died before starting it.
+  await launchRun(engine, run);
+  throw alreadyDone(run.row._id);
 }
 
 export async function sideEffectsOfFork(engine: Engine, source: RunRow, at: number): Promise<SideEffect[]> {

@@ -4,7 +4,7 @@ import { eventually } from '../support/environment.js';
 import { settled, soundLog, trap } from '../support/faults.js';
 import { answer, form } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
-import { bash, byTurn, call, judge, say } from '../support/scripted-model.js';
+import { bash, byTurn, call, judge, refuse, say } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast({}, 'api');
 
@@ -111,5 +111,26 @@ describe('an API process that is killed', () => {
   test('before it has started the workflow leaves the run to the reconciler, and does not cancel it', async () => {
     const { runs } = await dieStarting('start:event-written');
     await eventually(async () => (await runs())[0].status === 'completed');
+  });
+
+  test('while it resumes a run leaves one resume, which a second request starts', async () => {
+    const agent = await holdfast.agent(holdfast.model.script(refuse(400), say('Done.')));
+    await holdfast.keepRunning('worker', 1);
+    const { id } = await holdfast.result(await agent.begin());
+    const resume = () => holdfast.admin('POST', `/runs/${id}/resume`);
+    await Promise.all([
+      trap(holdfast, 'start:event-written', 'SIGKILL'),
+      expect(resume()).rejects.toThrow('fetch failed'),
+    ]);
+    // Out of the reconciler's sight, which would start it too.
+    const left = await holdfast
+      .database()
+      .collection('runs')
+      .findOneAndUpdate({ 'origin.runId': id }, { $set: { checkAt: new Date(Date.now() + 3_600_000) } });
+    await holdfast.keepRunning('api', 1);
+
+    const { status, body } = await resume();
+    expect([status, body.error.message]).toEqual([409, `This run has been resumed already, as ${left._id}`]);
+    expect((await holdfast.result(left._id)).status).toBe('completed');
   });
 });
