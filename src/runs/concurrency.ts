@@ -1,4 +1,5 @@
 import type { RunRow } from '../store/collections.js';
+import type { Store } from '../store/store.js';
 import type { Engine } from './engine.js';
 
 const BATCH = 50;
@@ -12,7 +13,7 @@ const BATCH = 50;
  */
 export async function releaseHeldRuns(engine: Engine, workspaceId: string, callerStarts?: string): Promise<boolean> {
   let isCallersTurn = false;
-  for (let next = await releaseNext(engine, workspaceId); next; next = await releaseNext(engine, workspaceId)) {
+  for await (const next of releases(engine.store, workspaceId)) {
     const { _id: runId } = next;
     if (runId === callerStarts) {
       isCallersTurn = true;
@@ -28,19 +29,29 @@ export async function releaseHeldRuns(engine: Engine, workspaceId: string, calle
   return isCallersTurn;
 }
 
-async function releaseNext({ store }: Engine, workspaceId: string): Promise<RunRow | undefined> {
+/** Releases a run each time that it is asked for one. */
+async function* releases(store: Store, workspaceId: string): AsyncGenerator<RunRow> {
+  // A run whose uploads are still being stored doesn't hold up the queue.
+  const passedOver: string[] = [];
   for (;;) {
-    const limit = await store.workspaces.concurrencyLimitOf(workspaceId);
-    const used = new Set(limit === null ? [] : await store.runs.slotsInUse(workspaceId));
-    if (limit !== null && used.size >= limit) return undefined;
-    let slot = 0;
-    while (used.has(slot)) slot++;
-
-    // A run whose uploads are still being stored doesn't hold up the queue.
-    let next: RunRow | undefined;
-    for (const run of await store.runs.held(workspaceId, BATCH)) {
-      if (!next && (await store.events.exists(run._id))) next = run;
+    const slots = await freeSlots(store, workspaceId);
+    const runs = slots.length > 0 ? await store.runs.held(workspaceId, slots.length, passedOver) : [];
+    if (runs.length === 0) return;
+    for (const run of runs) {
+      if (!(await store.events.exists(run._id))) passedOver.push(run._id);
+      else if (await store.runs.release(run._id, slots.shift())) yield run;
+      // A rival took the run or the slot, so both lists are stale.
+      else break;
     }
-    if (!next || (await store.runs.release(next._id, limit === null ? undefined : slot))) return next;
   }
+}
+
+/** Where there is no limit, a run needs no number. */
+async function freeSlots(store: Store, workspaceId: string): Promise<(number | undefined)[]> {
+  const limit = await store.workspaces.concurrencyLimitOf(workspaceId);
+  if (limit === null) return Array(BATCH).fill(undefined);
+  const used = new Set(await store.runs.slotsInUse(workspaceId));
+  const free: number[] = [];
+  for (let slot = 0; free.length < Math.min(BATCH, limit - used.size); slot++) if (!used.has(slot)) free.push(slot);
+  return free;
 }

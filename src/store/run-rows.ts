@@ -196,8 +196,12 @@ export class RunRows {
   }
 
   /** Oldest first. */
-  held(workspaceId: string, most: number): Promise<RunRow[]> {
-    return this.rows.find({ workspaceId, held: true }).sort({ createdAt: 1 }).limit(most).lean();
+  held(workspaceId: string, most: number, but: string[] = []): Promise<RunRow[]> {
+    return this.rows
+      .find({ workspaceId, held: true, _id: { $nin: but } })
+      .sort({ createdAt: 1 })
+      .limit(most)
+      .lean();
   }
 
   async slotsInUse(workspaceId: string): Promise<number[]> {
