@@ -27,9 +27,9 @@ export class Harness {
     return this.isTiny ? 2 : full;
   }
 
-  /** Lets what a system does after its answers end, so that it isn't charged to the next. @returns {Promise<void>} */
-  rest() {
-    return sleep(this.isTiny ? 0 : 300);
+  /** Lets what a system does after its answers end, so that it isn't charged to the next. @param {number} [ms] @returns {Promise<void>} */
+  rest(ms = 300) {
+    return sleep(this.isTiny ? 0 : ms);
   }
 
   /** Has the systems take turns, with another first in each round. @param {(system: System) => Promise<void>} work @returns {Promise<void>} */

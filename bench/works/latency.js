@@ -7,15 +7,24 @@ const WRITE_5_MB = `python3 -c "open('data', 'w').write('x' * 5_000_000)" || exi
 /** One run at a time. @param {Harness} bench @returns {Promise<void>} */
 export async function latency(bench) {
   const { figures } = bench;
-  const [RUN, TURN] = ['A run with no tool call, ms', 'A turn of a ten-turn run, ms'];
+  const [RUN, CHAINED] = ['A run with no tool call, ms', 'The same, each sent as the last is answered, ms'];
+  const TURN = 'A turn of a ten-turn run, ms';
   await bench.inTurns(async (system) => {
-    const plain = await bench.runs(system, { turns: 0 }, bench.size(40));
-    figures.add(RUN, system.name, median(plain.map(({ ms }) => ms)));
+    const lone = [];
+    for (let run = 0; run < bench.size(30); run++) {
+      lone.push(...(await bench.runs(system, { turns: 0 }, 1)));
+      await bench.rest(100);
+    }
+    figures.add(RUN, system.name, median(lone.map(({ ms }) => ms)));
+    // These also pay for what the run before does after its answer.
+    const chained = await bench.runs(system, { turns: 0 }, bench.size(30));
+    figures.add(CHAINED, system.name, median(chained.map(({ ms }) => ms)));
     const long = await bench.runs(system, { turns: 10 }, bench.size(6));
     // The whole run, since a system may put work off until after its last call.
     figures.add(TURN, system.name, median(long.map(({ ms }) => ms / 10)));
   });
   figures.judge('A run with no tool call ÷ temporal', figures.overTextbook(RUN), 'at most', 1);
+  figures.judge('The same, back to back ÷ temporal', figures.overTextbook(CHAINED), 'at most', 1);
   figures.judge('A turn ÷ temporal', figures.overTextbook(TURN), 'at most', 1);
 }
 
