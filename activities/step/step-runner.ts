@@ -68,9 +68,22 @@ export class StepRunner {
     await this.advance(runId, seq, work, AbortSignal.abort()).catch((error) => this.failureFor(runId, runId, error));
   }
 
-  private async advance(runId: string, seq: number | undefined, work: Work, dismissed: AbortSignal): Promise<Progress> {
+  /** Reads the log of a run whose first step is on its way here. If the read fails, that step makes its own. */
+  readAhead(runId: string): void {
+    if (!this.logs.has(runId))
+      this.logOf(runId)
+        .sync()
+        .catch(() => undefined);
+  }
+
+  private logOf(runId: string): RunLog {
     const log = this.logs.get(runId) ?? new RunLog(runId, this.engine.store.events, STORE_PATIENCE_MS);
     this.logs.set(runId, log);
+    return log;
+  }
+
+  private async advance(runId: string, seq: number | undefined, work: Work, dismissed: AbortSignal): Promise<Progress> {
+    const log = this.logOf(runId);
     this.busy++;
     try {
       // A read fails at once if the store is down, so that a worker that is cut off leaves the step to another. One that

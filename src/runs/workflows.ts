@@ -34,6 +34,8 @@ export class TemporalUnavailable extends Unavailable {}
 export interface LocalWorker {
   /** On the worker's own connection. */
   client: Client;
+  /** A new workflow is about to be started through it. */
+  onOffered(runId: string): void;
   /** Temporal has given it a new workflow's first task. */
   onTaken(runId: string, progress: Progress): void;
 }
@@ -74,6 +76,7 @@ export class Workflows {
         // When tasks back up, workspaces take turns.
         priority: { fairnessKey: run.workspaceId },
       });
+    localWorker?.onOffered(run._id);
     const started = await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
       client.withDeadline(Date.now() + patienceMs, start),
     );

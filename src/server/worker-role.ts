@@ -60,6 +60,7 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   const running = worker.run();
   const self: LocalWorker = {
     client: new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE }),
+    onOffered: (runId) => steps.readAhead(runId),
     onTaken: (runId, progress) => headStarts.begin(runId, progress),
   };
   // A run stays with the worker that takes its first task. Beside others, this one must not take them all.

@@ -18,8 +18,11 @@ export async function answerWithResult(
 ): Promise<void> {
   const released = untilReleased(res, draining);
   const outcome = async (): Promise<InvokeResult> => {
+    // Begun first, so that its look at the log falls in the wait for Temporal. A failed launch is what gets reported.
+    const ending = awaitEnding(engine, runId, released);
+    ending.catch(() => undefined);
     await launch?.();
-    return renderResult(runId, await awaitEnding(engine, runId, released), publicUrl);
+    return renderResult(runId, await ending, publicUrl);
   };
   if (!stream) return void res.json(await outcome());
 
