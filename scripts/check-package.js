@@ -68,7 +68,7 @@ const SOURCES = {
 function makeHome() {
   const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'holdfast');
   cpSync(process.execPath, join(home, 'bin/node'));
-  if (existsSync(cache)) cpSync(cache, join(home, '.cache/holdfast'), { recursive: true });
+  if (existsSync(cache)) cpSync(cache, join(home, '.cache/holdfast'), { recursive: true, verbatimSymlinks: true });
   chmodSync(root, 0o755);
   process.umask(0o022);
 }
