@@ -32,10 +32,11 @@ export async function mongodSpec(
   // Another series would refuse the files, or upgrade them past what this one can open.
   const madeBy = await data.read(SERIES_FILE);
   const binary = await findBinary(mongodBinary(madeBy), settings.MONGOD_BIN, settings, progress);
+  const series = madeBy ?? (await mongodSeries(binary));
   await mkdir(data.path('mongodb'), { recursive: true });
   if (!madeBy) {
     await data.writeNew(SET_FILE, `holdfast-${randomBytes(4).toString('hex')}`);
-    await data.writeNew(SERIES_FILE, await mongodSeries(binary));
+    await data.writeNew(SERIES_FILE, series);
   }
   // A set can't be renamed, so one that was made before they had names of their own keeps the common one.
   const replicaSet = (await data.read(SET_FILE)) ?? 'holdfast';
@@ -52,6 +53,8 @@ export async function mongodSpec(
       ...['--setParameter', 'diagnosticDataCollectionEnabled=false'],
       // A stopping primary otherwise waits 15 s for clients to move to other members, of which there are none.
       ...['--setParameter', 'shutdownTimeoutMillisForSignaledShutdown=0'],
+      // With under 500 MB free, 8.0 otherwise builds no index, even on an empty collection. Older ones lack the setting.
+      ...(Number.parseInt(series, 10) >= 8 ? ['--setParameter', 'indexBuildMinAvailableDiskSpaceMB=50'] : []),
     ],
     isReady: (ports, { pid }) => becomePrimary(ports, pid, replicaSet),
   };
