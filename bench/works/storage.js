@@ -14,12 +14,13 @@ export async function storage(bench) {
     await workflow.result();
     const events = await database.db().collection('events').find({ runId: id }).toArray();
     const row = await database.db().collection('runs').findOne({ _id: id });
-    const { historySize, historyLength } = await workflow.describe();
+    const { historySize, historyLength, raw } = await workflow.describe();
     return {
       'MongoDB documents': events.length + 1,
       'MongoDB bytes': [row, ...events].reduce((sum, document) => sum + mongo.BSON.calculateObjectSize(document), 0),
       'Temporal history events': historyLength,
       'Temporal history bytes': historySize,
+      'Temporal state transitions': Number(raw.workflowExecutionInfo.stateTransitionCount),
     };
   };
   try {
