@@ -61,6 +61,9 @@ function pageAfter({ store: { events } }: Engine, runId: string, seq: number, in
 /**
  * Yields at once, and again whenever the log may have grown. It subscribes first, so nothing falls between. If all the
  * news since the last yield is of this process's own writes, it yields their rows.
+ *
+ * The first yield doesn't heed `signal`, which ends only the waiting. So a stream that opens as its server begins to
+ * drain isn't closed empty, and a run that has already ended is answered.
  */
 async function* wakeups(
   engine: Engine,
@@ -78,15 +81,15 @@ async function* wakeups(
   });
   signal.addEventListener('abort', onAbort);
   try {
-    while (!signal.aborted) {
+    do {
       const woken = new Promise<void>((resolve) => {
         wake = resolve;
       });
       const rows = inHand ?? [];
       inHand = [];
       yield rows;
-      await woken;
-    }
+      if (!signal.aborted) await woken;
+    } while (!signal.aborted);
   } finally {
     unsubscribe();
     signal.removeEventListener('abort', onAbort);
