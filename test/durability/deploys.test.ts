@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { eventually, gate } from '../support/environment.js';
 import { settled, soundLog } from '../support/faults.js';
 import { answer, frames, rest } from '../support/http-client.js';
-import { useHoldfast } from '../support/installation.js';
+import { UNHURRIED, useHoldfast } from '../support/installation.js';
 import { after, call, say, stall } from '../support/scripted-model.js';
 
 describe('SIGTERM', () => {
@@ -12,7 +12,7 @@ describe('SIGTERM', () => {
     const respond = gate();
     const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('paid')));
     const script = holdfast.model.script(call('act'), say('Done.'));
-    const old = await holdfast.startForTest('worker', { SHUTDOWN_GRACE_MS: '60000' });
+    const old = await holdfast.startForTest('worker', UNHURRIED);
     const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
     await eventually(() => service.requests.length === 1);
 
@@ -69,7 +69,7 @@ describe('SIGTERM', () => {
     const script = holdfast.model.always(after(finish, say('Done.')));
     const agent = await holdfast.agent(script);
     const survivor = holdfast.url;
-    const [old] = await Promise.all([holdfast.startForTest('api'), holdfast.startForTest('worker')]);
+    const [old] = await Promise.all([holdfast.startForTest('api', UNHURRIED), holdfast.startForTest('worker')]);
     const [blocked, stream] = [agent.invoke(), await agent.invoke({ query: '?stream=1' })];
     await eventually(() => script.requests.length === 2);
 

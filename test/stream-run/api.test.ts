@@ -7,7 +7,7 @@ import { beforeEach, describe, expect, test } from 'vitest';
 import { holdToDocument } from '../support/api-document.js';
 import { eventually, gate } from '../support/environment.js';
 import { answer } from '../support/http-client.js';
-import { useHoldfast } from '../support/installation.js';
+import { UNHURRIED, useHoldfast } from '../support/installation.js';
 import { mcpServer, said as toolText } from '../support/mcp-server.js';
 import { after, call, callAll, chunks, delta, refuse, say, stall } from '../support/scripted-model.js';
 import { dataOf, definition, eventsOf, kindOf, reading, said, tenant } from './client.js';
@@ -228,7 +228,7 @@ describe('a run', () => {
       eventsOf(us.post({ ...body, stream_timeout_seconds: 1 }, { headers })),
       (async () => {
         const { url } = holdfast;
-        const api = await holdfast.startForTest('api');
+        const api = await holdfast.startForTest('api', UNHURRIED);
         const response = await us.post(body, { headers });
         holdfast.use(url);
         const [drained] = await Promise.all([eventsOf(response), api.stop()]);

@@ -12,6 +12,9 @@ import { scriptedModel } from './scripted-model.js';
 
 export const ADMIN_KEY = 'an-admin-key-of-32-characters-or-more';
 
+/** For a process whose drain is under test. The others get 200 ms, which on a busy machine cuts off work under way. */
+export const UNHURRIED = { SHUTDOWN_GRACE_MS: '60000' };
+
 const PRELOAD = new URL('fault-preload.js', import.meta.url).href;
 
 export function freshDatabaseUri() {

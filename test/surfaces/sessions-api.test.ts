@@ -9,7 +9,7 @@ import { readAgentFile } from '../../src/files/agent-file.js';
 import { holdToDocument } from '../support/api-document.js';
 import { eventually, gate } from '../support/environment.js';
 import { answer, frames, rest } from '../support/http-client.js';
-import { useHoldfast } from '../support/installation.js';
+import { UNHURRIED, useHoldfast } from '../support/installation.js';
 import { claude, text } from '../support/scripted-anthropic.js';
 import { after, call, chunks, delta, judge, refuse, say, stall, USAGE } from '../support/scripted-model.js';
 import { sessionsApi } from '../support/sessions.js';
@@ -423,12 +423,13 @@ test("the manual's example works as written", async () => {
 
 // Last, since it stops the server.
 test('a server that drains closes its streams and gives a blocked call 503, and the runs go on', async () => {
+  const draining = await holdfast.startForTest('api', UNHURRIED);
   const model = holdfast.model.script(stall());
   const session = await api.open(await holdfast.agent(model));
   const blocked = api.fetch(`/sessions/${session.id}/messages`, { body: { text: 'One' } });
   await eventually(() => model.requests.length);
   const streamed = await session.begin('Two');
-  await holdfast.processes[0].stop();
+  await Promise.all([draining.stop(), holdfast.processes[0].stop()]);
 
   const response = await blocked;
   expect(await answer(response)).toMatchObject({ status: 503, body: { status: 503, code: 'draining' } });
