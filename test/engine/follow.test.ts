@@ -1,28 +1,21 @@
 import { randomUUID } from 'node:crypto';
-import { pino } from 'pino';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { awaitEnding, followRun } from '../../src/runs/follow.js';
-import { connectDatabase } from '../../src/store/database.js';
-import { SecretKey } from '../../src/store/secret-key.js';
-import { openStore } from '../../src/store/store.js';
-import { freshDatabaseUri } from '../support/installation.js';
+import { testStore } from '../support/store.js';
 
 const draining = AbortSignal.abort(new Error('This server is stopping'));
-let database;
 let store;
 
 beforeAll(async () => {
-  database = await connectDatabase(freshDatabaseUri());
-  store = await openStore(database, undefined, new SecretKey('key'), pino({ level: 'silent' }));
+  store = await testStore();
 });
 afterAll(() => store.close());
 
 async function runWith(...events) {
   const runId = randomUUID();
-  const rows = events.map(({ type, ...fields }, place) => ({
-    ...{ runId, seq: place + 1, at: new Date(), type, json: JSON.stringify(fields) },
-  }));
-  await database.collection('events').insertMany(rows);
+  for (const [place, event] of events.entries()) {
+    await store.events.insert(runId, { id: randomUUID(), seq: place + 1, at: Date.now(), ...event });
+  }
   return runId;
 }
 
@@ -36,7 +29,7 @@ test('a reader that is released before its first read gets what the log holds, a
 });
 
 test('a caller that is released before its first read gets the ending, if there is one', async () => {
-  const ending = { status: 'cancelled' };
+  const ending = { status: 'cancelled', artifacts: [] };
   const ended = await runWith({ type: 'run_created' }, { type: 'run_ended', ending });
   const underWay = await runWith({ type: 'run_created' });
 

@@ -1,15 +1,14 @@
-import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
 import { connectDatabase } from '../../src/store/database.js';
 import { SecretKey } from '../../src/store/secret-key.js';
-import { openStore } from '../../src/store/store.js';
 import { freshDatabaseUri } from '../support/installation.js';
+import { testStore } from '../support/store.js';
 
 test('after a reseal the new key alone opens everything, and what no key opens is named and kept', async () => {
   const database = await connectDatabase(freshDatabaseUri());
   onTestFinished(() => database.close());
   // Each has a connection of its own to the one database, as a process would.
-  const storeWith = (key) => openStore(database.useDb(database.name), undefined, key, pino({ level: 'silent' }));
+  const storeWith = (key) => testStore({ database: database.useDb(database.name), key });
   const [old, stranger, both, fresh] = await Promise.all(
     [
       new SecretKey('old'),

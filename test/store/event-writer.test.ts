@@ -1,16 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { pino } from 'pino';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { followRun } from '../../src/runs/follow.js';
 import { connectDatabase } from '../../src/store/database.js';
-import { SecretKey } from '../../src/store/secret-key.js';
-import { openStore } from '../../src/store/store.js';
 import { eventually } from '../support/environment.js';
 import { freshDatabaseUri } from '../support/installation.js';
+import { testStore } from '../support/store.js';
 
 async function open() {
   const database = await connectDatabase(`${freshDatabaseUri()}&w=0&journal=false&monitorCommands=true`);
-  const store = await openStore(database, undefined, new SecretKey('key'), pino({ level: 'silent' }));
+  const store = await testStore({ database });
   onTestFinished(() => store.close());
   const inserts = [];
   database.getClient().on('commandStarted', ({ command }) => command.insert && inserts.push(command));

@@ -7,11 +7,8 @@ import { StepContext } from '../../activities/step/step-context.js';
 import { parseAgent } from '../../src/domain/agent.js';
 import { NO_USAGE } from '../../src/domain/usage.js';
 import { endRun } from '../../src/runs/end.js';
-import { connectDatabase } from '../../src/store/database.js';
 import { RunLog } from '../../src/store/run-log.js';
-import { SecretKey } from '../../src/store/secret-key.js';
-import { openStore } from '../../src/store/store.js';
-import { freshDatabaseUri } from '../support/installation.js';
+import { testStore } from '../support/store.js';
 
 /*
  * Several writers work on one run in the real MongoDB, through the real log, claims and tool step. Each takes every rival
@@ -22,7 +19,7 @@ const logger = pino({ level: 'silent' });
 let store;
 
 beforeAll(async () => {
-  store = await openStore(await connectDatabase(freshDatabaseUri()), undefined, new SecretKey('key'), logger);
+  store = await testStore();
 });
 afterAll(() => store.close());
 

@@ -4,10 +4,9 @@ import { pino } from 'pino';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { followRun } from '../../src/runs/follow.js';
 import { connectDatabase } from '../../src/store/database.js';
-import { SecretKey } from '../../src/store/secret-key.js';
-import { openStore } from '../../src/store/store.js';
 import { eventually } from '../support/environment.js';
 import { freshDatabaseUri } from '../support/installation.js';
+import { testStore } from '../support/store.js';
 
 /** A resume token that a stream on any other collection will look for in vain, as it would for one that has expired. */
 async function strayToken(database) {
@@ -27,7 +26,7 @@ test('a reader misses no event when the change stream cannot be resumed', async 
   });
   const logged = [];
   const logger = pino({ level: 'debug' }, { write: (line) => logged.push(line) });
-  const store = await openStore(database, undefined, new SecretKey('key'), logger);
+  const store = await testStore({ database, logger });
   const reading = new AbortController();
   onTestFinished(() => {
     reading.abort();

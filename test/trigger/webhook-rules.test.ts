@@ -1,13 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { pino } from 'pino';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { afterAttempt } from '../../src/domain/delivery.js';
 import { dispatchWebhook } from '../../src/runs/webhooks.js';
-import { connectDatabase } from '../../src/store/database.js';
-import { SecretKey } from '../../src/store/secret-key.js';
-import { openStore } from '../../src/store/store.js';
 import { triggerWebhook } from '../../src/surfaces/trigger/webhook.js';
-import { freshDatabaseUri } from '../support/installation.js';
+import { testStore } from '../support/store.js';
 
 const HOUR = 3_600_000;
 
@@ -37,8 +33,7 @@ test('a success ends the attempts, however late it is', () => {
 });
 
 test('a process leaves a webhook that it has no format for to another, and keeps none for a run deleted meanwhile', async () => {
-  const database = await connectDatabase(freshDatabaseUri());
-  const store = await openStore(database, undefined, new SecretKey('key'), pino({ level: 'silent' }));
+  const store = await testStore();
   onTestFinished(() => store.close());
   const run = { _id: 'run', surface: 'trigger', webhook: { url: 'unused', publicUrl: 'unused' } };
   const dispatch = (formats) =>
