@@ -6,6 +6,16 @@ export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** For any JSON that may hold a user's or a model's values. */
+export function parseJson<T = unknown>(text: string): T {
+  return JSON.parse(text);
+}
+
+/** The reverse of `parseJson`. */
+export function stringifyJson(value: unknown): string {
+  return JSON.stringify(value);
+}
+
 /** JSON with sorted keys, so that equal values give equal text. */
 export function canonicalJson(value: unknown): string {
   return JSON.stringify(value, (_key, item: unknown) =>

@@ -1,4 +1,5 @@
 import { faultPoint } from '../domain/fault-point.js';
+import { stringifyJson } from '../domain/json.js';
 import type { RunState } from '../domain/run-state.js';
 import { reportOf } from '../domain/sub-agent-report.js';
 import { isForPerson } from '../domain/wait.js';
@@ -25,7 +26,7 @@ export async function publishWaits(
   const shown = {
     seq,
     isOpen: open.length > 0,
-    approvals: JSON.stringify(own),
+    approvals: stringifyJson(own),
     ...(own.length > 0 && { approverId: plan.ownerId ?? plan.workspaceId }),
   };
   const dueAt = Math.min(deadline, ...open.flatMap(({ expiresAt }) => expiresAt ?? []));

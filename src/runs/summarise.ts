@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Cause, Ending, Failure } from '../domain/ending.js';
 import type { Artifact } from '../domain/file.js';
+import { stringifyJson } from '../domain/json.js';
 import type { RunState } from '../domain/run-state.js';
 import { veiled } from '../domain/veil.js';
 import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
@@ -38,7 +39,7 @@ function resultOf(state: RunState, cause: Cause): Omit<Ending, 'usage' | 'turns'
     return {
       status: 'completed',
       outcome,
-      text: (json ? JSON.stringify(json) : text) || null,
+      text: (json ? stringifyJson(json) : text) || null,
       ...(json && { json }),
       artifacts,
     };

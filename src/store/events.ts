@@ -1,5 +1,6 @@
 import type { Model } from 'mongoose';
 import type { RunEvent } from '../domain/event.js';
+import { parseJson, stringifyJson } from '../domain/json.js';
 import type { RunState } from '../domain/run-state.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
@@ -52,7 +53,7 @@ export class Events implements EventStorage {
   async insert(runId: string, event: RunEvent): Promise<boolean> {
     const { id, seq, at, type, ...fields } = event;
     const row: EventRow = { _id: id, runId, seq, at: new Date(at), type, by: this.wakeups.processId };
-    const json = JSON.stringify(fields);
+    const json = stringifyJson(fields);
     // The blob comes first: a crash here leaves a blob that nothing names, never an event without its body.
     if (json.length <= MAX_INLINE_CHARACTERS) row.json = json;
     else row.blob = (await new RunBlobs(this.blobs, runId).putBytes(Buffer.from(json))).hash;
@@ -129,7 +130,7 @@ export class Events implements EventStorage {
     const place = { id: _id, seq, at: at.getTime() };
     try {
       const text = json ?? (await new RunBlobs(this.blobs, runId).readBytes(blob)).toString();
-      return { ...place, type, ...JSON.parse(text) };
+      return { ...place, type, ...parseJson<object>(text) } as RunEvent;
     } catch (error) {
       if (error instanceof BlobMissing) return { ...place, type: 'event_lost' };
       throw error;
