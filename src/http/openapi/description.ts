@@ -14,6 +14,8 @@ export interface Operation {
   isOpen?: true;
   /** It takes `Idempotency-Key`, answers with `X-Run-Id`, and may be refused with 402, 403 or 409. */
   startsRun?: true;
+  /** Though no GET, it publishes, deletes, spends and decides nothing. So an unknown field need not stop it. */
+  isHarmless?: true;
   query?: z.ZodObject[];
   headers?: z.ZodObject[];
   /** The schema that checks its JSON body. */
@@ -45,6 +47,8 @@ export interface Surface {
   errorType?: string;
   /** The status of a request that can be read and isn't valid, where that isn't 400. */
   invalid?: 400 | 422;
+  /** Its router has `checkFields`. */
+  checksFields?: true;
   /** The schemas that get a name in the document. */
   schemas: Record<string, z.ZodType>;
   /** What each name in its paths stands for. */
@@ -60,6 +64,7 @@ export const HEADERS = {
   'X-Run-Id': "The run's UUID",
   Location: 'Where to go next',
   'Retry-After': 'Seconds to wait before trying again',
+  Warning: 'Names the fields and query parameters that were unknown, and so were ignored',
 };
 
 export const REFUSALS = {
@@ -84,6 +89,11 @@ export const TO_DOWNLOAD: Answer = {
   description: 'A redirect to a signed download, which needs no key and lasts an hour',
   headers: ['Location'],
 };
+
+/** On a surface that checks fields, any other route refuses them. */
+export function warnsOfUnknownFields(method: string, { isHarmless }: Operation): boolean {
+  return method.toUpperCase() === 'GET' || isHarmless === true;
+}
 
 /** The frames of a stream, from the data of each by its name. */
 export function framesOf(data: Record<string, z.ZodType>, more: z.ZodRawShape = {}): z.ZodType {

@@ -27,7 +27,7 @@ export function documentOf(surfaces: Surface[], publicUrl: string): OpenApiDocum
   for (const surface of surfaces) {
     for (const [route, operation] of Object.entries(surface.operations)) {
       const [method = '', path = ''] = route.replace(/^\w+/, (name) => name.toLowerCase()).split(' ');
-      const [earlier, object] = [paths[path]?.[method], routeObject(components, surface, path, operation)];
+      const [earlier, object] = [paths[path]?.[method], routeObject(components, surface, method, path, operation)];
       paths[path] = { ...paths[path], [method]: earlier ? shared(earlier, object) : object };
     }
     for (const [id, webhook] of Object.entries(surface.webhooks ?? {})) {

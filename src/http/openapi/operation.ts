@@ -3,7 +3,14 @@ import { z } from 'zod';
 import { idempotencyHeader } from '../idempotency-key.js';
 import { startingBody } from '../listener.js';
 import type { Components } from './components.js';
-import { type Answer, type Operation, REFUSALS, type RefusalStatus, type Surface } from './description.js';
+import {
+  type Answer,
+  type Operation,
+  REFUSALS,
+  type RefusalStatus,
+  type Surface,
+  warnsOfUnknownFields,
+} from './description.js';
 import type { Content, JsonSchema, OperationObject, Parameter, ResponseObject } from './document-types.js';
 
 const SECURITY: Record<Surface['key'], OperationObject['security']> = {
@@ -15,15 +22,20 @@ const SECURITY: Record<Surface['key'], OperationObject['security']> = {
 export function routeObject(
   components: Components,
   surface: Surface,
+  method: string,
   path: string,
   operation: Operation,
 ): OperationObject {
   const isAboutRun = operation.startsRun || path.includes('{runId}');
-  const object = operationObject(components, surface, operation, isAboutRun ? ['X-Run-Id'] : []);
+  const warns = surface.checksFields && warnsOfUnknownFields(method, operation);
+  const object = operationObject(components, surface, operation, [
+    ...(isAboutRun ? (['X-Run-Id'] as const) : []),
+    ...(warns ? (['Warning'] as const) : []),
+  ]);
   const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name = '']): Parameter => {
     return { name, in: 'path', required: true, description: surface.parameters[name], schema: { type: 'string' } };
   });
-  const refusals = refusalsOf(surface, path, operation).map((status) => [
+  const refusals = refusalsOf(surface, method, path, operation).map((status) => [
     status,
     refusalObject(components, surface, status),
   ]);
@@ -79,13 +91,19 @@ export function refusalObject(components: Components, surface: Surface, status: 
   return joinResponse(own, { description, headers: headersNamed(['Retry-After', 'X-Run-Id']), content: starting });
 }
 
-function refusalsOf({ key, invalid = 400 }: Surface, path: string, operation: Operation): RefusalStatus[] {
+function refusalsOf(
+  { key, invalid = 400, checksFields }: Surface,
+  method: string,
+  path: string,
+  operation: Operation,
+): RefusalStatus[] {
   const { isOpen, startsRun, query, headers, body, form, refuses = [] } = operation;
   const cases: [applies: unknown, RefusalStatus[]][] = [
     [!isOpen, [401, 500, 503]],
     [!isOpen && key === 'api', [429]],
     [path.includes('{'), [404]],
     [query || headers, [invalid]],
+    [checksFields && !warnsOfUnknownFields(method, operation), [invalid]],
     [body || form, [400, invalid, 413, 415]],
     [startsRun, [400, 402, 403, 404, 409]],
   ];

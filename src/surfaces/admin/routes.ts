@@ -1,6 +1,7 @@
 import { Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
 import { errorHandler, notFound } from '../../http/errors.js';
+import { checkFields } from '../../http/unknown-fields.js';
 import { agentCheckRoutes } from './agent-checks.js';
 import { agentRoutes } from './agents.js';
 import { approvalRoutes } from './approvals.js';
@@ -8,17 +9,20 @@ import { branchRoutes } from './branches.js';
 import { renderError } from './errors.js';
 import { keyRoutes } from './keys.js';
 import { knowledgeRoutes } from './knowledge.js';
+import { ADMIN } from './openapi/paths.js';
+import { adminSurface } from './openapi/surface.js';
 import { overviewRoutes } from './overview.js';
 import { runRoutes } from './runs.js';
 import { scheduleRoutes } from './schedules.js';
 import { secretRoutes } from './secrets.js';
-import { requireOperator, signInRoutes } from './sign-in.js';
+import { requireCredentials, signInRoutes } from './sign-in.js';
 import { webhookRoutes } from './webhooks.js';
 import { workspaceRoutes } from './workspaces.js';
 
 export function adminRoutes(context: ApiContext): Router {
   const info = Router().get('/', (_req, res) => void res.json({ publicUrl: context.publicUrl }));
   const parts = [
+    signInRoutes,
     workspaceRoutes,
     agentRoutes,
     agentCheckRoutes,
@@ -32,8 +36,7 @@ export function adminRoutes(context: ApiContext): Router {
     knowledgeRoutes,
     overviewRoutes,
   ].map((routes) => routes(context));
-  const signIn = Router().use('/v1', signInRoutes(context));
-  const v1 = Router().use('/v1', info, ...parts);
+  const v1 = Router().use('/v1', checkFields(adminSurface.operations, ADMIN), info, ...parts);
   const errors = errorHandler(context.engine.logger, renderError);
-  return Router().use('/admin', signIn, requireOperator(context), v1, notFound, errors);
+  return Router().use('/admin', requireCredentials(context), v1, notFound, errors);
 }

@@ -1,4 +1,4 @@
-import { type RequestHandler, Router } from 'express';
+import { Router } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
 import { adminBearerOf, isAdminKey } from '../../http/admin-key.js';
@@ -11,56 +11,57 @@ export type Session = z.infer<typeof session>;
 
 export const link = z.object({ url: z.url(), expiresAt: z.iso.datetime() });
 
-/** Lets through the admin key, and a session that stands in for it. */
-export function requireOperator({ adminKey, engine: { store } }: ApiContext): RequestHandler {
-  return async (req, _res, next) => {
-    const presented = adminBearerOf(req);
-    if (isAdminKey(presented, adminKey) || (await store.signIns.isSession(presented, adminKey))) return next();
-    throw new Refusal('invalid_key', 'Invalid admin key');
-  };
+/**
+ * Lets through the admin key, and a session that stands in for it. Opening a session takes the key or a link instead,
+ * and spends the link.
+ */
+export function requireCredentials({ adminKey, engine: { store } }: ApiContext): Router {
+  return Router()
+    .all('/v1/sessions', async (req, _res, next) => {
+      if (req.method !== 'POST') return next();
+      const presented = adminBearerOf(req);
+      if (isAdminKey(presented, adminKey) || (await store.signIns.spend('link', presented, adminKey)))
+        return next('router');
+      throw new Refusal('invalid_key', 'This is neither the admin key nor a sign-in link that is unused and unexpired');
+    })
+    .use(async (req, _res, next) => {
+      const presented = adminBearerOf(req);
+      if (isAdminKey(presented, adminKey) || (await store.signIns.isSession(presented, adminKey))) return next();
+      throw new Refusal('invalid_key', 'Invalid admin key');
+    });
 }
 
-/** These check their own credentials. A session can make neither a session nor a link, so it can't outlive its term. */
+/** A session can make neither a session nor a link, so it can't outlive its term. */
 export function signInRoutes(context: ApiContext): Router {
   const { adminKey, publicUrl } = context;
   const { signIns } = context.engine.store;
-  const operator = requireOperator(context);
   const router = Router();
 
   router
     .route('/sessions')
-    .post(async (req, res) => {
-      const presented = adminBearerOf(req);
-      if (!isAdminKey(presented, adminKey) && !(await signIns.spend('link', presented, adminKey))) {
-        throw new Refusal(
-          'invalid_key',
-          'This is neither the admin key nor a sign-in link that is unused and unexpired',
-        );
-      }
-      res.status(201).json(await signIns.issue('session', adminKey));
-    })
-    .delete(operator, async (_req, res) => {
+    .post(async (_req, res) => void res.status(201).json(await signIns.issue('session', adminKey)))
+    .delete(async (_req, res) => {
       await signIns.endAll();
       res.status(204).end();
     })
-    .all(operator, onlyAllow('POST', 'DELETE'));
+    .all(onlyAllow('POST', 'DELETE'));
 
   router
     .route('/sessions/current')
-    .delete(operator, async (req, res) => {
+    .delete(async (req, res) => {
       await signIns.spend('session', adminBearerOf(req), adminKey);
       res.status(204).end();
     })
-    .all(operator, onlyAllow('DELETE'));
+    .all(onlyAllow('DELETE'));
 
   router
     .route('/sign-in-links')
-    .post(operator, async (req, res) => {
+    .post(async (req, res) => {
       if (!isAdminKey(adminBearerOf(req), adminKey))
         throw new Refusal('forbidden', 'Only the admin key can make a link');
       res.status(201).json(await signInLink(signIns, adminKey, publicUrl));
     })
-    .all(operator, onlyAllow('POST'));
+    .all(onlyAllow('POST'));
 
   return router;
 }

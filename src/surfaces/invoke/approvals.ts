@@ -5,6 +5,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
+import { refuseQuery } from '../../http/unknown-fields.js';
 import { visibleRun } from '../../http/visible-run.js';
 import { approvalsOf, decide } from '../../runs/decide.js';
 
@@ -25,6 +26,7 @@ export function approvalRoutes({ engine }: ApiContext): Router {
     .post(async (req, res) => {
       const { run, key } = await visibleRun(engine, req, res);
       if (run.ownerId) throw new Refusal('not_found', 'Approval not found');
+      refuseQuery(req);
       const verdict = { ...parseOrRefuse(decisionBody, await readJsonBody(req)), by: `key:${key._id}` };
       res.json(approvalView(await decide(engine, run._id, req.params.approvalId, verdict)));
     })

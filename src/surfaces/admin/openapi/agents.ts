@@ -28,6 +28,7 @@ export const AGENT_OPERATIONS: Operations = {
   [`POST ${WORKSPACE}/agent-checks`]: {
     id: 'checkAgent',
     summary: 'Check an agent file, and save nothing',
+    isHarmless: true,
     body: agentCheckBody,
     answers: { 200: agentCheck },
   },

@@ -17,6 +17,7 @@ export const KNOWLEDGE_OPERATIONS: Operations = {
   [`POST ${WORKSPACE}/knowledge`]: {
     id: 'createBase',
     summary: 'Create a knowledge base',
+    isHarmless: true,
     body: newBase,
     answers: { 201: knowledgeBase },
     refuses: [409],
@@ -44,6 +45,7 @@ export const KNOWLEDGE_OPERATIONS: Operations = {
   [`POST ${BASE}/search`]: {
     id: 'search',
     summary: 'Search a knowledge base',
+    isHarmless: true,
     body: searchRequest,
     answers: { 200: findings },
   },

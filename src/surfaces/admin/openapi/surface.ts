@@ -9,9 +9,11 @@ import { WORKSPACE_OPERATIONS, WORKSPACE_SCHEMAS } from './workspaces.js';
 export const adminSurface: Surface = {
   id: 'admin',
   name: 'Admin API',
-  description: 'Workspaces, agents, keys, secrets, schedules and runs. The commands and the console use it.',
+  description:
+    'Workspaces, agents, keys, secrets, schedules and runs. The commands and the console use it. An operation whose answer lists the header `Warning` names an unknown field or query parameter there, unless its body or its filters refuse it. Every other operation refuses one with 400, and does nothing.',
   key: 'admin',
   error: errorBody,
+  checksFields: true,
   schemas: { ...WORKSPACE_SCHEMAS, ...AGENT_SCHEMAS, ...RUN_SCHEMAS, AdminError: errorBody },
   parameters: {
     workspace: "The workspace's slug",

@@ -21,6 +21,7 @@ export const WORKSPACE_OPERATIONS: Operations = {
   [`POST ${ADMIN}/workspaces`]: {
     id: 'createWorkspace',
     summary: 'Create a workspace',
+    isHarmless: true,
     body: newWorkspace,
     answers: { 201: workspaceView },
     refuses: [409],

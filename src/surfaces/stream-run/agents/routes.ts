@@ -6,6 +6,7 @@ import { requireScope } from '../../../http/auth.js';
 import { untilReleased } from '../../../http/connection.js';
 import { onlyAllow } from '../../../http/errors.js';
 import { readJsonBody } from '../../../http/json-body.js';
+import { refuseQuery } from '../../../http/unknown-fields.js';
 import { launchRun } from '../../../runs/start.js';
 import { threadIdOf } from '../../../runs/threads.js';
 import { keyOf } from '../caller.js';
@@ -59,6 +60,7 @@ export function agentRoutes(context: ApiContext): Router {
     .route('/agents/:key/tasks/:id/actions/:action/review')
     .post(async (req, res) => {
       const task = await findTask(engine, keyOf(res), req.params.key, req.params.id);
+      refuseQuery(req);
       const review = parseOrRefuse(reviewBody, await readJsonBody(req));
       const { runId, view } = await reviewAction(engine, keyOf(res), task, req.params.action, review);
       res.set('X-Run-Id', runId).json(view);
