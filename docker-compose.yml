@@ -79,6 +79,8 @@ services:
     restart: unless-stopped
     networks: [holdfast]
     environment:
+      # The image sets this to 0, with which MongoDB 8 crashes or refuses to start on Linux 6.19 to 7.0.13 (SERVER-121912).
+      GLIBC_TUNABLES: glibc.pthread.rseq=1
       MONGO_INITDB_ROOT_USERNAME: holdfast
       MONGO_INITDB_ROOT_PASSWORD: ${MONGO_PASSWORD:?run deploy/make-secrets.sh >> .env}
     entrypoint: [sh, /deploy/mongodb-start.sh]

@@ -20,10 +20,13 @@ export async function banner(command: string, { addresses, node, workerId, worke
 
   const ui = addresses.temporalUiUrl ? [['Temporal UI', addresses.temporalUiUrl]] : [];
   if (!node) {
-    const mongodb = addresses.mongodbUri
-      .replace(/\/\/[^/]*@/, '//')
-      .replace(/\?(?!directConnection=true(&replicaSet=[\w-]+)?$).*/, '');
-    return `The services are ready.\n\n${table([['Temporal', addresses.temporalAddress], ...ui, ['MongoDB', mongodb]], '  ')}\n`;
+    const mongodb = addresses.mongodbUri.replace(/\/\/[^/]*@/, '//').replace(/\?.*/, '');
+    const facts = [
+      ['Temporal', addresses.temporalAddress],
+      ...ui,
+      ['MongoDB', `${mongodb} (services.json in the data folder has the whole URI)`],
+    ];
+    return `The services are ready.\n\n${table(facts, '  ')}\n`;
   }
 
   const { settings, data, models, publicUrl } = node;

@@ -61,8 +61,8 @@ export class DataFolder {
   }
 
   /** A random key, made once. Processes that start together agree on it. */
-  async generatedKey(name: string): Promise<string> {
-    if ((await this.read(name)) === undefined) await this.writeNew(name, randomBytes(32).toString('base64url'));
+  async generatedKey(name: string, encoding: 'base64url' | 'hex' = 'base64url'): Promise<string> {
+    if ((await this.read(name)) === undefined) await this.writeNew(name, randomBytes(32).toString(encoding));
     const key = (await this.read(name)) ?? '';
     if (key.length < 32) throw new SetupError(`${this.path(name)} must hold a key of 32 characters or more`);
     return key;
@@ -85,5 +85,6 @@ export class DataFolder {
 
 export const ADMIN_KEY_FILE = 'admin.key';
 export const SECRET_KEY_FILE = 'secret.key';
+export const MONGODB_KEY_FILE = 'mongodb.key';
 /** Where a server notes its address, so that commands on the same data folder find it. */
 export const API_FILE = 'api.json';

@@ -9,6 +9,9 @@ export function secretSettingsOf(settings: Settings): Record<string, string | un
   const headers = [settings.OTEL_EXPORTER_OTLP_HEADERS, settings.OTEL_EXPORTER_OTLP_TRACES_HEADERS]
     .flatMap((list) => list?.split(',') ?? [])
     .map((pair, index) => [`OTLP header ${index + 1}`, pair.slice(pair.indexOf('=') + 1)]);
-  const password = /\/\/[^:/]*:(.*)@/.exec(settings.MONGODB_URI ?? '')?.[1];
-  return { ...Object.fromEntries([...named, ...providers, ...headers]), 'password of MongoDB': password };
+  return { ...Object.fromEntries([...named, ...providers, ...headers]), ...passwordIn(settings.MONGODB_URI ?? '') };
+}
+
+export function passwordIn(mongodbUri: string): Record<string, string | undefined> {
+  return { 'password of MongoDB': /\/\/[^:/]*:(.*)@/.exec(mongodbUri)?.[1] };
 }

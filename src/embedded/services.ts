@@ -5,7 +5,7 @@ import type { Settings } from '../config/settings.js';
 import { SetupError } from '../domain/errors.js';
 import type { Progress } from './binaries/find-binary.js';
 import { lockHolder } from './folder-lock.js';
-import { type MongodPorts, mongodSpec, mongodUri } from './mongod.js';
+import { type MongodPorts, mongodSpec } from './mongod.js';
 import { LOOPBACK } from './ports.js';
 import { type ChildRecord, Supervisor } from './supervisor.js';
 import { type TemporalPorts, temporalSpec } from './temporal.js';
@@ -15,6 +15,7 @@ const SERVICES_FILE = 'services.json';
 export interface ServiceAddresses {
   temporalAddress: string;
   temporalUiUrl: string | null;
+  /** It holds a password, so it is never shown whole. */
   mongodbUri: string;
 }
 
@@ -39,7 +40,7 @@ export async function startServices(
   const addresses = (): ServiceAddresses => ({
     temporalAddress: temporal ? `${LOOPBACK}:${temporal.child.ports.grpc}` : (settings.TEMPORAL_ADDRESS as string),
     temporalUiUrl: settings.TEMPORAL_UI_URL ?? (temporal ? `http://${LOOPBACK}:${temporal.child.ports.ui}` : null),
-    mongodbUri: mongod ? mongodUri(mongod.child.ports, mongodAs.replicaSet) : (settings.MONGODB_URI as string),
+    mongodbUri: mongod ? mongodAs.uri(mongod.child.ports) : (settings.MONGODB_URI as string),
   });
   let isUp = false;
   let written = Promise.resolve();

@@ -11,6 +11,8 @@ import { identify, isAlive, type ProcessIdentity } from './process-identity.js';
 export interface ServiceSpec<Ports> {
   name: string;
   binary: string;
+  /** The child's whole environment. It inherits nothing, since ours holds keys. */
+  env?: Record<string, string>;
   /** Each port's usual number, or 0 for any. */
   usualPorts: Ports;
   args(ports: Ports): string[];
@@ -91,7 +93,7 @@ export class Supervisor<Ports extends Record<string, number>> {
   }
 
   private async launch(ports: Ports): Promise<void> {
-    const { name, binary } = this.spec;
+    const { name, binary, env = {} } = this.spec;
     const logPath = this.data.path('logs', `${name}.log`);
     if (((await stat(logPath).catch(() => undefined))?.size ?? 0) > MAX_LOG_BYTES)
       await rename(logPath, `${logPath}.1`);
@@ -101,7 +103,7 @@ export class Supervisor<Ports extends Record<string, number>> {
 
     this.stopping.signal.throwIfAborted();
     // A process group of its own keeps Ctrl-C from the child, which has to outlive the draining of its clients.
-    const child = spawn(binary, this.spec.args(ports), { detached: true, env: {}, stdio: ['ignore', log.fd, log.fd] });
+    const child = spawn(binary, this.spec.args(ports), { detached: true, env, stdio: ['ignore', log.fd, log.fd] });
     let hasExited = false;
     this.exited = once(child, 'exit')
       .catch(() => undefined)

@@ -11,6 +11,9 @@ export type TemporalPorts = { grpc: number; ui: number; http: number; metrics: n
 const DYNAMIC_CONFIG = [
   // Holdfast contacts no one whom its user didn't name.
   'frontend.enableServerVersionCheck=false',
+  // The dev server has no sign-in, and its HTTP API, which Holdfast doesn't use, can't be turned off. No `Host` header
+  // can hold a space, so this refuses every request to it, such as a web page's.
+  'frontend.httpAllowedHosts=["no host"]',
   // The one history shard is otherwise polled 20 times a second, which puts 50 ms under every step.
   'history.transferProcessorMaxPollRPS=10000',
   // Timers are otherwise up to a second late, and a dead worker's step waits for two of them in a row.
@@ -45,6 +48,7 @@ export async function temporalSpec(
         ...['--http-port', String(ports.http), '--metrics-port', String(ports.metrics)],
         ...['--db-filename', data.path('temporal', 'temporal.db'), '--namespace', settings.TEMPORAL_NAMESPACE],
         ...SQLITE_PRAGMAS.flatMap((pragma) => ['--sqlite-pragma', pragma]),
+        ...['--dynamic-config-value', `worker.protectedNamespaces=${JSON.stringify([settings.TEMPORAL_NAMESPACE])}`],
         ...DYNAMIC_CONFIG.flatMap((value) => ['--dynamic-config-value', value]),
       ];
     },

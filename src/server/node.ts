@@ -1,3 +1,4 @@
+import { passwordIn } from '../config/secret-settings.js';
 import { traceSettingsOf } from '../config/telemetry-settings.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
 import type { ServiceAddresses } from '../embedded/services.js';
@@ -37,6 +38,7 @@ export interface Node extends Host {
 /** The one place where the engine's parts are built and handed to each other. */
 export async function openNode(host: Host, addresses: ServiceAddresses, publicUrl: string): Promise<Node> {
   const { settings, data, logger, lifetime, models } = host;
+  host.scrubber.hide(passwordIn(addresses.mongodbUri));
   const { HOLDFAST_SECRET_KEY_FALLBACK: fallback } = settings;
   const secretKey = new SecretKey(await secretKeyOf(host), fallback ? new SecretKey(fallback) : undefined);
   const blobLinks = new BlobLinks(publicUrl, secretKey);

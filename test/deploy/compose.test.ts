@@ -4,6 +4,7 @@ import { parse as parseDotEnv } from 'dotenv';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { readSettings } from '../../src/config/settings.js';
+import { MONGOD_ENVIRONMENT } from '../../src/embedded/binaries/mongod-kernel.js';
 import { SETTING_NAMES } from '../support/setting-names.js';
 
 const text = readFileSync('docker-compose.yml', 'utf8');
@@ -27,6 +28,10 @@ test("Holdfast's containers get real settings, and valid ones", () => {
   expect(settings.SHUTDOWN_GRACE_MS + 5000).toBeLessThanOrEqual(
     Number.parseInt(services.worker.stop_grace_period, 10) * 1000,
   );
+});
+
+test('MongoDB runs as the embedded one does on kernels that would crash it', () => {
+  expect(services.mongodb.environment).toMatchObject(MONGOD_ENVIRONMENT);
 });
 
 test('images are pinned, servers have health checks, and three ports are published, on loopback', () => {

@@ -25,7 +25,7 @@ test('a first start prints a line that gives a report on the upload, and Ctrl-C 
 
   expect(addresses).toEqual({
     temporalAddress: expect.stringMatching(/^127\.0\.0\.1:/),
-    mongodbUri: expect.stringMatching(/^mongodb:\/\/127\.0\.0\.1:/),
+    mongodbUri: expect.stringMatching(/^mongodb:\/\/holdfast:\w{64}@127\.0\.0\.1:/),
   });
   expect(first.stdout).toMatch(/demo: .*not an LLM/);
   expect(first.stdout).toContain(temporalUiUrl);

@@ -1,12 +1,21 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 
-/** What a program prints. If it fails, the error is what it printed on stderr, such as a library that it lacks. */
-export async function outputOf(path: string, ...args: string[]): Promise<string> {
+/** What a program prints. If it fails, the error is the first line that it printed, such as a library that it lacks. */
+export function outputOf(path: string, ...args: string[]): Promise<string> {
+  return outputUnder(undefined, path, ...args);
+}
+
+/** The same, with `env` in place of this process's environment. */
+export async function outputUnder(
+  env: Record<string, string> | undefined,
+  path: string,
+  ...args: string[]
+): Promise<string> {
   try {
-    return (await promisify(execFile)(path, args, { timeout: 30_000 })).stdout;
+    return (await promisify(execFile)(path, args, { env, timeout: 30_000 })).stdout;
   } catch (error) {
-    const { stderr, message } = error as { stderr?: string; message: string };
-    throw new Error(stderr?.trim().split('\n')[0] || message.trim());
+    const { stdout, stderr, message } = error as { stdout?: string; stderr?: string; message: string };
+    throw new Error((stderr || stdout)?.trim().split('\n')[0] || message.trim());
   }
 }
