@@ -74,7 +74,7 @@ export function requiredBy(schema: JsonObject): string[] {
 /** The names of the properties of `value` that aren't of a type, or one of the values, that the schema allows. */
 export function mistypedIn(schema: JsonObject, value: JsonObject): string[] {
   const validate = compile(schema);
-  validate(structuredClone(value));
+  validate(JSON.parse(JSON.stringify(value)));
   const paths = (validate.errors ?? [])
     .filter(({ keyword }) => ['type', 'enum', 'const'].includes(keyword))
     .map((error) => error.instancePath);
@@ -86,8 +86,8 @@ export type Checked = { value: JsonObject; problem?: undefined } | { problem: st
 /** Gives a copy of `value` with the schema's defaults filled in, or what is wrong with it. */
 export function checkAgainst(schema: JsonObject, value: JsonObject, root: string): Checked {
   const validate = compile(schema);
-  const copy = structuredClone(value);
-  if (validate(copy)) return { value: copy };
+  const copy = JSON.parse(JSON.stringify(value));
+  if (validate(copy)) return { value: copy as JsonObject };
   return {
     problem: (validate.errors ?? [])
       .slice(0, 10)

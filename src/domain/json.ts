@@ -1,26 +1,113 @@
+import { stringify } from 'lossless-json';
+import { canonicalNumber, ExactNumber, readNumber } from './exact-number.js';
+
 export type JsonObject = Record<string, unknown>;
 
 export const MAX_JSON_DEPTH = 64;
 
+/** Ends a sentence that says what is wrong with a text. */
+export const TOO_DEEP = `is nested deeper than the limit of ${MAX_JSON_DEPTH} levels`;
+
+/** A double keeps any number of up to 15 digits whose exponent has up to two. This finds the start of all others. */
+const LONG_NUMBER = /(?:^|[:,[\s])-?\d(?:[\d.]{15}|[\d.]{0,14}[eE][+-]?\d{3})/;
+
 export function isJsonObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
+  return isContainer(value) && !Array.isArray(value);
 }
 
-/** For any JSON that may hold a user's or a model's values. */
+/** Whether it is an object or an array. */
+export function isContainer(value: unknown): value is JsonObject {
+  return typeof value === 'object' && value !== null && !(value instanceof ExactNumber);
+}
+
+/**
+ * For any JSON that may hold a user's or a model's values. It is `JSON.parse`, with that function's errors and its
+ * treatment of repeated keys and `__proto__`, except that a number which a double would change is an `ExactNumber`.
+ */
 export function parseJson<T = unknown>(text: string): T {
-  return JSON.parse(text);
+  const rounded = JSON.parse(text);
+  const quoted = LONG_NUMBER.test(text) ? quoteExactNumbers(text) : undefined;
+  if (quoted === undefined) return rounded;
+
+  // The two values differ only where one has a number and the other its text, so no marker is needed that data could spell.
+  const root = { value: rounded };
+  const pairs: [JsonObject, JsonObject][] = [[root, { value: JSON.parse(quoted) }]];
+  for (let pair = pairs.pop(); pair; pair = pairs.pop()) {
+    const [target, source] = pair;
+    for (const key of Array.isArray(target) ? target.keys() : Object.keys(target)) {
+      const [item, twin] = [target[key], source[key]];
+      if (typeof item === 'number' && typeof twin === 'string') target[key] = new ExactNumber(twin);
+      else if (isContainer(item)) pairs.push([item, twin as JsonObject]);
+    }
+  }
+  return root.value;
+}
+
+/** Valid JSON with quotes around each number that a double would change, or undefined if it has none. */
+function quoteExactNumbers(json: string): string | undefined {
+  const token = /"|-?\d[\d.eE+-]*/g;
+  let [quoted, copied] = ['', 0];
+  for (let match = token.exec(json); match; match = token.exec(json)) {
+    const [text] = match;
+    if (text === '"') token.lastIndex = endOfString(json, token.lastIndex);
+    else if (LONG_NUMBER.test(text) && readNumber(text) instanceof ExactNumber) {
+      quoted += `${json.slice(copied, match.index)}"${text}"`;
+      copied = token.lastIndex;
+    }
+  }
+  return copied > 0 ? quoted + json.slice(copied) : undefined;
+}
+
+/** The position after the first quote from `start` on that no backslash escapes. */
+function endOfString(json: string, start: number): number {
+  for (let at = json.indexOf('"', start); ; at = json.indexOf('"', at + 1)) {
+    let backslashes = 0;
+    while (json[at - backslashes - 1] === '\\') backslashes++;
+    if (backslashes % 2 === 0) return at + 1;
+  }
 }
 
 /** The reverse of `parseJson`. */
-export function stringifyJson(value: unknown): string {
-  return JSON.stringify(value);
+export function stringifyJson(value: unknown, indent?: number): string {
+  return write(value, String, undefined, indent);
 }
 
-/** JSON with sorted keys, so that equal values give equal text. */
+/** JSON with sorted keys and one spelling of each number, so that equal values give equal text. */
 export function canonicalJson(value: unknown): string {
-  return JSON.stringify(value, (_key, item: unknown) =>
-    isJsonObject(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item,
+  return write(value, canonicalNumber, (_key, item) =>
+    isJsonObject(item) && typeof item.toJSON !== 'function'
+      ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : item,
   );
+}
+
+function write(
+  value: unknown,
+  spell: (number: ExactNumber) => string,
+  replacer?: (key: string, item: unknown) => unknown,
+  indent?: number,
+): string {
+  if (!hasExactNumber(value)) return JSON.stringify(value, replacer, indent);
+  const exact = { test: (item: unknown) => item instanceof ExactNumber, stringify: spell as (item: unknown) => string };
+  return stringify(value, replacer, indent, [exact]) as string;
+}
+
+export function hasExactNumber(value: unknown): boolean {
+  if (!isContainer(value)) return value instanceof ExactNumber;
+  if (Array.isArray(value)) return value.some(hasExactNumber);
+  if (typeof value.toJSON === 'function') return false;
+  for (const key in value) if (hasExactNumber(value[key])) return true;
+  return false;
+}
+
+/** A copy of a JSON value, with `change` applied to each of its strings, numbers, booleans and nulls. */
+export function mapScalars(value: unknown, change: (scalar: unknown) => unknown): unknown {
+  if (!isContainer(value)) return change(value);
+  if (Array.isArray(value)) return value.map((item) => mapScalars(item, change));
+  // Spreading keeps a key named `__proto__` as an own key, which can then be assigned like any other.
+  const copy = { ...value };
+  for (const key of Object.keys(copy)) copy[key] = mapScalars(copy[key], change);
+  return copy;
 }
 
 /** Follows the nesting of JSON text as it arrives, so that a deep document is refused before it is parsed. */
@@ -46,11 +133,16 @@ export class NestingGauge {
   }
 }
 
+/** Whether a text begins as a JSON array or object, and nests deeper than `MAX_JSON_DEPTH`. */
+export function isTooDeep(text: string): boolean {
+  return /^\s*[[{]/.test(text) && !new NestingGauge().accepts(text);
+}
+
 /** The array or object that a text holds as JSON, or undefined if it holds anything else. */
 export function parseStructure(text: string): JsonObject | unknown[] | undefined {
-  if (!/^\s*[[{]/.test(text) || !new NestingGauge().accepts(text)) return undefined;
+  if (!/^\s*[[{]/.test(text) || isTooDeep(text)) return undefined;
   try {
-    return JSON.parse(text);
+    return parseJson(text);
   } catch {
     return undefined;
   }

@@ -1,4 +1,4 @@
-import type { JsonObject } from './json.js';
+import { type JsonObject, stringifyJson } from './json.js';
 
 const PLACEHOLDER = /\{\{\s*([\p{L}_][\p{L}\p{M}\p{N}_.-]*)\s*\}\}/gu;
 
@@ -12,7 +12,7 @@ export function fillTemplate(template: string, lookUp: (name: string) => string 
 }
 
 export function asText(value: unknown): string {
-  return typeof value === 'string' ? value : JSON.stringify(value);
+  return typeof value === 'string' ? value : stringifyJson(value);
 }
 
 /** Looks up a caller's or a model's values for a template. A name such as `constructor` finds nothing inherited. */
