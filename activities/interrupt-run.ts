@@ -1,5 +1,4 @@
 import { type Cause, errored } from '../src/domain/ending.js';
-import { causeAtDeadline, causeDue } from '../src/domain/next-step.js';
 import type { RunState } from '../src/domain/run-state.js';
 import type { Interruption } from '../src/domain/step.js';
 import { endRun } from '../src/runs/end.js';
@@ -8,8 +7,8 @@ import type { StepContext } from './step/step-context.js';
 
 const CAUSES: Record<Interruption, (state: RunState) => Cause | undefined> = {
   cancelled: () => ({ status: 'cancelled' }),
-  // A wait may have moved the deadline since the workflow set its timer.
-  timeout: (state) => (state.waits.changedAt > 0 ? causeDue(state) : causeAtDeadline(state)),
+  // A timer proves nothing. Like every activity, this one ends the run if its log says that its time is up.
+  timeout: () => undefined,
   // A fault in judging an answer doesn't unmake the answer.
   internal_error: (state) =>
     state.answer ? { status: 'completed' } : errored('internal_error', "A fault in Holdfast; see the worker's log"),

@@ -34,7 +34,7 @@ const RULES = [
       'src/tools/',
       'src/store/',
       'src/files/',
-      ...['end', 'publish', 'decide', 'team', 'schedules/fire'].map((name) => `src/runs/${name}.js`),
+      ...['end', 'publish', 'decide', 'team', 'time-limit', 'schedules/fire'].map((name) => `src/runs/${name}.js`),
     ],
     types: ['src/runs/'],
   },

@@ -1,18 +1,17 @@
 import {
   ApplicationFailure,
   CancellationScope,
-  condition,
   continueAsNew,
   defineQuery,
   defineSignal,
   isCancellation,
+  patched,
   setHandler,
   sleep,
   TemporalFailure,
   workflowInfo,
 } from '@temporalio/workflow';
 import {
-  type CallStep,
   type Interruption,
   type Progress,
   type RunInput,
@@ -23,17 +22,9 @@ import {
   type StepReport,
   WAKE_SIGNAL,
 } from '../src/domain/step.js';
-import {
-  callModel,
-  callTool,
-  evaluateOutcome,
-  interruptRun,
-  joinThread,
-  listTools,
-  reviewWaits,
-  saveArtifacts,
-} from './activity-policies.js';
-import { SubAgents } from './sub-agents.js';
+import { callModel, evaluateOutcome, interruptRun, joinThread, listTools, saveArtifacts } from './activity-policies.js';
+import { callTools, callToolsInBatch } from './call-tools.js';
+import { RunPosition } from './run-position.js';
 
 export const statusQuery = defineQuery<StepReport>(STATUS_QUERY);
 
@@ -43,46 +34,32 @@ export const wakeSignal = defineSignal<[seq: number]>(WAKE_SIGNAL);
 /** A worker that takes a run over replays its history first, so histories are kept short: about 40 turns. */
 const MAX_HISTORY_EVENTS = 500;
 
-type Work = Exclude<Step, { kind: 'ended' | 'waiting' }>;
-
 /**
  * The agent loop. Each activity does one step, writes it to the run's log, and returns the step that the log makes due
  * next. So the workflow holds nothing that the log doesn't, and a new one can take up a run wherever it stands.
+ *
+ * It keeps no timer for the run's time limit. Only the log knows what was work and what was a queue, and a timer that
+ * fired would cost the run its place in that queue. A workflow that began under format 2 has one, until it continues as new.
  */
 export async function agentRun(input: RunInput): Promise<{ turns: number }> {
-  const { runId } = input;
-  const subAgents = new SubAgents();
-  let { step, deadline } = input;
-  // A workflow that begins in a wait may have missed a signal, so it begins by looking.
-  let [seenSeq, signalledSeq] = [-1, 0];
-  const take = (progress: Progress): void => {
-    ({ step, seq: seenSeq, deadline = deadline } = progress);
+  const run = new RunPosition(input);
+  const { runId } = run;
+  const isFormat2 = !patched('format-3');
+  setHandler(statusQuery, () => reportOn(run.step));
+  setHandler(wakeSignal, (seq) => run.signal(seq));
+
+  const work = async (): Promise<void> => {
+    for (let { step } = run; step.kind !== 'ended' && step.kind !== 'waiting' && isHistoryShort(); { step } = run) {
+      if (step.kind !== 'tools') run.take(await perform(run.input, step));
+      else await (isFormat2 ? callToolsInBatch(run, step.turn, step.calls) : callTools(run, isHistoryShort));
+    }
   };
-  setHandler(statusQuery, () => reportOn(step));
-  setHandler(wakeSignal, (seq) => {
-    signalledSeq = Math.max(signalledSeq, seq);
-  });
 
   const whole = CancellationScope.current();
   try {
-    while (step.kind !== 'ended' && !isHistoryLong()) {
-      if (step.kind === 'waiting') {
-        const isWoken = (): boolean => signalledSeq > seenSeq;
-        await (step.until === undefined
-          ? condition(isWoken)
-          : condition(isWoken, Math.max(1, step.until - Date.now())));
-        take(
-          await subAgents.startAfter(
-            reviewWaits.executeWithOptions({ summary: 'See what the wait has come to' }, [{ runId }]),
-          ),
-        );
-        continue;
-      }
-      // A wait moves the deadline, so each stretch of work between two waits has a timer of its own.
-      await CancellationScope.withTimeout(Math.max(1, deadline - Date.now()), async () => {
-        while (step.kind !== 'ended' && step.kind !== 'waiting' && !isHistoryLong())
-          take(await perform({ runId, seq: seenSeq > 0 ? seenSeq : undefined }, step, subAgents));
-      });
+    while (run.step.kind !== 'ended' && isHistoryShort()) {
+      if (run.step.kind === 'waiting') await run.wait(run.step.until);
+      else await (isFormat2 ? CancellationScope.withTimeout(Math.max(1, run.deadline - Date.now()), work) : work());
     }
   } catch (error) {
     // Anything else is a fault in this code. It fails the task, not the run, and a mended deploy carries on.
@@ -92,13 +69,14 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
       : whole.consideredCancelled
         ? 'cancelled'
         : 'timeout';
-    take(
+    run.take(
       await CancellationScope.nonCancellable(() =>
         interruptRun.executeWithOptions({ summary: `End the run: ${reason}` }, [{ runId, reason }]),
       ),
     );
   }
 
+  const { step, deadline } = run;
   if (step.kind !== 'ended') return continueAsNew<typeof agentRun>({ runId, deadline, step });
   // The workflow closes as the run ended, so that Temporal's lists tell the same story as Holdfast's.
   if (step.status === 'completed') return { turns: step.turn };
@@ -108,7 +86,7 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
   throw ApplicationFailure.nonRetryable(`The run ended: ${cause}`, cause);
 }
 
-function perform(at: StepInput, step: Work, subAgents: SubAgents): Promise<Progress> {
+function perform(at: StepInput, step: Exclude<Step, { kind: 'ended' | 'waiting' | 'tools' }>): Promise<Progress> {
   const { turn } = step;
   switch (step.kind) {
     case 'joining':
@@ -117,8 +95,6 @@ function perform(at: StepInput, step: Work, subAgents: SubAgents): Promise<Progr
       return listTools.executeWithOptions({ summary: "List the MCP servers' tools" }, [at]);
     case 'model':
       return callModel.executeWithOptions({ summary: `Turn ${turn}: ask the model` }, [{ ...at, turn }]);
-    case 'tools':
-      return callTools(at, turn, step.calls, subAgents);
     case 'artifacts':
       return saveArtifacts.executeWithOptions({ summary: 'Save the artifacts' }, [at]);
     case 'evaluation':
@@ -126,20 +102,7 @@ function perform(at: StepInput, step: Work, subAgents: SubAgents): Promise<Progr
   }
 }
 
-/** The calls of a turn run at once, but for those that share the sandbox, which run in the model's order. */
-async function callTools(at: StepInput, turn: number, calls: CallStep[], subAgents: SubAgents): Promise<Progress> {
-  let sandbox: Promise<Progress> | undefined;
-  const reports = calls.map(({ id, tool, sandboxed }) => {
-    const call = (): Promise<Progress> =>
-      callTool.executeWithOptions({ summary: `Turn ${turn}: call ${tool}` }, [{ ...at, callId: id }]);
-    if (!sandboxed) return subAgents.startAfter(call());
-    sandbox = sandbox ? sandbox.then(call) : call();
-    return sandbox;
-  });
-  return (await Promise.all(reports)).reduce((latest, report) => (report.seq > latest.seq ? report : latest));
-}
-
-function isHistoryLong(): boolean {
+function isHistoryShort(): boolean {
   const { historyLength, continueAsNewSuggested } = workflowInfo();
-  return continueAsNewSuggested || historyLength > MAX_HISTORY_EVENTS;
+  return !continueAsNewSuggested && historyLength <= MAX_HISTORY_EVENTS;
 }

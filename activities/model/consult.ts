@@ -14,7 +14,7 @@ import type { Engine } from '../../src/runs/engine.js';
 import { reportToParent } from '../../src/runs/publish.js';
 import type { WorkspaceRow } from '../../src/store/collections.js';
 import type { Bid, Claim, StepContext } from '../step/step-context.js';
-import { nextAttempt, type Setback } from './next-attempt.js';
+import { longestDelay, nextAttempt, type Setback } from './next-attempt.js';
 
 export type Question = Pick<ModelRequest, 'messages' | 'tools' | 'json'>;
 
@@ -105,7 +105,10 @@ export async function consult(step: StepContext, access: ModelAccess, task: Cons
     await step.claim(bid, async (claim) => {
       const setback = model instanceof ModelFailure ? { failure: model } : await attempt(model, choice, claim);
       const hasFallback = position + 1 < task.models.length;
-      if (setback) await claim.record(task.failed(nextAttempt(setback, state, choice, hasFallback)));
+      if (!setback) return;
+      // A retry is given up if it would come after the deadline, so that must be the true one.
+      await step.correctClock(Date.now() + longestDelay(setback.failure.facts, choice.retry));
+      await claim.record(task.failed(nextAttempt(setback, state, choice, hasFallback)));
     });
     // So that the balance is right by the time that a caller hears of the run's ending.
     await account(payer);

@@ -41,3 +41,8 @@ export function retryDelay(facts: FailureFacts, attempt: number, retry?: ModelCh
   const grown = Math.min(backoffMs * 2 ** (attempt - 1), Math.max(backoffMs, MAX_BACKOFF_MS));
   return facts.retryAfterMs ?? grown * (0.75 + Math.random() / 2);
 }
+
+/** No `retryDelay` for this failure is longer. */
+export function longestDelay({ retryAfterMs }: FailureFacts, retry?: ModelChoice['retry']): number {
+  return retryAfterMs ?? 2 * Math.max(retry?.backoffMs ?? 0, MAX_BACKOFF_MS);
+}

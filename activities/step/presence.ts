@@ -17,8 +17,12 @@ export class Presence {
     return () => this.claims.delete(claimId);
   }
 
+  isHolding(claimId: string): boolean {
+    return this.claims.has(claimId);
+  }
+
   async isBeingWorkedOn(claim: ClaimEvent): Promise<boolean> {
-    if (claim.worker === this.workerId) return this.claims.has(claim.id);
+    if (claim.worker === this.workerId) return this.isHolding(claim.id);
     if (await this.workers.isWorkingOn(claim)) return true;
     // Another's silence proves nothing while our own beats haven't been getting through either.
     return Date.now() - this.lastBeat > SILENCE_MS || Date.now() - this.lastBreak < SILENCE_MS;

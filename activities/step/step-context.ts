@@ -1,8 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/event.js';
 import { type Due, whatIsDue } from '../../src/domain/next-step.js';
 import type { RunState } from '../../src/domain/run-state.js';
 import { secretsOf } from '../../src/domain/tool-definition.js';
+import type { Engine } from '../../src/runs/engine.js';
+import { correctClock, endIfDue } from '../../src/runs/time-limit.js';
 import type { RunBlobs } from '../../src/store/blobs/run-blobs.js';
 import { RunDeleted, type RunLog } from '../../src/store/run-log.js';
 import type { Store } from '../../src/store/store.js';
@@ -37,13 +40,14 @@ export interface Bid {
 }
 
 const RIVAL_POLL_MS = 200;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const CLAIM_LOST = new Error('the run has moved on');
 
 /** One attempt's view of a run. */
 export class StepContext {
   constructor(
     readonly log: RunLog,
-    private readonly store: Store,
+    private readonly engine: Engine,
     private readonly presence: Presence,
     /** `dismissed` fires when Temporal no longer wants this attempt, and has fired for one that it never asked for. */
     private readonly signals: { stopping: AbortSignal; dismissed: AbortSignal },
@@ -51,6 +55,10 @@ export class StepContext {
 
   get state(): RunState {
     return this.log.state;
+  }
+
+  private get store(): Store {
+    return this.engine.store;
   }
 
   get due(): Due {
@@ -80,6 +88,14 @@ export class StepContext {
       this.state.plan.ownerId ?? (await this.workspaceId()),
       secretsOf(this.state.plan.agent.tools),
     );
+  }
+
+  correctClock(by: number): Promise<void> {
+    return correctClock(this.store, this.log, by, { isOwnClaim: (id) => this.presence.isHolding(id) });
+  }
+
+  async endIfDue(): Promise<void> {
+    await endIfDue(this.engine, this.log, { byWorkflow: true, isOwnClaim: (id) => this.presence.isHolding(id) });
   }
 
   /** Leaves the wait after a failed attempt to Temporal, so that it holds no worker slot. */
@@ -136,6 +152,19 @@ export class StepContext {
     await this.log.sync();
   }
 
+  /** Ends the run when its time is up, which stops the call. The reconciler does that for a step with no worker. */
+  private async keepTimeLimit(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted && !this.state.ending) {
+      const waitMs = Math.max(1, Math.min(this.state.deadline - Date.now(), LONGEST_TIMER_MS));
+      try {
+        await sleep(waitMs, undefined, { signal });
+        await this.endIfDue();
+      } catch {
+        if (!signal.aborted) await sleep(RIVAL_POLL_MS);
+      }
+    }
+  }
+
   private async holding(event: ClaimEvent, work: (claim: Claim) => Promise<void>): Promise<void> {
     const { log } = this;
     const { stopping, dismissed } = this.signals;
@@ -152,6 +181,8 @@ export class StepContext {
     const unsubscribe = this.store.wakeups.subscribe(log.runId, (notice) => reread(notice?.seq));
     stopping.addEventListener('abort', check);
     dismissed.addEventListener('abort', onDismissal);
+    const done = new AbortController();
+    void this.keepTimeLimit(done.signal);
     if (event.seq === 2) this.store.runs.markRunning(log.runId).catch(() => undefined);
     try {
       check();
@@ -163,6 +194,7 @@ export class StepContext {
     } catch (error) {
       if (error !== CLAIM_LOST) throw error;
     } finally {
+      done.abort();
       stopListening();
       unsubscribe();
       stopping.removeEventListener('abort', check);

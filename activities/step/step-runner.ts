@@ -1,8 +1,7 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
-import { causeDue, progressOf } from '../../src/domain/next-step.js';
+import { progressOf } from '../../src/domain/next-step.js';
 import type { Progress, StepInput } from '../../src/domain/step.js';
-import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { publishWaits } from '../../src/runs/publish.js';
 import { asUnavailable } from '../../src/store/database.js';
@@ -92,8 +91,11 @@ export class StepRunner {
       if (state.seq === 0) return DELETED;
 
       const signals = { stopping: this.stopping, dismissed };
-      if (!state.isDamaged) await work(new StepContext(log, this.engine.store, this.presence, signals));
-      await endRun(this.engine, log, causeDue, { byWorkflow: true });
+      const step = new StepContext(log, this.engine, this.presence, signals);
+      // A clock that ran on in the queue would make the step look overdue.
+      await step.correctClock(Date.now());
+      if (!state.isDamaged) await work(step);
+      await step.endIfDue();
       const { changedAt } = state.waits;
       if (changedAt > (this.published.get(log) ?? 0)) {
         await publishWaits(this.engine, log, { wake: false });

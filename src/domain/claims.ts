@@ -13,6 +13,10 @@ export class Claims {
     return this.byStep.get(stepKey(wanted));
   }
 
+  get open(): ClaimEvent[] {
+    return [...this.byStep.values()];
+  }
+
   isOnCall(callId: string): boolean {
     return this.byStep.has(callId);
   }
@@ -27,35 +31,42 @@ export class Claims {
     return this.cutOff + (this.modelInFlight ? 1 : 0);
   }
 
-  apply(event: RunEvent): void {
+  /** Returns the claims that the event puts an end to. */
+  apply(event: RunEvent): ClaimEvent[] {
     switch (event.type) {
       case 'model_started':
       case 'evaluation_started':
         this.cutOff = this.unmeteredCalls;
-        this.byStep.set(SOLE_STEP, event);
-        break;
+        return this.replace(SOLE_STEP, event);
       case 'listing_started':
       case 'tool_started':
-        this.byStep.set(stepKey(event), event);
-        break;
+        return this.replace(stepKey(event), event);
       case 'listing_failed':
       case 'model_failed':
       case 'evaluation_failed':
         if (event.unmetered) this.cutOff++;
-        this.byStep.delete(SOLE_STEP);
-        break;
+        return this.replace(SOLE_STEP);
       case 'tools_listed':
       case 'model_finished':
       case 'evaluation_finished':
-        this.byStep.delete(SOLE_STEP);
-        break;
+        return this.replace(SOLE_STEP);
       case 'tool_finished':
-        this.byStep.delete(event.callId);
-        break;
+        return this.replace(event.callId);
       case 'wait_opened':
-        this.byStep.delete(event.wait.callId);
-        break;
+        return this.replace(event.wait.callId);
+      // They stay listed, to show what was in flight.
+      case 'run_ended':
+        return this.open;
+      default:
+        return [];
     }
+  }
+
+  private replace(step: string, claim?: ClaimEvent): ClaimEvent[] {
+    const before = this.byStep.get(step);
+    if (claim) this.byStep.set(step, claim);
+    else this.byStep.delete(step);
+    return before ? [before] : [];
   }
 }
 

@@ -100,6 +100,11 @@ export const eventBody = z.discriminatedUnion('type', [
     /** The agent is to try again. */
     revise: z.literal(true).optional(),
   }),
+  // The run's clock had gone on through a queue or an outage. With `isIdle`, it stands until the next step begins.
+  z.object({ type: z.literal('clock_corrected'), usedMs: z.number(), isIdle: z.boolean() }),
+  // After a restore, no step begins until an operator says so. The clock stands from `since`, the time of the backup.
+  z.object({ type: z.literal('run_suspended'), since: z.number() }),
+  z.object({ type: z.literal('run_unsuspended') }),
   z.object({ type: z.literal('run_ended'), ending }),
   // Never written. It is read in place of an event whose blob is gone.
   z.object({ type: z.literal('event_lost') }),

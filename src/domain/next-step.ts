@@ -23,6 +23,7 @@ export function whatIsDue(state: RunState, now: number): Due {
     return { kind: 'ended', turn, status: state.ending.status, errorCode: state.ending.error?.code };
   }
   if (state.isDamaged) return end(errored('internal_error', LOG_DAMAGED));
+  if (state.isSuspended) return { kind: 'waiting', turn, for: 'an operator' };
   if (now >= state.deadline) return end(causeAtDeadline(state));
 
   if (state.needsPast) return { kind: 'joining', turn };
@@ -47,7 +48,7 @@ export function whatIsDue(state: RunState, now: number): Due {
   const { maxToolFailures } = agent.limits;
   const ready = readyCalls(state).slice(0, MAX_PARALLEL_CALLS);
   if (ready.length > 0) return { kind: 'tools', turn, calls: ready.map((call) => callStep(state, call)) };
-  if (state.waits.open.length > 0) return waitingStep(state);
+  if (state.waits.open.length > 0) return waitingStep(state, now);
 
   const last = state.replies.at(-1)?.calls.at(-1);
   if (last && state.unansweredInARow(maxToolFailures) >= maxToolFailures) {
@@ -75,13 +76,13 @@ export function limitReached(state: RunState): Cause | undefined {
 }
 
 /** Why the run must end now, if it must. */
-export function causeDue(state: RunState): Cause | undefined {
-  const due = whatIsDue(state, Date.now());
+export function causeDue(state: RunState, now: number): Cause | undefined {
+  const due = whatIsDue(state, now);
   return due.kind === 'ending' ? due.cause : undefined;
 }
 
 /** An agent that has answered has done its work. Only the verdict is lost if time runs out then. */
-export function causeAtDeadline(state: RunState): Cause {
+function causeAtDeadline(state: RunState): Cause {
   if (state.answer) return { status: 'completed' };
   const { agent, timeoutMs } = state.plan;
   return errored('timeout', `Exceeded ${agent.limits.timeoutMs === timeoutMs ? 'limits.timeoutMs' : 'RUN_TIMEOUT_MS'}`);
@@ -108,11 +109,19 @@ export function progressOf(state: RunState, now: number): Progress {
       step: { kind: 'model', turn: 1 } as const,
     };
   });
-  return { seq, step, subAgents, ...(!state.isPaused && { deadline: state.deadline }) };
+  return { seq, step, subAgents };
 }
 
-function waitingStep({ waits: { open }, replies, deadline }: RunState): Step {
-  const until = Math.min(deadline, ...open.flatMap(({ expiresAt }) => expiresAt ?? []));
+/** The soonest that time alone can change what is due: by the time limit, or as an approval expires. */
+export function nextExpiry(state: RunState, now: number): number {
+  const open = state.isSuspended ? [] : state.waits.open;
+  return Math.min(state.earliestDeadline(now), ...open.flatMap(({ expiresAt }) => expiresAt ?? []));
+}
+
+function waitingStep(state: RunState, now: number): Step {
+  const { waits, replies } = state;
+  const { open } = waits;
+  const until = nextExpiry(state, now);
   const whom = open.some(isForPerson) ? 'a person' : open.some(({ child }) => child) ? 'a sub-agent' : 'a client';
   return { kind: 'waiting', turn: replies.length, for: whom, ...(Number.isFinite(until) && { until }) };
 }

@@ -21,6 +21,7 @@ export function readyCalls(state: RunState): ToolCall[] {
 
 /** Whether nothing can happen in the run, or in its sub-agents, until a person or a client acts. */
 export function standsStill(state: RunState): boolean {
+  if (state.isSuspended) return true;
   const { open, reports } = state.waits;
   return (
     open.length > 0 &&

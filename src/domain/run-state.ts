@@ -12,6 +12,7 @@ import type { RunTool } from './tool-definition.js';
 import type { ListedTool } from './tools/mcp-tool.js';
 import { addUsage, NO_USAGE, roundUsd, type Usage } from './usage.js';
 import { Waits } from './waits.js';
+import { WorkTime } from './work-time.js';
 
 /** What a run's log says, folded event by event. Every decision about a run is made from this and nothing else. */
 export class RunState {
@@ -36,6 +37,8 @@ export class RunState {
   readonly claims = new Claims();
   readonly waits = new Waits();
   readonly attempts = new Attempts();
+  readonly workTime = new WorkTime();
+  isSuspended = false;
   /** Answers in a row that didn't fit the output schema. */
   misfits = 0;
   /** How often the evaluator has sent an answer back. */
@@ -49,6 +52,9 @@ export class RunState {
 
   private ownUsage: Usage = NO_USAGE;
   private readonly clock = new RunClock();
+  /** It waits for a worker, and its clock starts with its next step. */
+  private isIdle = true;
+  private standsStill = false;
   private storedPlan: RunPlan | undefined;
 
   constructor(readonly runId = '') {}
@@ -64,14 +70,17 @@ export class RunState {
 
   /** It waits for a person or a client, and its clock has stopped. */
   get isPaused(): boolean {
-    return this.clock.isStopped && !this.ending;
+    return this.standsStill && !this.ending;
   }
 
-  /** The log of a run in a thread doesn't say when its turn came. Until it has the thread's past, its row has its deadline. */
+  /** There is none while its clock stands. */
   get deadline(): number {
-    return this.isPaused || this.needsPast
-      ? Infinity
-      : (this.createdAt ?? 0) + this.plan.timeoutMs + this.clock.stoppedMs;
+    return this.clock.isRunning ? this.earliestDeadline(0) : Infinity;
+  }
+
+  /** The deadline that it would have if a worker took it up at `now`. */
+  earliestDeadline(now: number): number {
+    return this.isPaused || !this.storedPlan ? Infinity : this.clock.reaches(this.plan.timeoutMs, now);
   }
 
   /** Its sub-agents' included. */
@@ -170,7 +179,6 @@ export class RunState {
         break;
       case 'thread_joined':
         this.needsPast = false;
-        this.clock.stoppedMs = event.queuedMs ?? 0;
         this.inherit(event.inherited);
         break;
       case 'message_added':
@@ -229,6 +237,16 @@ export class RunState {
         if (event.revise) this.sendBack(event);
         else this.verdict = { outcome: event.outcome, reason: event.reason };
         break;
+      case 'clock_corrected':
+        this.clock.correct(event.usedMs, event.at);
+        this.isIdle = event.isIdle;
+        break;
+      case 'run_suspended':
+      case 'run_unsuspended':
+        this.isSuspended = event.type === 'run_suspended';
+        if ('since' in event) this.clock.set(false, event.since);
+        this.waits.changedAt = event.seq;
+        break;
       case 'event_lost':
         this.isDamaged = true;
         break;
@@ -236,8 +254,17 @@ export class RunState {
         this.ending = event.ending;
         break;
     }
-    this.claims.apply(event);
-    if (this.waits.changedAt > 0 && this.clock.set(standsStill(this), event.at)) this.waits.changedAt = event.seq;
+    this.workTime.apply(event, this.claims.apply(event));
+    this.setClock(event);
+  }
+
+  private setClock(event: RunEvent): void {
+    if ('worker' in event) this.isIdle = false;
+    if (this.waits.changedAt > 0 && this.standsStill !== standsStill(this)) {
+      this.standsStill = !this.standsStill;
+      this.waits.changedAt = event.seq;
+    }
+    this.clock.set(!this.isIdle && !this.standsStill, event.at);
   }
 
   private closeStep(): void {

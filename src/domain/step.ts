@@ -15,7 +15,7 @@ export type Step =
   | { kind: 'listing'; turn: number }
   | { kind: 'model'; turn: number }
   | { kind: 'tools'; turn: number; calls: CallStep[] }
-  | { kind: 'waiting'; turn: number; for: 'a person' | 'a client' | 'a sub-agent'; until?: number }
+  | { kind: 'waiting'; turn: number; for: 'a person' | 'a client' | 'a sub-agent' | 'an operator'; until?: number }
   | { kind: 'artifacts'; turn: number }
   | { kind: 'evaluation'; turn: number }
   | { kind: 'ended'; turn: number; status: 'completed' | 'errored' | 'cancelled'; errorCode?: string };
@@ -24,7 +24,7 @@ export type Step =
 export interface Progress {
   seq: number;
   step: Step;
-  /** Where a wait has moved it. */
+  /** Only in the histories of workflows that keep a timer. */
   deadline?: number;
   /** Those that haven't been heard from, and may need starting. */
   subAgents?: (RunInput & { agent: string })[];
@@ -38,7 +38,7 @@ export interface StepInput {
 
 export interface RunInput {
   runId: string;
-  /** Epoch milliseconds. */
+  /** In epoch milliseconds, for a workflow that keeps a timer. */
   deadline: number;
   step: Step;
 }

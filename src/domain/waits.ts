@@ -29,8 +29,9 @@ export class Waits {
     });
   }
 
-  get subAgentCount(): number {
-    return [...this.records.values()].filter(({ child }) => child).length;
+  /** The runs of its own sub-agents. */
+  get subAgentIds(): string[] {
+    return [...this.records.values()].flatMap(({ child }) => child?.runId ?? []);
   }
 
   /** What the sub-agents have used so far, theirs included. */

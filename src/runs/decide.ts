@@ -99,6 +99,7 @@ export async function earlierResults(
 
 /** Rejects the calls for which nobody has decided in time. */
 export async function expireWaits(log: RunLog): Promise<void> {
+  if (log.state.isSuspended) return;
   for (const { id } of log.state.waits.open.filter(
     (wait) => isForPerson(wait) && (wait.expiresAt ?? Infinity) <= Date.now(),
   )) {

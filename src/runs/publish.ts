@@ -1,5 +1,6 @@
 import { faultPoint } from '../domain/fault-point.js';
 import { stringifyJson } from '../domain/json.js';
+import { nextExpiry } from '../domain/next-step.js';
 import type { RunState } from '../domain/run-state.js';
 import { reportOf } from '../domain/sub-agent-report.js';
 import { isForPerson } from '../domain/wait.js';
@@ -20,7 +21,7 @@ export async function publishWaits(
 ): Promise<{ isWakeOwed: boolean }> {
   const { runId, state } = log;
   if (state.ending || state.isDamaged) return { isWakeOwed: false };
-  const { seq, isPaused, deadline, waits, plan } = state;
+  const { seq, isPaused, waits, plan } = state;
   const { open } = waits;
   const own = open.filter(isForPerson);
   const shown = {
@@ -29,7 +30,7 @@ export async function publishWaits(
     approvals: stringifyJson(own),
     ...(own.length > 0 && { approverId: plan.ownerId ?? plan.workspaceId }),
   };
-  const dueAt = Math.min(deadline, ...open.flatMap(({ expiresAt }) => expiresAt ?? []));
+  const dueAt = nextExpiry(state, Date.now());
 
   const isWakeOwed =
     wake &&

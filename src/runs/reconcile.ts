@@ -1,8 +1,10 @@
 import type { WorkflowExecutionStatusName } from '@temporalio/client';
 import pLimit from 'p-limit';
-import { type Cause, errored } from '../domain/ending.js';
-import { causeAtDeadline, causeDue } from '../domain/next-step.js';
+import { type Cause, type Ending, errored } from '../domain/ending.js';
+import { nextExpiry } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
+import { OUTAGE_BEAT_MS } from '../store/outages.js';
+import type { RunLog } from '../store/run-log.js';
 import { CHECK_EVERY_MS } from '../store/run-rows.js';
 import { releaseHeldRuns } from './concurrency.js';
 import { expireWaits } from './decide.js';
@@ -13,6 +15,7 @@ import { every } from './every.js';
 import { publishWaits } from './publish.js';
 import { abandonStart } from './start.js';
 import { takeTurn } from './take-turn.js';
+import { endIfDue } from './time-limit.js';
 import { WorkerWatch } from './worker-watch.js';
 import { TemporalUnavailable } from './workflows.js';
 
@@ -46,8 +49,13 @@ const CLOSED: Partial<Record<WorkflowExecutionStatusName, Cause>> = {
  * Returns the function that stops it.
  */
 export function startReconciler(engine: Engine): () => Promise<unknown> {
-  const watch = new WorkerWatch(engine.store.workers);
+  const { workers, outages } = engine.store;
+  // Workers fall silent in a database that takes no writes, so their silence counts only while it takes ours.
+  const watch = new WorkerWatch({
+    anyAlive: async () => (await workers.anyAlive()) || outages.beat().then(() => false),
+  });
   const loops = [
+    every(OUTAGE_BEAT_MS, 'Watching for outages', engine.logger, () => outages.beat()),
     every(ROUND_MS, 'Watching for workers', engine.logger, () => watch.look()),
     every(ROUND_MS, 'Reconciling', engine.logger, () => new Round(engine, watch).run()),
   ];
@@ -103,25 +111,26 @@ class Round {
     const absenceMs = this.watch.absenceFor(waits?.changedAt ?? run.releasedAt ?? run.createdAt);
     const isOrphaned = run.status !== 'waiting' && absenceMs >= limits.orphanAfterMs;
     const isUnpublished = waits?.seq !== head.seq && (waits?.isOpen || head.type === 'wait_opened');
-    if (isOverdue || isOrphaned || ((isUnpublished || waits?.isWakeOwed) && !this.isTemporalDown)) {
+    const isWakeOwed = isUnpublished || waits?.isWakeOwed;
+    if (isOverdue || isOrphaned || (isWakeOwed && !this.isTemporalDown)) {
       const log = await store.openLog(run._id);
       await expireWaits(log);
-      const ending = await endRun(engine, log, (state) => {
-        if (state.needsPast && isOverdue) return causeAtDeadline(state);
-        // If the log has moved since the look, a worker is back.
-        const isAlone = isOrphaned && state.seq === head.seq && !state.isPaused;
-        const message = `No worker was alive for ${limits.orphanAfterMs} ms (ORPHAN_AFTER_MS)`;
-        return causeDue(state) ?? (isAlone ? errored('orphaned_run', message) : undefined);
-      });
-      if (ending || log.state.waits.changedAt === 0) return;
-      const { isWakeOwed } = await publishWaits(engine, log, { wake: true });
-      this.isTemporalDown ||= isWakeOwed;
-      return;
+      if ((await endIfDue(engine, log)) || (isOrphaned && (await this.endOrphan(log, head.seq)))) return;
+      if (log.state.waits.changedAt === 0) await store.runs.moveDeadline(run, nextExpiry(log.state, Date.now()));
+      else if ((await publishWaits(engine, log, { wake: true })).isWakeOwed) this.isTemporalDown = true;
     }
     if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);
     // Without its workflow a run gets one step further at most, so while it moves there is no need to ask Temporal.
     const isMoving = STEP_EVENT.test(head.type ?? '') && Date.now() - head.at < CHECK_EVERY_MS;
     if (!this.isTemporalDown && !isMoving) await this.seeToWorkflow(run, head);
+  }
+
+  /** If the log has moved since it had `seq` events, a worker may be back. */
+  private endOrphan(log: RunLog, seq: number): Promise<Ending | undefined> {
+    const message = `No worker was alive for ${this.engine.limits.orphanAfterMs} ms (ORPHAN_AFTER_MS)`;
+    return endRun(this.engine, log, (state) =>
+      state.seq === seq && !state.isPaused ? errored('orphaned_run', message) : undefined,
+    );
   }
 
   private async seeToWorkflow(run: RunRow, head: { seq: number; type?: string }): Promise<void> {
@@ -133,6 +142,10 @@ class Round {
         await releaseHeldRuns(engine, run.workspaceId);
       }
       return;
+    }
+    if (run.hasStaleWorkflow) {
+      await workflows.start(run, (await store.openLog(run._id)).state);
+      return store.runs.unmark(run._id, 'hasStaleWorkflow');
     }
     const status = await workflows.statusOf(run._id);
     if (status === undefined) {

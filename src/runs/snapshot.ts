@@ -17,7 +17,7 @@ export interface RunSnapshot {
 export async function snapshotOf({ store }: Engine, row: RunRow): Promise<RunSnapshot> {
   const { seq, type, end } = await store.events.head(row._id);
   const hasStarted = seq > (end ? 2 : 1);
-  const mayWait = !end && (row.waits?.isOpen || type === 'wait_opened');
+  const mayWait = !end && (row.waits?.isOpen || row.suspended || type === 'wait_opened');
   return {
     row,
     status:

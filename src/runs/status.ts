@@ -16,7 +16,7 @@ export async function statusOf({ store, workflows }: Engine, runId: string): Pro
 
   const live = await workflows.query(runId);
   // Only the log knows whether a wait has stopped the run's clock.
-  const mayWait = type === 'wait_opened' || live?.doing.startsWith('waiting');
+  const mayWait = type === 'wait_opened' || type === 'run_suspended' || live?.doing.startsWith('waiting');
   if (live && live.doing !== 'nothing' && !mayWait) return { status: 'running', ...live };
 
   const { state } = await store.openLog(runId);

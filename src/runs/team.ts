@@ -108,7 +108,7 @@ export class TeamOfRun {
     const calls = replies.at(-1)?.calls ?? [];
     const own = calls.findIndex(({ id }) => id === this.callId);
     const before = calls.slice(0, own).filter(({ name }) => name === calls[own]?.name).length;
-    const earlierTurns = waits.subAgentCount - calls.filter(({ id }) => waits.latestOf(id)?.child).length;
+    const earlierTurns = waits.subAgentIds.length - calls.filter(({ id }) => waits.latestOf(id)?.child).length;
     const { maxSubAgents = DEFAULT_MAX_SUB_AGENTS[chain.length - 2] ?? 1 } = limits;
     if (earlierTurns + before < maxSubAgents) return undefined;
     return {

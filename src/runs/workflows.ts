@@ -54,20 +54,21 @@ export class Workflows {
     this.localWorker = localWorker;
   }
 
-  /** Starts the run's workflow from where its log stands, unless it has, or has had, one. */
+  /** Starts the run's workflow from where its log stands, unless it has, or has had, one that isn't stale. */
   async start(run: RunRow, state: RunState, patienceMs = CALL_PATIENCE_MS): Promise<void> {
     const input: RunInput = {
       runId: run._id,
       deadline: state.isDamaged || !Number.isFinite(state.deadline) ? run.deadline.getTime() : state.deadline,
       step: stepToResume(state, Date.now()),
     };
-    const { localWorker } = this;
+    const localWorker = run.hasStaleWorkflow ? undefined : this.localWorker;
     const client = localWorker?.client ?? this.client;
     const start = (): Promise<{ eagerlyStarted: boolean }> =>
       client.workflow.start(RUN_WORKFLOW, {
         requestEagerStart: localWorker !== undefined,
         workflowId: workflowIdOf(run._id),
-        workflowIdReusePolicy: 'REJECT_DUPLICATE',
+        workflowIdReusePolicy: run.hasStaleWorkflow ? 'ALLOW_DUPLICATE' : 'REJECT_DUPLICATE',
+        workflowIdConflictPolicy: run.hasStaleWorkflow && 'TERMINATE_EXISTING',
         taskQueue: this.taskQueue,
         args: [input],
         staticSummary: `Agent ${run.agentSlug}`,

@@ -56,7 +56,9 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
     // The grace period is ours to end, through `stopping`.
     shutdownGraceTime: settings.SHUTDOWN_GRACE_MS + LAST_WORDS_MS,
   });
-  const stopBeating = every(WORKER_BEAT_MS, "The worker's heartbeat", logger, () => presence.beat());
+  const stopBeating = every(WORKER_BEAT_MS, "The worker's heartbeat", logger, () =>
+    Promise.all([presence.beat(), engine.store.outages.beat()]),
+  );
   const running = worker.run();
   const self: LocalWorker = {
     client: new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE }),

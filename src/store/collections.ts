@@ -8,6 +8,7 @@ import type {
   InstallationRow,
   InvocationRow,
   KeyRow,
+  OutagesRow,
   RevisionRow,
   RunRow,
   ScheduleRow,
@@ -36,6 +37,7 @@ export interface Collections extends RecallCollections {
   deliveries: Model<DeliveryRow>;
   events: Model<EventRow>;
   workers: Model<WorkerRow>;
+  outages: Model<OutagesRow>;
 }
 
 type Index = Parameters<Schema['index']>;
@@ -161,6 +163,8 @@ export function defineCollections(connection: Connection): Collections {
         wasResumed: Boolean,
         held: Boolean,
         slot: Number,
+        suspended: Boolean,
+        hasStaleWorkflow: Boolean,
         deleted: Boolean,
         checkAt: Date,
         status: String,
@@ -200,6 +204,7 @@ export function defineCollections(connection: Connection): Collections {
       [{ 'waits.approverId': 1, createdAt: 1 }, { partialFilterExpression: { 'waits.approverId': { $exists: true } } }],
       [{ checkAt: 1 }, { sparse: true }],
       [{ endedAt: 1 }, { sparse: true }],
+      [{ suspended: 1 }, { sparse: true }],
       [{ workspaceId: 1, held: 1, createdAt: 1 }, { partialFilterExpression: { held: true } }],
       [
         { workspaceId: 1, slot: 1 },
@@ -249,5 +254,6 @@ export function defineCollections(connection: Connection): Collections {
       { seenAt: 1 },
       { expireAfterSeconds: 3600 },
     ]),
+    outages: define('outages', { seenAt: Date, periods: Schema.Types.Mixed }),
   };
 }

@@ -9,6 +9,8 @@ export type Migration = (collections: Collections) => Promise<void>;
 const MIGRATIONS: Migration[] = [
   // Format 2 only adds to format 1. Its number keeps out a release that would ignore budgets and new kinds of event.
   async () => undefined,
+  // So does format 3. An older release would let a suspended run go on, and not see its family's unknown outcomes.
+  async () => undefined,
 ];
 
 const ONLY_ROW = { _id: 'installation' } as const;

@@ -165,7 +165,7 @@ export interface RunRow {
   keyId: string | null;
   idempotency?: { key: string; fingerprint: string };
   createdAt: Date;
-  /** When its time is up, or an approval expires. */
+  /** The soonest that its time can be up, or an approval can expire. Only its log knows whether that has happened. */
   deadline: Date;
   origin?: { kind: 'resume' | 'fork'; runId: string; step: number };
   /** Set when the run that resumed this one is deleted, and its row no longer shows that this one was resumed. */
@@ -173,6 +173,10 @@ export interface RunRow {
   /** In a workspace with a limit on concurrent runs, a run is `held`, with no workflow, until it has a `slot`. */
   held?: true;
   slot?: number;
+  /** It was unfinished in a backup that has been restored, and waits for an operator's word. */
+  suspended?: true;
+  /** What Temporal has of it may be from after that backup, so its next workflow takes the place of any other. */
+  hasStaleWorkflow?: true;
   /** The run is gone for all readers, and its log and blobs are being removed. */
   deleted?: true;
   /** When the reconciler next looks at the run. It is removed once the run has ended and all that follows is done. */
@@ -234,4 +238,11 @@ export interface WorkerRow {
   /** By the worker's clock: when it drew up `claims`. */
   sentAt: Date;
   claims: string[];
+}
+
+export interface OutagesRow {
+  _id: 'outages';
+  /** The last write by any process. Like the periods, it is by the database's clock. */
+  seenAt: Date;
+  periods: [from: Date, to: Date][];
 }

@@ -84,7 +84,7 @@ export class RunRows {
     return runs.sort((a, b) => (a.thread?.position ?? 0) - (b.thread?.position ?? 0));
   }
 
-  /** Ends a run's wait in its thread, and starts its clock. False if another has done so. */
+  /** Ends a run's wait in its thread. False if another has done so. */
   async endWait(id: string, isHeld: boolean, deadline: Date): Promise<boolean> {
     const update = {
       $unset: { waiting: 1 },
@@ -143,6 +143,20 @@ export class RunRows {
     await this.rows.updateOne({ _id: id }, { checkAt: new Date(Date.now() + CHECK_EVERY_MS) });
   }
 
+  /** Puts off the look at a run whose time isn't up after all. It changes nothing if another has moved the deadline. */
+  async moveDeadline({ _id, deadline }: RunRow, dueAt: number): Promise<void> {
+    await this.rows.updateOne({ _id, deadline }, { deadline: new Date(Math.min(dueAt, NEVER)) });
+  }
+
+  async markSuspended(id: string): Promise<void> {
+    const $set = { suspended: true, hasStaleWorkflow: true, status: 'waiting', checkAt: new Date() } as const;
+    await this.rows.updateOne({ _id: id, endedAt: { $exists: false } }, { $set });
+  }
+
+  async unmark(id: string, flag: 'suspended' | 'hasStaleWorkflow'): Promise<void> {
+    await this.rows.updateOne({ _id: id }, { $unset: { [flag]: 1 } });
+  }
+
   async markRunning(id: string): Promise<void> {
     await this.rows.updateOne({ _id: id, status: 'queued' }, { status: 'running' });
   }
@@ -162,6 +176,7 @@ export class RunRows {
       $set: { status, outcome, usage, errorCode: error?.code ?? null, endedAt: new Date(at) },
       $unset: {
         waits: 1,
+        suspended: 1,
         waiting: 1,
         held: 1,
         slot: 1,

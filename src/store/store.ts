@@ -9,6 +9,7 @@ import { type EventObserver, Events } from './events.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
+import { Outages } from './outages.js';
 import { RateLimits } from './rate-limits.js';
 import { openRecallStore, type RecallStore } from './recall/recall-store.js';
 import { type ResealReport, reseal } from './reseal.js';
@@ -41,6 +42,7 @@ export interface Store extends RecallStore {
   events: Events;
   wakeups: Wakeups;
   workers: Workers;
+  outages: Outages;
   rateLimits: RateLimits;
   blobs: BlobStore;
   blobsOf(runId: string): RunBlobs;
@@ -83,6 +85,7 @@ export async function openStore(
     events,
     wakeups,
     workers: new Workers(collections.workers),
+    outages: new Outages(collections.outages),
     rateLimits,
     blobs,
     blobsOf: (runId) => new RunBlobs(blobs, runId),

@@ -93,10 +93,12 @@ describe('with no worker alive', () => {
   const holdfast = useHoldfast({ ORPHAN_AFTER_MS: '5000' }, 'api');
 
   test('runs are still cancelled, timed out and orphaned, and a worker that returns changes nothing', async () => {
-    const script = holdfast.model.script(stall('So far'));
+    const script = holdfast.model.script(stall('So far'), stall());
     const doomed = await holdfast.startForTest('worker');
     const orphan = await (await holdfast.agent(script)).begin();
     await eventually(async () => (await holdfast.events(orphan)).some(({ type }) => type === 'text_delta'));
+    const late = await (await holdfast.agent(script, { limits: { timeoutMs: 3000 } })).begin();
+    await eventually(() => script.requests.length === 2);
     await doomed.stop('SIGKILL');
 
     const cancelled = await (await holdfast.agent(script)).begin();
@@ -108,8 +110,9 @@ describe('with no worker alive', () => {
       stale: true,
     });
     expect((await holdfast.cancel(cancelled)).status).toBe('cancelled');
-    const late = await (await holdfast.agent(script, { limits: { timeoutMs: 1000 } })).begin();
+    const neverBegun = await (await holdfast.agent(script, { limits: { timeoutMs: 1000 } })).begin();
 
+    expect((await holdfast.result(neverBegun)).error.code).toBe('orphaned_run');
     expect(await holdfast.result(late)).toMatchObject({ status: 'errored', error: { type: 'timeout' } });
     expect(await holdfast.result(orphan)).toMatchObject({
       status: 'errored',
@@ -117,7 +120,7 @@ describe('with no worker alive', () => {
       error: { type: 'orphaned_run' },
     });
 
-    const ids = [orphan, cancelled, late];
+    const ids = [orphan, cancelled, late, neverBegun];
     const logs = () => Promise.all(ids.map((id) => soundLog(holdfast, id)));
     const before = await logs();
     await holdfast.startForTest('worker');
@@ -126,19 +129,19 @@ describe('with no worker alive', () => {
       await eventually(async () => (await holdfast.workflow(id).describe()).status.name !== 'RUNNING');
     }
     expect(await logs()).toEqual(before);
-    expect(script.requests).toHaveLength(1);
+    expect(script.requests).toHaveLength(2);
   });
 
   test('is not said of a backlog behind a live worker', async () => {
-    const finish = gate();
-    const agent = await holdfast.agent(holdfast.model.always(after(finish, say('Done.'))));
+    const stalled = holdfast.model.script(stall());
+    const agent = await holdfast.agent(holdfast.model.always(say('Done.')), { limits: { timeoutMs: 4000 } });
     await holdfast.startForTest('worker', { WORKER_CONCURRENCY: '1' });
+    // It keeps the only slot until well after ORPHAN_AFTER_MS, and after the others' own time limits.
+    const marker = await (await holdfast.agent(stalled, { limits: { timeoutMs: 8000 } })).begin();
+    await eventually(() => stalled.requests.length === 1);
     const ids = [await agent.begin(), await agent.begin()];
-    // A run that times out well after ORPHAN_AFTER_MS shows that the reconciler has had its chance.
-    const marker = await (await holdfast.agent(holdfast.model.always(stall()), { limits: { timeoutMs: 8000 } })).run();
-    finish.open();
 
-    expect(marker.error.type).toBe('timeout');
+    expect((await holdfast.result(marker)).error.type).toBe('timeout');
     for (const id of ids) expect((await holdfast.result(id)).status).toBe('completed');
   });
 });

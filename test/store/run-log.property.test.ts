@@ -117,7 +117,8 @@ async function simulate({ writers, cancels, choices }) {
   async function work(log) {
     const presence = { workerId: randomUUID(), hold: () => () => undefined, isBeingWorkedOn: async () => false };
     const never = new AbortController().signal;
-    const step = new StepContext(log, { ...store, wakeups: { subscribe: () => () => undefined } }, presence, {
+    const deaf = { ...engine, store: { ...store, wakeups: { subscribe: () => () => undefined } } };
+    const step = new StepContext(log, deaf, presence, {
       stopping: never,
       dismissed: never,
     });
