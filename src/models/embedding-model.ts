@@ -4,6 +4,7 @@ import { RECALL_LIMITS } from '../domain/recall.js';
 import { NO_USAGE } from '../domain/usage.js';
 import type { Catalogue } from './catalogue.js';
 import { fetchFor } from './plain-fetch.js';
+import { OverLimit } from './response-limits.js';
 import type { Route } from './route.js';
 
 export interface EmbedOptions {
@@ -69,7 +70,7 @@ export class EmbeddingModel {
       const said = late.aborted ? `no answer came in ${timeoutMs / 1000} s` : rootCauseOf(error);
       const cause = `failed: ${(route.apiKey ? said.replaceAll(route.apiKey, '[key]') : said).slice(0, 500)}`;
       const status = (error instanceof APIError && error.status) || 500;
-      if (status < 500 && status !== 408 && status !== 429) throw this.refusal(cause);
+      if (error instanceof OverLimit || (status < 500 && status !== 408 && status !== 429)) throw this.refusal(cause);
       throw new Unavailable(this.refusal(cause).message);
     }
   }

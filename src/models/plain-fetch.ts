@@ -1,3 +1,4 @@
+import { withSizeLimit } from './response-limits.js';
 import type { Route } from './route.js';
 
 const NEEDED = /^(accept|content-type|user-agent|anthropic-version)$/;
@@ -6,7 +7,8 @@ const NEEDED = /^(accept|content-type|user-agent|anthropic-version)$/;
  * The SDKs add headers from the environment, such as an organisation or a gateway's token. Those are meant for the
  * server's own account with that SDK's vendor, so any other request is sent without them.
  */
-export function fetchFor(route: Route, send: typeof fetch): typeof fetch {
+export function fetchFor(route: Route, unlimited: typeof fetch): typeof fetch {
+  const send = withSizeLimit(unlimited);
   if (route.provider === route.protocol && !route.isOwnKey) return send;
   return (url, init) => {
     const isKept = ([name, value]: string[]): boolean =>

@@ -12,6 +12,9 @@ export interface ProviderError {
   headers?: Headers;
 }
 
+/** Some of the patterns below take quadratic time, so they are given only the start of a message. */
+const MAX_MESSAGE_LENGTH = 16_000;
+
 const BILLING_CODES: unknown[] = ['insufficient_quota', 'billing_error'];
 const OVERFLOW_CODES: unknown[] = ['context_length_exceeded', 'exceed_context_size_error', 'request_too_large'];
 
@@ -36,7 +39,8 @@ const FEATURE_WORDS: Record<Feature, RegExp> = {
 };
 
 export function classify(error: ProviderError, features: Feature[]): [message: string, facts: FailureFacts] {
-  const { message, status, codes = [], headers } = error;
+  const { status, codes = [], headers } = error;
+  const message = String(error.message).slice(0, MAX_MESSAGE_LENGTH);
   if (error.isUnreachable) return [`The model's provider could not be reached: ${message}`, { retryable: true }];
 
   const said = status === undefined ? message : `${status} ${message}`;

@@ -1,4 +1,5 @@
 import { messageOf } from '../domain/errors.js';
+import { stringifyJson } from '../domain/json.js';
 import type { Reply } from '../domain/message.js';
 import type { Feature } from '../domain/model-choice.js';
 import { UNKNOWN_USAGE, type Usage } from '../domain/usage.js';
@@ -11,6 +12,7 @@ import {
   type ModelResponse,
 } from './chat-model.js';
 import { classify, type ProviderError } from './provider-error.js';
+import { MAX_REPLY_BYTES, OverLimit } from './response-limits.js';
 import { originOf, type Route } from './route.js';
 import { StreamDeadline, type StreamTimeouts } from './stream-deadline.js';
 
@@ -52,6 +54,14 @@ const CUT_OFF_BY = {
   broken: 'a fault at the provider',
 };
 
+function sizeOf({ text, calls, native }: Reply): number {
+  const ofCalls = calls.map((call) => call.name + call.arguments + stringifyJson(call.native ?? ''));
+  return [text, native ? stringifyJson(native) : '', ...ofCalls].reduce(
+    (sum, part) => sum + Buffer.byteLength(part),
+    0,
+  );
+}
+
 /** One streamed request to a provider, with its deadlines, its failures classified and its usage priced. */
 export class StreamedModel implements ChatModel {
   constructor(
@@ -66,12 +76,16 @@ export class StreamedModel implements ChatModel {
     const { send, assembler, features } = await protocol.prepare(request);
     const deadline = new StreamDeadline(this.timeouts, request.signal);
     let hasBegun = false;
+    let textBytes = 0;
     const usage = (): Usage | undefined => assembler.usage && catalogue.priced(route, assembler.usage, assembler.tier);
     const failure = (message: string, facts: FailureFacts): ModelFailure => {
       const safe = route.apiKey ? message.replaceAll(route.apiKey, '[key]') : message;
       const unmetered = hasBegun && (!assembler.usage || assembler.isUsagePartial);
       return new ModelFailure(safe.slice(0, 1_000), { ...facts, usage: usage(), unmetered });
     };
+    // The same request would most likely run on as far again, and be paid for again.
+    const overLimit = ({ message }: OverLimit): ModelFailure => failure(message, { retryable: false });
+    const tooLong = (): OverLimit => new OverLimit("The model's reply", MAX_REPLY_BYTES);
     const checkSignals = (): void => {
       request.signal.throwIfAborted();
       if (deadline.signal.aborted) throw failure(messageOf(deadline.signal.reason), { retryable: true });
@@ -82,16 +96,20 @@ export class StreamedModel implements ChatModel {
         hasBegun = true;
         const text = assembler.add(chunk);
         deadline.chunkArrived(assembler.isHoldingBack);
+        // Text goes to the log as it comes, so it can't wait for the check of the whole reply.
+        textBytes += Buffer.byteLength(text);
+        if (textBytes > MAX_REPLY_BYTES) throw tooLong();
         if (text) request.onText(text);
       }
     } catch (error) {
       checkSignals();
+      if (error instanceof OverLimit) throw overLimit(error);
       throw failure(...classify(protocol.describe(error) ?? { message: messageOf(error) }, features));
     } finally {
       deadline.clear();
     }
 
-    // The SDKs end their loops without a word both on an abort and on a stream that was cut short.
+    // The loop ends without a word both on an abort and on a stream that was cut short.
     const { finish } = assembler;
     if (!finish) {
       checkSignals();
@@ -100,6 +118,7 @@ export class StreamedModel implements ChatModel {
     if (finish === 'overflow')
       throw failure("The reply ran past the model's context", { retryable: false, overflow: true });
     const reply = assembler.reply();
+    if (sizeOf(reply) > MAX_REPLY_BYTES) throw overLimit(tooLong());
     if (finish === 'refused' || (finish !== 'done' && reply.calls.length === 0)) {
       throw failure(`The reply was cut off by ${CUT_OFF_BY[finish]}`, { retryable: finish === 'broken' });
     }

@@ -1,10 +1,19 @@
 import Anthropic, { APIConnectionError, APIError } from '@anthropic-ai/sdk';
 import { rootCauseOf } from '../../domain/errors.js';
+import { parseJson, parseJsonObject } from '../../domain/json.js';
 import { fetchFor } from '../plain-fetch.js';
 import type { Route } from '../route.js';
 import type { Protocol } from '../streamed-model.js';
+import { exactBody, serverEvents } from '../wire-format.js';
 import { ReplyAssembler } from './reply-assembler.js';
 import { toMessagesRequest } from './request.js';
+
+async function* eventsOf(response: Response, signal: AbortSignal): AsyncGenerator<Anthropic.RawMessageStreamEvent> {
+  for await (const { event, data } of serverEvents(response, signal)) {
+    if (event === 'error') throw new APIError(undefined, parseJsonObject(data), data, response.headers);
+    if (event && event !== 'ping') yield parseJson(data);
+  }
+}
 
 /** Anthropic's Messages API. */
 export function protocol(route: Route, send: typeof fetch): Protocol<Anthropic.RawMessageStreamEvent> {
@@ -23,7 +32,13 @@ export function protocol(route: Route, send: typeof fetch): Protocol<Anthropic.R
   return {
     async prepare(request) {
       const { body, features } = await toMessagesRequest(route, request);
-      return { features, assembler: new ReplyAssembler(), send: (signal) => client.messages.create(body, { signal }) };
+      return {
+        features,
+        assembler: new ReplyAssembler(),
+        async send(signal) {
+          return eventsOf(await client.messages.create(body, { ...exactBody(body), signal }).asResponse(), signal);
+        },
+      };
     },
     describe(error) {
       if (error instanceof APIConnectionError) return { message: rootCauseOf(error), isUnreachable: true };

@@ -1,7 +1,8 @@
 import type Anthropic from '@anthropic-ai/sdk';
+import { stringifyJson } from '../../domain/json.js';
 import type { Reply } from '../../domain/message.js';
 import type { Usage } from '../../domain/usage.js';
-import { finishCalls } from '../streamed-calls.js';
+import { StreamedCalls } from '../streamed-calls.js';
 import type { Assembler, Finish } from '../streamed-model.js';
 
 /** A reply's blocks in their order. A call is only marked, since the reply holds it. */
@@ -19,7 +20,10 @@ export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent
   finish: Finish | undefined;
   isHoldingBack = false;
   isUsagePartial = true;
-  private readonly blocks = new Map<number, Anthropic.ContentBlock & { json?: string }>();
+  private readonly blocks: Anthropic.ContentBlock[] = [];
+  /** The latest block at each index. Some gateways begin several at one. */
+  private readonly open = new Map<number, Anthropic.ContentBlock>();
+  private readonly calls = new StreamedCalls();
   private reported: Partial<Anthropic.Usage> = {};
 
   /** Anthropic's count of input leaves out what was read from its cache or written to it. Ours doesn't. */
@@ -45,7 +49,9 @@ export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent
         return '';
       case 'content_block_start': {
         const block = { ...event.content_block };
-        this.blocks.set(event.index, block);
+        this.blocks.push(block);
+        this.open.set(event.index, block);
+        if (block.type === 'tool_use') this.beginCall(event.index, block);
         this.isHoldingBack = block.type !== 'text';
         return block.type === 'text' ? block.text : '';
       }
@@ -62,13 +68,7 @@ export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent
   }
 
   reply(): Reply {
-    const blocks = [...this.blocks.values()];
-    const calls = blocks.flatMap((block) => {
-      if (block.type !== 'tool_use') return [];
-      // Some gateways send the whole input with the block's start, where Anthropic sends `{}`.
-      const atStart = Object.keys(block.input ?? {}).length > 0 ? JSON.stringify(block.input) : '';
-      return { providerId: block.id, name: block.name, arguments: block.json || atStart };
-    });
+    const { blocks } = this;
     const native = blocks.flatMap((block): NativeBlock[] => {
       if (block.type === 'thinking' || block.type === 'redacted_thinking') return [block];
       if (block.type === 'text') return [{ type: 'text', text: block.text }];
@@ -76,13 +76,13 @@ export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent
     });
     return {
       text: blocks.map((block) => (block.type === 'text' ? block.text : '')).join(''),
-      calls: finishCalls(calls, this.finish === 'length'),
+      calls: this.calls.finish(this.finish === 'length'),
       ...(this.hasReasoning && { native: { blocks: native } }),
     };
   }
 
   private get hasReasoning(): boolean {
-    return [...this.blocks.values()].some(({ type }) => type.endsWith('thinking'));
+    return this.blocks.some(({ type }) => type.endsWith('thinking'));
   }
 
   /** Each figure is a running total. One that is null has not changed. */
@@ -91,13 +91,22 @@ export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent
     this.reported = { ...this.reported, ...Object.fromEntries(given) };
   }
 
+  /** Some gateways send the whole input with the block's start, where Anthropic sends `{}`. */
+  private beginCall(index: number, { id, name, input }: Anthropic.ToolUseBlock): void {
+    const text = typeof input === 'string' ? input : stringifyJson(input ?? {});
+    this.calls.add({ index, id: id ?? '', name: name ?? '', arguments: text === '{}' ? '' : text });
+  }
+
   private extend({ index, delta }: Anthropic.RawContentBlockDeltaEvent): string {
-    const block = this.blocks.get(index);
+    const block = this.open.get(index);
     if (block?.type === 'text' && delta.type === 'text_delta') {
       block.text += delta.text;
       return delta.text;
     }
-    if (block && delta.type === 'input_json_delta') block.json = (block.json ?? '') + delta.partial_json;
+    // Input with no block of its own is kept, as a sign that a call may have lost it. That of the provider's own tools isn't.
+    if (delta.type === 'input_json_delta' && !block?.type.endsWith('_tool_use')) {
+      this.calls.add({ index, id: '', name: '', arguments: delta.partial_json ?? '' });
+    }
     if (block?.type === 'thinking' && delta.type === 'thinking_delta') block.thinking += delta.thinking;
     if (block?.type === 'thinking' && delta.type === 'signature_delta') block.signature = delta.signature;
     return '';

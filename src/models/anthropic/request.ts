@@ -4,9 +4,9 @@ import { isJsonObject, type JsonObject, parseJsonObject } from '../../domain/jso
 import { propertiesOf, requiredBy } from '../../domain/json-schema.js';
 import type { CallIds, Message, Reply } from '../../domain/message.js';
 import type { Feature, ModelParameters } from '../../domain/model-choice.js';
+import { UniqueCallIds } from '../call-ids.js';
 import type { ModelRequest } from '../chat-model.js';
 import { originOf, type Route } from '../route.js';
-import { portableId } from '../streamed-calls.js';
 import type { NativeBlock } from './reply-assembler.js';
 
 type Block = Anthropic.ContentBlockParam;
@@ -95,9 +95,7 @@ function textBlocks(text: string): Anthropic.TextBlockParam[] {
 
 class BlockWriter {
   readonly features = new Set<Feature>();
-  /** The API wants ids in its own alphabet, and unique in the whole conversation, which other providers' aren't. */
-  private readonly ids = new Map<string, string>();
-  private readonly taken = new Set<string>();
+  private readonly ids = new UniqueCallIds();
 
   constructor(
     private readonly route: Route,
@@ -127,18 +125,17 @@ class BlockWriter {
       return [...textBlocks(text), ...uses];
     }
     this.features.add('reasoning');
-    return (native.blocks as NativeBlock[]).flatMap((block): Block[] => {
+    const inOrder = (native.blocks as NativeBlock[]).flatMap((block): Block[] => {
       if (block.type === 'tool_use') return uses.splice(0, 1);
       return block.type === 'text' ? textBlocks(block.text) : [block];
     });
+    // A call that came with no block of its own has a result all the same.
+    return [...inOrder, ...uses];
   }
 
+  /** The API wants ids in its own alphabet, which other providers' aren't. */
   private idOf(call: CallIds): string {
-    const isUsable = /^[\w-]{1,64}$/.test(call.providerId) && !this.taken.has(call.providerId);
-    const id = this.ids.get(call.id) ?? (isUsable ? call.providerId : portableId(call));
-    this.ids.set(call.id, id);
-    this.taken.add(id);
-    return id;
+    return this.ids.of(call, /^[\w-]{1,64}$/.test(call.providerId));
   }
 
   private async partOf({ kind, content, contentType, storedName }: RunFile): Promise<Block> {

@@ -1,9 +1,10 @@
 import OpenAI, { APIConnectionError, APIError } from 'openai';
 import { rootCauseOf } from '../../domain/errors.js';
-import { isJsonObject } from '../../domain/json.js';
+import { isJsonObject, parseJson } from '../../domain/json.js';
 import { fetchFor } from '../plain-fetch.js';
 import type { Route } from '../route.js';
 import type { Protocol } from '../streamed-model.js';
+import { exactBody, serverEvents } from '../wire-format.js';
 import { type Chunk, ReplyAssembler } from './reply-assembler.js';
 import { toChatRequest } from './request.js';
 
@@ -17,6 +18,18 @@ class Client extends OpenAI {
   ): APIError {
     const [first] = [body].flat();
     return super.makeStatusError(status, isJsonObject(first) ? { error: first.error ?? first } : body, text, headers);
+  }
+}
+
+async function* chunksOf(response: Response, signal: AbortSignal): AsyncGenerator<Chunk> {
+  let isDone = false;
+  // It reads on after the last event, since a connection can be used again only once its response has ended.
+  for await (const { data } of serverEvents(response, signal)) {
+    isDone ||= data.startsWith('[DONE]');
+    if (isDone) continue;
+    const chunk = parseJson<Chunk & { error?: object }>(data);
+    if (chunk.error) throw new APIError(undefined, chunk.error, undefined, response.headers);
+    yield chunk;
   }
 }
 
@@ -36,7 +49,12 @@ export function protocol(route: Route, send: typeof fetch): Protocol<Chunk> {
       return {
         features,
         assembler: new ReplyAssembler(),
-        send: (signal) => client.chat.completions.create(body, { signal }),
+        async send(signal) {
+          return chunksOf(
+            await client.chat.completions.create(body, { ...exactBody(body), signal }).asResponse(),
+            signal,
+          );
+        },
       };
     },
     describe(error) {

@@ -1,8 +1,8 @@
 import type { ChatCompletionChunk } from 'openai/resources/chat/completions';
-import { isJsonObject, type JsonObject } from '../../domain/json.js';
+import { isJsonObject, type JsonObject, stringifyJson } from '../../domain/json.js';
 import type { Reply } from '../../domain/message.js';
 import type { Usage } from '../../domain/usage.js';
-import { finishCalls, type StreamedCall } from '../streamed-calls.js';
+import { StreamedCalls } from '../streamed-calls.js';
 import type { Assembler, Finish } from '../streamed-model.js';
 import { type ReportedUsage, readUsage } from './usage.js';
 
@@ -22,7 +22,7 @@ export class ReplyAssembler implements Assembler<Chunk> {
   usage: Usage | undefined;
   tier: string | undefined;
   private text = '';
-  private readonly calls: (StreamedCall & { index: number | undefined })[] = [];
+  private readonly calls = new StreamedCalls();
   /** Reasoning, under the names that the provider gave it. */
   private readonly native: JsonObject = {};
 
@@ -38,14 +38,16 @@ export class ReplyAssembler implements Assembler<Chunk> {
 
     this.addReasoning(delta as JsonObject);
     for (const part of (delta.tool_calls ?? []) as CallDelta[]) {
-      const call = this.callFor(part);
-      call.providerId ||= part.id ?? '';
-      call.name ||= part.function?.name ?? '';
       const args: unknown = part.function?.arguments ?? '';
-      call.arguments += typeof args === 'string' ? args : JSON.stringify(args);
-      if (part.extra_content) call.native = { extra_content: part.extra_content };
+      this.calls.add({
+        index: part.index ?? undefined,
+        id: String(part.id ?? ''),
+        name: String(part.function?.name ?? ''),
+        arguments: typeof args === 'string' ? args : stringifyJson(args),
+        native: part.extra_content ? { extra_content: part.extra_content } : undefined,
+      });
     }
-    const text = delta.content || delta.refusal || '';
+    const text = String(delta.content || delta.refusal || '');
     this.text += text;
     return text;
   }
@@ -53,7 +55,7 @@ export class ReplyAssembler implements Assembler<Chunk> {
   /** Calls count because they exist, whatever the finish reason says. */
   reply(): Reply {
     const { text, native } = this;
-    const calls = finishCalls(this.calls, this.finish !== undefined && this.finish !== 'done');
+    const calls = this.calls.finish(this.finish !== undefined && this.finish !== 'done');
     return { text, calls, ...(Object.keys(native).length > 0 && { native }) };
   }
 
@@ -67,20 +69,6 @@ export class ReplyAssembler implements Assembler<Chunk> {
       native.reasoning_details ??= [];
       addDetail(native.reasoning_details as JsonObject[], detail);
     }
-  }
-
-  /** A delta extends the latest call that neither its id nor its index rules out. Else it opens a new one. */
-  private callFor(delta: CallDelta): StreamedCall {
-    const index = delta.index ?? undefined;
-    const known = this.calls.findLast(
-      (call) =>
-        (!delta.id || !call.providerId || call.providerId === delta.id) &&
-        (index === undefined || call.index === undefined || call.index === index),
-    );
-    if (known) return known;
-    const call = { index, providerId: '', name: '', arguments: '' };
-    this.calls.push(call);
-    return call;
   }
 }
 

@@ -7,9 +7,9 @@ import type { RunFile } from '../../domain/file.js';
 import { parseJsonObject } from '../../domain/json.js';
 import type { CallIds, Message } from '../../domain/message.js';
 import type { Feature } from '../../domain/model-choice.js';
+import { UniqueCallIds } from '../call-ids.js';
 import type { ModelRequest } from '../chat-model.js';
 import { originOf, type Route } from '../route.js';
-import { portableId } from '../streamed-calls.js';
 
 /** OpenAI refuses a longer one. */
 const MAX_ID_LENGTH = 40;
@@ -66,6 +66,7 @@ function alternating(messages: Message[]): Message[] {
 
 class MessageWriter {
   readonly features = new Set<Feature>();
+  private readonly ids = new UniqueCallIds();
   /** Whether the latest reply was this provider's. */
   private isOwnTurn = true;
 
@@ -113,7 +114,7 @@ class MessageWriter {
   }
 
   private idOf(call: CallIds): string {
-    return this.isOwnTurn || call.providerId.length <= MAX_ID_LENGTH ? call.providerId : portableId(call);
+    return this.ids.of(call, this.isOwnTurn || call.providerId.length <= MAX_ID_LENGTH);
   }
 
   private async partOf(file: RunFile): Promise<ChatCompletionContentPart> {

@@ -1,0 +1,27 @@
+import { createParser, type EventSourceMessage } from 'eventsource-parser';
+import { stringifyJson } from '../domain/json.js';
+
+/*
+ * The SDKs send each request and read its errors, but neither write its body nor read its stream. They would round
+ * long numbers both ways, and they copy an unfinished line again for each packet of it.
+ */
+
+/** The options that make an SDK send `body` as `stringifyJson` writes it. */
+export function exactBody(body: object): { body: string; headers: Record<string, string> } {
+  return { body: stringifyJson(body), headers: { 'content-type': 'application/json' } };
+}
+
+/** The server-sent events of a response. They end without an error if `signal` fires, which the caller must look at. */
+export async function* serverEvents({ body }: Response, signal: AbortSignal): AsyncGenerator<EventSourceMessage> {
+  const arrived: EventSourceMessage[] = [];
+  const parser = createParser({ onEvent: (event) => void (event.data && arrived.push(event)) });
+  const decoder = new TextDecoder();
+  try {
+    for await (const bytes of body ?? []) {
+      parser.feed(decoder.decode(bytes, { stream: true }));
+      yield* arrived.splice(0);
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
+}
