@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createParser } from 'eventsource-parser';
 import { rootCauseOf, SetupError, Unavailable } from '../domain/errors.js';
 import type { RunEvent } from '../domain/event.js';
+import { parseJson, stringifyJson } from '../domain/json.js';
 import type { ResealReport } from '../store/reseal.js';
 
 /** How long a follower keeps trying to reach a server that has gone away. */
@@ -30,7 +31,7 @@ export class AdminClient {
     const response = await this.open(path, {
       method,
       headers: isJson ? { 'Content-Type': 'application/json' } : {},
-      body: isJson ? JSON.stringify(body) : (body as FormData | undefined),
+      body: isJson ? stringifyJson(body) : (body as FormData | undefined),
     });
     return response.status === 204 ? (undefined as T) : this.read(response);
   }
@@ -58,7 +59,7 @@ export class AdminClient {
     let after = 0;
     for (let lastContact = Date.now(); ; await sleep(500)) {
       const arrived: RunEvent[] = [];
-      const parser = createParser({ onEvent: ({ data }) => void arrived.push(JSON.parse(data)) });
+      const parser = createParser({ onEvent: ({ data }) => void arrived.push(parseJson(data)) });
       try {
         const { body } = await this.open(`${runPath(runId)}/events?stream=1&after=${after}`);
         for await (const text of body?.pipeThrough(new TextDecoderStream()) ?? []) {
@@ -83,7 +84,8 @@ export class AdminClient {
 
   /** Many a web server answers any path with a page, and 8080 is a popular port. */
   private async read<T>(response: Response): Promise<T> {
-    if (response.headers.get('content-type')?.startsWith('application/json')) return (await response.json()) as T;
+    if (response.headers.get('content-type')?.startsWith('application/json'))
+      return parseJson<T>(await response.text());
     throw new SetupError(`What answers at ${this.url} is not Holdfast. Give its address with --url.`);
   }
 

@@ -1,3 +1,5 @@
+import { stringifyJson } from '../domain/json.js';
+
 /** Takes the control characters out of text from a user, a model or a tool, so that it can't drive the terminal. */
 export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]/gu, '');
@@ -6,7 +8,7 @@ export function printable(text: string): string {
 /** JSON in which nothing can hide from a reader: what is unseen, reorders its neighbours or drives a terminal is escaped. */
 export function plainJson(value: unknown): string {
   const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(value).replace(/[\p{Cc}\p{Cf}]/gu, (unseen) => unseen.split('').map(escaped).join(''));
+  return stringifyJson(value).replace(/[\p{Cc}\p{Cf}]/gu, (unseen) => unseen.split('').map(escaped).join(''));
 }
 
 export function oneLine(text: string, most = 100): string {
@@ -22,5 +24,5 @@ export function table(rows: string[][], indent = ''): string {
 }
 
 export function printJson(value: unknown): void {
-  console.log(JSON.stringify(value, null, 2));
+  console.log(stringifyJson(value, 2));
 }

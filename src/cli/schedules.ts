@@ -1,3 +1,4 @@
+import { stringifyJson } from '../domain/json.js';
 import type { ScheduleView } from '../surfaces/admin/schedules.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
 import { oneLine, printJson, table } from './print.js';
@@ -24,7 +25,7 @@ function print(schedule: ScheduleView): void {
   const rows = [
     ['Schedule', `${name} of ${agent}, from the ${source === 'file' ? 'agent file' : 'admin API'}`],
     ['When', `${cron} in ${timeZone}`],
-    ['Inputs', oneLine(JSON.stringify(inputs))],
+    ['Inputs', oneLine(stringifyJson(inputs))],
     ['Overlap', overlap],
     ['Next', (!paused && nextTimes.join(', ')) || nextOf(schedule)],
     ...(lastFiring ? [['Last', `${lastFiring.at}: ${lastFiring.result} ${lastFiring.runId ?? ''}`]] : []),

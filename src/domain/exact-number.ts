@@ -1,30 +1,36 @@
-import { compareNumber, splitNumber } from 'lossless-json';
-
-/** A JSON number that a double would change, such as 9007199254740993 or 1e400. All others are plain numbers. */
-export class ExactNumber {
+/**
+ * A JSON number that a double would change, such as 9007199254740993 or 1e400. `String(number)` gives it as it was
+ * written. Arithmetic and `JSON.stringify` see the nearest double.
+ */
+export class ExactNumber extends Number {
   /** `text` is a valid JSON number. */
-  constructor(readonly text: string) {}
+  constructor(readonly text: string) {
+    super(text);
+  }
 
-  toString(): string {
+  override toString(): string {
     return this.text;
   }
+}
 
-  /** `JSON.stringify` can write only the nearest double. `stringifyJson` writes the text. */
-  toJSON(): number {
-    return Number(this.text);
-  }
+/** Whether a JSON number's nearest double would be written with the same value. */
+export function fitsDouble(text: string): boolean {
+  const nearest = Number(text);
+  if (!Number.isFinite(nearest)) return false;
+  const written = String(nearest);
+  // A long integer is written with an exponent, which other languages would read as a float.
+  return written === text || (!/^-?[1-9]\d*$/.test(text) && significantDigits(text) === significantDigits(written));
+}
+
+function significantDigits(text: string): string {
+  return /[1-9](?:\d*[1-9])?/.exec(text.replace(/\.|e.*/gi, ''))?.[0] ?? '';
 }
 
 export type JsonNumber = number | ExactNumber;
 
 /** The value of a JSON number's text: a plain number if that would be written with the same value. */
 export function readNumber(text: string): JsonNumber {
-  const nearest = Number(text);
-  const written = String(nearest);
-  if (written === text) return nearest;
-  // A long integer is written with an exponent, which other languages would read as a float.
-  const isSame = Number.isFinite(nearest) && !/^-?[1-9]\d*$/.test(text) && compareNumber(text, written) === 0;
-  return isSame ? nearest : new ExactNumber(text);
+  return fitsDouble(text) ? Number(text) : new ExactNumber(text);
 }
 
 /** Reads a decimal as people and YAML write it, such as `+5`, `007`, `.5` or `5.`. Undefined for any other text. */
@@ -33,41 +39,4 @@ export function readDecimal(text: string): JsonNumber | undefined {
   if (!match) return undefined;
   const [, sign = '', whole = '', fraction, exponent = ''] = match;
   return readNumber(`${sign}${whole.replace(/^0+/, '') || '0'}${fraction ? `.${fraction}` : ''}${exponent}`);
-}
-
-/** One text for each value, however it was spelled. For a value that a double has, it is the double's. */
-export function canonicalNumber(number: JsonNumber): string {
-  if (typeof number === 'number') return String(number);
-  const nearest = number.toJSON();
-  if (Number.isFinite(nearest) && compareNumbers(number, nearest) === 0) return String(nearest);
-  const { sign, digits, exponent } = splitNumber(number.text);
-  // An exponent that is itself too long to count with.
-  if (!Number.isSafeInteger(exponent)) return number.text;
-  return `${sign}${digits[0]}.${digits.slice(1) || '0'}e${exponent}`;
-}
-
-/** Negative if `a` is the smaller, positive if `b` is, and 0 if they are equal. */
-export function compareNumbers(a: JsonNumber, b: JsonNumber): number {
-  return typeof a === 'number' && typeof b === 'number' ? a - b : compareNumber(String(a), String(b));
-}
-
-export function isInteger(number: JsonNumber): boolean {
-  return scaled(number).power >= 0;
-}
-
-/** In decimal arithmetic, where 19.99 is a multiple of 0.01. */
-export function isMultipleOf(number: JsonNumber, divisor: JsonNumber): boolean {
-  if (Number.isSafeInteger(number) && Number.isSafeInteger(divisor)) return Number(number) % Number(divisor) === 0;
-  const [a, b] = [scaled(number), scaled(divisor)];
-  if (a.digits === '0') return true;
-  if (a.power < b.power) return false;
-  // Powers of ten only cancel the divisor's twos and fives, of which it has fewer than four for each digit.
-  const shift = Math.min(a.power - b.power || 0, 4 * b.digits.length);
-  return (BigInt(a.digits) * 10n ** BigInt(shift)) % BigInt(b.digits) === 0n;
-}
-
-/** A number's size as `digits` × 10^`power`, where the digits end in no zero. */
-function scaled(number: JsonNumber): { digits: string; power: number } {
-  const { digits, exponent } = splitNumber(String(number));
-  return { digits, power: exponent - digits.length + 1 };
 }

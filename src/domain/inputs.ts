@@ -1,7 +1,8 @@
 import { type Agent, placeholdersOf, TEXT_BLOCKS } from './agent.js';
 import { Refusal } from './errors.js';
-import { type JsonObject, parseStructure } from './json.js';
-import { checkAgainst, mistypedIn, propertiesOf, requiredBy } from './json-schema.js';
+import { readDecimal } from './exact-number.js';
+import { isTooDeep, type JsonObject, parseStructure, TOO_DEEP } from './json.js';
+import { checkAgainst, mistypedIn, propertiesOf, requiredBy, uncheckable } from './json-schema.js';
 
 /** All that the agent takes, as one JSON Schema: declared inputs, unlisted placeholders and accepted text blocks. */
 export function inputSchemaOf(agent: Agent): JsonObject {
@@ -44,17 +45,18 @@ export function resolveInputs(
 ): JsonObject {
   const schema = inputSchemaOf(agent);
   const properties = propertiesOf(schema);
-  const allowed = [...new Set([...properties.keys(), ...requiredBy(schema)])];
+  const names = new Set([...properties.keys(), ...requiredBy(schema)]);
 
   const given = {
-    ...Object.fromEntries(Object.entries(inherited).filter(([name]) => allowed.includes(name))),
+    ...Object.fromEntries(Object.entries(inherited).filter(([name]) => names.has(name))),
     ...sent,
   };
 
   // JSON is held to the agent's own schema alone. Strings from a form must also be ones that it names.
   const isOpen = Boolean(schema.additionalProperties ?? schema.patternProperties ?? (isTyped && agent.inputSchema));
-  const unknown = Object.keys(given).filter((name) => !allowed.includes(name));
+  const unknown = Object.keys(given).filter((name) => !names.has(name));
   if (unknown.length > 0 && !isOpen) {
+    const allowed = [...names];
     const message = `Unknown inputs: ${unknown.join(', ')}. The agent takes ${allowed.join(', ') || 'none'}`;
     throw new Refusal('unknown_inputs', message, { unknown, allowed });
   }
@@ -64,21 +66,30 @@ export function resolveInputs(
   );
   if (missing.length > 0) throw new Refusal('missing_inputs', `Missing inputs: ${missing.join(', ')}`, { missing });
 
-  // A string that the schema takes as it is stays one. Ajv's own coercion would turn an optional "0" into null.
-  const mistyped = isTyped ? [] : mistypedIn(schema, given).filter((name) => typeof given[name] === 'string');
-  const converted = mistyped.map((name) => [name, readTyped(given[name] as string)]);
   // A fault is named by its place in the caller's body, and the APIs that take typed values call that field `input`.
-  const field = isTyped ? 'input' : 'inputs';
-  const checked = checkAgainst(schema, { ...given, ...Object.fromEntries(converted) }, field);
+  const checked = isTyped
+    ? checkAgainst(schema, given, 'input')
+    : checkAgainst(schema, convertStrings(schema, given), 'inputs');
   if (checked.problem !== undefined) throw new Refusal('invalid_request', checked.problem);
   return checked.value;
+}
+
+/** A string that the schema takes as it is stays one. Ajv's own coercion would turn an optional "0" into null. */
+function convertStrings(schema: JsonObject, given: JsonObject): JsonObject {
+  const mistyped = mistypedIn(schema, given);
+  if ('obstacle' in mistyped) throw new Refusal('invalid_request', uncheckable('inputs', mistyped.obstacle));
+  const converted = mistyped.names.flatMap((name) => {
+    const text = given[name];
+    if (typeof text !== 'string') return [];
+    if (isTooDeep(text)) throw new Refusal('invalid_request', `inputs.${name} ${TOO_DEEP}`);
+    return [[name, readTyped(text)]];
+  });
+  return { ...given, ...Object.fromEntries(converted) };
 }
 
 /** The number, boolean, null, array or object that a text spells, else the text. */
 function readTyped(text: string): unknown {
   const trimmed = text.trim();
   if (/^(true|false|null)$/.test(trimmed)) return JSON.parse(trimmed);
-  if (!/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(trimmed)) return parseStructure(text) ?? text;
-  // A long id would silently become another number.
-  return Math.abs(Number(trimmed)) <= Number.MAX_SAFE_INTEGER ? Number(trimmed) : text;
+  return readDecimal(trimmed) ?? parseStructure(text) ?? text;
 }

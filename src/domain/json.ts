@@ -1,5 +1,9 @@
 import { stringify } from 'lossless-json';
-import { canonicalNumber, ExactNumber, readNumber } from './exact-number.js';
+import { canonicalNumber } from './decimal.js';
+import { ExactNumber } from './exact-number.js';
+import { parseJson } from './parse-json.js';
+
+export { parseJson };
 
 export type JsonObject = Record<string, unknown>;
 
@@ -8,9 +12,6 @@ export const MAX_JSON_DEPTH = 64;
 /** Ends a sentence that says what is wrong with a text. */
 export const TOO_DEEP = `is nested deeper than the limit of ${MAX_JSON_DEPTH} levels`;
 
-/** A double keeps any number of up to 15 digits whose exponent has up to two. This finds the start of all others. */
-const LONG_NUMBER = /(?:^|[:,[\s])-?\d(?:[\d.]{15}|[\d.]{0,14}[eE][+-]?\d{3})/;
-
 export function isJsonObject(value: unknown): value is JsonObject {
   return isContainer(value) && !Array.isArray(value);
 }
@@ -18,53 +19,6 @@ export function isJsonObject(value: unknown): value is JsonObject {
 /** Whether it is an object or an array. */
 export function isContainer(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !(value instanceof ExactNumber);
-}
-
-/**
- * For any JSON that may hold a user's or a model's values. It is `JSON.parse`, with that function's errors and its
- * treatment of repeated keys and `__proto__`, except that a number which a double would change is an `ExactNumber`.
- */
-export function parseJson<T = unknown>(text: string): T {
-  const rounded = JSON.parse(text);
-  const quoted = LONG_NUMBER.test(text) ? quoteExactNumbers(text) : undefined;
-  if (quoted === undefined) return rounded;
-
-  // The two values differ only where one has a number and the other its text, so no marker is needed that data could spell.
-  const root = { value: rounded };
-  const pairs: [JsonObject, JsonObject][] = [[root, { value: JSON.parse(quoted) }]];
-  for (let pair = pairs.pop(); pair; pair = pairs.pop()) {
-    const [target, source] = pair;
-    for (const key of Array.isArray(target) ? target.keys() : Object.keys(target)) {
-      const [item, twin] = [target[key], source[key]];
-      if (typeof item === 'number' && typeof twin === 'string') target[key] = new ExactNumber(twin);
-      else if (isContainer(item)) pairs.push([item, twin as JsonObject]);
-    }
-  }
-  return root.value;
-}
-
-/** Valid JSON with quotes around each number that a double would change, or undefined if it has none. */
-function quoteExactNumbers(json: string): string | undefined {
-  const token = /"|-?\d[\d.eE+-]*/g;
-  let [quoted, copied] = ['', 0];
-  for (let match = token.exec(json); match; match = token.exec(json)) {
-    const [text] = match;
-    if (text === '"') token.lastIndex = endOfString(json, token.lastIndex);
-    else if (LONG_NUMBER.test(text) && readNumber(text) instanceof ExactNumber) {
-      quoted += `${json.slice(copied, match.index)}"${text}"`;
-      copied = token.lastIndex;
-    }
-  }
-  return copied > 0 ? quoted + json.slice(copied) : undefined;
-}
-
-/** The position after the first quote from `start` on that no backslash escapes. */
-function endOfString(json: string, start: number): number {
-  for (let at = json.indexOf('"', start); ; at = json.indexOf('"', at + 1)) {
-    let backslashes = 0;
-    while (json[at - backslashes - 1] === '\\') backslashes++;
-    if (backslashes % 2 === 0) return at + 1;
-  }
 }
 
 /** The reverse of `parseJson`. */
@@ -101,13 +55,17 @@ export function hasExactNumber(value: unknown): boolean {
 }
 
 /** A copy of a JSON value, with `change` applied to each of its strings, numbers, booleans and nulls. */
-export function mapScalars(value: unknown, change: (scalar: unknown) => unknown): unknown {
-  if (!isContainer(value)) return change(value);
-  if (Array.isArray(value)) return value.map((item) => mapScalars(item, change));
+export function mapScalars<T>(value: T, change: (scalar: unknown) => unknown): T {
+  if (!isContainer(value)) return change(value) as T;
+  if (Array.isArray(value)) return value.map((item) => mapScalars(item, change)) as T;
   // Spreading keeps a key named `__proto__` as an own key, which can then be assigned like any other.
-  const copy = { ...value };
+  const copy: JsonObject = { ...value };
   for (const key of Object.keys(copy)) copy[key] = mapScalars(copy[key], change);
-  return copy;
+  return copy as T;
+}
+
+export function nestsDeeperThan(value: unknown, levels: number): boolean {
+  return isContainer(value) && (levels === 0 || Object.values(value).some((item) => nestsDeeperThan(item, levels - 1)));
 }
 
 /** Follows the nesting of JSON text as it arrives, so that a deep document is refused before it is parsed. */

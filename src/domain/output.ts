@@ -1,20 +1,34 @@
-import { type JsonObject, parseJsonObject, parseStructure } from './json.js';
+import { isTooDeep, type JsonObject, parseJsonObject, parseStructure, stringifyJson, TOO_DEEP } from './json.js';
 import { checkAgainst } from './json-schema.js';
 import type { Reply } from './message.js';
 
 /** How often a model is asked to mend an answer that doesn't fit the output schema, unless its agent says. */
 export const DEFAULT_OUTPUT_RETRIES = 2;
 
+/** Only this many of a text's last code fences are read, since each one that isn't JSON costs an exception. */
+const MAX_FENCES = 100;
+
 export function outputInstructions(schema: JsonObject): string {
-  return `Your final answer must be one JSON object and nothing else. It must fit this JSON Schema:\n${JSON.stringify(schema)}`;
+  return `Your final answer must be one JSON object and nothing else. It must fit this JSON Schema:\n${stringifyJson(schema)}`;
 }
 
 /** The last JSON object in a model's text, also from inside a code fence or a sentence, but not from its thinking aloud. */
 export function jsonIn(whole: string): JsonObject | undefined {
+  return candidatesIn(whole).map(parseJsonObject).find(Boolean);
+}
+
+function candidatesIn(whole: string): string[] {
   const text = whole.replace(/^\s*(<think>|\[THINK\])[\s\S]*?(<\/think>|\[\/THINK\])/, '');
-  const fenced = Array.from(text.matchAll(/^```\w*\n([\s\S]*?)^```/gm), ([, code = '']) => code).reverse();
+  const fenced = Array.from(text.matchAll(/^```\w*\n([\s\S]*?)^```/gm), ([, code = '']) => code)
+    .filter((code) => /^\s*[[{]/.test(code))
+    .slice(-MAX_FENCES)
+    .reverse();
   const isArray = [text, ...fenced].some((part) => Array.isArray(parseStructure(part)));
-  return [text, ...fenced, isArray ? '' : betweenBraces(text)].map(parseJsonObject).find(Boolean);
+  return [text, ...fenced, isArray ? '' : betweenBraces(text)];
+}
+
+function whyNoJsonIn(text: string): string {
+  return candidatesIn(text).some(isTooDeep) ? `it ${TOO_DEEP}` : 'it is not a JSON object';
 }
 
 export function betweenBraces(text: string): string {
@@ -25,7 +39,7 @@ export function betweenBraces(text: string): string {
 export function checkOutput(reply: Reply, schema: JsonObject | undefined): Reply {
   if (!schema || reply.calls.length > 0) return reply;
   const json = jsonIn(reply.text);
-  const checked = json ? checkAgainst(schema, json, 'answer') : { problem: 'it is not a JSON object' };
+  const checked = json ? checkAgainst(schema, json, 'answer') : { problem: whyNoJsonIn(reply.text) };
   if (checked.problem === undefined) return { ...reply, json: checked.value };
   return { ...reply, objection: { by: 'schema', reason: checked.problem } };
 }

@@ -1,16 +1,61 @@
 import type { z } from 'zod';
 import { Refusal, type RefusalCode } from './errors.js';
+import { ExactNumber } from './exact-number.js';
+import { hasExactNumber, isContainer, type JsonObject, mapScalars } from './json.js';
+import { TimeLimitExceeded, withinTime } from './time-limit.js';
+
+/** Room to compile the schemas of an agent with many tools. */
+const PARSE_MS = 2_000;
+
+type Issue = z.core.$ZodIssue;
 
 /** Checks a caller's value against a schema, and refuses it with every field that is wrong and why. */
 export function parseOrRefuse<T>(schema: z.ZodType<T>, value: unknown, code: RefusalCode = 'invalid_request'): T {
-  const parsed = schema.safeParse(value, {
+  const parsed = parseInput(schema, value, code, {
     error: (issue) => (issue.code === 'invalid_type' && issue.input === undefined ? 'is required' : undefined),
   });
   if (parsed.success) return parsed.data;
-  throw new Refusal(code, parsed.error.issues.flatMap(describeIssue).slice(0, 20).join('; '));
+  throw new Refusal(code, parsed.error.issues.slice(0, 20).flatMap(describeIssue).slice(0, 20).join('; '));
 }
 
-function describeIssue(issue: z.core.$ZodIssue): string[] {
+/**
+ * `safeParse` for a caller's value, within a time limit. An exact number stays so wherever the schema takes any JSON.
+ * Elsewhere it is read as its nearest double, since some clients write a temperature of 0.7 as 0.69999999999999996.
+ */
+export function parseInput<T>(
+  schema: z.ZodType<T>,
+  value: unknown,
+  code: RefusalCode,
+  options: z.core.ParseContext<Issue>,
+): z.ZodSafeParseResult<T> {
+  try {
+    return withinTime(PARSE_MS, () => {
+      const parsed = schema.safeParse(value, options);
+      if (parsed.success || !hasExactNumber(value)) return parsed;
+      const root = { value: mapScalars(value, (scalar) => scalar) };
+      for (const issue of parsed.error.issues) roundAt(root, ['value'], issue);
+      return schema.safeParse(root.value, options);
+    });
+  } catch (error) {
+    if (!(error instanceof TimeLimitExceeded)) throw error;
+    throw new Refusal(code, `There is too much to check: reading the fields ${error.message}`);
+  }
+}
+
+/** Rounds the exact number, if any, that lies on an issue's path. */
+function roundAt(root: JsonObject, base: PropertyKey[], issue: Issue): void {
+  const path = [...base, ...issue.path];
+  if (issue.code === 'invalid_union') for (const inner of issue.errors.flat()) roundAt(root, path, inner);
+  let parent = root;
+  for (const key of path.map(String)) {
+    const item = parent[key];
+    if (item instanceof ExactNumber) parent[key] = Number(item);
+    if (!isContainer(item)) return;
+    parent = item;
+  }
+}
+
+function describeIssue(issue: Issue): string[] {
   if (issue.code === 'unrecognized_keys') {
     return issue.keys.map((key) => `${pathOf([...issue.path, key])}: unknown key`);
   }

@@ -1,5 +1,11 @@
+import { TimeLimitExceeded, withinTime } from './time-limit.js';
+
 /** A shorter piece of a secret would match too much else. */
 const MIN_PIECE_LENGTH = 8;
+
+/** A search that can't take more steps than this needs no time limit, which costs more than a line of the log does. */
+const FEW_STEPS = 20_000_000;
+const SEARCH_MS = 1_000;
 
 const NAMED_ESCAPES: Record<string, string[]> = {
   ' ': ['+'],
@@ -27,10 +33,22 @@ export function redactorOf(secrets: ReadonlyMap<string, string>): (text: string)
     .map(([, value]) => `(${[...partsOf(value), ...base64Of(value.trim())].map(patternOf).join('|')})`)
     .join('|');
   const anySecret = new RegExp(pattern, 'gi');
-  return (text) =>
+  const replace = (text: string): string =>
     text.replace(anySecret, (_match, ...groups: unknown[]) => {
       return `[secret ${sorted[groups.findIndex((group) => group !== undefined)]?.[0]}]`;
     });
+
+  // A backslash may be itself or an escape, so each one in a secret can double the ways to match it.
+  const canBacktrack = sorted.some(([, value]) => value.includes('\\'));
+  return (text) => {
+    if (!canBacktrack && text.length * pattern.length < FEW_STEPS) return replace(text);
+    try {
+      return withinTime(SEARCH_MS, () => replace(text));
+    } catch (error) {
+      if (!(error instanceof TimeLimitExceeded)) throw error;
+      return `[This text is withheld: searching it for secrets ${error.message}.]`;
+    }
+  };
 }
 
 /** HTTP trims a header's value, and a server that is sent to a secret URL echoes only its path or its query. */

@@ -1,11 +1,15 @@
 import { extname } from 'node:path';
 
 const MAX_NAME_BYTES = 200;
+const KEPT_AT_EACH_END = 1_000;
 
 /** Makes a caller's or a model's file name one harmless path segment, changing as little as it can. */
 export function safeFileName(name: string): string {
+  // Normalising a run of combining marks takes quadratic time, and the middle of a long name is cut anyway.
+  const ends =
+    name.length > 2 * KEPT_AT_EACH_END ? name.slice(0, KEPT_AT_EACH_END) + name.slice(-KEPT_AT_EACH_END) : name;
   const cleaned =
-    name
+    ends
       .normalize('NFC')
       .replace(/[\p{Cc}\p{Cs}/\\]/gu, '_')
       .trim()

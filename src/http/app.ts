@@ -1,6 +1,7 @@
-import express, { type Express, type Router } from 'express';
+import express, { type Express, type Response, type Router } from 'express';
 import helmet from 'helmet';
 import type { z } from 'zod';
+import { stringifyJson } from '../domain/json.js';
 import { readGauges } from '../telemetry/gauges.js';
 import type { ApiContext } from './api-context.js';
 import { downloadRoutes } from './downloads.js';
@@ -17,6 +18,7 @@ export function createApp(context: ApiContext, surfaces: Router[]): Express {
   } = context;
   const app = express();
   app.set('etag', false);
+  app.response.json = sendJson;
   app.use(requestLog(engine.logger, metrics));
   if (tracing) app.use(tracing.middleware);
   // Whether the host is for HTTPS only is the business of the proxy that serves it.
@@ -43,4 +45,10 @@ export function createApp(context: ApiContext, surfaces: Router[]): Express {
     })),
   );
   return app;
+}
+
+/** Express's own would round the numbers that a double can't hold. */
+function sendJson(this: Response, body: unknown): Response {
+  if (!this.get('Content-Type')) this.type('json');
+  return this.send(stringifyJson(body));
 }

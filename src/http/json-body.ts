@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import iconv from 'iconv-lite';
 import { MB, megabytes } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
-import { MAX_JSON_DEPTH, NestingGauge } from '../domain/json.js';
+import { NestingGauge, parseJson, TOO_DEEP } from '../domain/json.js';
 
 export const MAX_JSON_BYTES = 4 * MB;
 
@@ -46,20 +46,14 @@ export function refuseCompression(req: Request): void {
 
 function parse(text: string): unknown {
   try {
-    return text.trim() === '' ? {} : JSON.parse(text, finite);
+    return text.trim() === '' ? {} : parseJson(text);
   } catch (error) {
     throw new Refusal('invalid_json', `The body is not valid JSON: ${messageOf(error)}`);
   }
 }
 
-/** Such a number would pass for an integer, and then be stored as null. */
-function finite(key: string, value: unknown): unknown {
-  if (typeof value === 'number' && !Number.isFinite(value)) throw new Error(`the number at "${key}" is too large`);
-  return value;
-}
-
 function tooDeep(): Refusal {
-  return new Refusal('invalid_request', `The JSON is nested deeper than the limit of ${MAX_JSON_DEPTH} levels`);
+  return new Refusal('invalid_request', `The JSON ${TOO_DEEP}`);
 }
 
 /** Called with no chunk, the decoder gives what it has left. */

@@ -1,5 +1,6 @@
 import { pipeline } from 'node:stream/promises';
 import type { Response } from 'express';
+import { stringifyJson } from '../domain/json.js';
 
 /** An answer up to this long is sent whole, and so can still become an error. */
 const WHOLE_CHARACTERS = 1_000_000;
@@ -29,9 +30,9 @@ async function* partsOf(name: string, items: AsyncIterable<unknown>, rest: objec
   yield `{${JSON.stringify(name)}:[`;
   let separator = '';
   for await (const item of items) {
-    yield separator + JSON.stringify(item);
+    yield separator + stringifyJson(item);
     separator = ',';
   }
-  const fields = JSON.stringify(rest).slice(1, -1);
+  const fields = stringifyJson(rest).slice(1, -1);
   yield `]${fields && `,${fields}`}}`;
 }

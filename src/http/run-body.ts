@@ -1,6 +1,7 @@
 import type { Request, Response } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../domain/errors.js';
+import { ExactNumber } from '../domain/exact-number.js';
 import { isJsonObject } from '../domain/json.js';
 import { type CheckedUpload, checkUploads } from '../files/uploads.js';
 import type { ApiContext } from './api-context.js';
@@ -13,10 +14,17 @@ const stringInputs = z
   .superRefine((given, context) => {
     const [name, value] = Object.entries<unknown>(given).find(([, value]) => typeof value !== 'string') ?? [];
     if (name === undefined) return;
-    const type = value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
-    context.addIssue({ code: 'custom', message: `inputs.${name} must be a string; it is of type ${type}` });
+    context.addIssue({
+      code: 'custom',
+      message: `inputs.${name} must be a string; it is of type ${typeNameOf(value)}`,
+    });
   })
   .meta({ type: 'object', additionalProperties: { type: 'string' }, description: 'Named as in the agent file' });
+
+function typeNameOf(value: unknown): string {
+  if (value instanceof ExactNumber) return 'number';
+  return value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
+}
 
 export const runBody = z.strictObject(
   { inputs: stringInputs.nullish() },

@@ -2,7 +2,7 @@ import { type Agent, parseAgent } from '../domain/agent.js';
 import { found, Refusal } from '../domain/errors.js';
 import type { RunPlan } from '../domain/event.js';
 import { chatInputs, resolveInputs } from '../domain/inputs.js';
-import { canonicalJson, type JsonObject } from '../domain/json.js';
+import { canonicalJson, type JsonObject, parseJson } from '../domain/json.js';
 import { writeChatPrompt, writePrompt } from '../domain/prompt.js';
 import { entityOf } from '../domain/recall.js';
 import type { CheckedUpload } from '../files/uploads.js';
@@ -40,7 +40,7 @@ export async function loadRevision({ store }: Engine, row: AgentRow, wanted?: st
   const revisionId = wanted ?? row.publishedRevisionId;
   if (!revisionId) throw new Refusal('agent_not_published', `Agent "${row.slug}" has no published revision`);
   const revision = found(await store.agents.revision(row, revisionId), 'Revision');
-  return { row, revisionId, definition: parseAgent(JSON.parse(revision.document)), isPinned: wanted !== undefined };
+  return { row, revisionId, definition: parseAgent(parseJson(revision.document)), isPinned: wanted !== undefined };
 }
 
 /** The published revision of another workspace's agent. One that isn't public is not found. */

@@ -1,12 +1,16 @@
 import { type Agent, parseAgent } from '../domain/agent.js';
 import { Refusal } from '../domain/errors.js';
 import { resolveInputs } from '../domain/inputs.js';
+import { TimeLimitExceeded, withinTime } from '../domain/time-limit.js';
 import type { AgentRow, RevisionRow } from '../store/collections.js';
 import { refuseClientTools } from './accept.js';
 import type { Engine } from './engine.js';
 import type { AgentRevision } from './plan.js';
 import { provision } from './provision.js';
 import { applyFileSchedules } from './schedules/keep.js';
+
+/** For all of an agent's schedules together, since each check may stay just within its own limit. */
+const SCHEDULES_MS = 2_000;
 
 /** Checks an agent file and saves it as it was written. A change makes a revision. */
 export async function saveAgent(
@@ -27,7 +31,12 @@ export function checkAgent({ limits }: Engine, document: unknown): Agent {
     const message = `limits.timeoutMs: must not be more than the server's RUN_TIMEOUT_MS, ${limits.runTimeoutMs}`;
     throw new Refusal('invalid_agent', message);
   }
-  checkSchedules(agent);
+  try {
+    withinTime(SCHEDULES_MS, () => checkSchedules(agent));
+  } catch (error) {
+    if (!(error instanceof TimeLimitExceeded)) throw error;
+    throw new Refusal('invalid_agent', `schedules: checking their inputs ${error.message}`);
+  }
   return agent;
 }
 

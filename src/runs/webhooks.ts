@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Ending } from '../domain/ending.js';
 import { found, Refusal } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
+import { stringifyJson } from '../domain/json.js';
 import type { DeliveryRow, RunRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
 
@@ -44,7 +45,7 @@ async function record(
   if (!format) return undefined;
   const deliveryId = randomUUID();
   const { headers, body } = format({ run, ending, deliveryId, publicUrl });
-  const message = { deliveryId, url, headers, body: JSON.stringify(body) };
+  const message = { deliveryId, url, headers, body: stringifyJson(body) };
   const delivery = await store.deliveries.add({ _id: run._id, workspaceId: run.workspaceId, ...message });
   faultPoint('webhook:recorded');
   if (await store.runs.get(run._id)) return delivery;

@@ -1,6 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { canonicalJson } from '../domain/json.js';
+import { canonicalJson, parseJson, stringifyJson } from '../domain/json.js';
 import type { AgentRow, Collections, InvocationRow, RevisionRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
 import { sha256 } from './secret-key.js';
@@ -146,7 +146,7 @@ export class Agents {
     const latest = await this.latestRevision(agent);
     const published = agent.publishedRevisionId ? await this.revision(agent, agent.publishedRevisionId) : null;
     const wanted = canonicalJson(document);
-    const same = [published, latest].find((row) => row && canonicalJson(JSON.parse(row.document)) === wanted);
+    const same = [published, latest].find((row) => row && canonicalJson(parseJson(row.document)) === wanted);
     if (same) return same;
 
     const row = revisionAfter(latest, agent, document);
@@ -165,7 +165,7 @@ function revisionAfter(latest: RevisionRow | null, agent: AgentRow, document: un
     _id: randomUUID(),
     agentId: agent._id,
     number: (latest?.number ?? 0) + 1,
-    document: JSON.stringify(document),
+    document: stringifyJson(document),
     createdAt: new Date(),
   };
 }

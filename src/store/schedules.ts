@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Model } from 'mongoose';
+import { stringifyJson } from '../domain/json.js';
 import type { ScheduleRule } from '../domain/schedule.js';
 import type { AgentRow, ScheduleRow } from './collections.js';
 import { isDuplicateKey } from './database.js';
@@ -26,7 +27,7 @@ export class Schedules {
     source: ScheduleRow['source'],
   ): Promise<ScheduleRow | undefined> {
     const filter = { agentId, name, ...LIVE, ...(source === 'api' && { source }) };
-    const rule = { cron, timeZone, inputs: JSON.stringify(inputs), overlap, source };
+    const rule = { cron, timeZone, inputs: stringifyJson(inputs), overlap, source };
     const fresh = { _id: randomUUID(), workspaceId, agentSlug, createdAt: new Date() };
     const update =
       paused === undefined

@@ -1,4 +1,4 @@
-import type { JsonObject } from '../domain/json.js';
+import { type JsonObject, stringifyJson } from '../domain/json.js';
 import type { Tool } from './tool.js';
 
 export function functionTool({ parameters }: { parameters: JsonObject }): Tool {
@@ -13,6 +13,6 @@ export function jsonSchemaTool({ parameters }: { parameters: JsonObject }): Tool
   return {
     description: 'Hands structured data to the caller.',
     parameters,
-    call: async (args) => ({ result: { status: 'ok', content: JSON.stringify(args) } }),
+    call: async (args) => ({ result: { status: 'ok', content: stringifyJson(args) } }),
   };
 }

@@ -9,7 +9,10 @@ export function mcpTool(definition: McpTool, egress: Egress): Tool {
     description: definition.description,
     parameters: definition.parameters,
     // A schema that can't be compiled is still one that the model can read and the server checks.
-    isUnchecked: !objectSchema.safeParse(definition.parameters).success,
+    // It is compiled only for a call, since a server may list many large ones.
+    get isUnchecked() {
+      return !objectSchema.safeParse(definition.parameters).success;
+    },
     async call(args, { secrets, signal, callId }) {
       // The SDK is slow to load, and most agents never need it.
       const { callMcpTool } = await import('./mcp/call.js');

@@ -1,6 +1,7 @@
-import { type JsonObject, parseJsonObject } from '../domain/json.js';
+import { isTooDeep, type JsonObject, parseJsonObject, TOO_DEEP } from '../domain/json.js';
 import { checkAgainst } from '../domain/json-schema.js';
 import type { ToolCall } from '../domain/message.js';
+import type { CheckOptions } from '../domain/schema/validator.js';
 import { findTool, isIdempotent, nameOf, type RunTool, type ToolDefinition } from '../domain/tool-definition.js';
 import type { ToolOffer } from '../models/chat-model.js';
 import { bashTool } from './bash.js';
@@ -64,7 +65,7 @@ export class Toolbox {
   }
 
   /** Checks a model's call. A problem is worded for the model, which can then mend it. */
-  prepare(definitions: RunTool[], call: ToolCall): PreparedCall {
+  prepare(definitions: RunTool[], call: ToolCall, options?: CheckOptions): PreparedCall {
     const definition = findTool(definitions, call.name);
     if (!definition) {
       return {
@@ -77,9 +78,11 @@ export class Toolbox {
       };
     }
     const given = parseJsonObject(call.arguments);
+    if (!given && isTooDeep(call.arguments))
+      return { problem: `The call was not made: its arguments' JSON ${TOO_DEEP}.` };
     if (!given) return { problem: 'The call was not made: its arguments are not a valid JSON object.' };
     const tool = this.build(definition);
-    const checked = checkAgainst(tool.isUnchecked ? {} : tool.parameters, given, 'arguments');
+    const checked = checkAgainst(tool.isUnchecked ? {} : tool.parameters, given, 'arguments', options);
     if (checked.problem !== undefined) return { problem: `The call was not made: ${checked.problem}.` };
     return { definition, tool, args: checked.value, idempotent: isIdempotent(definition) };
   }

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ExactNumber, isInteger, isMultipleOf, readDecimal, readNumber } from '../../src/domain/exact-number.js';
+import { isInteger, isMultipleOf } from '../../src/domain/decimal.js';
+import { ExactNumber, readDecimal, readNumber } from '../../src/domain/exact-number.js';
 import { canonicalJson, isJsonObject, parseJson, stringifyJson } from '../../src/domain/json.js';
 
 const SEEDED = { seed: 14, numRuns: 300 };

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { parseAgent } from '../../src/domain/agent.js';
 import { resolveInputs } from '../../src/domain/inputs.js';
+import { stringifyJson } from '../../src/domain/json.js';
 import { writeChatPrompt, writePrompt } from '../../src/domain/prompt.js';
 
 const resolve = (schema, given) =>
@@ -20,8 +21,13 @@ test.each([
   expect(resolve({ properties: { value } }, { value: text })).toEqual({ value: expected });
 });
 
-test.each(['', '1,5', '0x10', '12345678901234567890'])('%j is not taken for an integer', (text) => {
+test.each(['', '1,5', '0x10', '12345678901234567890.5'])('%j is not taken for an integer', (text) => {
   expect(() => resolve({ properties: { n: { type: 'integer' } } }, { n: text })).toThrow('inputs.n must be integer');
+});
+
+test('a long integer is converted without a change', () => {
+  const inputs = resolve({ properties: { n: { type: 'integer' } } }, { n: '12345678901234567890' });
+  expect(stringifyJson(inputs)).toBe('{"n":12345678901234567890}');
 });
 
 test('inputs may be declared through allOf and $ref', () => {

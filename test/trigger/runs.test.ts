@@ -266,7 +266,7 @@ test('bad input gets an error that names its cause, and starts nothing', async (
     [{ appId, chatModelId: 'llama3' }, unsupported(/<provider>\/<model>/)],
     [{ appId, chatModelId: 'demo' }, unsupported(/<provider>\/<model>/)],
     [{ appId, idempotencyKey: 'sub-agent\nkey' }, invalid(/^idempotencyKey/)],
-    [`{"appId": "${appId}", "inputs": {"n": 1e999}}`, invalid(/"n" is too large/)],
+    [`{"appId": "${appId}", "inputs": {"topic": 1e999}}`, invalid(/inputs.topic must be string/)],
     [{ appId, chatModelId: 'gpt-4o mini' }, unsupported(/<provider>\/<model>/)],
     [{ appId, chatModelId: 'nobody/model' }, unsupported(/not a provider/)],
     [{ appId, chatModelId: 'claude-sonnet-4-5' }, unsupported(/ANTHROPIC_API_KEY/)],

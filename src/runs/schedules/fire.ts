@@ -1,5 +1,6 @@
 import { found, Refusal } from '../../domain/errors.js';
 import { faultPoint } from '../../domain/fault-point.js';
+import { parseJson } from '../../domain/json.js';
 import type { FiringResult } from '../../domain/step.js';
 import type { ScheduleRow } from '../../store/collections.js';
 import { acceptRun } from '../accept.js';
@@ -18,7 +19,7 @@ export async function acceptScheduledRun(
   const agent = await loadRevision(engine, found(await engine.store.agents.find(workspaceId, agentId), 'Agent'));
   return acceptRun(engine, {
     agent,
-    inputs: JSON.parse(row.inputs),
+    inputs: parseJson(row.inputs),
     surface: 'schedule',
     schedule: { id, name },
     keyId: null,

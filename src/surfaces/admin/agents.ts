@@ -1,7 +1,7 @@
 import { Router } from 'express';
 import { z } from 'zod';
 import { found, Refusal } from '../../domain/errors.js';
-import { isJsonObject } from '../../domain/json.js';
+import { isJsonObject, type JsonObject, parseJson } from '../../domain/json.js';
 import { jsonObject } from '../../domain/json-object.js';
 import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
@@ -50,7 +50,13 @@ function revisionView(
   { _id, number, document, createdAt }: RevisionRow,
   agent: AgentRow,
 ): z.infer<typeof agentRevision> {
-  return { id: _id, number, published: _id === agent.publishedRevisionId, createdAt, definition: JSON.parse(document) };
+  return {
+    id: _id,
+    number,
+    published: _id === agent.publishedRevisionId,
+    createdAt,
+    definition: parseJson<JsonObject>(document),
+  };
 }
 
 export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
@@ -81,7 +87,7 @@ export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
     .get(async (req, res) => {
       const agent = await agentOf(store, req);
       const published = agent.publishedRevisionId && (await store.agents.revision(agent, agent.publishedRevisionId));
-      res.json({ ...view(agent), definition: published ? JSON.parse(published.document) : null });
+      res.json({ ...view(agent), definition: published ? parseJson(published.document) : null });
     })
     .put(async (req, res) => {
       const workspace = await workspaceOf(store, req);

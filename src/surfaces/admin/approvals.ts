@@ -1,7 +1,9 @@
 import { type Request, type Response, Router } from 'express';
 import { z } from 'zod';
 import { found } from '../../domain/errors.js';
+import { parseJson } from '../../domain/json.js';
 import { parseOrRefuse } from '../../domain/parse.js';
+import type { WaitRecord } from '../../domain/wait.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { onlyAllow } from '../../http/errors.js';
@@ -35,7 +37,7 @@ export function approvalRoutes({ engine }: ApiContext): Router {
       const { limit, offset } = parseOrRefuse(approvalsQuery, req.query);
       const runs = await store.runs.awaitingApproval(workspace._id, limit, offset);
       res.json({
-        approvals: runs.flatMap(({ waits }) => JSON.parse(waits?.approvals ?? '[]').map(approvalView)),
+        approvals: runs.flatMap(({ waits }) => parseJson<WaitRecord[]>(waits?.approvals ?? '[]').map(approvalView)),
         limit,
         offset,
       });

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { slug } from '../../domain/agent.js';
 import { found, Refusal } from '../../domain/errors.js';
 import { resolveInputs } from '../../domain/inputs.js';
+import { type JsonObject, parseJson } from '../../domain/json.js';
 import { parseOrRefuse } from '../../domain/parse.js';
 import { MAX_SCHEDULES_PER_AGENT, overlap, scheduleRule } from '../../domain/schedule.js';
 import type { ApiContext } from '../../http/api-context.js';
@@ -56,7 +57,7 @@ function viewsOf({ timetable }: Engine, rows: ScheduleRow[]): Promise<ScheduleVi
     const { _id: id, name, agentSlug: agent, cron, timeZone, overlap, paused, source, lastFiring, lastError } = row;
     const times = paused || isTemporalDown ? [] : await timetable.nextTimes(id).catch(giveUp);
     return {
-      ...{ id, name, agent, cron, timeZone, inputs: JSON.parse(row.inputs), overlap, paused, source },
+      ...{ id, name, agent, cron, timeZone, inputs: parseJson<JsonObject>(row.inputs), overlap, paused, source },
       nextTimes: times.slice(0, NEXT_TIMES).map((time) => time.toISOString()),
       lastFiring: lastFiring ? { ...lastFiring, at: lastFiring.at.toISOString() } : null,
       lastError: lastError ? { ...lastError, at: lastError.at.toISOString() } : null,

@@ -1,6 +1,7 @@
 import { Router } from 'express';
 import { z } from 'zod';
 import { found } from '../../domain/errors.js';
+import { parseJson } from '../../domain/json.js';
 import { parseOrRefuse } from '../../domain/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
@@ -73,7 +74,7 @@ export function webhookRoutes({ engine }: ApiContext): Router {
     .route(`${RUN}/webhook`)
     .get(async (req, res) => {
       const delivery = found(await store.deliveries.get((await runOf(engine, req, res))._id), 'Webhook');
-      res.json({ ...view(delivery), body: JSON.parse(delivery.body) });
+      res.json({ ...view(delivery), body: parseJson(delivery.body) });
     })
     .all(onlyAllow('GET'));
 

@@ -1,6 +1,7 @@
 import type { Request } from 'express';
 import type { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
+import { parseInput } from '../../domain/parse.js';
 import { streamQuery, wantsStream } from '../../http/event-stream.js';
 import { readJsonBody } from '../../http/json-body.js';
 import type { FieldError } from './shapes.js';
@@ -19,12 +20,15 @@ export function isStreamed(req: Request): boolean {
 
 /** Refuses a value with the place of each of its faults, which this API lists apart. */
 function validate<T>(shape: z.ZodType<T>, value: unknown, root: 'body' | 'query'): T {
-  const parsed = shape.safeParse(value, {
+  const parsed = parseInput(shape, value, 'invalid_request', {
     reportInput: true,
     error: ({ input }) => (input === undefined ? 'is required' : undefined),
   });
   if (parsed.success) return parsed.data;
-  const errors = parsed.error.issues.flatMap((issue) => errorsOf(issue, root)).slice(0, 20);
+  const errors = parsed.error.issues
+    .slice(0, 20)
+    .flatMap((issue) => errorsOf(issue, root))
+    .slice(0, 20);
   const summary = errors.map(({ location, message }) => `${location}: ${message}`).join('; ');
   throw new Refusal('invalid_request', summary, { errors });
 }

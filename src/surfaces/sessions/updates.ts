@@ -1,6 +1,7 @@
 import { clip } from '../../domain/clip.js';
 import type { Ending } from '../../domain/ending.js';
 import type { RunEvent } from '../../domain/event.js';
+import { stringifyJson } from '../../domain/json.js';
 import type { Reply } from '../../domain/message.js';
 import { isForPerson } from '../../domain/wait.js';
 import type { RunRow } from '../../store/collections.js';
@@ -66,7 +67,7 @@ export class Updates {
 
 function ofEnding(ending: Ending): Update[] {
   const updates: Update[] = [];
-  if (ending.json) updates.push({ type: 'findings', detail: JSON.stringify(ending.json) });
+  if (ending.json) updates.push({ type: 'findings', detail: stringifyJson(ending.json) });
   updates.push({ type: 'usage', detail: JSON.stringify(renderUsage(ending.usage)) });
   const fault = faultOfRun(ending);
   if (fault) updates.push({ type: 'error', text: fault.message, detail: fault.code });

@@ -1,3 +1,4 @@
+import { Refusal } from '../../domain/errors.js';
 import { missingSecret, secretOf } from '../../domain/secrets.js';
 import { fillTemplate } from '../../domain/template.js';
 import { type Address, isWholeUrlPlaceholder } from '../../domain/tools/address.js';
@@ -22,7 +23,7 @@ export function fillAddress(
   const url = fillUrl(address.url, textOf);
   const headers: Record<string, string> = {};
   for (const [name, template] of Object.entries(address.headers)) {
-    const value = fillTemplate(template, textOf);
+    const value = fill(template, textOf);
     if (/[^\t\x20-\x7e\xa0-\xff]/.test(value)) {
       throw new NotSent(`the header ${name} would hold a line break or a character outside Latin-1`);
     }
@@ -33,7 +34,7 @@ export function fillAddress(
 
 function fillUrl(template: string, textOf: (name: string) => string): URL {
   const isWhole = isWholeUrlPlaceholder(template);
-  const filled = fillTemplate(template, (name) => (isWhole ? textOf(name) : encodeURIComponent(textOf(name))));
+  const filled = fill(template, (name) => (isWhole ? textOf(name) : encodeURIComponent(textOf(name))));
   // Encoding leaves dots alone, and a URL parser would resolve them to another path. So would an empty segment.
   const segmentsOf = (url: string): string[] => (url.split(/[?#]/)[0] ?? '').split('/');
   const planned = segmentsOf(template);
@@ -41,4 +42,12 @@ function fillUrl(template: string, textOf: (name: string) => string): URL {
   if (escapes && !isWhole) throw new NotSent('an argument in the path of the URL is empty, "." or ".."');
   if (!URL.canParse(filled)) throw new NotSent('the arguments do not make a valid URL');
   return new URL(filled);
+}
+
+function fill(template: string, textOf: (name: string) => string): string {
+  try {
+    return fillTemplate(template, textOf);
+  } catch (error) {
+    throw error instanceof Refusal ? new NotSent(error.message) : error;
+  }
 }

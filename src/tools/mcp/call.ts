@@ -1,6 +1,6 @@
 import { StreamableHTTPError } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { type CallToolResult, CallToolResultSchema, ErrorCode, McpError } from '@modelcontextprotocol/sdk/types.js';
-import type { JsonObject } from '../../domain/json.js';
+import { type JsonObject, nestsDeeperThan, stringifyJson } from '../../domain/json.js';
 import type { ToolResult } from '../../domain/message.js';
 import type { McpTool } from '../../domain/tools/mcp-tool.js';
 import { NotSent } from '../egress/egress.js';
@@ -8,6 +8,9 @@ import { type SessionContext, withSession } from './session.js';
 
 /** The SDK makes these up itself, when no answer came. */
 const NO_ANSWER: number[] = [ErrorCode.ConnectionClosed, ErrorCode.RequestTimeout];
+
+/** Writing JSON takes stack for each level. */
+const MAX_RESULT_DEPTH = 1_000;
 
 /** Throws where no answer came: `NotSent` if the call certainly never left. */
 export async function callMcpTool(tool: McpTool, args: JsonObject, context: SessionContext): Promise<ToolResult> {
@@ -36,6 +39,12 @@ function describe({ content, structuredContent, isError }: CallToolResult): Tool
     return 'text' in part.resource ? part.resource.text : `[${part.resource.uri}, which is not text]`;
   });
   const hasText = content.some(({ type }) => type === 'text');
-  if (structuredContent && !hasText) parts.unshift(JSON.stringify(structuredContent));
+  if (structuredContent && !hasText) parts.unshift(describeStructure(structuredContent));
   return { status: isError ? 'error' : 'ok', content: parts.join('\n') || '(no output)' };
+}
+
+function describeStructure(content: JsonObject): string {
+  return nestsDeeperThan(content, MAX_RESULT_DEPTH)
+    ? `[a result that is nested deeper than the limit of ${MAX_RESULT_DEPTH} levels]`
+    : stringifyJson(content);
 }

@@ -1,6 +1,7 @@
 import { ListToolsResultSchema, type Tool as RemoteTool } from '@modelcontextprotocol/sdk/types.js';
 import { rootCauseOf } from '../../domain/errors.js';
-import { redact } from '../../domain/redact.js';
+import { MAX_JSON_DEPTH, mapScalars, nestsDeeperThan, TOO_DEEP } from '../../domain/json.js';
+import { redact, redactorOf } from '../../domain/redact.js';
 import { freeToolName } from '../../domain/run-tools.js';
 import { MAX_TOOLS, nameOf, type ToolDefinition } from '../../domain/tool-definition.js';
 import type { ListedTool, McpServer } from '../../domain/tools/mcp-tool.js';
@@ -32,6 +33,8 @@ export async function listMcpTools(definitions: ToolDefinition[], context: Sessi
     if (absent) return refuse(`has no tool "${absent}". It has ${remote.map(({ name }) => name).join(', ')}`);
 
     for (const tool of remote.filter(({ name }) => server.tools?.includes(name) ?? true)) {
+      if (nestsDeeperThan(tool.inputSchema, MAX_JSON_DEPTH))
+        return refuse(`has a tool "${tool.name}" whose schema ${TOO_DEEP}`);
       const name = freeToolName(server.name ? `${server.name}_${tool.name}` : tool.name, names);
       if (names.push(name) > MAX_TOOLS)
         return refuse(`takes the agent past ${MAX_TOOLS} tools. Name fewer under \`tools\``);
@@ -61,13 +64,14 @@ function describe(
 ): Omit<ListedTool, 'server' | 'name'> {
   const hints = server.trusted ? tool.annotations : undefined;
   const readOnly = hints?.readOnlyHint === true;
-  const clean = (_key: string, value: unknown): unknown => (typeof value === 'string' ? redact(value, secrets) : value);
+  const redacted = redactorOf(secrets);
+  const clean = (value: unknown): unknown => (typeof value === 'string' ? redacted(value) : value);
   // Ajv knows two dialects by their exact addresses, and most schemas mean the same in all of them.
   const { $schema: _dialect, ...schema } = tool.inputSchema;
   return {
     remoteName: tool.name,
-    description: redact([server.description, tool.description ?? tool.title].filter(Boolean).join('\n'), secrets),
-    parameters: JSON.parse(JSON.stringify(schema), clean),
+    description: redacted([server.description, tool.description ?? tool.title].filter(Boolean).join('\n')),
+    parameters: mapScalars(schema, clean),
     readOnly,
     idempotent: server.idempotent ?? (readOnly || hints?.idempotentHint === true),
   };

@@ -7,6 +7,7 @@ import { rootCauseOf } from '../../domain/errors.js';
 import type { McpServer } from '../../domain/tools/mcp-tool.js';
 import { type Egress, NotSent } from '../egress/egress.js';
 import { fillAddress } from '../egress/fill-address.js';
+import { ExactMessages } from './exact-messages.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
 const GOODBYE_MS = 1_000;
@@ -38,13 +39,14 @@ export async function withSession<T>(
   given.catch(() => undefined);
 
   let isOpen = false;
-  const send: typeof fetch = (to, init) => {
+  const exact = new ExactMessages();
+  const send = exact.around((to, init) => {
     const key = isOpen && callId && init?.method === 'POST' && { 'idempotency-key': callId };
     return egress.fetch(to, {
       ...init,
       headers: { ...headers, ...Object.fromEntries(new Headers(init?.headers)), ...key },
     });
-  };
+  });
   // Nothing here waits for a message that the server sends unasked, so the stream for those isn't opened.
   const transport = new StreamableHTTPClientTransport(url, {
     fetch: async (to, init) =>
@@ -73,6 +75,7 @@ export async function withSession<T>(
     either.throwIfAborted();
     await Promise.race([given, connect()]).catch((error) => Promise.reject(new NotSent(rootCauseOf(error))));
     isOpen = true;
+    if (client.transport) exact.attachTo(client.transport);
     // The SDK would otherwise wait out its timeout for the answer on a stream that has broken.
     client.onerror = (error) => canResume || stop.abort(error);
     return await Promise.race([given, work(client, { ...options, signal: either })]);

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { JsonObject } from '../../domain/json.js';
+import { type JsonObject, stringifyJson } from '../../domain/json.js';
 import type { Program } from './confined-process.js';
 
 const RUNNER = readFileSync(new URL('run-python.py', import.meta.url), 'utf8');
@@ -16,7 +16,7 @@ export interface PythonJob {
 
 /** The script is the same for every job. Code and arguments travel as its input. */
 export function pythonProgram(job: PythonJob): Program {
-  return { script: SCRIPT, input: JSON.stringify(job) };
+  return { script: SCRIPT, input: stringifyJson(job) };
 }
 
 /** The JSON that a function returned, apart from whatever it printed. */

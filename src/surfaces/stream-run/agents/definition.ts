@@ -1,6 +1,6 @@
 import { slug } from '../../../domain/agent.js';
 import { Refusal } from '../../../domain/errors.js';
-import { canonicalJson, type JsonObject } from '../../../domain/json.js';
+import { canonicalJson, type JsonObject, parseJson, stringifyJson } from '../../../domain/json.js';
 import { fillTemplate, placeholdersIn } from '../../../domain/template.js';
 import { TEAM_TOOLS } from '../../../domain/tools/caller-and-team-tools.js';
 import { sha256 } from '../../../store/secret-key.js';
@@ -45,7 +45,7 @@ export function agentFileOf(body: RunBody, agentSlug: string, runTimeoutMs: numb
       maxCostUsd: settings.max_cost || undefined,
     },
   };
-  return JSON.parse(JSON.stringify(file));
+  return parseJson(stringifyJson(file));
 }
 
 /** A `system_prompt` may place the role, the description and the instructions. Those that it needs and doesn't place follow it. */

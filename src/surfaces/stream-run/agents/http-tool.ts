@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { ExactNumber } from '../../../domain/exact-number.js';
 import type { JsonObject } from '../../../domain/json.js';
 import { asText, fillTemplate, placeholdersIn } from '../../../domain/template.js';
 import { argumentsIn, isWholeUrlPlaceholder } from '../../../domain/tools/address.js';
@@ -13,11 +14,13 @@ export const timeoutMs = z
   .transform((seconds) => Math.ceil(seconds * 1000))
   .optional();
 
+const exactNumber = z.custom<ExactNumber>((value) => value instanceof ExactNumber).meta({ type: 'number' });
+
 const argument = z.strictObject({
   type: z.enum(['string', 'number', 'boolean']),
   description: z.string().optional(),
   send_to_model: z.boolean().default(true),
-  default_value: z.union([z.string(), z.number(), z.boolean()]).optional(),
+  default_value: z.union([z.string(), z.number(), z.boolean(), exactNumber]).optional(),
 });
 type Argument = z.infer<typeof argument>;
 

@@ -1,6 +1,6 @@
 import type { Said } from '../../../domain/event.js';
 import type { Artifact } from '../../../domain/file.js';
-import { parseJsonObject, parseStructure } from '../../../domain/json.js';
+import { parseJsonObject, parseStructure, stringifyJson } from '../../../domain/json.js';
 import type { Reply, ToolCall, ToolResult } from '../../../domain/message.js';
 import type { Usage } from '../../../domain/usage.js';
 import type { WaitRecord } from '../../../domain/wait.js';
@@ -62,7 +62,7 @@ export function functionCallOf({ providerId, name, arguments: text }: ToolCall):
 }
 
 export function awaitedCallOf({ callId, providerId, tool, arguments: checked }: WaitRecord): FunctionCall {
-  return functionCallOf({ id: callId, providerId, name: tool, arguments: JSON.stringify(checked) });
+  return functionCallOf({ id: callId, providerId, name: tool, arguments: stringifyJson(checked) });
 }
 
 /** Nothing where the provider reported none. */

@@ -1,4 +1,5 @@
 import type { Response } from 'express';
+import { stringifyJson } from '../../../domain/json.js';
 import { problemOf } from '../../../http/errors.js';
 import { EventStream } from '../../../http/event-stream.js';
 import { renderError } from '../errors.js';
@@ -37,7 +38,7 @@ export async function streamRun(
           data: { message: `The stream reached stream_timeout_seconds (${seconds}). ${advice}` },
         }
       : failure();
-    last = `data: ${JSON.stringify({ ...news, timestamp: new Date().toISOString() })}\n\n`;
+    last = `data: ${stringifyJson({ ...news, timestamp: new Date().toISOString() })}\n\n`;
   } finally {
     clearTimeout(timer);
   }

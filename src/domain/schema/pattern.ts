@@ -1,0 +1,81 @@
+import { RE2JS } from 're2js';
+
+export interface Pattern {
+  test(text: string): boolean;
+  /** Ajv tells patterns apart by this. */
+  toString(): string;
+}
+
+/**
+ * A schema's pattern, with the meaning that JavaScript gives it under the `u` flag. RE2 matches it in linear time where
+ * it can. The others, such as lookarounds and back-references, need the backtracking engine and its caller's time limit.
+ */
+export function compilePattern(source: string): Pattern {
+  const native = new RegExp(source, 'u');
+  const linear = compileLinear(source);
+  return linear ? { test: (text) => linear.test(text), toString: () => String(native) } : native;
+}
+
+/** `source` must be valid under the `u` flag, whose strict syntax lets it be translated token by token. */
+export function compileLinear(source: string): RE2JS | undefined {
+  try {
+    return RE2JS.compile(source.replace(TOKEN, translate));
+  } catch {
+    return undefined;
+  }
+}
+
+const ESCAPE = String.raw`\\(?:u[dD][89abAB]\w\w\\u[dD][c-fC-F]\w\w|[upP]\{[^}]*\}|u\w{4}|x\w\w|c\w|[^])`;
+const TOKEN = new RegExp(String.raw`${ESCAPE}|\[(?:\\[^]|[^\\\]])*\]|\(\?(?:<[^=!][^>]*>|[^])|\.|\{[\d,]+\}`, 'gu');
+const CLASS_ITEM = new RegExp(`(${ESCAPE}|[^])(?:-(${ESCAPE}|[^]))?`, 'gu');
+
+const EVERYTHING = String.raw`\x{0}-\x{10ffff}`;
+
+/** RE2's `\s` has only ASCII, and lacks the vertical tab. */
+const SPACE = String.raw`\t-\r \x{a0}\x{1680}\x{2000}-\x{200a}\x{2028}\x{2029}\x{202f}\x{205f}\x{3000}\x{feff}`;
+const NOT_SPACE =
+  String.raw`\x{0}-\x{8}\x{e}-\x{1f}!-\x{9f}\x{a1}-\x{167f}\x{1681}-\x{1fff}\x{200b}-\x{2027}\x{202a}-\x{202e}` +
+  String.raw`\x{2030}-\x{205e}\x{2060}-\x{2fff}\x{3001}-\x{fefe}\x{ff00}-\x{10ffff}`;
+
+const CONTROLS: Record<string, number> = { 0: 0, b: 8, t: 9, n: 10, v: 11, f: 12, r: 13 };
+
+function translate(token: string): string {
+  if (token === '.') return String.raw`[^\n\r\x{2028}\x{2029}]`;
+  // RE2 would take a count with a leading zero for literal text.
+  if (token.startsWith('{')) return token.replace(/\d+/g, (count) => String(Number(count)));
+  if (token === '(?:' || (token.startsWith('(?<') && token.endsWith('>'))) return '(?:';
+  if (/^(\(|\\[1-9k])/.test(token)) throw new Error('It needs backtracking');
+  if (token === '\\b' || token === '\\B') return token;
+  if (token.startsWith('\\')) return `[${translateItem(token)}]`;
+
+  const isNegated = token.startsWith('[^');
+  const items = token
+    .slice(isNegated ? 2 : 1, -1)
+    .replace(CLASS_ITEM, (_item, from: string, to?: string) =>
+      to === undefined ? translateItem(from) : `${translateItem(from)}-${translateItem(to)}`,
+    );
+  if (items === '') return isNegated ? `[${EVERYTHING}]` : `[^${EVERYTHING}]`;
+  return `[${isNegated ? '^' : ''}${items}]`;
+}
+
+/** A character, or an escape for one or for a set, as it is written inside a class. */
+function translateItem(item: string): string {
+  if (item === '\\s') return SPACE;
+  if (item === '\\S') return NOT_SPACE;
+  if (/^\\[dw]$/i.test(item)) return item;
+  // RE2 refuses the properties that it doesn't know by these names.
+  if (/^\\p/i.test(item)) return item.replace(/\{(?:Script|sc|General_Category|gc)=/, '{');
+  const point = codePointOf(item);
+  // RE2 looks for literal text by UTF-16 units, and would find half of a pair.
+  if (point >= 0xd800 && point <= 0xdfff) throw new Error('It names a surrogate');
+  return `\\x{${point.toString(16)}}`;
+}
+
+function codePointOf(item: string): number {
+  if (!item.startsWith('\\')) return item.codePointAt(0) as number;
+  const [letter, rest] = [item.charAt(1), item.slice(2)];
+  if (letter === 'c') return rest.charCodeAt(0) % 32;
+  if (letter !== 'u' && letter !== 'x') return CONTROLS[letter] ?? letter.charCodeAt(0);
+  const units = rest.split('\\u').map((digits) => Number.parseInt(digits.replace('{', ''), 16));
+  return String.fromCodePoint(...units).codePointAt(0) as number;
+}
