@@ -18,6 +18,39 @@ async function resultsOf(tool, ...turns) {
   return script.toolResults();
 }
 
+describe('a null argument', () => {
+  const parameters = { type: 'object', properties: { aisle: {}, shelf: {}, item: {} } };
+
+  test('is left out of a query and of the headers, and stays in a JSON body', async () => {
+    const { tool, url, requests } = await holdfast.service();
+    const headers = { 'X-Aisle': 'in {{aisle}}', 'X-Item': '{{item}}' };
+    const args = { aisle: null, item: 'null', tags: ['a', null, 0], where: { floor: null } };
+    const rest = 'tags=a&tags=0&where=%7B%22floor%22%3Anull%7D';
+    const cases = [
+      [{ url: `${url}/find` }, args, { url: `/find?item=null&${rest}` }],
+      [{ url: `${url}/find?a={{aisle}}&i={{item}}`, headers }, { ...args, a: 'b' }, { url: `/find?i=null&${rest}` }],
+      [{ url: `${url}/find?a={{aisle}}` }, { aisle: null }, { url: '/find' }],
+      [{ url: `${url}/act`, method: 'POST', headers }, args, { body: JSON.stringify(args) }],
+    ];
+    const tools = cases.map(([request], at) => ({ ...tool, name: `t${at}`, parameters, request }));
+    const script = holdfast.model.script(...cases.map(([, given], at) => call(`t${at}`, given)), say('Done.'));
+    await (await holdfast.agent(script, { tools })).run();
+    expect(requests).toMatchObject(cases.map(([, , sent]) => sent));
+    for (const { headers } of [requests[1], requests[3]]) {
+      expect([headers['x-aisle'], headers['x-item']]).toEqual([undefined, 'null']);
+    }
+  });
+
+  test.each(['/aisles/{{aisle}}', '/find?place={{aisle}}-{{shelf}}'])('stops a request to %s', async (path) => {
+    const { tool, url, requests } = await holdfast.service();
+    const request = { method: 'DELETE', url: url + path };
+    expect(await resultsOf({ ...tool, parameters, request }, call('act', { aisle: null, shelf: 2 }))).toEqual([
+      'The request was not sent: the argument "aisle" is null, and the URL or a header needs a value for it.',
+    ]);
+    expect(requests).toEqual([]);
+  });
+});
+
 describe('a request', () => {
   test('has arguments in its path as data, the rest as its body, and a key of its own', async () => {
     const { tool, url, requests } = await holdfast.service();
