@@ -2,8 +2,10 @@ import { Router } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
 import { inputSchemaOf } from '../../domain/inputs.js';
+import type { JsonObject } from '../../domain/json.js';
 import { jsonObject } from '../../domain/json-object.js';
 import { parseOrRefuse } from '../../domain/parse.js';
+import { TimeLimitExceeded, withinTime } from '../../domain/time-limit.js';
 import { parseAgentText } from '../../files/agent-file.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
@@ -12,6 +14,8 @@ import { loadRevision } from '../../runs/plan.js';
 import { provision } from '../../runs/provision.js';
 import { checkAgent } from '../../runs/save-agent.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
+
+const READ_MS = 1_000;
 
 export const agentCheckBody = z.strictObject({ source: z.string() });
 
@@ -38,6 +42,16 @@ function reasonOf(error: unknown): string {
   throw error;
 }
 
+/** The commands read a file in their own process, and so need no such limit. */
+function readSource(source: string): JsonObject {
+  try {
+    return withinTime(READ_MS, () => parseAgentText(source));
+  } catch (error) {
+    if (!(error instanceof TimeLimitExceeded)) throw error;
+    throw new Refusal('invalid_agent', `reading it ${error.message}; save it with \`holdfast apply\``);
+  }
+}
+
 /** What an editor asks of an agent file without saving or running it. */
 export function agentCheckRoutes({ engine }: ApiContext): Router {
   const router = Router();
@@ -48,7 +62,7 @@ export function agentCheckRoutes({ engine }: ApiContext): Router {
       const workspace = await workspaceOf(engine.store, req);
       const { source } = parseOrRefuse(agentCheckBody, await readJsonBody(req));
       try {
-        const definition = parseAgentText(source);
+        const definition = readSource(source);
         const agent = checkAgent(engine, definition);
         const warning = await provision(engine, workspace, agent).then(() => null, reasonOf);
         res.json({ valid: true, slug: agent.slug, definition, warning } satisfies AgentCheck);
