@@ -1,7 +1,7 @@
 import { stringify } from 'lossless-json';
+import { parseJson } from './parse-json.js';
 import { canonicalNumber } from './decimal.js';
 import { ExactNumber } from './exact-number.js';
-import { parseJson } from './parse-json.js';
 
 export { parseJson };
 
@@ -62,6 +62,13 @@ export function mapScalars<T>(value: T, change: (scalar: unknown) => unknown): T
   const copy: JsonObject = { ...value };
   for (const key of Object.keys(copy)) copy[key] = mapScalars(copy[key], change);
   return copy as T;
+}
+
+/** About the length of a value's JSON, found without writing it. */
+export function sizeOf(value: unknown): number {
+  if (!isContainer(value)) return String(value).length + 2;
+  if (Array.isArray(value)) return value.reduce<number>((size, item) => size + sizeOf(item), 2);
+  return Object.keys(value).reduce((size, key) => size + key.length + 3 + sizeOf(value[key]), 2);
 }
 
 export function nestsDeeperThan(value: unknown, levels: number): boolean {

@@ -1,11 +1,14 @@
 import type { z } from 'zod';
 import { Refusal, type RefusalCode } from './errors.js';
 import { ExactNumber } from './exact-number.js';
-import { hasExactNumber, isContainer, type JsonObject, mapScalars } from './json.js';
+import { hasExactNumber, isContainer, type JsonObject, mapScalars, sizeOf } from './json.js';
 import { TimeLimitExceeded, withinTime } from './time-limit.js';
 
 /** Room to compile the schemas of an agent with many tools. */
 const PARSE_MS = 2_000;
+
+/** A time limit starts a thread, which costs more than reading a value of this size can. */
+const SMALL_BYTES = 4_000;
 
 type Issue = z.core.$ZodIssue;
 
@@ -28,14 +31,15 @@ export function parseInput<T>(
   code: RefusalCode,
   options: z.core.ParseContext<Issue>,
 ): z.ZodSafeParseResult<T> {
+  const parse = (): z.ZodSafeParseResult<T> => {
+    const parsed = schema.safeParse(value, options);
+    if (parsed.success || !hasExactNumber(value)) return parsed;
+    const root = { value: mapScalars(value, (scalar) => scalar) };
+    for (const issue of parsed.error.issues) roundAt(root, ['value'], issue);
+    return schema.safeParse(root.value, options);
+  };
   try {
-    return withinTime(PARSE_MS, () => {
-      const parsed = schema.safeParse(value, options);
-      if (parsed.success || !hasExactNumber(value)) return parsed;
-      const root = { value: mapScalars(value, (scalar) => scalar) };
-      for (const issue of parsed.error.issues) roundAt(root, ['value'], issue);
-      return schema.safeParse(root.value, options);
-    });
+    return sizeOf(value) < SMALL_BYTES ? parse() : withinTime(PARSE_MS, parse);
   } catch (error) {
     if (!(error instanceof TimeLimitExceeded)) throw error;
     throw new Refusal(code, `There is too much to check: reading the fields ${error.message}`);

@@ -32,7 +32,7 @@ export function checkAgent({ limits }: Engine, document: unknown): Agent {
     throw new Refusal('invalid_agent', message);
   }
   try {
-    withinTime(SCHEDULES_MS, () => checkSchedules(agent));
+    if (agent.schedules) withinTime(SCHEDULES_MS, () => checkSchedules(agent));
   } catch (error) {
     if (!(error instanceof TimeLimitExceeded)) throw error;
     throw new Refusal('invalid_agent', `schedules: checking their inputs ${error.message}`);

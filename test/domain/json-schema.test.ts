@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { parseJson, stringifyJson } from '../../src/domain/json.js';
 import { checkAgainst, objectSchema } from '../../src/domain/json-schema.js';
-import { compileLinear, compilePattern } from '../../src/domain/schema/pattern.js';
+import { compileLinear, Patterns } from '../../src/domain/schema/pattern.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const problemOf = (a, value, more = {}) =>
@@ -106,7 +106,8 @@ describe('a pattern', () => {
     ['\\uD83D', '\uD83D', '😀'],
   ])('that the linear engine cannot take still works: %s', (source, good, bad) => {
     expect(compileLinear(source)).toBeUndefined();
-    expect([good, bad].map((one) => compilePattern(source).test(one))).toEqual([true, false]);
+    const patterns = Object.assign(new Patterns(), { isLinear: true });
+    expect([good, bad].map((one) => patterns.compile(source).test(one))).toEqual([true, false]);
   });
 
   test('that backtracks gets its answer, for a value and for a name', () => {

@@ -1,19 +1,38 @@
 import { RE2JS } from 're2js';
 
-export interface Pattern {
+/**
+ * The patterns of one schema, with the meaning that JavaScript gives them under the `u` flag. JavaScript's own engine
+ * is several times as fast as RE2 on ordinary text, but may backtrack without end.
+ */
+export class Patterns {
+  /** Whether to match by RE2, in linear time. What RE2 lacks, such as lookarounds and back-references, still backtracks. */
+  isLinear = false;
+  private readonly known = new Map<string, Pattern>();
+
+  get isEmpty(): boolean {
+    return this.known.size === 0;
+  }
+
+  compile(source: string): Pattern {
+    const known = this.known.get(source);
+    if (known) return known;
+    const native = new RegExp(source, 'u');
+    let linear: Pick<Pattern, 'test'> | undefined;
+    const test = (text: string): boolean => {
+      if (!this.isLinear) return native.test(text);
+      linear ??= compileLinear(source) ?? native;
+      return linear.test(text);
+    };
+    const pattern = { test, toString: () => String(native) };
+    this.known.set(source, pattern);
+    return pattern;
+  }
+}
+
+interface Pattern {
   test(text: string): boolean;
   /** Ajv tells patterns apart by this. */
   toString(): string;
-}
-
-/**
- * A schema's pattern, with the meaning that JavaScript gives it under the `u` flag. RE2 matches it in linear time where
- * it can. The others, such as lookarounds and back-references, need the backtracking engine and its caller's time limit.
- */
-export function compilePattern(source: string): Pattern {
-  const native = new RegExp(source, 'u');
-  const linear = compileLinear(source);
-  return linear ? { test: (text) => linear.test(text), toString: () => String(native) } : native;
 }
 
 /** `source` must be valid under the `u` flag, whose strict syntax lets it be translated token by token. */

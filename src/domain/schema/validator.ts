@@ -4,16 +4,23 @@ import formats from 'ajv-formats';
 import { LRUCache } from 'lru-cache';
 import { MB, megabytes } from '../bytes.js';
 import { messageOf } from '../errors.js';
-import { isContainer, type JsonObject, stringifyJson } from '../json.js';
+import { type JsonObject, sizeOf, stringifyJson } from '../json.js';
 import { TimeLimitExceeded, withinTime } from '../time-limit.js';
 import { useExactNumbers, useLinearUniqueItems } from './keywords.js';
-import { compilePattern, type Pattern } from './pattern.js';
+import { Patterns } from './pattern.js';
 import { StandIns } from './stand-ins.js';
 
 const COMPILE_MS = 1_000;
 
 /** A check gets this long, and twice as long again for each whole megabyte of its value. */
 const CHECK_MS = 250;
+
+const NATIVE_MS = 10;
+const NATIVE_MS_PER_MB = 100;
+
+/** Without these, a check's steps are at most the product of the two sizes. So a small one needs no time limit. */
+const COSTLY_KEYWORD = /"(pattern|patternProperties|format|\$\w*[rR]ef)":/;
+const FEW_STEPS = 1_000_000;
 
 /** A default is filled in for each item of an array, so a small one can become a great deal. */
 const MAX_DEFAULTS_BYTES = 4 * MB;
@@ -26,6 +33,7 @@ const ENDLESS_REFERENCES = 'chain of "$ref"s that is circular, or too long to fo
 interface Validator {
   validate: ValidateFunction;
   standIns: StandIns;
+  patterns: Patterns;
 }
 
 /** Compiling takes milliseconds and is a pure function of the schema's text, so the results are kept. */
@@ -69,10 +77,12 @@ export function validate(schema: JsonObject, value: JsonObject, { hasPassed = fa
   // A pattern that is stopped in mid-match may leave its tables half written, so the validator is kept only if it returns.
   compiled.delete(key);
   try {
-    const filledSize = limited(limitMs, () => {
+    const run = (): number => {
       validator.validate.call(standIns, copy);
       return sizeOf(copy);
-    });
+    };
+    const isCheap = key.length * size < FEW_STEPS && !COSTLY_KEYWORD.test(key);
+    const filledSize = isCheap ? run() : (runNatively(validator.patterns, size, run) ?? limited(limitMs, run));
     compiled.set(key, validator);
     if (filledSize - size > MAX_DEFAULTS_BYTES)
       return { obstacle: `its schema's defaults add more than the limit of ${megabytes(MAX_DEFAULTS_BYTES)}` };
@@ -87,11 +97,17 @@ export function validate(schema: JsonObject, value: JsonObject, { hasPassed = fa
   return { value: restore(copy), errors, restore };
 }
 
-/** About the length of a value's JSON, found without writing it. */
-function sizeOf(value: unknown): number {
-  if (!isContainer(value)) return String(value).length + 2;
-  if (Array.isArray(value)) return value.reduce<number>((size, item) => size + sizeOf(item), 2);
-  return Object.keys(value).reduce((size, key) => size + key.length + 3 + sizeOf(value[key]), 2);
+/** Gives JavaScript's engine a short turn at a schema's patterns. If that isn't enough, they are left set to RE2. */
+function runNatively<T>(patterns: Patterns, size: number, run: () => T): T | undefined {
+  if (patterns.isEmpty) return undefined;
+  patterns.isLinear = false;
+  try {
+    return withinTime(NATIVE_MS + Math.ceil((NATIVE_MS_PER_MB * size) / MB), run);
+  } catch (error) {
+    if (!(error instanceof TimeLimitExceeded || error instanceof RangeError)) throw error;
+    patterns.isLinear = true;
+    return undefined;
+  }
 }
 
 /** Values are too shallow to exhaust the stack, so a regular expression or a reference has. */
@@ -138,12 +154,8 @@ function compile(exact: JsonObject, Dialect: typeof Ajv, checker: Ajv): Validato
   const schema = standIns.replaceIn(exact);
   checker.validateSchema(schema, true);
 
-  const patterns = new Map<string, Pattern>();
-  const regExp = (source: string): Pattern => {
-    const pattern = patterns.get(source) ?? compilePattern(source);
-    patterns.set(source, pattern);
-    return pattern;
-  };
+  const patterns = new Patterns();
+  const regExp = Object.assign((source: string) => patterns.compile(source), { code: 'pattern' });
   // Each schema gets its own Ajv, so that one agent's `$id` can't be reached from another agent's `$ref`.
   const ajv = new Dialect({
     strict: false,
@@ -154,10 +166,10 @@ function compile(exact: JsonObject, Dialect: typeof Ajv, checker: Ajv): Validato
     allErrors: true,
     passContext: true,
     // Optimising the code would double the time to compile it.
-    code: { optimize: false, regExp: Object.assign(regExp, { code: 'compilePattern' }) },
+    code: { optimize: false, regExp },
   });
   formats.default(ajv);
   useExactNumbers(ajv, standIns);
   useLinearUniqueItems(ajv);
-  return { validate: ajv.compile(schema), standIns };
+  return { validate: ajv.compile(schema), standIns, patterns };
 }
