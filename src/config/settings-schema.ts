@@ -57,6 +57,7 @@ export const settingsShape = z.object({
   ORPHAN_AFTER_MS: longMs.default(600_000),
   RUN_RETENTION_MS: longMs.optional(),
   SHUTDOWN_GRACE_MS: whole(0, DAY_MS).default(8_000),
+  SEND_TIMEOUT_MS: whole(1_000, DAY_MS).default(60_000),
   WORKER_CONCURRENCY: whole(1, 10_000).default(500),
 
   TEMPORAL_ADDRESS: z

@@ -1,11 +1,11 @@
-import express, { type Express, type Response, type Router } from 'express';
+import express, { type Express, type Router } from 'express';
 import helmet from 'helmet';
 import type { z } from 'zod';
-import { stringifyJson } from '../domain/json.js';
 import { readGauges } from '../telemetry/gauges.js';
 import type { ApiContext } from './api-context.js';
 import { downloadRoutes } from './downloads.js';
 import { errorHandler, notFound } from './errors.js';
+import { sendJson } from './json-response.js';
 import { metricsPage } from './metrics-page.js';
 import type { health, ready, unready } from './openapi/server-surface.js';
 import { requestLog } from './request-log.js';
@@ -45,10 +45,4 @@ export function createApp(context: ApiContext, surfaces: Router[]): Express {
     })),
   );
   return app;
-}
-
-/** Express's own would round the numbers that a double can't hold. */
-function sendJson(this: Response, body: unknown): Response {
-  if (!this.get('Content-Type')) this.type('json');
-  return this.send(stringifyJson(body));
 }

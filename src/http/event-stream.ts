@@ -1,7 +1,7 @@
-import { once } from 'node:events';
 import type { Request, Response } from 'express';
 import { z } from 'zod';
 import { parseOrRefuse } from '../domain/parse.js';
+import { drained, writeJson } from './json-response.js';
 import { flag } from './query.js';
 
 const KEEP_ALIVE_MS = 15_000;
@@ -38,22 +38,33 @@ export class EventStream {
     res.flushHeaders();
     if (released.aborted) return;
     const timer = setInterval(() => {
-      if (!res.writableNeedDrain && !res.writableEnded) res.write(keepAlive ? format(keepAlive()) : ':\n\n');
+      // A frame pauses between its pieces only while the response needs to drain, so this never lands inside one.
+      if (res.writableNeedDrain || res.writableEnded) return;
+      if (keepAlive) void this.write(keepAlive());
+      else res.write(':\n\n');
     }, KEEP_ALIVE_MS);
     released.addEventListener('abort', () => clearInterval(timer));
   }
 
-  /** Waits while the client isn't reading, so that what it hasn't read stays in the log and not in memory. */
+  /**
+   * Waits while the client isn't reading, so that what it hasn't read stays in the log and not in memory. A release ends
+   * the wait only between frames, so that another can still follow.
+   */
   async send(frame: Frame): Promise<void> {
-    if (this.res.write(format(frame))) return;
-    await once(this.res, 'drain', { signal: this.released }).catch(() => this.released.throwIfAborted());
+    const { res, released } = this;
+    await this.write(frame);
+    if (!res.writableNeedDrain && !res.destroyed) return;
+    await drained(res, released);
+    released.throwIfAborted();
   }
 
-  end(frame?: Frame): void {
-    this.res.end(frame && format(frame));
+  async end(frame?: Frame): Promise<void> {
+    if (frame) await this.write(frame);
+    this.res.end();
   }
-}
 
-function format({ event, data, id }: Frame): string {
-  return `${id === undefined ? '' : `id: ${id}\n`}${event ? `event: ${event}\n` : ''}data: ${JSON.stringify(data)}\n\n`;
+  private write({ event, data, id }: Frame): Promise<void> {
+    const names = `${id === undefined ? '' : `id: ${id}\n`}${event ? `event: ${event}\n` : ''}`;
+    return writeJson(this.res, data, `${names}data: `, '\n\n');
+  }
 }

@@ -1,38 +1,40 @@
-import { pipeline } from 'node:stream/promises';
 import type { Response } from 'express';
 import { stringifyJson } from '../domain/json.js';
+import { roughLength } from './json-pieces.js';
+import { drained, writeJson } from './json-response.js';
 
 /** An answer up to this long is sent whole, and so can still become an error. */
 const WHOLE_CHARACTERS = 1_000_000;
 
 /**
- * Answers `{[name]: [...items], ...rest}`. Items may be megabytes each, so a long answer is sent as the client reads it
+ * Answers `{[name]: [...items], ...rest()}`. Items may be megabytes each, so a long answer is sent as the client reads it
  * and is never all in memory. A failure after that has begun breaks the connection.
  */
 export async function sendJsonList(
   res: Response,
   name: string,
   items: AsyncIterable<unknown>,
-  rest: object = {},
+  rest: () => object = () => ({}),
 ): Promise<void> {
-  const parts = partsOf(name, items, rest);
-  let start = '';
-  while (start.length <= WHOLE_CHARACTERS) {
-    const part = await parts.next();
-    if (part.done) return void res.type('json').send(start);
-    start += part.value;
+  const unsent: unknown[] = [];
+  let length = 0;
+  try {
+    for await (const item of items) {
+      unsent.push(item);
+      length += roughLength(item, WHOLE_CHARACTERS);
+      if (length <= WHOLE_CHARACTERS) continue;
+      if (!res.headersSent) res.type('json');
+      while (unsent.length > 0) {
+        await writeJson(res, unsent.shift(), res.headersSent ? ',' : `{${JSON.stringify(name)}:[`);
+        await drained(res);
+        if (res.destroyed) return;
+      }
+    }
+  } catch (error) {
+    if (res.headersSent) res.destroy();
+    throw error;
   }
-  res.type('json').write(start);
-  await pipeline(parts, res);
-}
-
-async function* partsOf(name: string, items: AsyncIterable<unknown>, rest: object): AsyncGenerator<string> {
-  yield `{${JSON.stringify(name)}:[`;
-  let separator = '';
-  for await (const item of items) {
-    yield separator + stringifyJson(item);
-    separator = ',';
-  }
-  const fields = stringifyJson(rest).slice(1, -1);
-  yield `]${fields && `,${fields}`}}`;
+  if (!res.headersSent) return void res.json({ [name]: unsent, ...rest() });
+  const fields = stringifyJson(rest()).slice(1, -1);
+  res.end(`]${fields && `,${fields}`}}`);
 }

@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { z } from 'zod';
 import { codeOf, messageOf, SetupError } from '../domain/errors.js';
 import { tellStreamToComeBack } from './come-back.js';
+import { SlowReaders } from './slow-readers.js';
 
 export const startingBody = z.object({
   error: z.string(),
@@ -29,7 +30,7 @@ export class Listener {
   private handler = whileStarting;
   private readonly server: Server = createServer(
     // Uploads may take their time, and a keep-alive connection must outlast those of load balancers, usually 60 s.
-    // Nothing limits how long a response takes.
+    // Nothing limits how long a response takes, as long as its client reads.
     { requestTimeout: 30 * 60_000, keepAliveTimeout: 65_000 },
     (req, res) => this.handler(req, res),
   );
@@ -51,6 +52,12 @@ export class Listener {
 
   get port(): number {
     return (this.server.address() as AddressInfo).port;
+  }
+
+  /** Closes the connection of a client that takes nothing of its answer for `timeoutMs`. */
+  dropSlowReaders(timeoutMs: number): void {
+    const readers = new SlowReaders(timeoutMs);
+    this.server.on('connection', (socket) => readers.watch(socket)).once('close', () => readers.close());
   }
 
   serve(handler: RequestListener): void {

@@ -23,8 +23,8 @@ export async function awaitEnding(engine: Engine, runId: string, signal: AbortSi
 }
 
 /**
- * A run's events after `afterSeq`, up to its terminal one. They are read from the log a page at a time as the reader
- * asks, so a slow reader costs no memory, skips nothing and doesn't slow the run.
+ * A run's events after `afterSeq`, up to its terminal one. They are read from the log as the reader asks, so a slow
+ * reader holds little more than the event that it is at, skips nothing and doesn't slow the run.
  */
 export async function* followRun(
   engine: Engine,
@@ -32,30 +32,38 @@ export async function* followRun(
   afterSeq: number,
   signal: AbortSignal,
 ): AsyncGenerator<RunEvent> {
-  const head = await engine.store.events.head(runId);
-  if (head.end && head.seq <= afterSeq) return;
+  const last = await engine.store.events.position(runId);
+  if (last.hasEnded && last.seq <= afterSeq) return;
 
   let seq = afterSeq;
   for await (const rows of wakeups(engine, runId, signal, (notice) => notice.seq > seq)) {
-    let page: RunEvent[];
-    do {
-      page = (await unlessDown(pageAfter(engine, runId, seq, rows))) ?? [];
-      if (page.length === 0) await refuseIfDeleted(engine, runId);
-      for (const event of page) {
-        seq = event.seq;
-        yield event;
-        if (event.type === 'run_ended') return;
-      }
-    } while (page.length === PAGE_SIZE && !signal.aborted);
+    let count = 0;
+    for await (const event of eventsAfter(engine, runId, seq, rows)) {
+      seq = event.seq;
+      yield event;
+      if (event.type === 'run_ended') return;
+      if (++count % PAGE_SIZE === 0 && signal.aborted) break;
+    }
+    if (count === 0) await refuseIfDeleted(engine, runId);
   }
   throw signal.reason;
 }
 
-/** From the rows in hand if they follow on with no gap, else from the store. */
-function pageAfter({ store: { events } }: Engine, runId: string, seq: number, inHand: EventRow[]): Promise<RunEvent[]> {
+/** From the rows in hand if they follow on with no gap, else from the store. An outage ends them early. */
+async function* eventsAfter(
+  { store: { events } }: Engine,
+  runId: string,
+  seq: number,
+  inHand: EventRow[],
+): AsyncGenerator<RunEvent> {
   const rows = inHand.filter((row) => row.seq > seq);
   const followOn = rows.length > 0 && rows.every((row, place) => row.seq === seq + 1 + place);
-  return followOn ? Promise.all(rows.map((row) => events.decode(row))) : events.after(runId, seq);
+  try {
+    if (followOn) for (const row of rows) yield await events.decode(row);
+    else yield* events.stream(runId, seq);
+  } catch (error) {
+    if (!asUnavailable(error)) throw error;
+  }
 }
 
 /**

@@ -36,6 +36,7 @@ export async function startServer(host: Host, layout: Layout): Promise<Server> {
   const { settings, data, logger, lifetime } = host;
   if (layout.services) await lockFolder(data, layout.command);
   const listener = layout.api ? await Listener.open(settings.HOST, settings.PORT, 'PORT') : undefined;
+  listener?.dropSlowReaders(settings.SEND_TIMEOUT_MS);
   const url = localUrl(settings.HOST, listener?.port ?? settings.PORT);
 
   const locate = (): Promise<ServiceAddresses> =>

@@ -6,13 +6,18 @@ import type { BlobStore } from './blobs/blob-store.js';
 import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
 import type { EventRow } from './collections.js';
 import { EventWriter } from './event-writer.js';
+import { SharedEvents, type SizedEvent } from './shared-events.js';
 import type { Wakeups } from './wakeups.js';
 
 /** An event whose JSON is longer than this is kept in a blob. */
 const MAX_INLINE_CHARACTERS = 64 * 1024;
 
-/** Readers take a log in pages of this many events, which bounds their memory. */
+/** A log is read in pages of at most this many events. */
 export const PAGE_SIZE = 200;
+
+/** A reader that may pause keeps no more of a page than this. The rest is read again when it gets there. */
+const MAX_HELD_CHARACTERS = 256 * 1024;
+const FIRST_PAGE_SIZE = 32;
 
 export interface EventObserver {
   /** Told by an event's writer, once, with the run's state as it was before. It must not throw. */
@@ -40,6 +45,7 @@ export interface Head {
 
 export class Events implements EventStorage {
   private readonly writer: EventWriter;
+  private readonly shared = new SharedEvents();
 
   constructor(
     private readonly rows: Model<EventRow>,
@@ -71,14 +77,24 @@ export class Events implements EventStorage {
   }
 
   async after(runId: string, seq: number, most = PAGE_SIZE): Promise<RunEvent[]> {
-    const rows = await this.rows
-      .find({ runId, seq: { $gt: seq } })
-      .sort({ seq: 1 })
-      .limit(most)
-      .lean();
     const events: RunEvent[] = [];
-    for (const row of rows) events.push(await this.decode(row));
+    for (const row of await this.rowsAfter(runId, seq, most)) events.push((await this.read(row)).event);
     return events;
+  }
+
+  /** The log after `seq`, to its present end, for a reader that may pause: a large event is read only when it is asked for. */
+  async *stream(runId: string, seq: number): AsyncGenerator<RunEvent> {
+    for (let [last, most] = [seq, FIRST_PAGE_SIZE]; ; ) {
+      const rows = await this.rowsAfter(runId, last, most);
+      const isEnd = rows.length < most;
+      const isCut = cutToSize(rows);
+      for (const row of rows) {
+        yield await this.decode(row);
+        last = row.seq;
+      }
+      if (isEnd && !isCut) return;
+      most = Math.min(PAGE_SIZE, 2 * rows.length);
+    }
   }
 
   async exists(runId: string): Promise<boolean> {
@@ -104,6 +120,12 @@ export class Events implements EventStorage {
     };
   }
 
+  /** The number of the last event, and whether that is the terminal one, which this doesn't read. */
+  async position(runId: string): Promise<{ seq: number; hasEnded: boolean }> {
+    const row = await this.rows.findOne({ runId }, { seq: 1, type: 1 }).sort({ seq: -1 }).lean();
+    return { seq: row?.seq ?? 0, hasEnded: row?.type === 'run_ended' };
+  }
+
   /** The number of the last event of a type, among those up to `seq`. It reads back from there, and no further. */
   async latestSeqOf(runId: string, type: RunEvent['type'], seq: number): Promise<number | undefined> {
     return (
@@ -126,14 +148,36 @@ export class Events implements EventStorage {
     return (await this.rows.findOne({ artifactIds: artifactId }, { runId: 1 }).lean())?.runId;
   }
 
-  async decode({ _id, runId, seq, at, type, json, blob = '' }: EventRow): Promise<RunEvent> {
+  async decode(row: EventRow): Promise<RunEvent> {
+    return row.blob ? this.shared.get(row._id, () => this.read(row)) : (await this.read(row)).event;
+  }
+
+  private rowsAfter(runId: string, seq: number, most: number): Promise<EventRow[]> {
+    return this.rows
+      .find({ runId, seq: { $gt: seq } })
+      .sort({ seq: 1 })
+      .limit(most)
+      .lean();
+  }
+
+  private async read({ _id, runId, seq, at, type, json, blob = '' }: EventRow): Promise<SizedEvent> {
     const place = { id: _id, seq, at: at.getTime() };
     try {
       const text = json ?? (await new RunBlobs(this.blobs, runId).readBytes(blob)).toString();
-      return { ...place, type, ...parseJson<object>(text) } as RunEvent;
+      return { event: { ...place, type, ...parseJson<object>(text) } as RunEvent, size: text.length };
     } catch (error) {
-      if (error instanceof BlobMissing) return { ...place, type: 'event_lost' };
+      if (error instanceof BlobMissing) return { event: { ...place, type: 'event_lost' }, size: 0 };
       throw error;
     }
   }
+}
+
+/** Drops the rows past `MAX_HELD_CHARACTERS`, and says whether there were any. The first always fits. */
+function cutToSize(rows: EventRow[]): boolean {
+  let characters = 0;
+  const over = rows.findIndex(({ json = '' }) => {
+    characters += json.length;
+    return characters > MAX_HELD_CHARACTERS;
+  });
+  return over > 0 && rows.splice(over).length > 0;
 }

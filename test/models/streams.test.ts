@@ -3,8 +3,9 @@ import { pipeline } from 'node:stream/promises';
 import { describe, expect, test } from 'vitest';
 import { MB } from '../../src/domain/bytes.js';
 import { useHoldfast } from '../support/installation.js';
+import { mcpServer, said } from '../support/mcp-server.js';
 import { claude, events, messageEvents, text } from '../support/scripted-anthropic.js';
-import { chunks, delta, say } from '../support/scripted-model.js';
+import { call, chunks, delta, say } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast((url) => ({ ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: 'a-key' }));
 
@@ -146,6 +147,29 @@ describe.each(Object.entries(PROTOCOLS))('on the protocol of %s', (provider, pro
     expect([requests.map(protocol.callIds), requests.map(protocol.resultIds)]).toEqual([soFar, soFar]);
   });
 
+  test('a long number stays exact in arguments that come as an object, in the transcript and in a schema', async () => {
+    const LONG = '9007199254740993';
+    const exactly = (json) => json.replaceAll('"LONG"', LONG);
+    const turn = protocol.calls([[0, 'a', { count: 'LONG' }]]);
+    const exactTurn = (res) => {
+      const write = (json) => res.write(exactly(json));
+      const end = (json) => res.end(exactly(json));
+      turn({ write, end, writeHead: (...head) => res.headersSent || res.writeHead(...head) });
+    };
+    const script = holdfast.model.on(provider, exactTurn, protocol.say('Done.'));
+    const shop = await holdfast.service(undefined, {
+      parameters: { type: 'object', properties: { count: { maximum: 'LONG' } } },
+    });
+    const agent = await holdfast.agent(script);
+    const document = exactly(JSON.stringify({ ...agent.document, tools: [shop.tool] }));
+    expect((await holdfast.admin('PUT', `/agents/${agent.slug}`, document)).status).toBe(200);
+
+    await agent.run();
+    expect(shop.requests.map(({ body }) => body)).toEqual([`{"count":${LONG}}`]);
+    expect(script.requests[1].body).toContain(`{"maximum":${LONG}}`);
+    expect(script.requests[1].body).toMatch(new RegExp(`count\\\\?":${LONG}}`));
+  });
+
   test.each([
     ['text', flood(200, '', protocol.frameOf(MEGABYTE)), "The model's reply is over the limit of 16 MB"],
     ['one line', flood(200, 'data: ', MEGABYTE), "The model's response is over the limit of 64 MB"],
@@ -177,4 +201,11 @@ test('an embedding of 100 MB is broken off and refused, with a message that name
     text: 'Words.',
   });
   expect([status, body.error.message]).toEqual([400, expect.stringContaining('over the limit of 64 MB')]);
+});
+
+test("an MCP server's answer of one line is broken off at 32 MB, and the model is told of the limit", async () => {
+  const mcp = await mcpServer((server) => server.registerTool('read', {}, () => said(MEGABYTE.repeat(33))));
+  const script = holdfast.model.script(call('read'), say('Done.'));
+  await (await holdfast.agent(script, { tools: [mcp.tool] })).run();
+  expect(script.toolResults()).toEqual([expect.stringContaining('over the limit of 32 MB')]);
 });

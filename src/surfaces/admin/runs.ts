@@ -1,6 +1,7 @@
-import { Router } from 'express';
+import { type Response, Router } from 'express';
 import { z } from 'zod';
 import { outcome, runStatus } from '../../domain/ending.js';
+import type { RunEvent } from '../../domain/event.js';
 import { label } from '../../domain/labels.js';
 import { parseOrRefuse } from '../../domain/parse.js';
 import { ALL_FILES } from '../../files/upload-policy.js';
@@ -10,6 +11,7 @@ import { sendDownload } from '../../http/downloads.js';
 import { onlyAllow } from '../../http/errors.js';
 import { EventStream, wantsStream } from '../../http/event-stream.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
+import { sendJsonList } from '../../http/json-list.js';
 import { count, instant } from '../../http/query.js';
 import { withRunBody } from '../../http/run-body.js';
 import { acceptRun } from '../../runs/accept.js';
@@ -38,6 +40,17 @@ export const listQuery = z.strictObject({
 
 export const startQuery = z.strictObject({ revision: z.string().optional().describe('By default the published one') });
 export const logPosition = z.object({ after: count.default(0).describe('The `seq` of the last event that was seen') });
+
+function sendPage(res: Response, log: AsyncIterable<RunEvent>): Promise<void> {
+  let count = 0;
+  async function* page(): AsyncGenerator<RunEvent> {
+    for await (const event of log) {
+      yield event;
+      if (++count === PAGE_SIZE) return;
+    }
+  }
+  return sendJsonList(res, 'events', page(), () => ({ more: count === PAGE_SIZE }));
+}
 
 export function runRoutes(context: ApiContext): Router {
   const { engine, draining } = context;
@@ -106,16 +119,13 @@ export function runRoutes(context: ApiContext): Router {
       const run = await runOf(engine, req, res);
       const position = { after: req.get('last-event-id') ?? req.query.after };
       const { after } = parseOrRefuse(logPosition, position);
-      if (!wantsStream(req)) {
-        const events = await store.events.after(run._id, after);
-        return void res.json({ events, more: events.length === PAGE_SIZE });
-      }
+      if (!wantsStream(req)) return sendPage(res, store.events.stream(run._id, after));
       const released = untilReleased(res, draining);
       const stream = new EventStream(res, released);
       for await (const event of followRun(engine, run._id, after, released)) {
         await stream.send({ id: event.seq, event: event.type, data: event });
       }
-      stream.end();
+      await stream.end();
     })
     .all(onlyAllow('GET'));
 

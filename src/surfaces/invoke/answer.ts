@@ -31,10 +31,13 @@ export async function answerWithResult(
   void frames.send({ event: 'accept', data: { id: runId, ...now() } }).catch(() => undefined);
   try {
     const result = await outcome();
-    frames.end({ event: TERMINAL_FRAMES[result.status], data: result });
+    await frames.end({ event: TERMINAL_FRAMES[result.status], data: result });
   } catch (error) {
     // After any other failure the run may well go on, so the stream just closes and the client reconnects.
     if (!(error instanceof Refusal && error.code === 'start_failed')) throw error;
-    frames.end({ event: 'error', data: { id: runId, error: { message: error.message, type: 'internal_error' } } });
+    await frames.end({
+      event: 'error',
+      data: { id: runId, error: { message: error.message, type: 'internal_error' } },
+    });
   }
 }

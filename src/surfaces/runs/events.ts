@@ -9,7 +9,6 @@ import { EventStream } from '../../http/event-stream.js';
 import { sendJsonList } from '../../http/json-list.js';
 import { followRun } from '../../runs/follow.js';
 import type { RunRow } from '../../store/collections.js';
-import { type Events, PAGE_SIZE } from '../../store/events.js';
 import { Narrator } from './narrator.js';
 import { type Extras, eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';
 
@@ -35,10 +34,11 @@ export async function streamEvents(context: ApiContext, run: RunRow, req: Reques
   const lastId = parseOrRefuse(eventsHeaders, headers)['Last-Event-ID'];
   const lastSeq = Math.floor(lastId / IDS_PER_EVENT);
 
-  const { seq, end } = await events.head(run._id);
+  const { seq, hasEnded } = await events.position(run._id);
   // This is how an EventSource is told to stop reconnecting.
-  if (end && lastId === seq * IDS_PER_EVENT) return void res.status(204).end();
-  if (lastSeq > (end ? seq - 1 : seq)) throw new Refusal('invalid_request', 'Last-Event-ID: the run has no such event');
+  if (hasEnded && lastId === seq * IDS_PER_EVENT) return void res.status(204).end();
+  if (lastSeq > (hasEnded ? seq - 1 : seq))
+    throw new Refusal('invalid_request', 'Last-Event-ID: the run has no such event');
 
   const turnSeq = await events.latestSeqOf(run._id, 'model_finished', lastSeq);
   const released = untilReleased(res, draining);
@@ -48,13 +48,13 @@ export async function streamEvents(context: ApiContext, run: RunRow, req: Reques
     const { type, ...data } = progress;
     if (id > lastId) await stream.send({ id, event: type, data });
   }
-  stream.end();
+  await stream.end();
 }
 
 /** `GET /v1/runs/:id/events/list`. It doesn't wait: a run that hasn't ended gives its events so far. */
 export async function listEvents(context: ApiContext, run: RunRow, req: Request, res: Response): Promise<void> {
   const extras = parseOrRefuse(eventsQuery, req.query);
-  const log = logSoFar(context.engine.store.events, run._id);
+  const log = context.engine.store.events.stream(run._id, 0);
   async function* listed(): AsyncGenerator<ListedEvent> {
     for await (const { at, progress } of narrate(context, run, log, extras)) {
       yield { ...progress, timestamp: new Date(at).toISOString() };
@@ -75,13 +75,5 @@ async function* narrate(
       const flag = ONLY_WITH[progress.type];
       if (!flag || extras[flag]) yield { id: event.seq * IDS_PER_EVENT + place, at: event.at, progress };
     }
-  }
-}
-
-async function* logSoFar(events: Events, runId: string): AsyncGenerator<RunEvent> {
-  for (let seq = 0; ; seq += PAGE_SIZE) {
-    const page = await events.after(runId, seq);
-    yield* page;
-    if (page.length < PAGE_SIZE) return;
   }
 }

@@ -23,5 +23,5 @@ export async function listRuns(context: ApiContext, req: Request<AgentPath>, res
   async function* views(): AsyncGenerator<Run> {
     for (const row of rows) yield viewOf(context, row);
   }
-  await sendJsonList(res, 'runs', views(), { total, limit, offset });
+  await sendJsonList(res, 'runs', views(), () => ({ total, limit, offset }));
 }

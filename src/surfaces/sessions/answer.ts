@@ -32,7 +32,7 @@ export async function answerWithResult(
     for (const data of updates.of(event)) await frames.send({ event: 'update', data });
     if (event.type !== 'run_ended') continue;
     const fault = faultOfRun(event.ending);
-    frames.end(
+    await frames.end(
       fault ? { event: 'error', data: { error: fault.message } } : { event: 'result', data: render(event.ending) },
     );
   }
