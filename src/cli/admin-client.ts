@@ -26,9 +26,14 @@ export class AdminClient {
   }
 
   /** `path` is under the workspace. A `FormData` body is sent as a form, and any other as JSON. */
-  async call<T>(method: string, path: string, body?: unknown): Promise<T> {
+  call<T>(method: string, path: string, body?: unknown): Promise<T> {
+    return this.callRoot(method, this.inWorkspace(path), body);
+  }
+
+  /** The same, with a `path` under the admin API's root. */
+  async callRoot<T>(method: string, path: string, body?: unknown): Promise<T> {
     const isJson = body !== undefined && !(body instanceof FormData);
-    const response = await this.open(path, {
+    const response = await this.request(`/admin/v1${path}`, {
       method,
       headers: isJson ? { 'Content-Type': 'application/json' } : {},
       body: isJson ? stringifyJson(body) : (body as FormData | undefined),
@@ -37,7 +42,7 @@ export class AdminClient {
   }
 
   open(path: string, init: RequestInit = {}): Promise<Response> {
-    return this.request(`/admin/v1/workspaces/${encodeURIComponent(this.workspace)}${path}`, init);
+    return this.request(`/admin/v1${this.inWorkspace(path)}`, init);
   }
 
   /** A run's events so far. */
@@ -80,6 +85,10 @@ export class AdminClient {
         );
       }
     }
+  }
+
+  private inWorkspace(path: string): string {
+    return `/workspaces/${encodeURIComponent(this.workspace)}${path}`;
   }
 
   /** Many a web server answers any path with a page, and 8080 is a popular port. */

@@ -7,13 +7,29 @@ import { adminKeyOf } from '../server/host.js';
 import type { Node } from '../server/node.js';
 import { DEFAULT_WORKSPACE } from '../server/seed.js';
 import type { Server } from '../server/server.js';
+import { describeHolds } from './holds.js';
 import { table } from './print.js';
 
 const SAMPLE_AGENT = 'csv-report';
 const SAMPLE_FILE = join(SHIPPED_AGENTS, 'samples', 'orders.csv');
 
 /** What a server prints once it is ready. */
-export async function banner(command: string, { addresses, node, workerId, workerUrl }: Server): Promise<string> {
+export async function banner(command: string, server: Server): Promise<string> {
+  return (await readiness(command, server)) + (server.node ? await holdsWarning(server.node) : '');
+}
+
+async function holdsWarning({ engine: { store } }: Node): Promise<string> {
+  const [restore, counts] = await Promise.all([store.holds.lastRestore(), store.holds.count()]);
+  if (!restore || Object.values(counts).every((count) => count === 0)) return '';
+  const what = restore.cause === 'copy' ? 'The data folder is a copy' : 'The data was restored from a backup';
+  return [
+    `\n${what}${restore.takenAt ? ` from ${restore.takenAt.toISOString()}` : ''}. Held until you decide: ${describeHolds(counts)}.`,
+    'They may have gone further since, and would then repeat what they sent.',
+    'See `holdfast holds list`, then `holdfast holds release` or `holdfast holds end`; or use the console.\n',
+  ].join('\n');
+}
+
+async function readiness(command: string, { addresses, node, workerId, workerUrl }: Server): Promise<string> {
   if (command === 'worker')
     return `The Holdfast worker ${workerId} is ready${workerUrl ? `, and serves ${workerUrl}/metrics` : '.'}`;
   if (command === 'api') return `The Holdfast API is ready at ${node?.publicUrl}`;

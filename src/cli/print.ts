@@ -16,6 +16,10 @@ export function oneLine(text: string, most = 100): string {
   return line.length > most ? `${line.slice(0, most - 1)}…` : line;
 }
 
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
 export function table(rows: string[][], indent = ''): string {
   const cells = rows.map((row) => row.map((cell) => oneLine(cell, Number.POSITIVE_INFINITY)));
   const widthOf = (column: number): number => Math.max(...cells.map((row) => row[column]?.length ?? 0));

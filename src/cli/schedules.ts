@@ -16,7 +16,8 @@ function pathOf(agent: string, name: string): string {
   return `/agents/${encodeURIComponent(agent)}/schedules/${encodeURIComponent(name)}`;
 }
 
-function nextOf({ paused, nextTimes }: ScheduleView): string {
+function nextOf({ paused, held, nextTimes }: ScheduleView): string {
+  if (held) return 'held';
   return paused ? 'paused' : (nextTimes[0] ?? 'unknown');
 }
 

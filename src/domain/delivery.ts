@@ -6,7 +6,8 @@ export const ATTEMPT_TIMEOUT_MS = 10_000;
 const RETRY_FOR_MS = 72 * HOUR_MS;
 
 export interface Schedule {
-  status: 'pending' | 'delivered' | 'failed';
+  /** One that is `held` waits for an operator since a restore. */
+  status: 'pending' | 'held' | 'delivered' | 'failed';
   nextAt: Date | null;
   giveUpAt: Date | null;
 }

@@ -24,6 +24,12 @@ export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhoo
 export const WAIT_FAULT_POINTS = ['wait:closed', 'sub-agent:reported'] as const;
 export const KNOWLEDGE_FAULT_POINTS = ['knowledge:batch-stored'] as const;
 export const SCHEDULE_FAULT_POINTS = ['schedule:published', 'schedule:saved', 'schedule:run-made'] as const;
+export const BACKUP_FAULT_POINTS = [
+  'backup:rows-copied',
+  'restore:emptied',
+  'restore:filled',
+  'hold:run-held',
+] as const;
 
 type FaultPoint = (
   | typeof FAULT_POINTS
@@ -32,6 +38,7 @@ type FaultPoint = (
   | typeof WAIT_FAULT_POINTS
   | typeof KNOWLEDGE_FAULT_POINTS
   | typeof SCHEDULE_FAULT_POINTS
+  | typeof BACKUP_FAULT_POINTS
 )[number];
 
 export const FAULT_CHANNEL = 'holdfast:fault-point';

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { mongo } from 'mongoose';
 import type { DataFolder } from '../config/data-folder.js';
@@ -25,6 +26,10 @@ const NOT_YET_INITIALIZED = 94;
 function mongodUri({ port }: MongodPorts, { username, password, authSource }: Account, replicaSet?: string): string {
   const options = new URLSearchParams({ authSource, directConnection: 'true', ...(replicaSet && { replicaSet }) });
   return `mongodb://${username}:${password}@${LOOPBACK}:${port}/holdfast?${options}`;
+}
+
+export function hasEmbeddedDatabase(data: DataFolder): boolean {
+  return existsSync(data.path('mongodb'));
 }
 
 /** mongod as a replica set of one, since only a replica set has change streams. */

@@ -3,9 +3,8 @@ import type { Logger } from 'pino';
 import type { DataFolder } from '../config/data-folder.js';
 import type { Settings } from '../config/settings.js';
 import { SetupError } from '../domain/errors.js';
-import type { Progress } from './binaries/find-binary.js';
-import { lockHolder } from './folder-lock.js';
-import { type MongodPorts, mongodSpec } from './mongod.js';
+import { FolderLocked, lockFolder, lockHolder } from './folder-lock.js';
+import { mongodbService, type ServiceHooks } from './mongodb-service.js';
 import { LOOPBACK } from './ports.js';
 import { type ChildRecord, Supervisor } from './supervisor.js';
 import { type TemporalPorts, temporalSpec } from './temporal.js';
@@ -19,40 +18,36 @@ export interface ServiceAddresses {
   mongodbUri: string;
 }
 
-/**
- * Starts whichever of Temporal and MongoDB the settings don't name. The caller holds the data folder's lock. It gets the
- * way to stop them through `onStop` before either is started, since Ctrl-C may come at any moment.
- */
+/** Starts whichever of Temporal and MongoDB the settings don't name. The caller holds the data folder's lock. */
 export async function startServices(
   settings: Settings,
   data: DataFolder,
   logger: Logger,
-  { progress, onStop }: { progress: Progress; onStop(stop: () => Promise<void>): void },
+  hooks: ServiceHooks,
 ): Promise<ServiceAddresses> {
   await data.remove(SERVICES_FILE);
-  const [temporalAs, mongodAs] = await Promise.all([
-    settings.TEMPORAL_ADDRESS ? undefined : temporalSpec(settings, data, progress),
-    settings.MONGODB_URI ? undefined : mongodSpec(settings, data, progress),
+  const [temporalAs, mongod] = await Promise.all([
+    settings.TEMPORAL_ADDRESS ? undefined : temporalSpec(settings, data, hooks.progress),
+    settings.MONGODB_URI ? undefined : mongodbService(settings, data, logger, hooks),
   ]);
   const temporal = temporalAs && new Supervisor<TemporalPorts>(temporalAs, data, logger);
-  const mongod = mongodAs && new Supervisor<MongodPorts>(mongodAs, data, logger);
 
   const addresses = (): ServiceAddresses => ({
     temporalAddress: temporal ? `${LOOPBACK}:${temporal.child.ports.grpc}` : (settings.TEMPORAL_ADDRESS as string),
     temporalUiUrl: settings.TEMPORAL_UI_URL ?? (temporal ? `http://${LOOPBACK}:${temporal.child.ports.ui}` : null),
-    mongodbUri: mongod ? mongodAs.uri(mongod.child.ports) : (settings.MONGODB_URI as string),
+    mongodbUri: mongod?.uri() ?? (settings.MONGODB_URI as string),
   });
   let isUp = false;
   let written = Promise.resolve();
   const publish = (): Promise<void> => {
     const write = async (): Promise<void> => {
-      const pids = { temporal: temporal?.child.pid ?? null, mongod: mongod?.child.pid ?? null };
+      const pids = { temporal: temporal?.child.pid ?? null, mongod: mongod?.pid() ?? null };
       if (isUp) await data.writeJson(SERVICES_FILE, { ...addresses(), pids });
     };
     written = written.then(write, write);
     return written;
   };
-  onStop(async () => {
+  hooks.onStop(async () => {
     isUp = false;
     await Promise.all([temporal?.stop(), mongod?.stop()]);
     await data.remove(SERVICES_FILE);
@@ -62,6 +57,31 @@ export async function startServices(
   isUp = true;
   await publish();
   return addresses();
+}
+
+/** The commands whose process runs the services for others. */
+const SERVING = ['start', 'services', 'run'];
+
+/** The embedded MongoDB's address: that of the one which runs on the data folder, else of one started for `command` alone. */
+export async function startOrFindMongodb(
+  settings: Settings,
+  data: DataFolder,
+  logger: Logger,
+  command: string,
+  hooks: ServiceHooks,
+): Promise<string> {
+  for (let holder = await lockHolder(data); holder; holder = await lockHolder(data)) {
+    if (!SERVING.includes(holder.command)) throw new FolderLocked(data.root, holder);
+    const running = await data.readJson<ServiceAddresses>(SERVICES_FILE);
+    if (running) return running.mongodbUri;
+    await sleep(100);
+  }
+  await lockFolder(data, command);
+  await data.remove(SERVICES_FILE);
+  const mongod = await mongodbService(settings, data, logger, hooks);
+  hooks.onStop(mongod.stop);
+  await mongod.start(async () => undefined);
+  return mongod.uri();
 }
 
 /** How long `api` and `worker` give a `services` that was started at the same moment to take the lock. */

@@ -29,24 +29,32 @@ export async function checkWebhookUrl({ webhooks }: Engine, url: string): Promis
  */
 export async function dispatchWebhook(engine: Engine, run: RunRow, ending: Ending): Promise<boolean> {
   if (!run.webhook) return true;
-  const delivery = (await engine.store.deliveries.get(run._id)) ?? (await record(engine, run, run.webhook, ending));
+  const delivery = await record(engine, run, run.webhook, ending);
   if (delivery?.status === 'pending') await engine.workflows.deliver(delivery);
-  return delivery !== undefined && delivery.status !== 'pending';
+  return delivery?.status === 'delivered' || delivery?.status === 'failed';
+}
+
+/** Keeps the webhook of a run that has ended from being sent, until it is redelivered. */
+export async function holdWebhook(engine: Engine, runId: string, ending: Ending): Promise<void> {
+  const run = await engine.store.runs.get(runId);
+  if (run?.webhook && (await record(engine, run, run.webhook, ending))) await engine.store.deliveries.hold(runId);
 }
 
 /** Fixes the id and the body for all attempts. Gives nothing if the run is gone, or its surface is newer than this process. */
 async function record(
   { store, webhooks }: Engine,
   run: RunRow,
-  { url, publicUrl }: NonNullable<RunRow['webhook']>,
+  { url, publicUrl, isHeld }: NonNullable<RunRow['webhook']>,
   ending: Ending,
 ): Promise<DeliveryRow | undefined> {
+  const recorded = await store.deliveries.get(run._id);
+  if (recorded) return recorded;
   const format = webhooks.formats[run.surface];
   if (!format) return undefined;
   const deliveryId = randomUUID();
   const { headers, body } = format({ run, ending, deliveryId, publicUrl });
   const message = { deliveryId, url, headers, body: stringifyJson(body) };
-  const delivery = await store.deliveries.add({ _id: run._id, workspaceId: run.workspaceId, ...message });
+  const delivery = await store.deliveries.add({ _id: run._id, workspaceId: run.workspaceId, ...message }, { isHeld });
   faultPoint('webhook:recorded');
   if (await store.runs.get(run._id)) return delivery;
   // A deletion has overtaken us, and wouldn't come back for this copy of the run's result.

@@ -32,7 +32,11 @@ export function openDatabase(uri: string): Promise<Database> {
   return reach('MONGODB_URI', () => connectDatabase(uri));
 }
 
-export async function openBlobs(settings: Settings, data: DataFolder, links: BlobLinks): Promise<BlobStore> {
+export async function openBlobs(
+  settings: Settings,
+  data: DataFolder,
+  links: Pick<BlobLinks, 'sign'>,
+): Promise<BlobStore> {
   if (!settings.S3_BUCKET) return new DiskBlobs(data.path('blobs'), links);
   const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = settings;
   // The SDK is slow to load, and most installations never need it.

@@ -6,10 +6,13 @@ import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
 import { type Knowledge, openKnowledge } from '../recall/knowledge.js';
 import type { Engine } from '../runs/engine.js';
+import { placeHolds } from '../runs/holds.js';
 import { Timetable } from '../runs/schedules/timetable.js';
 import { Workflows } from '../runs/workflows.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
-import { SecretKey } from '../store/secret-key.js';
+import { defineCollections } from '../store/collections.js';
+import { refuseUnreadable } from '../store/installation.js';
+import { sealedRowsIn } from '../store/sealed-rows.js';
 import { openStore } from '../store/store.js';
 import { triggerWebhook } from '../surfaces/trigger/webhook.js';
 import { openTelemetry, type Telemetry } from '../telemetry/telemetry.js';
@@ -17,9 +20,10 @@ import { Egress } from '../tools/egress/egress.js';
 import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
 import { missingFor } from '../tools/search/missing.js';
 import { openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
-import { type Host, secretKeyOf } from './host.js';
+import type { Host } from './host.js';
 import { until } from './lifetime.js';
 import { ownServices } from './own-services.js';
+import { requireFittingKey, sealingKey } from './secret-key.js';
 
 /** A process that is connected to the stores. The API and the worker are roles that it can then take. */
 export interface Node extends Host {
@@ -39,8 +43,14 @@ export interface Node extends Host {
 export async function openNode(host: Host, addresses: ServiceAddresses, publicUrl: string): Promise<Node> {
   const { settings, data, logger, lifetime, models } = host;
   host.scrubber.hide(passwordIn(addresses.mongodbUri));
-  const { HOLDFAST_SECRET_KEY_FALLBACK: fallback } = settings;
-  const secretKey = new SecretKey(await secretKeyOf(host), fallback ? new SecretKey(fallback) : undefined);
+  const database = await openDatabase(addresses.mongodbUri);
+  const collections = defineCollections(database);
+  // Before a key is generated or the data is migrated, so that a refusal leaves both as they were.
+  await reach('MONGODB_URI', async () => {
+    refuseUnreadable(await collections.installation.findOne().lean());
+    await requireFittingKey(host, await sealedRowsIn(collections));
+  });
+  const secretKey = await sealingKey(host);
   const blobLinks = new BlobLinks(publicUrl, secretKey);
   const blobs = await openBlobs(settings, data, blobLinks);
 
@@ -48,7 +58,6 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   const { tracing, observer } = telemetry;
   if (tracing) lifetime.onStop(() => until(lifetime.deadline(1_000), tracing.close()));
 
-  const database = await openDatabase(addresses.mongodbUri);
   const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger, observer));
   const client = temporalClient(temporalTarget(settings, addresses.temporalAddress), settings.TEMPORAL_NAMESPACE);
   const workflows = new Workflows(client, store.installation.taskQueue);
@@ -72,10 +81,13 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     refusalOf: (url) => foreseenRefusal(url, guard),
   };
   lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
+  const engine: Engine = { store, workflows, timetable, models, tools, webhooks, tracing, logger, limits };
+  // No role has begun, so nothing can be sent until this is done.
+  await reach('MONGODB_URI and the blob store', () => placeHolds(engine));
   return {
     ...host,
     addresses,
-    engine: { store, workflows, timetable, models, tools, webhooks, tracing, logger, limits },
+    engine,
     telemetry,
     scratch,
     extractor,

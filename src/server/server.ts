@@ -8,6 +8,7 @@ import { metricsPage } from '../http/metrics-page.js';
 import type { Role } from './api-role.js';
 import { adminKeyOf, type Host } from './host.js';
 import type { Node } from './node.js';
+import { serviceHooks } from './service-hooks.js';
 
 /** Which parts one process runs. */
 export interface Layout {
@@ -40,9 +41,7 @@ export async function startServer(host: Host, layout: Layout): Promise<Server> {
   const url = localUrl(settings.HOST, listener?.port ?? settings.PORT);
 
   const locate = (): Promise<ServiceAddresses> =>
-    layout.services
-      ? startServices(settings, data, logger, { progress: console.error, onStop: (stop) => lifetime.onStop(stop) })
-      : findServices(settings, data);
+    layout.services ? startServices(settings, data, logger, serviceHooks(host)) : findServices(settings, data);
   const never = new Promise<never>(() => undefined);
   if (!layout.api && !layout.worker) return { addresses: await locate(), failed: never };
 

@@ -54,14 +54,21 @@ export function defineCollections(connection: Connection): Collections {
     });
     for (const index of indexes) schema.index(...index);
     // Inferring a model's type from a schema that is built at run time exhausts the type checker's memory.
-    return connection.model(name, schema as never, name) as unknown as Model<Row>;
+    return (connection.models[name] ?? connection.model(name, schema as never, name)) as unknown as Model<Row>;
   };
   const unique = { unique: true };
   const owned = { workspaceId: String, createdAt: Date };
 
   return {
     ...defineRecallCollections(define),
-    installation: define('installation', { format: Number, taskQueue: String, seeded: Boolean, welcomed: Boolean }),
+    installation: define('installation', {
+      format: Number,
+      taskQueue: String,
+      seeded: Boolean,
+      welcomed: Boolean,
+      restore: Schema.Types.Mixed,
+      restoring: String,
+    }),
     workspaces: define(
       'workspaces',
       {
@@ -104,6 +111,8 @@ export function defineCollections(connection: Connection): Collections {
         inputs: String,
         overlap: String,
         paused: Boolean,
+        suspended: Boolean,
+        notBefore: Date,
         source: String,
         version: Number,
         checkAt: Date,
@@ -114,6 +123,7 @@ export function defineCollections(connection: Connection): Collections {
       [{ agentId: 1, name: 1, deletedAt: 1 }, unique],
       [{ workspaceId: 1, agentSlug: 1, name: 1 }],
       [{ checkAt: 1 }],
+      [{ suspended: 1 }, { sparse: true }],
     ),
     invocations: define('invocations', { ...owned, agentId: String }, [{ agentId: 1 }]),
     keys: define(
@@ -234,6 +244,7 @@ export function defineCollections(connection: Connection): Collections {
       },
       [{ workspaceId: 1, createdAt: -1 }],
       [{ workspaceId: 1, status: 1, createdAt: -1 }],
+      [{ status: 1 }, { partialFilterExpression: { status: 'held' } }],
     ),
     events: define(
       'events',

@@ -5,6 +5,9 @@ import { insertUnique } from './database.js';
 /** Older attempts are forgotten. A round of 72 hours has about 85. */
 const KEPT_ATTEMPTS = 200;
 
+/** With no attempt due, a workflow that is still trying gives up. */
+const HELD = { status: 'held', nextAt: null } as const;
+
 type Message = Pick<DeliveryRow, '_id' | 'workspaceId' | 'deliveryId' | 'url' | 'headers' | 'body'>;
 
 export interface DeliveryObserver {
@@ -16,6 +19,7 @@ export interface DeliveryObserver {
 export class Deliveries {
   constructor(
     private readonly rows: Model<DeliveryRow>,
+    private readonly firstRound: number,
     private readonly observer?: DeliveryObserver,
   ) {}
 
@@ -24,8 +28,15 @@ export class Deliveries {
   }
 
   /** The first one stands, so that every attempt has the same id and body. */
-  async add(message: Message): Promise<DeliveryRow> {
-    const row: DeliveryRow = { ...message, ...newRound(), round: 1, attempts: [], createdAt: new Date() };
+  async add(message: Message, { isHeld = false } = {}): Promise<DeliveryRow> {
+    const row: DeliveryRow = {
+      ...message,
+      ...newRound(),
+      ...(isHeld && HELD),
+      round: this.firstRound,
+      attempts: [],
+      createdAt: new Date(),
+    };
     return (await insertUnique(this.rows, row)) ? row : this.rows.findById(row._id).orFail().lean();
   }
 
@@ -45,8 +56,16 @@ export class Deliveries {
 
   /** Begins a new round of attempts, which ends any that is under way. */
   reopen(runId: string): Promise<DeliveryRow | null> {
-    const update = { $set: newRound(), $inc: { round: 1 } };
-    return this.rows.findOneAndUpdate({ _id: runId }, update, { returnDocument: 'after' }).lean();
+    const update = [{ $set: { ...newRound(), round: { $max: [{ $add: ['$round', 1] }, this.firstRound] } } }];
+    return this.rows.findOneAndUpdate({ _id: runId }, update, { returnDocument: 'after', updatePipeline: true }).lean();
+  }
+
+  async hold(runId: string): Promise<void> {
+    await this.rows.updateOne({ _id: runId, status: 'pending' }, HELD);
+  }
+
+  async giveUpHeld(runId: string): Promise<void> {
+    await this.rows.updateOne({ _id: runId, status: 'held' }, { status: 'failed' });
   }
 
   /** Newest first, without their bodies. */

@@ -1,6 +1,6 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { SetupError } from '../domain/errors.js';
-import type { Collections, InstallationRow } from './collections.js';
+import type { Collections, InstallationRow, Restore } from './collections.js';
 
 /** Takes stored data from one format to the next. It must be safe to run twice, and from two processes at once. */
 export type Migration = (collections: Collections) => Promise<void>;
@@ -14,6 +14,38 @@ const MIGRATIONS: Migration[] = [
 ];
 
 const ONLY_ROW = { _id: 'installation' } as const;
+
+/** Throws for data from a newer release, and for what a restore has left half done. */
+export function refuseUnreadable(
+  row: InstallationRow | null,
+  what: 'database' | 'backup' = 'database',
+  format = MIGRATIONS.length + 1,
+): void {
+  if (row?.restoring) {
+    throw new SetupError(
+      'A restore of this database is under way, or was cut short. If it has stopped, run `holdfast restore` again.',
+    );
+  }
+  if (row && row.format > format) {
+    throw new SetupError(
+      `The ${what} is in format ${row.format}, from a newer Holdfast; this one reads up to format ${format}. ` +
+        'Nothing was changed. Upgrade Holdfast, or restore a backup made with this version.',
+    );
+  }
+}
+
+export function newRestore(cause: Restore['cause'], takenAt: Date | null): Restore {
+  return { id: randomUUID(), cause, at: new Date(), takenAt, isHeld: false };
+}
+
+/** Has the next process that starts hold what the data would send. False if the database has no installation. */
+export async function noteRestore(
+  { installation }: Collections,
+  cause: Restore['cause'],
+  takenAt: Date | null,
+): Promise<boolean> {
+  return (await installation.updateOne(ONLY_ROW, { restore: newRestore(cause, takenAt) })).matchedCount > 0;
+}
 
 /** The facts that hold for the whole database. */
 export class Installation {
@@ -30,12 +62,7 @@ export class Installation {
       .findOneAndUpdate(ONLY_ROW, { $setOnInsert: fresh }, { upsert: true, returnDocument: 'after' })
       .orFail()
       .lean();
-    if (row.format > format) {
-      throw new SetupError(
-        `The database is in format ${row.format}, from a newer Holdfast; this one reads up to format ${format}. ` +
-          'Nothing was changed. Upgrade Holdfast, or restore a backup made with this version.',
-      );
-    }
+    refuseUnreadable(row, 'database', format);
     for (let from = row.format; from < format; from++) {
       await migrations[from - 1]?.(collections);
       await collections.installation.updateOne({ ...ONLY_ROW, format: from }, { format: from + 1 });
@@ -47,6 +74,11 @@ export class Installation {
 
   get taskQueue(): string {
     return this.row.taskQueue;
+  }
+
+  /** Where webhooks' rounds are numbered from. After a restore, it is above any round that Temporal may have a workflow for. */
+  get firstRound(): number {
+    return this.row.restore ? Math.floor(this.row.restore.at.getTime() / 1000) : 1;
   }
 
   /** Runs `seed` unless it has once run to its end. Processes that start together may each run it. */

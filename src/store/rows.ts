@@ -16,6 +16,20 @@ export interface InstallationRow {
   taskQueue: string;
   seeded: boolean;
   welcomed: boolean;
+  /** The last one. */
+  restore?: Restore;
+  /** The id of a restore that has begun to replace the data, and not finished. */
+  restoring?: string;
+}
+
+export interface Restore {
+  id: string;
+  cause: 'backup' | 'marked' | 'copy';
+  at: Date;
+  /** The moment that the data is from, where that is known. */
+  takenAt: Date | null;
+  /** All that it brought back has been held. Until then no process takes a role. */
+  isHeld: boolean;
 }
 
 export interface WorkspaceRow {
@@ -82,6 +96,10 @@ export interface ScheduleRow {
   inputs: string;
   overlap: Overlap;
   paused: boolean;
+  /** It is held since a restore. */
+  suspended?: boolean;
+  /** A firing that was due before this may have been made after the backup, so it is skipped. */
+  notBefore?: Date;
   source: 'file' | 'api';
   /** One more with each change. */
   version: number;
@@ -157,7 +175,8 @@ export interface RunRow {
   };
   /** Its start has files to store, which may take minutes. */
   hasUploads?: true;
-  webhook?: { url: string; publicUrl: string };
+  /** With `isHeld`, its delivery begins as held. */
+  webhook?: { url: string; publicUrl: string; isHeld?: true };
   /** The caller's own, each as `name=value`. */
   labels?: string[];
   surface: string;
@@ -208,7 +227,7 @@ export interface DeliveryRow extends Schedule {
   url: string;
   headers: Record<string, string>;
   body: string;
-  /** 1, and one more each time that it is sent again by hand. */
+  /** It begins at the installation's `firstRound`, and is one more each time that it is sent again by hand. */
   round: number;
   /** The attempts of this round. */
   tries: number;

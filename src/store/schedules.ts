@@ -66,6 +66,21 @@ export class Schedules {
     return this.rows.findOneAndUpdate({ _id, ...LIVE }, change({ paused }), { returnDocument: 'after' }).lean();
   }
 
+  async ids(): Promise<string[]> {
+    return (await this.rows.find(LIVE, { _id: 1 }).lean()).map(({ _id }) => _id);
+  }
+
+  /** A paused one needs no hold. But Temporal may still have firings for it, from after the backup. */
+  async suspend(_id: string): Promise<void> {
+    await this.rows.updateOne({ _id }, { notBefore: new Date() });
+    await this.rows.updateOne({ _id, paused: false }, change({ suspended: true }));
+  }
+
+  async unsuspend(_id: string, andPause: boolean): Promise<void> {
+    const fields = { notBefore: new Date(), ...(andPause && { paused: true }) };
+    await this.rows.updateOne({ _id, suspended: true }, { ...change(fields), $unset: { suspended: 1 } });
+  }
+
   async markDeleted(_id: string): Promise<void> {
     await this.rows.updateOne({ _id, ...LIVE }, change({ deletedAt: new Date() }));
   }

@@ -6,6 +6,7 @@ import { RunBlobs } from './blobs/run-blobs.js';
 import { defineCollections } from './collections.js';
 import { Deliveries, type DeliveryObserver } from './deliveries.js';
 import { type EventObserver, Events } from './events.js';
+import { Holds } from './holds.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
@@ -28,6 +29,7 @@ import { Workspaces } from './workspaces.js';
 /** Everything that Holdfast remembers. */
 export interface Store extends RecallStore {
   installation: Installation;
+  holds: Holds;
   workspaces: Workspaces;
   secrets: Secrets;
   ledger: Ledger;
@@ -71,6 +73,7 @@ export async function openStore(
   return {
     ...openRecallStore(collections, blobs),
     installation,
+    holds: new Holds(collections),
     workspaces: new Workspaces(collections.workspaces, secretKey),
     secrets: new Secrets(collections.secrets, secretKey),
     ledger: new Ledger(collections),
@@ -81,7 +84,7 @@ export async function openStore(
     runs: new RunRows(collections.runs),
     tallies: new RunTallies(collections.runs),
     threads: new Threads(collections.threads),
-    deliveries: new Deliveries(collections.deliveries, observer),
+    deliveries: new Deliveries(collections.deliveries, installation.firstRound, observer),
     events,
     wakeups,
     workers: new Workers(collections.workers),

@@ -11,6 +11,7 @@ import { mongodBinary } from '../../src/embedded/binaries/mongod-binary.js';
 import { freePort } from '../../src/embedded/ports.js';
 import { connectDatabase } from '../../src/store/database.js';
 import { eventually, machineEnvironment, tempFolder } from '../support/environment.js';
+import { trap } from '../support/faults.js';
 import { freshDatabaseUri, Installation } from '../support/installation.js';
 import { say, stall } from '../support/scripted-model.js';
 
@@ -123,7 +124,7 @@ test('MongoDB with authentication and no replica set works from settings', async
 
   const uri = (password) => `mongodb://app:${password}@${address}/agents`;
   const holdfast = await Installation.forTest({ MONGODB_URI: uri('p%40ss') });
-  await Promise.all([holdfast.start('api'), holdfast.start('worker')]);
+  const processes = await Promise.all([holdfast.start('api'), holdfast.start('worker')]);
   const script = holdfast.model.script(say('Done.'), stall());
   const agent = await holdfast.agent(script);
   expect((await agent.run()).status).toBe('completed');
@@ -136,6 +137,19 @@ test('MongoDB with authentication and no replica set works from settings', async
 
   const { code, stderr } = await holdfast.cli(['api'], { MONGODB_URI: uri('wrong-password') });
   expect([code, stderr]).toEqual([1, 'holdfast: Check MONGODB_URI. Authentication failed.\n']);
+
+  // It has no snapshots, so a backup needs it to stand still.
+  const trapped = trap(holdfast, 'backup:rows-copied', 'SIGSTOP');
+  const backup = holdfast.spawn(['backup', 'b']);
+  await trapped;
+  await holdfast.workspace();
+  process.kill(backup.pid, 'SIGCONT');
+  expect([await backup.exited, backup.stderr]).toEqual([1, expect.stringContaining('changed while it was read')]);
+  await Promise.all(processes.map((child) => child.stop()));
+  expect(await holdfast.cli(['backup', 'b'])).toMatchObject({ code: 0 });
+  expect(await holdfast.cli(['restore', 'b', '--force'])).toMatchObject({
+    stdout: expect.stringMatching(/^Restored 2 runs/),
+  });
 });
 
 test('writes wait for a majority and the journal, and reads for a majority, whatever the URI says', async () => {

@@ -11,9 +11,9 @@ import { ADMIN_KEY, Installation } from '../support/installation.js';
 import { after, byTurn, call, say } from '../support/scripted-model.js';
 
 const PAGE = readFileSync('docs/operations.md', 'utf8');
-const [BACK_UP, RESTORE, RETIRE_SECRET_KEY, RESEAL] = [...PAGE.matchAll(/^```sh\n(.*?)^```/gms)].map(
-  ([, code]) => code,
-);
+const blocksOf = (page) => [...page.matchAll(/^```sh\n(.*?)^```/gms)].map(([, code]) => code);
+const [RETIRE_SECRET_KEY, RESEAL] = blocksOf(PAGE);
+const [BACK_UP, RESTORE, LIST_HOLDS, RELEASE] = blocksOf(readFileSync('docs/backups.md', 'utf8'));
 const NEW_ADMIN_KEY = 'another-admin-key-of-32-characters-or-more';
 
 test('the page explains every alert, and no other', () => {
@@ -21,8 +21,8 @@ test('the page explains every alert, and no other', () => {
   expect(PAGE.match(/Holdfast[A-Z]\w+/g)).toEqual(alerts);
 });
 
-// One story, since each of its three starts brings up a Temporal and a MongoDB.
-test("the page's steps back up a run in flight, rotate the keys, and restore", { timeout: 240_000 }, async () => {
+// One story, since each of its starts brings up a Temporal and a MongoDB.
+test("the pages' steps back up a run in flight, rotate the keys, and restore", { timeout: 240_000 }, async () => {
   const holdfast = await Installation.forTest({ HOLDFAST_DATA_DIR: '.holdfast' }, { embedded: true });
   holdfast.dataDir = join(holdfast.folder, '.holdfast');
   symlinkSync(resolve('bin'), join(holdfast.folder, 'bin'));
@@ -51,8 +51,9 @@ test("the page's steps back up a run in flight, rotate the keys, and restore", {
   const runId = await agent.begin(form({}, ['notes.txt', 'Kept in a blob.']));
   await eventually(() => script.requests.length === 2);
 
-  await server.stop();
   await paste(BACK_UP);
+  await server.stop();
+  await paste('cp -a .holdfast copy');
   backedUp.open();
 
   // New keys. The run goes on with what the old secret key sealed.
@@ -62,6 +63,7 @@ test("the page's steps back up a run in flight, rotate the keys, and restore", {
   const admin = (method, path, body?) =>
     answer(request(`${holdfast.url}/admin/v1/workspaces/default${path}`, NEW_ADMIN_KEY, { method, body }));
   await completed(runId);
+  expect(server.stdout).not.toContain('Held');
   expect(sent()).toEqual(['first shop-key', 'second shop-key']);
   expect((await request(`${holdfast.url}/metrics`, ADMIN_KEY)).status).toBe(401);
   expect((await holdfast.admin('GET', '/keys')).status).toBe(401);
@@ -82,7 +84,15 @@ test("the page's steps back up a run in flight, rotate the keys, and restore", {
   await server.stop();
   rmSync(join(holdfast.folder, '.env'));
   await paste(RESTORE);
-  await holdfast.start();
+  const expectHeld = async (cause, sentSoFar) => {
+    server = await holdfast.start();
+    expect(server.stdout).toMatch(new RegExp(`${cause} from .*: 1 run, 1 schedule and 0 webhooks`));
+    expect(await paste(LIST_HOLDS)).toContain(runId);
+    expect((await holdfast.eventTypes(runId)).at(-1)).toBe('run_suspended');
+    expect(sent()).toHaveLength(sentSoFar);
+  };
+  await expectHeld('restored from a backup', 2);
+  await paste(RELEASE);
   await completed(runId);
   await soundLog(holdfast, runId);
   expect(
@@ -93,4 +103,12 @@ test("the page's steps back up a run in flight, rotate the keys, and restore", {
   expect(new Set(script.requests.map(({ headers }) => headers.authorization))).toEqual(new Set(['Bearer own-key']));
   expect((await holdfast.fetch(`/v1/runs/${runId}`, { key: newKey })).status).toBe(401);
   await eventually(async () => (await holdfast.admin('GET', '/schedules')).body.schedules[0].nextTimes.length === 5);
+
+  // The folder as it was copied by hand, with Temporal's database from the same moment.
+  await server.stop();
+  await paste('rm -r .holdfast && mv copy .holdfast');
+  await expectHeld('is a copy', 3);
+  await paste(RELEASE);
+  await completed(runId);
+  expect(sent()).toHaveLength(4);
 });

@@ -14,12 +14,14 @@ function httpUrl(value: string): string {
 
 /** A command that works through the admin API. */
 export function managing(parent: Command, name: string): Command {
-  return parent
-    .command(name)
-    .option('-w, --workspace <slug>', 'the workspace', 'default')
-    .option(
-      '--url <url>',
-      "the server's address (default: HOLDFAST_URL, else the server on this data folder)",
-      httpUrl,
-    );
+  return reaching(parent.command(name).option('-w, --workspace <slug>', 'the workspace', 'default'));
+}
+
+/** The same, for one that is about no one workspace. */
+export function reaching(command: Command): Command {
+  return command.option(
+    '--url <url>',
+    "the server's address (default: HOLDFAST_URL, else the server on this data folder)",
+    httpUrl,
+  );
 }

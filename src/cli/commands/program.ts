@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { packageVersion } from '../../config/package.js';
 import { addAgentCommands } from './agents.js';
+import { addBackupCommands } from './backups.js';
 import { addChaosCommand } from './chaos.js';
 import { addKeyCommands } from './keys.js';
 import { addKnowledgeCommands } from './knowledge.js';
@@ -23,6 +24,7 @@ export function createProgram(): Command {
     addKnowledgeCommands,
     addScheduleCommands,
     addRunCommands,
+    addBackupCommands,
     addChaosCommand,
   ])
     add(program);

@@ -27,4 +27,9 @@ export function addSecretCommands(program: Command): void {
     .description("after a change of HOLDFAST_SECRET_KEY, encrypt every workspace's secrets under the new one")
     .addHelpText('after', '\nThe server needs the old key as HOLDFAST_SECRET_KEY_FALLBACK; see docs/operations.md.')
     .action(async (options) => (await code()).reseal(options));
+  secrets
+    .command('replace-lost-key')
+    .description('go on under a new secret key when the old one is lost; the secrets must then be set again')
+    .addHelpText('after', "\nIt needs no server, and takes the server's settings; see docs/operations.md.")
+    .action(async () => (await import('../lost-key.js')).replaceLostKey());
 }

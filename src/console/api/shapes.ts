@@ -10,6 +10,7 @@ export type { Usage } from '../../domain/usage.js';
 export type { Decision, Resolution, Wait } from '../../domain/wait.js';
 export type { ApprovalView as Approval } from '../../http/approval-view.js';
 export type { AgentCheck, AgentInputs } from '../../surfaces/admin/agent-checks.js';
+export type { HoldList } from '../../surfaces/admin/holds.js';
 export type { Backlog, Fleet, Statistics } from '../../surfaces/admin/overview.js';
 export type { RunDetail, RunSummary } from '../../surfaces/admin/run-view.js';
 export type { ScheduleView as Schedule } from '../../surfaces/admin/schedules.js';
@@ -46,7 +47,7 @@ export interface Revision {
 
 export interface Webhook {
   url: string;
-  status: 'pending' | 'delivered' | 'failed';
+  status: 'pending' | 'held' | 'delivered' | 'failed';
   nextAttemptAt: string | null;
   attempts: { at: string; durationMs: number; status?: number; error?: string }[];
   body: unknown;

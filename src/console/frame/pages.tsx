@@ -4,6 +4,7 @@ import { Route, Switch, useLocation } from 'wouter';
 import { AgentPage, NewAgentPage } from '../agents/agent-page.js';
 import { AgentsPage } from '../agents/agents-page.js';
 import { ApprovalsPage } from '../approvals/approvals-page.js';
+import { HoldsPage } from '../holds/holds-page.js';
 import { OverviewPage } from '../overview/overview-page.js';
 import { ComparePage } from '../run/compare-page.js';
 import { RunPage } from '../run/run-page.js';
@@ -28,6 +29,7 @@ export function Pages(): ReactNode {
         <Route path="/runs/:id/compare">{({ id }) => <ComparePage key={id} id={part(id)} />}</Route>
         <Route path="/runs/:id/:tab?">{({ id, tab }) => <RunPage key={id} id={part(id)} tab={tab} />}</Route>
         <Route path="/approvals" component={ApprovalsPage} />
+        <Route path="/holds" component={HoldsPage} />
         <Route path="/agents" component={AgentsPage} />
         <Route path="/new-agent" component={NewAgentPage} />
         <Route path="/agents/:slug/:tab?">

@@ -17,6 +17,7 @@ import { useAction, WorkspaceContext } from '../api/hooks.js';
 import { useInbox, useWorkspaces } from '../api/lists.js';
 import { request } from '../api/request.js';
 import { setSessionToken } from '../api/session.js';
+import { HoldsNotice } from '../holds/holds-notice.js';
 import { Button, Options } from '../ui/controls.js';
 import { Brand } from './brand.js';
 import { ThemeSwitch } from './theme.js';
@@ -87,6 +88,7 @@ export function Shell({ children }: { children: ReactNode }): ReactNode {
         </footer>
       </aside>
       <main ref={main} tabIndex={-1}>
+        <HoldsNotice />
         {children}
       </main>
     </div>

@@ -10,7 +10,12 @@ import { Card, type Column, Facts, Table } from '../ui/layout.js';
 import { Badge, Empty, Loaded, Problem } from '../ui/states.js';
 import { Time } from '../ui/time.js';
 
-const STATES = { pending: ['Pending', 'warn'], delivered: ['Delivered', 'good'], failed: ['Given up', 'bad'] } as const;
+const STATES = {
+  pending: ['Pending', 'warn'],
+  held: ['Held', 'warn'],
+  delivered: ['Delivered', 'good'],
+  failed: ['Given up', 'bad'],
+} as const;
 
 const COLUMNS: Column<Webhook['attempts'][number]>[] = [
   { name: 'Sent', cell: ({ at }) => moment(at) },

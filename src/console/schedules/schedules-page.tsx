@@ -38,6 +38,7 @@ export function SchedulesPage(): ReactNode {
 
 function ScheduleCard({ schedule }: { schedule: Schedule }): ReactNode {
   const { name, agent, cron, timeZone, overlap, inputs, paused, source, nextTimes, lastFiring, lastError } = schedule;
+  const state = schedule.held ? 'Held' : paused ? 'Paused' : 'Active';
   const [, navigate] = useLocation();
   const path = `/agents/${agent}/schedules/${name}`;
   const toggle = useAction((send) => send('POST', `${path}/${paused ? 'unpause' : 'pause'}`));
@@ -88,7 +89,7 @@ function ScheduleCard({ schedule }: { schedule: Schedule }): ReactNode {
     <Card
       title={
         <span className="row">
-          {name} <Badge tone={paused ? 'warn' : 'good'}>{paused ? 'Paused' : 'Active'}</Badge>
+          {name} <Badge tone={state === 'Active' ? 'good' : 'warn'}>{state}</Badge>
         </span>
       }
       aside={actions}

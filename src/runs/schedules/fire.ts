@@ -41,6 +41,7 @@ export async function fire(engine: Engine, scheduleId: string, firingId: string)
     await timetable.remove(scheduleId);
     return 'skipped';
   }
+  if (row.suspended || dueTimeOf(firingId) < (row.notBefore?.getTime() ?? 0)) return 'skipped';
   const at = new Date();
   // No caller's key can clash with this one, since a header can't hold a line break.
   const key = `schedule\n${firingId}`;
@@ -70,6 +71,11 @@ export async function fire(engine: Engine, scheduleId: string, firingId: string)
     await store.schedules.noteFiring(scheduleId, { at, result: 'refused', runId: null }, { code, message, at });
     return 'refused';
   }
+}
+
+/** Temporal ends a firing's id with the time that it was due. */
+function dueTimeOf(firingId: string): number {
+  return Date.parse(/\d{4}-\d\d-\d\dT[\d:.]+Z$/.exec(firingId)?.[0] ?? '');
 }
 
 /** Those from before the firing's own, if it has one: a late attempt must not cancel the runs of later firings. */

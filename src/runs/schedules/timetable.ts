@@ -42,7 +42,7 @@ export class Timetable {
   async set(row: ScheduleRow): Promise<string | undefined> {
     const wanted = this.optionsOf(row);
     const held = await this.describe(row._id);
-    if (held && held.state.note === wanted.state?.note && held.state.paused === row.paused) return undefined;
+    if (held && held.state.note === wanted.state?.note && held.state.paused === wanted.state?.paused) return undefined;
     return this.workflows.within(PATIENCE_MS, ScheduleAlreadyRunning, async () => {
       try {
         await (held
@@ -74,7 +74,16 @@ export class Timetable {
     return this.client.schedule.getHandle(`schedule-${id}`);
   }
 
-  private optionsOf({ _id, agentSlug, name, cron, timeZone, overlap, paused }: ScheduleRow): ScheduleOptions {
+  private optionsOf({
+    _id,
+    agentSlug,
+    name,
+    cron,
+    timeZone,
+    overlap,
+    paused,
+    suspended,
+  }: ScheduleRow): ScheduleOptions {
     const input: FiringInput = { scheduleId: _id };
     const calendars = calendarsOf(cron).map((calendar) => ({
       ...calendar,
@@ -89,7 +98,7 @@ export class Timetable {
       scheduleId: this.handle(_id).scheduleId,
       spec,
       policies,
-      state: { paused, note },
+      state: { paused: paused || suspended === true, note },
       action: {
         type: 'startWorkflow',
         workflowType: SCHEDULE_WORKFLOW,

@@ -17,6 +17,8 @@ export interface BlobStore {
   share?(from: string, to: string): Promise<boolean>;
   /** Undefined if there is no such blob. */
   read(key: string): Promise<Readable | undefined>;
+  /** The keys under `folder/`. One that is put or removed meanwhile may be among them or not, as may a put's draft. */
+  keys(folder: string): AsyncIterable<string>;
   /** Removes every blob under `folder/`. */
   removeAll(folder: string): Promise<void>;
   /** A URL that downloads the blob as an attachment, needs no key, and stops working after `seconds`. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { link, mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
+import { link, mkdir, open, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf, messageOf, Unavailable } from '../../domain/errors.js';
@@ -10,7 +10,7 @@ import { type BlobStore, DOWNLOAD_LINK_SECONDS, type Download } from './blob-sto
 export class DiskBlobs implements BlobStore {
   constructor(
     private readonly root: string,
-    private readonly links: BlobLinks,
+    private readonly links: Pick<BlobLinks, 'sign'>,
   ) {}
 
   put(key: string, body: Buffer | Readable): Promise<void> {
@@ -57,6 +57,18 @@ export class DiskBlobs implements BlobStore {
     }
   }
 
+  async *keys(folder: string): AsyncGenerator<string> {
+    // A folder may be removed at any moment.
+    const entries = await readdir(join(this.root, folder), { withFileTypes: true }).catch((error) =>
+      codeOf(error) === 'ENOENT' ? [] : Promise.reject(outage(error)),
+    );
+    for (const entry of entries) {
+      const key = `${folder}/${entry.name}`;
+      if (entry.isDirectory()) yield* this.keys(key);
+      else yield key;
+    }
+  }
+
   async removeAll(folder: string): Promise<void> {
     await rm(join(this.root, folder), { recursive: true, force: true });
   }
@@ -72,7 +84,8 @@ export class DiskBlobs implements BlobStore {
   }
 }
 
-async function flush(path: string): Promise<void> {
+/** Makes a file's bytes, or the names in a directory, survive a power cut. */
+export async function flush(path: string): Promise<void> {
   const handle = await open(path);
   await handle.sync().finally(() => handle.close());
 }

@@ -49,6 +49,15 @@ export class S3Blobs implements BlobStore {
     });
   }
 
+  async *keys(folder: string): AsyncGenerator<string> {
+    const pages = paginateListObjectsV2({ client: this.client }, { Bucket: this.bucket, Prefix: `${folder}/` });
+    for (;;) {
+      const { done, value } = await this.reach(() => pages.next());
+      if (done) return;
+      yield* value.Contents?.flatMap(({ Key }) => Key ?? []) ?? [];
+    }
+  }
+
   async removeAll(folder: string): Promise<void> {
     await this.reach(async () => {
       const listing = { Bucket: this.bucket, Prefix: `${folder}/`, MaxKeys: 50 };

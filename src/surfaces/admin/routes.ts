@@ -7,6 +7,7 @@ import { agentRoutes } from './agents.js';
 import { approvalRoutes } from './approvals.js';
 import { branchRoutes } from './branches.js';
 import { renderError } from './errors.js';
+import { holdRoutes } from './holds.js';
 import { keyRoutes } from './keys.js';
 import { knowledgeRoutes } from './knowledge.js';
 import { ADMIN } from './openapi/paths.js';
@@ -35,6 +36,7 @@ export function adminRoutes(context: ApiContext): Router {
     approvalRoutes,
     knowledgeRoutes,
     overviewRoutes,
+    holdRoutes,
   ].map((routes) => routes(context));
   const v1 = Router().use('/v1', checkFields(adminSurface.operations, ADMIN), info, ...parts);
   const errors = errorHandler(context.engine.logger, renderError);

@@ -32,8 +32,9 @@ export const scheduleView = z.object({
   inputs: z.record(z.string(), z.unknown()),
   overlap,
   paused: z.boolean(),
+  held: z.literal(true).optional().describe('It makes no run until an operator releases it, since a restore'),
   source: z.enum(['file', 'api']),
-  nextTimes: z.array(z.iso.datetime()).describe("Empty while it is paused, or Temporal can't be asked"),
+  nextTimes: z.array(z.iso.datetime()).describe("Empty while it is paused or held, or Temporal can't be asked"),
   lastFiring: z
     .object({ at: z.iso.datetime(), result: z.enum(['started', 'skipped', 'refused']), runId: z.string().nullable() })
     .nullable(),
@@ -55,9 +56,10 @@ function viewsOf({ timetable }: Engine, rows: ScheduleRow[]): Promise<ScheduleVi
   };
   return pLimit(10).map(rows, async (row) => {
     const { _id: id, name, agentSlug: agent, cron, timeZone, overlap, paused, source, lastFiring, lastError } = row;
-    const times = paused || isTemporalDown ? [] : await timetable.nextTimes(id).catch(giveUp);
+    const times = paused || row.suspended || isTemporalDown ? [] : await timetable.nextTimes(id).catch(giveUp);
     return {
       ...{ id, name, agent, cron, timeZone, inputs: parseJson<JsonObject>(row.inputs), overlap, paused, source },
+      ...(row.suspended && { held: true as const }),
       nextTimes: times.slice(0, NEXT_TIMES).map((time) => time.toISOString()),
       lastFiring: lastFiring ? { ...lastFiring, at: lastFiring.at.toISOString() } : null,
       lastError: lastError ? { ...lastError, at: lastError.at.toISOString() } : null,

@@ -10,7 +10,7 @@ import { redeliver } from '../../runs/webhooks.js';
 import type { DeliveryRow } from '../../store/collections.js';
 import { RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
-const deliveryStatus = z.enum(['pending', 'delivered', 'failed']);
+const deliveryStatus = z.enum(['pending', 'held', 'delivered', 'failed']);
 
 export const deliveriesQuery = z.strictObject({
   status: deliveryStatus.optional(),

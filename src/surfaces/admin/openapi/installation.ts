@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { DONE, type Operations } from '../../../http/openapi/description.js';
+import { holdChoice, holdList, holdsQuery, settledHolds } from '../holds.js';
 import { fleet } from '../overview.js';
 import { resealReport } from '../secrets.js';
 import { link, session } from '../sign-in.js';
@@ -17,6 +18,29 @@ export const INSTALLATION_OPERATIONS: Operations = {
     summary: 'Encrypt every secret under the current key',
     description: 'The last step of changing HOLDFAST_SECRET_KEY. It is safe to repeat.',
     answers: { 200: resealReport },
+  },
+  [`GET ${ADMIN}/holds`]: {
+    id: 'listHolds',
+    summary: 'List what is held since a restore',
+    description: 'Of every workspace, oldest first. A sub-agent goes with its parent, and is not listed.',
+    query: [holdsQuery],
+    answers: { 200: holdList },
+  },
+  [`POST ${ADMIN}/holds/release`]: {
+    id: 'releaseHolds',
+    summary: 'Let held runs go on, schedules fire and webhooks be sent',
+    description: 'A run makes again any call that it made after the backup. If an id is not held, nothing is done.',
+    body: holdChoice,
+    answers: { 200: settledHolds },
+    refuses: [404],
+  },
+  [`POST ${ADMIN}/holds/end`]: {
+    id: 'endHolds',
+    summary: 'Cancel held runs, pause held schedules and give up held webhooks',
+    description: 'A run that is ended so sends no webhook. If an id is not held, nothing is done.',
+    body: holdChoice,
+    answers: { 200: settledHolds },
+    refuses: [404],
   },
   [`POST ${ADMIN}/sign-in-links`]: {
     id: 'createSignInLink',
