@@ -3,6 +3,7 @@ import { agentModels } from '../src/domain/model-chain.js';
 import { checkOutput } from '../src/domain/output.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
 import { consult, type ModelAccess } from './model/consult.js';
+import { EmptyReply } from './model/next-attempt.js';
 import { TextRecorder } from './model/text-recorder.js';
 import { turnQuestion } from './model/turn-question.js';
 import type { StepContext } from './step/step-context.js';
@@ -20,6 +21,7 @@ export async function callModel(step: StepContext, turn: number, access: ModelAc
       faultPoint('model:claimed');
       const text = new TextRecorder((text) => record({ type: 'text_delta', turn, text }));
       const { reply, usage } = await ask((delta) => text.add(delta)).finally(() => text.flush());
+      if (reply.calls.length === 0 && reply.text.trim() === '') throw new EmptyReply(usage);
       // A crash here loses a reply that was paid for, and the model is asked again. None of its calls has been made.
       faultPoint('model:answered');
       await record({ type: 'model_finished', turn, reply: checkOutput(reply, state.plan.agent.outputSchema), usage });

@@ -2,17 +2,28 @@ import { randomUUID } from 'node:crypto';
 import type { EventBody } from '../src/domain/event.js';
 import { faultPoint } from '../src/domain/fault-point.js';
 import { canonicalJson } from '../src/domain/json.js';
+import { stopsSubAgents } from '../src/domain/limits.js';
 import type { ToolCall, ToolResult } from '../src/domain/message.js';
 import { mayGoNow } from '../src/domain/open-calls.js';
 import { redact } from '../src/domain/redact.js';
 import { asksWhenUnknown, needsApproval } from '../src/domain/tool-definition.js';
 import { partOf } from '../src/domain/transcript.js';
-import { causeOf, REPEAT_REFUSED, unknownOutcome } from '../src/domain/unknown-outcome.js';
+import { isSentOnce } from '../src/domain/unknown-calls.js';
+import { causeOf, repeatRefused, unknownOutcome } from '../src/domain/unknown-outcome.js';
 import { isForPerson, resultOf, type Wait } from '../src/domain/wait.js';
 import type { Engine } from '../src/runs/engine.js';
+import { type Precedent, precedentFor } from '../src/runs/family.js';
+import { reportToParent } from '../src/runs/publish.js';
 import { TeamOfRun } from '../src/runs/team.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
+import { recordLateAnswer } from './late-answer.js';
+import { RetryLater } from './step/retry-later.js';
 import type { Bid, StepContext } from './step/step-context.js';
+
+const STOPPED_FROM_ABOVE: ToolResult = {
+  status: 'refused',
+  content: 'This call was not made: a run above this one has ended, or has reached a limit.',
+};
 
 /**
  * Makes one tool call. Its start is logged before it acts, so a start with no result shows that it may have acted. An
@@ -23,10 +34,13 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
   const { state } = step;
   const call = state.replies.at(-1)?.calls.find(({ id }) => id === callId);
   if (!call) return;
-  const isDue: Bid['isDue'] = (due) => due.kind === 'tools' && mayGoNow(state, call);
+  const isDue: Bid['isDue'] = (due) =>
+    due.kind === 'tools' && due.calls.some(({ id }) => id === callId) && mayGoNow(state, call);
   const finished = (result: ToolResult): EventBody => ({ type: 'tool_finished', callId, result });
 
-  const prepared = toolbox.prepare(state.tools, call);
+  // A call that may have been sent must not be refused now because its check runs out of time.
+  const hasPassed = state.claims.isOnCall(callId) || state.waits.latestOf(callId) !== undefined;
+  const prepared = toolbox.prepare(state.tools, call, { hasPassed });
   if ('problem' in prepared) {
     const refusal = finished({ status: 'refused', content: prepared.problem });
     await step.log.append(() => (isDue(step.due) ? refusal : undefined));
@@ -48,14 +62,24 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
     shouldAsk(result) ? waitFor({ kind: 'unknown', cause: causeOf(result) }) : finished(result);
   // Compared as they would be sent, since an argument left to its default is the same as one spelt out.
   const isSameCall = (earlier: ToolCall): boolean => {
-    const other = earlier.name === call.name && toolbox.prepare(state.tools, earlier);
+    const other = earlier.name === call.name && toolbox.prepare(state.tools, earlier, { hasPassed: true });
     return other && 'args' in other && canonicalJson(other.args) === canonicalJson(args);
   };
 
+  let precedent: Precedent | undefined;
+  let isStopped = false;
   const bid: Bid = {
     claim: { type: 'tool_started', callId, worker: step.workerId },
     isDue,
-    instead({ waits, conversation }, abandoned) {
+    outlastsTakeover: isSentOnce(definition),
+    async prepare() {
+      if (state.claims.isOnCall(callId)) return;
+      isStopped = (await reportToParent(engine, state)).some(stopsSubAgents);
+      if (!isSentOnce(definition) || state.waits.latestOf(callId)) return;
+      precedent = await precedentFor(engine.store, state, call);
+      if (precedent === 'in_flight') throw new RetryLater('A related run is making the same call', 250);
+    },
+    instead({ waits, conversation, takeovers }, abandoned) {
       // All that these two do while they hold the claim is to begin a wait, which is safe to repeat.
       const onlyWaits = definition.type === 'function' || definition.type === 'call_sub_agent';
       if (abandoned && !idempotent && !onlyWaits)
@@ -63,19 +87,22 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
       const waited = waits.latestOf(callId);
       const result = waited && resultOf(waited);
       if (result) return finished(result);
-      const twin =
-        !idempotent &&
-        definition.type !== 'function' &&
-        !waited &&
-        !abandoned &&
-        conversation.doubts.findLast(isSameCall);
-      if (twin) {
+      // One that is to be sent again is still in doubt.
+      if (isStopped && !abandoned)
+        return finished(waited?.kind === 'unknown' ? unknownOutcome(waited.cause ?? '') : STOPPED_FROM_ABOVE);
+
+      const isFirstTry = !idempotent && definition.type !== 'function' && !waited && !abandoned;
+      const twin = isFirstTry ? conversation.doubts.findLast(isSameCall) : undefined;
+      if (twin || (isFirstTry && precedent === 'unknown')) {
+        const late = twin && takeovers.lateAnswers.get(twin.id);
+        if (late && late.status !== 'failed') return finished(repeatRefused(late));
         // Only a person can order it. One who has just declined to isn't asked again.
         const mayAsk =
-          (asksWhenUnknown(definition) || needsApproval(definition)) && waits.latestOf(twin.id)?.kind !== 'unknown';
+          (asksWhenUnknown(definition) || needsApproval(definition)) &&
+          (!twin || waits.latestOf(twin.id)?.kind !== 'unknown');
         return mayAsk
           ? waitFor({ kind: 'unknown', cause: 'an earlier call with the same arguments got no answer' })
-          : finished(REPEAT_REFUSED);
+          : finished(repeatRefused());
       }
       return needsApproval(definition) && !waited ? waitFor({ kind: 'approval' }) : undefined;
     },
@@ -83,8 +110,9 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
   // Read before the start is logged, so that a store that is down can't leave an unsent call in doubt.
   const secrets = await step.secrets();
   faultPoint('tool:about-to-claim');
-  await step.claim(bid, async ({ signal, record }) => {
+  await step.claim(bid, async (claim) => {
     faultPoint('tool:claimed');
+    let wasHeldBack = false;
     const outcome = await prepared.tool.call(args, {
       callId,
       plan: state.plan,
@@ -94,14 +122,29 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
       secrets,
       textOf: (id) => textOf(step, id),
       team: new TeamOfRun(engine, step.log, callId),
-      signal,
+      signal: claim.signal,
+      maySend() {
+        wasHeldBack ||= !claim.maySend();
+        return !wasHeldBack;
+      },
     });
     faultPoint('tool:answered');
-    if ('wait' in outcome) return record(waitFor(outcome.wait));
+    if ('wait' in outcome) return claim.record(waitFor(outcome.wait));
     const result = { ...outcome.result, content: redact(outcome.result.content, secrets) };
-    await record(
-      shouldAsk(result) ? settled(result) : { type: 'tool_finished', callId, result, folder: outcome.folder },
-    );
+    const event: EventBody = wasHeldBack
+      ? { type: 'tool_not_sent', callId }
+      : shouldAsk(result)
+        ? settled(result)
+        : { type: 'tool_finished', callId, result, folder: outcome.folder };
+    const record = async (): Promise<void> => {
+      await claim.record(event);
+      if (isSentOnce(definition)) await recordLateAnswer(engine, step.log, { callId, claimId: claim.id, result });
+    };
+    await record().catch((error) => {
+      // Nobody else can get this answer, so it is kept for as long as the store is away.
+      if (isSentOnce(definition)) void step.keepTrying(record);
+      throw error;
+    });
     faultPoint('tool:recorded');
   });
 }

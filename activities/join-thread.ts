@@ -6,7 +6,8 @@ import { blobsIn, RunPast } from '../src/domain/inheritance.js';
 import { LOG_DAMAGED } from '../src/domain/next-step.js';
 import type { RunState } from '../src/domain/run-state.js';
 import type { Store } from '../src/store/store.js';
-import { RetryLater, type StepContext } from './step/step-context.js';
+import { RetryLater } from './step/retry-later.js';
+import type { StepContext } from './step/step-context.js';
 
 /**
  * Takes over the transcript and the working folder from the runs before this one in its thread, which have all ended.

@@ -34,7 +34,9 @@ const RULES = [
       'src/tools/',
       'src/store/',
       'src/files/',
-      ...['end', 'publish', 'decide', 'team', 'time-limit', 'schedules/fire'].map((name) => `src/runs/${name}.js`),
+      ...['end', 'publish', 'decide', 'family', 'team', 'time-limit', 'schedules/fire'].map(
+        (name) => `src/runs/${name}.js`,
+      ),
     ],
     types: ['src/runs/'],
   },
@@ -56,6 +58,8 @@ const RULES = [
     ],
   },
   { under: 'src/embedded/', may: ['src/config/', 'src/store/blobs/'] },
+  // It reaches into the engine on purpose, to break it.
+  { under: 'src/chaos/sabotage.ts', may: ['src/', 'activities/'] },
   { under: 'src/chaos/', may: ['src/config/', 'src/embedded/'] },
   // It runs in a browser, and knows the server only by the admin API.
   { under: 'src/console/', only: ['src/console/'], types: ['src/domain/', 'src/http/', 'src/surfaces/admin/'] },

@@ -1,8 +1,9 @@
 import type { FailedAttempt, Lessons, Remedy } from '../../src/domain/attempts.js';
-import { overBalance, stopsSubAgents } from '../../src/domain/budget.js';
+import { overBalance } from '../../src/domain/budget.js';
 import type { Cause } from '../../src/domain/ending.js';
 import { Refusal } from '../../src/domain/errors.js';
 import type { ClaimBody, EventBody } from '../../src/domain/event.js';
+import { stopsSubAgents } from '../../src/domain/limits.js';
 import type { ModelChoice } from '../../src/domain/model-choice.js';
 import type { RunState } from '../../src/domain/run-state.js';
 import { estimateTokens } from '../../src/domain/shrink.js';

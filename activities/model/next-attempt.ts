@@ -1,13 +1,21 @@
 import type { FailedAttempt, Remedy } from '../../src/domain/attempts.js';
 import type { ModelChoice } from '../../src/domain/model-choice.js';
 import type { RunState } from '../../src/domain/run-state.js';
-import type { FailureFacts, ModelFailure } from '../../src/models/chat-model.js';
+import type { Usage } from '../../src/domain/usage.js';
+import { type FailureFacts, ModelFailure } from '../../src/models/chat-model.js';
 
 const DEFAULT_RETRY = { attempts: 3, backoffMs: 500 };
 const MAX_BACKOFF_MS = 60_000;
 
 /** A provider that asks for a longer wait than this is left for the next model, if there is one. */
 const PATIENCE_WITH_FALLBACK_MS = 60_000;
+
+/** A reply with no text and no call. It is no answer, so it is asked for again like one that failed. */
+export class EmptyReply extends ModelFailure {
+  constructor(usage: Usage) {
+    super("The model's reply was empty", { retryable: true, usage });
+  }
+}
 
 export interface Setback {
   failure: ModelFailure;
@@ -23,7 +31,12 @@ export function nextAttempt(
   hasFallback: boolean,
 ): FailedAttempt {
   const { message, facts } = failure;
-  const failed = { message, usage: facts.usage, ...(facts.unmetered && { unmetered: true as const }) };
+  const failed: Omit<FailedAttempt, 'retryAt'> = {
+    message,
+    usage: facts.usage,
+    ...(failure instanceof EmptyReply && { code: 'empty_reply' }),
+    ...(facts.unmetered && { unmetered: true }),
+  };
   const now = Date.now();
   if (remedy) return { ...failed, retryAt: now, remedy };
 

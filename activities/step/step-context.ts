@@ -7,34 +7,32 @@ import { secretsOf } from '../../src/domain/tool-definition.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { correctClock, endIfDue } from '../../src/runs/time-limit.js';
 import type { RunBlobs } from '../../src/store/blobs/run-blobs.js';
+import { asUnavailable } from '../../src/store/database.js';
 import { RunDeleted, type RunLog } from '../../src/store/run-log.js';
 import type { Store } from '../../src/store/store.js';
+import { Isolation } from './isolation.js';
 import type { Presence } from './presence.js';
-
-/** Asks Temporal for another attempt. The message goes into its history, so it holds nothing of the run's content. */
-export class RetryLater extends Error {
-  override readonly name = 'RetryLater';
-
-  constructor(
-    message: string,
-    readonly delayMs = 0,
-  ) {
-    super(message);
-  }
-}
+import { RetryLater } from './retry-later.js';
 
 /** The right to do a step. It is lost when the run ends, or when another worker takes the step. */
 export interface Claim {
+  id: string;
   /** Fires when the claim is lost, and when this worker must stop. */
   signal: AbortSignal;
   /** Writes to the log only while the claim stands. */
   record(body: EventBody): Promise<void>;
+  /** To be asked right before a request leaves: false if the claim is lost, or may be without this worker's knowing. */
+  maySend(): boolean;
 }
 
 export interface Bid {
   claim: ClaimBody;
   /** Whether the step still has to be done. */
   isDue(due: Due): boolean;
+  /** Reads what `instead` needs. It is called before each try at the claim. */
+  prepare?(): Promise<void>;
+  /** The work goes on if the step is taken over, since nobody else will do it, and its answer is still wanted. */
+  outlastsTakeover?: boolean;
   /** A result to write in place of the claim. `abandoned` is an earlier claim that came to no result. */
   instead?(state: RunState, abandoned: ClaimEvent | undefined): EventBody | undefined;
 }
@@ -51,6 +49,7 @@ export class StepContext {
     private readonly presence: Presence,
     /** `dismissed` fires when Temporal no longer wants this attempt, and has fired for one that it never asked for. */
     private readonly signals: { stopping: AbortSignal; dismissed: AbortSignal },
+    private readonly isolation = new Isolation(),
   ) {}
 
   get state(): RunState {
@@ -110,27 +109,48 @@ export class StepContext {
    * Temporal's retry is no proof that the last attempt is dead: it also retries when it was itself away. So a claim is
    * taken over only once its worker has died or let go, and only if no other claim has come since that was seen.
    */
-  async claim({ claim, isDue, instead }: Bid, work: (claim: Claim) => Promise<void>): Promise<void> {
-    while (isDue(this.due)) {
-      const rival = this.state.claims.on(claim);
+  async claim(bid: Bid, work: (claim: Claim) => Promise<void>): Promise<void> {
+    const { stopping, dismissed } = this.signals;
+    while (bid.isDue(this.due)) {
+      const rival = this.state.claims.on(bid.claim);
       if (rival && (await this.presence.isBeingWorkedOn(rival))) {
-        if (this.signals.dismissed.aborted) throw new RetryLater('Another attempt is at work on this step');
+        if (dismissed.aborted) throw new RetryLater('Another attempt is at work on this step');
         await this.watchRival();
         continue;
       }
-      if (this.signals.stopping.aborted) throw new RetryLater('The worker is stopping');
+      if (stopping.aborted) throw new RetryLater('The worker is stopping');
 
-      // Held before it is written, so that nobody who reads it can take it for abandoned.
+      const crashed = rival && (await this.presence.hasCrashed(rival)) ? rival : undefined;
+      const isOnlyRecord = (): boolean => bid.instead?.(this.state, rival) !== undefined;
+      const company = isOnlyRecord() ? 'any' : this.state.takeovers.companyFor(this.state.stepOf(bid.claim), crashed);
+      const leave = await this.isolation.enter(this.log.runId, company, () => stopping.aborted || dismissed.aborted);
       const id = randomUUID();
-      const release = this.presence.hold(id);
+      let release = (): void => undefined;
       try {
+        await bid.prepare?.();
+        // Held before it is written, so that nobody who reads it can take it for abandoned.
+        release = this.presence.hold(id);
         const event = await this.log.append((state) => {
-          const isFree = isDue(this.due) && state.claims.on(claim)?.id === rival?.id;
-          return isFree ? (instead?.(state, rival) ?? claim) : undefined;
+          if (!bid.isDue(this.due) || state.claims.on(bid.claim)?.id !== rival?.id) return undefined;
+          const body = bid.instead?.(state, rival) ?? { ...bid.claim, ...(company === 'none' && { alone: true }) };
+          return (rival ? { ...body, takeover: crashed ? 'crash' : 'stop' } : body) as EventBody;
         }, id);
-        if (event && 'worker' in event) return await this.holding(event, work);
+        if (event && 'worker' in event && !this.state.takeovers.fatal) return await this.holding(event, bid, work);
       } finally {
         release();
+        leave();
+      }
+    }
+  }
+
+  /** Goes on trying a write after its activity has given up, until the store is back or this worker stops. */
+  async keepTrying(write: () => Promise<void>): Promise<void> {
+    while (!this.signals.stopping.aborted) {
+      try {
+        return await write();
+      } catch (error) {
+        if (!asUnavailable(error)) return;
+        await sleep(1_000);
       }
     }
   }
@@ -165,12 +185,14 @@ export class StepContext {
     }
   }
 
-  private async holding(event: ClaimEvent, work: (claim: Claim) => Promise<void>): Promise<void> {
+  private async holding(event: ClaimEvent, bid: Bid, work: (claim: Claim) => Promise<void>): Promise<void> {
     const { log } = this;
     const { stopping, dismissed } = this.signals;
     const controller = new AbortController();
     const check = (): void => {
-      if (!log.state.holds(event)) controller.abort(CLAIM_LOST);
+      const { takeovers, ending } = log.state;
+      const isStillWanted = bid.outlastsTakeover && takeovers.awaitsAnswer(event.id) && ending?.status !== 'cancelled';
+      if (!log.state.holds(event) && !isStillWanted) controller.abort(CLAIM_LOST);
       else if (stopping.aborted) controller.abort(new RetryLater('the worker was stopped'));
     };
     // Only the log stops a call. Temporal's cancellation, like a wake-up, is a reason to read it.
@@ -188,7 +210,9 @@ export class StepContext {
       check();
       controller.signal.throwIfAborted();
       await work({
+        id: event.id,
         signal: controller.signal,
+        maySend: () => log.state.holds(event) && this.presence.isFresh(event.id),
         record: async (body) => void (await log.append((state) => (state.holds(event) ? body : undefined))),
       });
     } catch (error) {

@@ -1,18 +1,23 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
+import { MB } from '../../src/domain/bytes.js';
 import { progressOf } from '../../src/domain/next-step.js';
 import type { Progress, StepInput } from '../../src/domain/step.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { publishWaits } from '../../src/runs/publish.js';
 import { asUnavailable } from '../../src/store/database.js';
 import { RunDeleted, RunLog } from '../../src/store/run-log.js';
+import { Isolation } from './isolation.js';
 import type { Presence } from './presence.js';
-import { RetryLater, StepContext } from './step-context.js';
+import { RetryLater } from './retry-later.js';
+import { StepContext } from './step-context.js';
 
 const HEARTBEAT_MS = 500;
 
 /** A result in hand is worth waiting for the store: given up, it is a call to repeat or an unknown outcome. */
 const STORE_PATIENCE_MS = 10 * 60_000;
+
+const OUTAGE_RETRY_MS = { step: 100, longest: 10_000 };
 
 /** A fault of our own is tried this often before it ends the run. */
 const FAULT_ATTEMPTS = 3;
@@ -29,7 +34,14 @@ export class StepRunner {
   /** How many steps are under way. */
   busy = 0;
   /** A run's next step usually comes to the same worker, which then reads only the log's new end. */
-  private readonly logs = new LRUCache<string, RunLog>({ max: 1_000, ttl: 60_000, ttlAutopurge: true });
+  private readonly logs = new LRUCache<string, RunLog>({
+    max: 1_000,
+    maxSize: 512 * MB,
+    ttl: 60_000,
+    ttlAutopurge: true,
+    sizeCalculation: ({ state }) => state.size.bytes + 1,
+  });
+  private readonly isolation = new Isolation();
   private readonly published = new WeakMap<RunLog, number>();
   private readonly faults = new LRUCache<string, number>({ max: 1_000 });
 
@@ -56,7 +68,7 @@ export class StepRunner {
       if (progress.step.kind === 'ended') this.logs.delete(runId);
       return progress;
     } catch (error) {
-      throw this.failureFor(runId, `${runId}/${activityId}`, error);
+      throw this.failureFor(runId, `${runId}/${activityId}`, error, attempt);
     } finally {
       clearInterval(heartbeat);
     }
@@ -91,7 +103,7 @@ export class StepRunner {
       if (state.seq === 0) return DELETED;
 
       const signals = { stopping: this.stopping, dismissed };
-      const step = new StepContext(log, this.engine, this.presence, signals);
+      const step = new StepContext(log, this.engine, this.presence, signals, this.isolation);
       // A clock that ran on in the queue would make the step look overdue.
       await step.correctClock(Date.now());
       if (!state.isDamaged) await work(step);
@@ -101,7 +113,8 @@ export class StepRunner {
         await publishWaits(this.engine, log, { wake: false });
         this.published.set(log, changedAt);
       }
-      // The step may have outlasted the log's place in the cache.
+      // The step may have outlasted the log's place in the cache, which weighs a log only as it comes in.
+      this.logs.delete(runId);
       this.logs.set(runId, log);
       return progressOf(state, Date.now());
     } catch (error) {
@@ -116,7 +129,7 @@ export class StepRunner {
   }
 
   /** An error's own text may quote a prompt or a result, so it goes to our log and never into Temporal's history. */
-  private failureFor(runId: string, step: string, err: unknown): ApplicationFailure {
+  private failureFor(runId: string, step: string, err: unknown, attempt = 1): ApplicationFailure {
     if (err instanceof RetryLater) {
       const nextRetryDelay = Math.max(1, Math.ceil(err.delayMs));
       return ApplicationFailure.create({ type: 'RetryLater', message: err.message, nextRetryDelay });
@@ -124,7 +137,9 @@ export class StepRunner {
     const outage = asUnavailable(err);
     if (outage) {
       this.engine.logger.warn({ runId }, `A step will be tried again: ${outage.message}`);
-      return ApplicationFailure.retryable('A store is unavailable', 'Unavailable');
+      // Each attempt may log a claim, so they grow rarer as the outage goes on.
+      const nextRetryDelay = Math.min(attempt * OUTAGE_RETRY_MS.step, OUTAGE_RETRY_MS.longest);
+      return ApplicationFailure.create({ type: 'Unavailable', message: 'A store is unavailable', nextRetryDelay });
     }
     this.engine.logger.error({ runId, err }, 'A step failed through a fault in Holdfast');
     const faults = (this.faults.get(step) ?? 0) + 1;

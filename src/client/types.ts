@@ -4,12 +4,15 @@ export type JsonObject = Record<string, unknown>;
 
 export type FailureCode =
   | 'model_error'
+  | 'empty_reply'
   | 'invalid_output'
   | 'tool_error'
   | 'max_iterations'
   | 'budget_exceeded'
+  | 'run_too_large'
   | 'timeout'
   | 'orphaned_run'
+  | 'worker_crashed'
   | 'internal_error';
 
 export interface Artifact {

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { z } from 'zod';
+import { MB } from '../domain/bytes.js';
 import { messageOf } from '../domain/errors.js';
+import { DEFAULT_MAX_LOG } from '../domain/log-size.js';
 import { parseAllowance } from '../tools/egress/egress-rule.js';
 import { modelSettings } from './model-settings.js';
 import { DAY_MS, httpUrl, key, longMs, port, text, token, whole } from './setting-types.js';
@@ -54,6 +56,9 @@ export const settingsShape = z.object({
   ...telemetrySettings,
 
   RUN_TIMEOUT_MS: longMs.default(3_600_000),
+  RUN_MAX_EVENTS: whole(10, 100_000_000).default(DEFAULT_MAX_LOG.events),
+  // A follow-up takes over its thread's past in one event, which must fit in a string.
+  RUN_MAX_BYTES: whole(1_000_000, 400 * MB).default(DEFAULT_MAX_LOG.bytes),
   ORPHAN_AFTER_MS: longMs.default(600_000),
   RUN_RETENTION_MS: longMs.optional(),
   SHUTDOWN_GRACE_MS: whole(0, DAY_MS).default(8_000),

@@ -12,6 +12,8 @@ export type Remedy = z.infer<typeof remedy>;
 
 export const failedAttempt = z.object({
   message: z.string(),
+  /** What the run fails with if this attempt is the last, in place of `model_error`. */
+  code: z.literal('empty_reply').optional(),
   /** When the next attempt may be made, in epoch milliseconds; null if there is to be none. */
   retryAt: z.number().nullable(),
   remedy: remedy.optional(),

@@ -17,12 +17,3 @@ export function overBalance({ usage }: RunState, balanceUsd: number): Cause | un
   if (usage.costUsd === null) return errored('budget_exceeded', `The workspace's balance ${UNMETERED}`);
   return balanceUsd > 0 ? undefined : errored('budget_exceeded', `The workspace's balance is spent ($${balanceUsd})`);
 }
-
-/** Why the sub-agents below a run may make no further model call, if they may not. */
-export function stopsSubAgents(above: RunState): Cause | undefined {
-  if (above.ending || above.createdAt === undefined) return { status: 'cancelled' };
-  return (
-    overBudget(above) &&
-    errored('budget_exceeded', `The limits.maxCostUsd of ${above.plan.agent.slug}, above it, allows no more`)
-  );
-}

@@ -51,6 +51,7 @@ export class Claims {
       case 'evaluation_finished':
         return this.replace(SOLE_STEP);
       case 'tool_finished':
+      case 'tool_not_sent':
         return this.replace(event.callId);
       case 'wait_opened':
         return this.replace(event.wait.callId);

@@ -15,7 +15,7 @@ export class Conversation {
   readonly replies: Reply[] = [];
   readonly results = new Map<string, ToolResult>();
   /** The calls whose outcome is unknown. */
-  readonly doubts: ToolCall[] = [];
+  doubts: ToolCall[] = [];
   /** Messages that have joined the run, and wait for its next model call. */
   readonly unread: UserMessage[] = [];
   folder: Folder = [];
@@ -53,6 +53,15 @@ export class Conversation {
       if (call && entry.result.status === 'unknown') this.doubts.push(call);
       this.doubt(entry.result.doubts ?? []);
     }
+  }
+
+  /** Puts the real result of a call in the place of an unknown outcome that no model has read. */
+  settle(callId: string, result: ToolResult): void {
+    if (this.results.get(callId)?.status !== 'unknown') return;
+    const at = this.entries.findLastIndex((entry) => 'callId' in entry && entry.callId === callId);
+    this.entries[at] = { type: 'tool_finished', callId, result };
+    this.results.set(callId, result);
+    this.doubts = this.doubts.filter(({ id }) => id !== callId);
   }
 
   doubt(calls: ToolCall[]): void {

@@ -5,12 +5,15 @@ import { usage } from './usage.js';
 export const failure = z.object({
   code: z.enum([
     'model_error',
+    'empty_reply',
     'invalid_output',
     'tool_error',
     'max_iterations',
     'budget_exceeded',
+    'run_too_large',
     'timeout',
     'orphaned_run',
+    'worker_crashed',
     'internal_error',
   ]),
   message: z.string(),
@@ -48,6 +51,10 @@ export const ending = z.object({
   unmeteredCalls: z.int().optional(),
   /** The workspace's own key paid for a model call. */
   ownKey: z.literal(true).optional(),
+  /** The ids of its calls that may or may not have had their effect. */
+  unknownCalls: z.array(z.string()).optional(),
+  /** How many of its steps were taken over from a worker that had died or stopped. */
+  recoveries: z.int().optional(),
   turns: z.int(),
   durationMs: z.int(),
 });

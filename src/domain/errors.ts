@@ -40,6 +40,18 @@ export class Unavailable extends Error {
   override readonly name = 'Unavailable';
 }
 
+/** A start failed after its run may have been accepted. The caller must be told the run's id, since it may go on. */
+export class StartInterrupted extends Error {
+  override readonly name = 'StartInterrupted';
+
+  constructor(
+    readonly runId: string,
+    cause: unknown,
+  ) {
+    super(messageOf(cause), { cause });
+  }
+}
+
 /** A fault that the operator must mend. Commands print the message alone, so it says what to do. */
 export class SetupError extends Error {
   override readonly name = 'SetupError';

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { clip } from './clip.js';
 import { type Outcome, outcome } from './ending.js';
+import { limitReached } from './limits.js';
 import type { Message } from './message.js';
-import { limitReached } from './next-step.js';
 import { betweenBraces, jsonIn } from './output.js';
 import type { RunState } from './run-state.js';
 import { estimateTokens } from './shrink.js';

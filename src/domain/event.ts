@@ -7,7 +7,7 @@ import { reply, toolCall, toolResult } from './message.js';
 import { reach } from './recall.js';
 import { listedTool } from './tools/mcp-tool.js';
 import { usage } from './usage.js';
-import { resolution, subAgentReport, wait } from './wait.js';
+import { closing, subAgentReport, wait } from './wait.js';
 
 /** The ids of a run's span, and of the span that it stands under. */
 const runTrace = z.object({ traceId: z.string(), spanId: z.string(), parentId: z.string().optional() });
@@ -39,12 +39,20 @@ export const runPlan = z.object({
   files: z.array(runFile),
   prompt: z.object({ system: z.string(), user: z.string() }),
   timeoutMs: z.int(),
+  /** How large its log may grow. */
+  maxLog: z.object({ events: z.int(), bytes: z.int() }).optional(),
   trace: runTrace.optional(),
 });
 export type RunPlan = z.infer<typeof runPlan>;
 
-/** An event with a `worker` is a claim: its step belongs to that event until a later claim or a result. */
-const claim = { worker: z.string() };
+/** The event puts an end to a claim that came to no result, whose worker had died or frozen, or had let go of it. */
+const takeover = z.enum(['crash', 'stop']).optional();
+
+/**
+ * An event with a `worker` is a claim: its step belongs to that event until a later claim or a result. With `alone`, that
+ * worker does no other run's step meanwhile.
+ */
+const claim = { worker: z.string(), takeover, alone: z.literal(true).optional() };
 
 const modelClaim = { model: z.string(), ownKey: z.literal(true).optional(), ...claim };
 
@@ -85,10 +93,15 @@ export const eventBody = z.discriminatedUnion('type', [
   z.object({ type: z.literal('model_failed'), turn: z.int(), ...failedAttempt.shape }),
   z.object({ ...modelReply, usage }),
   z.object({ type: z.literal('tool_started'), callId: z.string(), ...claim }),
-  z.object({ type: z.literal('wait_opened'), wait }),
-  z.object({ type: z.literal('wait_closed'), waitId: z.string(), resolution }),
+  // The claim's holder had stalled, and gives it back without having sent anything.
+  z.object({ type: z.literal('tool_not_sent'), callId: z.string() }),
+  // What came of a claim after it had been taken over, and its outcome declared unknown.
+  z.object({ type: z.literal('late_answer'), callId: z.string(), claimId: z.string(), result: toolResult }),
+  z.object({ type: z.literal('wait_opened'), wait, takeover }),
+  // Waits that one request closes are one event, so that a crash can't leave half of them open.
+  z.object({ type: z.literal('wait_closed'), ...closing.shape, others: z.array(closing).optional() }),
   z.object({ type: z.literal('sub_agent_reported'), callId: z.string(), report: subAgentReport }),
-  toolFinished,
+  toolFinished.extend({ takeover }),
   z.object({ type: z.literal('artifacts_saved'), artifacts: z.array(artifact) }),
   z.object({ type: z.literal('evaluation_started'), ...modelClaim }),
   z.object({ type: z.literal('evaluation_failed'), ...failedAttempt.shape }),

@@ -1,8 +1,8 @@
 import { overBudget } from './budget.js';
 import { type Cause, errored } from './ending.js';
+import { stopReason } from './limits.js';
 import type { ToolCall } from './message.js';
 import { isSandboxed, readyCalls } from './open-calls.js';
-import { DEFAULT_OUTPUT_RETRIES } from './output.js';
 import type { RunState } from './run-state.js';
 import type { CallStep, Progress, Step } from './step.js';
 import { findTool } from './tool-definition.js';
@@ -29,50 +29,33 @@ export function whatIsDue(state: RunState, now: number): Due {
   if (state.needsPast) return { kind: 'joining', turn };
 
   const { agent, evaluator } = state.plan;
-  const { defeat } = state.attempts;
+  const { defeat, last: lastFailure } = state.attempts;
+  const { fatal } = state.takeovers;
 
   if (state.answer) {
     if (!state.artifacts && state.outputs.length > 0) return { kind: 'artifacts', turn };
-    if (evaluator && !state.verdict && !defeat && !overBudget(state)) return { kind: 'evaluation', turn };
+    if (evaluator && !state.verdict && !defeat && !fatal && !overBudget(state)) return { kind: 'evaluation', turn };
     return end({ status: 'completed' });
   }
-  if (defeat) return end(errored(state.needsListing ? 'tool_error' : 'model_error', defeat));
+  if (fatal) return end(errored('worker_crashed', fatal));
+  if (defeat) return end(errored(state.needsListing ? 'tool_error' : (lastFailure?.code ?? 'model_error'), defeat));
   if (state.needsListing) return { kind: 'listing', turn };
 
-  if (state.fatalResult) return end(errored('tool_error', state.fatalResult.content));
-
-  // The last allowed turn's calls aren't made: no model would read what their side effects came to.
-  const limit = limitReached(state);
-  if (limit) return end(limit);
-
-  const { maxToolFailures } = agent.limits;
-  const ready = readyCalls(state).slice(0, MAX_PARALLEL_CALLS);
-  if (ready.length > 0) return { kind: 'tools', turn, calls: ready.map((call) => callStep(state, call)) };
+  // A limit stops what hasn't begun, since no model would read what it came to. What has begun is seen to its end.
+  const stop = stopReason(state);
+  const ready = readyCalls(state).filter(({ id }) => !stop || state.claims.isOnCall(id));
+  const calls = ready.slice(0, MAX_PARALLEL_CALLS).map((call) => callStep(state, call));
+  if (calls.length > 0) return { kind: 'tools', turn, calls };
+  if (stop && !state.waits.hasSubAgentAtWork) return end(stop);
   if (state.waits.open.length > 0) return waitingStep(state, now);
 
+  const { maxToolFailures } = agent.limits;
   const last = state.replies.at(-1)?.calls.at(-1);
   if (last && state.unansweredInARow(maxToolFailures) >= maxToolFailures) {
     const detail = `${last.name}: ${state.results.get(last.id)?.content.slice(0, 500)}`;
     return end(errored('tool_error', `${maxToolFailures} tool calls in a row got no answer. The last was ${detail}`));
   }
   return { kind: 'model', turn: turn + 1 };
-}
-
-/** Why the model may have no further turn, if it may not. */
-export function limitReached(state: RunState): Cause | undefined {
-  const { maxIterations, maxOutputRetries = DEFAULT_OUTPUT_RETRIES } = state.plan.agent.limits;
-  if (state.misfits > maxOutputRetries) {
-    const reason = state.replies.at(-1)?.objection?.reason;
-    return errored(
-      'invalid_output',
-      `No answer fit the output schema (${state.misfits} tried). Of the last: ${reason}`,
-    );
-  }
-  // Each message that joins the run brings one turn with it.
-  if (state.replies.length - state.inheritedTurns >= maxIterations + state.senders.size) {
-    return errored('max_iterations', `The agent had no answer after limits.maxIterations (${maxIterations}) turns`);
-  }
-  return overBudget(state);
 }
 
 /** Why the run must end now, if it must. */

@@ -22,12 +22,8 @@ export function readyCalls(state: RunState): ToolCall[] {
 /** Whether nothing can happen in the run, or in its sub-agents, until a person or a client acts. */
 export function standsStill(state: RunState): boolean {
   if (state.isSuspended) return true;
-  const { open, reports } = state.waits;
-  return (
-    open.length > 0 &&
-    open.every(({ child, callId }) => !child || reports.get(callId)?.isPaused) &&
-    readyCalls(state).length === 0
-  );
+  const { open, hasSubAgentAtWork } = state.waits;
+  return open.length > 0 && !hasSubAgentAtWork && readyCalls(state).length === 0;
 }
 
 /** The workflow makes sandbox calls in order, but one that has waited may be ready again before its turn has come round. */

@@ -2,17 +2,25 @@ import { Attempts } from './attempts.js';
 import { Claims } from './claims.js';
 import { Conversation } from './conversation.js';
 import type { Ending, Outcome, RunStatus } from './ending.js';
-import type { ClaimEvent, Recorded, RunEvent, RunPlan, UserMessage } from './event.js';
+import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan, UserMessage } from './event.js';
 import { type Artifact, type Folder, initialFolder, outputsIn } from './file.js';
+import { LogSize } from './log-size.js';
 import { isAnswer, type Reply, type ToolResult } from './message.js';
 import { standsStill } from './open-calls.js';
 import { RunClock } from './run-clock.js';
 import { runTools } from './run-tools.js';
+import { Takeovers } from './takeovers.js';
 import type { RunTool } from './tool-definition.js';
 import type { ListedTool } from './tools/mcp-tool.js';
 import { addUsage, NO_USAGE, roundUsd, type Usage } from './usage.js';
 import { Waits } from './waits.js';
 import { WorkTime } from './work-time.js';
+
+const STEP_NAMES = {
+  listing_started: 'the listing of its tools',
+  model_started: 'its model call',
+  evaluation_started: 'its evaluation',
+};
 
 /** What a run's log says, folded event by event. Every decision about a run is made from this and nothing else. */
 export class RunState {
@@ -38,6 +46,12 @@ export class RunState {
   readonly waits = new Waits();
   readonly attempts = new Attempts();
   readonly workTime = new WorkTime();
+  readonly takeovers = new Takeovers();
+  readonly size = new LogSize();
+  /** The calls that this run itself has recorded an unknown outcome for. */
+  readonly givenUp = new Set<string>();
+  /** It resumes or forks another. */
+  isBranch = false;
   isSuspended = false;
   /** Answers in a row that didn't fit the output schema. */
   misfits = 0;
@@ -55,6 +69,8 @@ export class RunState {
   /** It waits for a worker, and its clock starts with its next step. */
   private isIdle = true;
   private standsStill = false;
+  /** The latest claim on each call whose result no model has been shown. */
+  private readonly lastSends = new Map<string, string>();
   private storedPlan: RunPlan | undefined;
 
   constructor(readonly runId = '') {}
@@ -148,6 +164,12 @@ export class RunState {
     return !this.ending && this.claims.on(claim)?.id === claim.id;
   }
 
+  /** The kind of step that a claim is on, in words. */
+  stepOf(claim: ClaimBody): string {
+    if (claim.type !== 'tool_started') return STEP_NAMES[claim.type];
+    return `a call of ${this.replies.at(-1)?.calls.find(({ id }) => id === claim.callId)?.name}`;
+  }
+
   /** How many of the latest calls, counting back to at most `most`, got no answer at all. */
   unansweredInARow(most: number): number {
     const calls = this.replies
@@ -163,6 +185,7 @@ export class RunState {
   apply(event: RunEvent): void {
     if (event.seq !== this.seq + 1) throw new Error(`Event ${event.seq} cannot follow event ${this.seq}`);
     this.seq = event.seq;
+    this.size.add(event);
     if ('usage' in event && event.usage) {
       this.ownUsage = addUsage(this.ownUsage, event.usage);
       this.ownCostUsd = roundUsd(this.ownCostUsd + (event.usage.costUsd ?? 0));
@@ -173,6 +196,7 @@ export class RunState {
         this.storedPlan = event.plan;
         this.createdAt = event.at;
         this.tools = runTools(event.plan.agent);
+        this.isBranch = event.inherited !== undefined;
         this.conversation.doubt(event.plan.doubts ?? []);
         this.needsPast = event.plan.threadId !== undefined && !event.inherited;
         if (!this.needsPast) this.inherit(event.inherited ?? []);
@@ -188,6 +212,7 @@ export class RunState {
       case 'model_started':
       case 'evaluation_started':
         this.conversation.readMessages();
+        this.lastSends.clear();
         this.usedOwnKey ||= event.ownKey === true;
         this.draft = '';
         break;
@@ -209,7 +234,14 @@ export class RunState {
         this.record({ type: event.type, turn: event.turn, reply: event.reply });
         if (event.reply.calls.length === 0) this.misfits = event.reply.objection ? this.misfits + 1 : 0;
         break;
+      case 'tool_started':
+        this.lastSends.set(event.callId, event.id);
+        break;
+      case 'late_answer':
+        this.takeLateAnswer(event);
+        break;
       case 'tool_finished':
+        if (event.result.status === 'unknown') this.givenUp.add(event.callId);
         this.record({ type: event.type, callId: event.callId, result: event.result, folder: event.folder });
         break;
       case 'wait_opened':
@@ -222,12 +254,11 @@ export class RunState {
         this.waits.changedAt = event.seq;
         break;
       case 'wait_closed':
-        this.waits.close(event.waitId, event.resolution);
+        for (const { waitId, resolution } of [event, ...(event.others ?? [])]) this.waits.close(waitId, resolution);
         this.waits.changedAt = event.seq;
         break;
       case 'sub_agent_reported':
-        this.waits.report(event.callId, event.report);
-        if (event.report.result || event.report.approvals.length > 0) this.waits.changedAt = event.seq;
+        if (this.waits.report(event.callId, event.report)) this.waits.changedAt = event.seq;
         break;
       case 'artifacts_saved':
         this.artifacts = event.artifacts;
@@ -254,7 +285,9 @@ export class RunState {
         this.ending = event.ending;
         break;
     }
-    this.workTime.apply(event, this.claims.apply(event));
+    const closed = this.claims.apply(event);
+    for (const claim of closed) this.takeovers.close(claim, this.stepOf(claim), event);
+    this.workTime.apply(event, closed);
     this.setClock(event);
   }
 
@@ -265,6 +298,20 @@ export class RunState {
       this.waits.changedAt = event.seq;
     }
     this.clock.set(!this.isIdle && !this.standsStill, event.at);
+  }
+
+  /** It becomes the call's result, unless a model has been told otherwise, or the call has been sent again. */
+  private takeLateAnswer(event: Extract<RunEvent, { type: 'late_answer' }>): void {
+    const { callId, claimId, result, seq } = event;
+    this.takeovers.answer(event);
+    if (this.lastSends.get(callId) !== claimId) return;
+    if (this.results.has(callId)) {
+      this.conversation.settle(callId, result);
+      this.givenUp.delete(callId);
+    } else {
+      this.waits.takeLateAnswer(callId, result);
+      this.waits.changedAt = seq;
+    }
   }
 
   private closeStep(): void {

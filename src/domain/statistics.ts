@@ -26,6 +26,12 @@ export const figures = z.object({
 });
 export type Figures = z.infer<typeof figures>;
 
+export const incidents = z.object({
+  recoveries: z.int().describe('Steps that were taken over from a worker that had died or stopped'),
+  unknownOutcomes: z.int().describe('Calls that may or may not have had their effect'),
+});
+export type Incidents = z.infer<typeof incidents>;
+
 export function figuresOf(tallies: Tally[]): Figures {
   const countBy = <Name extends string>(field: 'status' | 'outcome', names: Name[]): Record<Name, number> => {
     const counts = names.map((name) => [name, sumOf(tallies.filter((tally) => tally[field] === name))]);

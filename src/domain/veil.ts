@@ -1,5 +1,6 @@
 import type { Failure } from './ending.js';
 import type { Recorded, RunEvent } from './event.js';
+import type { ToolResult } from './message.js';
 
 const KEPT_BACK = "This tool's result is kept from other workspaces";
 
@@ -12,14 +13,22 @@ export function veiledEvent(event: RunEvent): RunEvent {
   if (event.type === 'run_created') return { ...event, inherited: event.inherited?.map(veiledEntry) };
   if (event.type === 'wait_opened')
     return { ...event, wait: { ...event.wait, arguments: {}, cause: undefined, child: undefined } };
-  if (event.type === 'wait_closed') return { ...event, resolution: { result: { status: 'ok', content: KEPT_BACK } } };
+  if (event.type === 'wait_closed') {
+    const resolution = { result: { status: 'ok', content: KEPT_BACK } } as const;
+    return { ...event, resolution, others: event.others?.map(({ waitId }) => ({ waitId, resolution })) };
+  }
+  if (event.type === 'late_answer') return { ...event, result: veiledResult(event.result) };
   if (event.type === 'sub_agent_reported')
     return { ...event, report: { ...event.report, approvals: [], result: undefined } };
   return event.type === 'model_finished' || event.type === 'tool_finished' ? veiledEntry(event) : event;
 }
 
+function veiledResult({ status }: ToolResult): ToolResult {
+  return { status, content: KEPT_BACK };
+}
+
 function veiledEntry<Entry extends Recorded>(entry: Entry): Entry {
-  if (entry.type === 'tool_finished') return { ...entry, result: { status: entry.result.status, content: KEPT_BACK } };
+  if (entry.type === 'tool_finished') return { ...entry, result: veiledResult(entry.result) };
   if (entry.type !== 'model_finished') return entry;
   return {
     ...entry,

@@ -35,12 +35,17 @@ export const resolution = z.union([
 ]);
 export type Resolution = z.infer<typeof resolution>;
 
+export const closing = z.object({ waitId: z.string(), resolution });
+export type Closing = z.infer<typeof closing>;
+
 /** A wait with its history, as it shows on its own run and on each run above that. */
 export const waitRecord = wait.extend({
   runId: z.string(),
   agent: z.string(),
   openedAt: z.number(),
   resolution: resolution.optional(),
+  /** The answer that was thought lost, which outranks any decision. */
+  lateAnswer: toolResult.optional(),
 });
 export type WaitRecord = z.infer<typeof waitRecord>;
 
@@ -62,7 +67,8 @@ export function isForPerson(wait: Wait): wait is Wait & { kind: keyof typeof DEC
 }
 
 /** The result that a closed wait gives its call; or nothing, if the call is now to be made. */
-export function resultOf({ kind, cause = '', resolution }: WaitRecord): ToolResult | undefined {
+export function resultOf({ kind, cause = '', resolution, lateAnswer }: WaitRecord): ToolResult | undefined {
+  if (lateAnswer) return lateAnswer;
   if (!resolution || 'result' in resolution) return resolution?.result;
   const reason = resolution.reason ? ` The reason given: ${resolution.reason}` : '';
   if (resolution.decision === 'happened') {

@@ -1,3 +1,4 @@
+import type { ToolResult } from './message.js';
 import { addUsage, NO_USAGE, roundUsd, type Usage } from './usage.js';
 import { isForPerson, type Resolution, type SubAgentReport, type WaitRecord } from './wait.js';
 
@@ -27,6 +28,10 @@ export class Waits {
         ? { ...record, resolution: { decision: 'reject', reason: 'Its run ended', by: 'holdfast' } }
         : record;
     });
+  }
+
+  get hasSubAgentAtWork(): boolean {
+    return this.open.some(({ child, callId }) => child && !this.reports.get(callId)?.isPaused);
   }
 
   /** The runs of its own sub-agents. */
@@ -65,10 +70,24 @@ export class Waits {
     this.unresolved.delete(record);
   }
 
-  report(callId: string, report: SubAgentReport): void {
+  /** Spares a person the question of what came of a call. One that never left is still sent if they have ordered that. */
+  takeLateAnswer(callId: string, result: ToolResult): void {
+    const record = this.latest.get(callId);
+    if (record?.kind !== 'unknown') return;
+    const wasSent = result.status !== 'failed';
+    if (wasSent || !record.resolution) record.lateAnswer = result;
+    if (record.resolution) return;
+    const reason = wasSent ? 'Its answer came late' : 'It turned out never to have been sent';
+    this.close(record.id, { decision: wasSent ? 'happened' : 'reject', reason, by: 'holdfast' });
+  }
+
+  /** Returns whether it is more than news of the cost. */
+  report(callId: string, report: SubAgentReport): boolean {
+    const wasPaused = this.reports.get(callId)?.isPaused ?? false;
     this.reports.set(callId, report);
     for (const record of report.approvals) this.records.set(record.id, { ...record, under: callId });
     this.takeResult(callId);
+    return report.result !== undefined || report.approvals.length > 0 || report.isPaused !== wasPaused;
   }
 
   /** After a crash, a sub-agent may end before its wait has been logged. */

@@ -1,6 +1,6 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import type { Logger } from 'pino';
-import { Refusal, type RefusalCode } from '../domain/errors.js';
+import { Refusal, type RefusalCode, StartInterrupted } from '../domain/errors.js';
 import { asUnavailable } from '../store/database.js';
 import { tellStreamToComeBack } from './come-back.js';
 import { idsOf } from './request-log.js';
@@ -42,6 +42,13 @@ const STATUS: Record<RefusalCode, number> = {
 const LINGER_MS = 5_000;
 
 export function problemOf(error: unknown, logger: Logger, res: Response): Problem {
+  if (error instanceof StartInterrupted) {
+    if (!res.headersSent) res.set('X-Run-Id', error.runId);
+    const problem = problemOf(error.cause, logger, res);
+    if (error.cause instanceof Refusal) return problem;
+    const advice = `Run ${error.runId} may have started all the same: look it up before you start another`;
+    return { ...problem, message: `${problem.message}. ${advice}` };
+  }
   if (error instanceof Refusal) {
     return { status: STATUS[error.code], code: error.code, message: error.message, details: error.details };
   }

@@ -4,8 +4,9 @@ import { canonicalJson } from '../domain/json.js';
 import type { RunRow } from '../store/collections.js';
 import { sha256 } from '../store/secret-key.js';
 import type { Engine } from './engine.js';
+import { familyOf } from './family.js';
 import { type Order, planRun } from './plan.js';
-import { type AcceptedRun, admit } from './start.js';
+import { type AcceptedRun, admit, afterAccepting } from './start.js';
 import { takeTurn } from './take-turn.js';
 import { type BusyRule, placeInThread } from './thread-queue.js';
 import { checkMayContinue, inputsOfThread, type Thread } from './threads.js';
@@ -54,8 +55,10 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
     (request.model ?? active.model) === active.model &&
     (webhook ?? active.webhook)?.url === active.webhook?.url;
 
+  const [eldest] = thread?.runs ?? [];
   const run = await admit(engine, {
     owner: {
+      familyId: eldest ? await familyOf(store, eldest) : thread?.id,
       ...{ workspaceId, agentId, agentSlug, revisionId: agent.revisionId, surface, keyId },
       ...(isForeign && { ownerId }),
       ...(webhook && { webhook }),
@@ -76,11 +79,13 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
   });
 
   const { _id, model = '', ownKey, createdAt, waiting } = run.row;
-  if (listAs) await store.threads.add({ _id, workspaceId, agentId, agentSlug, ...listAs, model, ownKey, createdAt });
-  if (waiting) await takeTurn(engine, run.row);
-  const targetId = run.row.steers && (await store.runs.mergedInto(_id));
-  if (!targetId) return run;
-  return { row: found(await store.runs.get(targetId), 'Run'), log: await store.openLog(targetId), isNew: false };
+  return afterAccepting(_id, async () => {
+    if (listAs) await store.threads.add({ _id, workspaceId, agentId, agentSlug, ...listAs, model, ownKey, createdAt });
+    if (waiting) await takeTurn(engine, run.row);
+    const targetId = run.row.steers && (await store.runs.mergedInto(_id));
+    if (!targetId) return run;
+    return { row: found(await store.runs.get(targetId), 'Run'), log: await store.openLog(targetId), isNew: false };
+  });
 }
 
 export function refuseClientTools(agent: Agent): void {

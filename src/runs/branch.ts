@@ -5,6 +5,7 @@ import { canonicalJson } from '../domain/json.js';
 import { LOG_DAMAGED } from '../domain/next-step.js';
 import type { RunRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
+import { familyOf } from './family.js';
 import { provision } from './provision.js';
 import { type AcceptedRun, admit, launchRun } from './start.js';
 
@@ -53,7 +54,7 @@ export async function forkRun(
   return { run: await branch(engine, source, past, { kind: 'fork', ...options }), sideEffects };
 }
 
-function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch): Promise<AcceptedRun> {
+async function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch): Promise<AcceptedRun> {
   const { kind, at, model = past.state.plan.model, idempotencyKey: key } = how;
   const { workspaceId, agentId, agentSlug, revisionId, ownerId } = source;
   if (ownerId && kind === 'fork') throw new Refusal('forbidden', "A run of another workspace's agent can't be forked");
@@ -70,6 +71,7 @@ function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch): Pro
       surface: 'admin',
       keyId: null,
       origin,
+      familyId: await familyOf(engine.store, source),
       idempotency,
       ...(ownerId && { ownerId }),
     },

@@ -1,7 +1,7 @@
 import { found, Refusal } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
 import type { RunState } from '../domain/run-state.js';
-import { DECISIONS, type Decision, isForPerson, type Resolution, type WaitRecord } from '../domain/wait.js';
+import { type Closing, DECISIONS, type Decision, isForPerson, type WaitRecord } from '../domain/wait.js';
 import type { RunRow } from '../store/collections.js';
 import type { RunLog } from '../store/run-log.js';
 import type { Engine } from './engine.js';
@@ -42,7 +42,7 @@ export async function decide(engine: Engine, runId: string, approvalId: string, 
   // A sub-agent is cancelled a moment after its parent ends.
   if (!(await hasEndedAbove(engine, log.state))) {
     await expireWaits(log);
-    await resolve(engine, log, [[id, verdict]]);
+    await resolve(engine, log, [{ waitId: id, resolution: verdict }]);
   }
   const record = find(log.state);
   const { decision, by } =
@@ -56,7 +56,7 @@ export async function decide(engine: Engine, runId: string, approvalId: string, 
 
 /**
  * Records a client's results for function calls, each named by our id or by the model's. Refuses all if one isn't
- * awaited. Gives the number of the event that holds the last of them.
+ * awaited. Gives the number of the event that holds them.
  */
 export async function submitResults(
   engine: Engine,
@@ -68,15 +68,18 @@ export async function submitResults(
   const pending = log.state.ending ? [] : log.state.waits.open.filter(({ kind }) => kind === 'client');
   const notPending = (callId: string): Refusal =>
     new Refusal('conflict', `The call "${callId}" is not waiting for a result`, { callId });
-  const resolutions = results.map(({ callId, content }): [string, Resolution] => {
+  const closings = results.map(({ callId, content }): Closing => {
     const at = pending.findIndex((wait) => wait.callId === callId || wait.providerId === callId);
     if (at < 0) throw notPending(callId);
-    return [pending.splice(at, 1)[0]?.id ?? '', { result: { status: 'ok', content }, idempotency }];
+    return {
+      waitId: pending.splice(at, 1)[0]?.id ?? '',
+      resolution: { result: { status: 'ok', content }, idempotency },
+    };
   });
-  const written = await resolve(engine, log, resolutions);
-  const lost = written.indexOf(undefined);
-  if (lost >= 0) throw notPending(results[lost]?.callId ?? '');
-  return written.at(-1) ?? log.state.seq;
+  const seq = await resolve(engine, log, closings);
+  if (seq !== undefined) return seq;
+  const taken = closings.findIndex(({ waitId }) => !isOpen(log.state, waitId));
+  throw notPending(results[Math.max(0, taken)]?.callId ?? '');
 }
 
 /** What `submitResults` gave the request with this idempotency key, if it has brought the run results before. */
@@ -103,11 +106,8 @@ export async function expireWaits(log: RunLog): Promise<void> {
   for (const { id } of log.state.waits.open.filter(
     (wait) => isForPerson(wait) && (wait.expiresAt ?? Infinity) <= Date.now(),
   )) {
-    await close(log, id, {
-      decision: 'reject',
-      reason: 'Nobody decided within limits.approvalTimeoutMs',
-      by: 'expiry',
-    });
+    const reason = 'Nobody decided within limits.approvalTimeoutMs';
+    await close(log, [{ waitId: id, resolution: { decision: 'reject', reason, by: 'expiry' } }]);
   }
 }
 
@@ -119,25 +119,29 @@ async function hasEndedAbove({ store }: Engine, state: RunState): Promise<boolea
   return false;
 }
 
-async function resolve(
-  engine: Engine,
-  log: RunLog,
-  resolutions: [string, Resolution][],
-): Promise<(number | undefined)[]> {
+async function resolve(engine: Engine, log: RunLog, closings: Closing[]): Promise<number | undefined> {
   const { runId, state } = log;
   // A waiting run is looked at only now and then. This has it looked at soon, should this process die below.
   if (!state.ending) await engine.store.runs.unsettle(runId);
-  const written: (number | undefined)[] = [];
-  for (const [id, resolution] of resolutions) written.push(await close(log, id, resolution));
+  const seq = await close(log, closings);
   faultPoint('wait:closed');
   await publishWaits(engine, log, { wake: true }).catch((err) =>
     engine.logger.warn({ runId, err }, 'The reconciler will wake this run'),
   );
-  return written;
+  return seq;
 }
 
-/** Gives its event's number, unless the wait was closed already. */
-async function close(log: RunLog, waitId: string, resolution: Resolution): Promise<number | undefined> {
-  const isOpen = ({ waits }: RunState): boolean => waits.open.some(({ id }) => id === waitId);
-  return (await log.append((state) => (isOpen(state) ? { type: 'wait_closed', waitId, resolution } : undefined)))?.seq;
+/** Closes all of these waits, and gives the event's number; or none of them, if one is closed already. */
+async function close(log: RunLog, closings: Closing[]): Promise<number | undefined> {
+  const [first, ...others] = closings;
+  const event = await log.append((state) =>
+    first && closings.every(({ waitId }) => isOpen(state, waitId))
+      ? { type: 'wait_closed', ...first, ...(others.length > 0 && { others }) }
+      : undefined,
+  );
+  return event?.seq;
+}
+
+function isOpen({ waits }: RunState, waitId: string): boolean {
+  return waits.open.some(({ id }) => id === waitId);
 }

@@ -4,11 +4,15 @@ import type { RunRow } from '../store/collections.js';
 import { DELETION_DELAY_MS } from '../store/run-log.js';
 import { settleRun } from './end.js';
 import type { Engine } from './engine.js';
+import { familyOf, noteUnknownOutcomes } from './family.js';
 import { threadIdOf } from './threads.js';
 
 const EXPIRED_PER_ROUND = 500;
 
-/** Removes a run that has ended: its log, its blobs, its webhook, its sub-agents' runs and its row. A thread goes with its last run. */
+/**
+ * Removes a run that has ended: its log, its blobs, its webhook, its sub-agents' runs and its row. A thread goes with its
+ * last run, and so do a family's unknown outcomes.
+ */
 export async function deleteRun(engine: Engine, run: RunRow): Promise<void> {
   const { end } = await engine.store.events.head(run._id);
   if (!end) throw new Refusal('conflict', 'The run has not ended; cancel it first');
@@ -19,8 +23,12 @@ export async function deleteRun(engine: Engine, run: RunRow): Promise<void> {
 }
 
 async function erase(engine: Engine, run: RunRow): Promise<void> {
-  await engine.store.runs.markDeleted(run);
-  await purgeRun(engine, run);
+  const { store } = engine;
+  const familyId = await familyOf(store, run);
+  // A sub-agent that hasn't been stopped yet may have a call in flight.
+  if (!run.endedAt && !run.deleted) await noteUnknownOutcomes(store, run._id, familyId);
+  await store.runs.markDeleted(run);
+  await purgeRun(engine, { ...run, familyId });
 }
 
 /** The row goes last, so that the reconciler finishes a deletion that a crash cut short. */
@@ -30,6 +38,8 @@ export async function purgeRun(engine: Engine, run: RunRow): Promise<void> {
   const threadId = threadIdOf(run);
   const fellows = (await store.runs.inThread(threadId)).filter(({ _id }) => _id !== run._id);
   if (fellows.every(({ deleted, mergedInto }) => deleted || mergedInto)) await store.threads.remove(threadId);
+  if (run.familyId && !(await store.runs.hasAnyInFamily(run.familyId)))
+    await store.unknownOutcomes.removeAll(run.familyId);
   if (run.webhook) await store.deliveries.remove(run._id);
   for (const { _id } of [...fellows.filter(({ mergedInto }) => mergedInto === run._id), run]) {
     await store.events.purge(_id);

@@ -5,6 +5,7 @@ import { roundUsd } from '../domain/usage.js';
 import type { RunLog } from '../store/run-log.js';
 import { releaseHeldRuns } from './concurrency.js';
 import type { Engine } from './engine.js';
+import { familyOf, noteUnknownOutcomes } from './family.js';
 import { reportToParent } from './publish.js';
 import { summarise } from './summarise.js';
 import { advanceThread } from './thread-queue.js';
@@ -64,6 +65,7 @@ export async function recordEnding(
   const costUsd = roundUsd((ending.usage.costUsd ?? ending.knownCostUsd ?? 0) - (ending.subAgentCostUsd ?? 0));
   if (costUsd > 0) await ledger.charge(await workspaces.get(run.workspaceId), runId, costUsd, { isFinal: true });
 
+  if (ending.unknownCalls) await noteUnknownOutcomes(engine.store, runId, await familyOf(engine.store, run));
   if (run.parentId) await reportToParent(engine, (await engine.store.openLog(runId)).state);
   for (const child of (await runs.childrenOf(runId)).filter(({ endedAt }) => !endedAt)) {
     await endRun(engine, await engine.store.openLog(child._id), () => ({ status: 'cancelled' }));

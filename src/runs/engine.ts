@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { RunTrace } from '../domain/event.js';
+import type { RunPlan, RunTrace } from '../domain/event.js';
 import type { ToolDefinition } from '../domain/tool-definition.js';
 import type { Models } from '../models/models.js';
 import type { Store } from '../store/store.js';
@@ -24,5 +24,5 @@ export interface Engine {
   /** Present where traces are exported. It gives a new run its place in one. */
   tracing?: { placeRun(above?: RunTrace): RunTrace | undefined };
   logger: Logger;
-  limits: { runTimeoutMs: number; orphanAfterMs: number; retentionMs: number | undefined };
+  limits: { runTimeoutMs: number; maxLog: RunPlan['maxLog']; orphanAfterMs: number; retentionMs: number | undefined };
 }

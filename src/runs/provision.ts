@@ -14,7 +14,7 @@ const NOMINAL_USD = 0.01;
 
 export type Provision = Pick<
   RunPlan,
-  'workspaceId' | 'ownerId' | 'ownKey' | 'model' | 'evaluator' | 'timeoutMs' | 'reach'
+  'workspaceId' | 'ownerId' | 'ownKey' | 'model' | 'evaluator' | 'timeoutMs' | 'maxLog' | 'reach'
 >;
 
 /** The model that an agent runs on, unless a caller names another. */
@@ -78,7 +78,15 @@ async function check(
 
   const timeoutMs = Math.min(agent.limits.timeoutMs ?? limits.runTimeoutMs, limits.runTimeoutMs);
   const ownKey = models.get({ name: model }, accounts).isOwnKey || undefined;
-  return { workspaceId: payer._id, model, ownKey, evaluator: chosen.evaluator, timeoutMs, reach };
+  return {
+    workspaceId: payer._id,
+    model,
+    ownKey,
+    evaluator: chosen.evaluator,
+    timeoutMs,
+    maxLog: limits.maxLog,
+    reach,
+  };
 }
 
 /** Refuses a run in a workspace whose balance is spent, or is less than the run's own budget. */

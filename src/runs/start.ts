@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errored, neverBegan } from '../domain/ending.js';
-import { messageOf, Refusal } from '../domain/errors.js';
+import { messageOf, Refusal, StartInterrupted } from '../domain/errors.js';
 import type { EventBody, RunPlan } from '../domain/event.js';
 import { faultPoint } from '../domain/fault-point.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
@@ -42,6 +42,7 @@ export interface Admission {
     | 'origin'
     | 'ownerId'
     | 'parentId'
+    | 'familyId'
     | 'webhook'
     | 'labels'
     | 'hasUploads'
@@ -84,23 +85,34 @@ export async function admit(engine: Engine, { owner, firstEvent, place, storeBlo
   const first = event ?? (await firstEvent(workspace));
   const began = Date.now();
   let isNew: boolean;
+  let mayBeWritten = false;
   try {
     await storeBlobs(store.blobsOf(row._id));
+    mayBeWritten = true;
     isNew = (await log.append((state) => (state.seq === 0 ? first : undefined))) !== undefined;
   } catch (error) {
     await abandonStart(engine, log, messageOf(error)).catch(() => undefined);
-    throw error;
+    // The event may have been stored though its write failed, and the reconciler would then start the run.
+    throw mayBeWritten && !log.state.ending ? new StartInterrupted(row._id, error) : error;
   }
   faultPoint('start:event-written');
-  if (
-    Date.now() - began >= DELETION_DELAY_MS &&
-    !(await store.runs.get(row._id)) &&
-    !(await store.runs.mergedInto(row._id))
-  ) {
-    await store.events.purge(row._id);
-    throw new Refusal('conflict', 'The run was deleted while its files were being stored');
-  }
+  if (Date.now() - began >= DELETION_DELAY_MS) await afterAccepting(row._id, () => refuseIfDeleted(engine, log.runId));
   return { row, log, isNew };
+}
+
+/** Does what a start still has to do once its run is durable. A failure there doesn't stop the run, so it names it. */
+export async function afterAccepting<T>(runId: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof StartInterrupted ? error : new StartInterrupted(runId, error);
+  }
+}
+
+async function refuseIfDeleted({ store }: Engine, runId: string): Promise<void> {
+  if ((await store.runs.get(runId)) || (await store.runs.mergedInto(runId))) return;
+  await store.events.purge(runId);
+  throw new Refusal('conflict', 'The run was deleted while its files were being stored');
 }
 
 /** Ends a run that has no first event, and drops what was stored for it. */
@@ -168,9 +180,11 @@ function newRow(
   // A sub-agent works in its parent's slot.
   const isHeld = workspace.maxConcurrentRuns !== null && !place.waiting && !owner.parentId;
   const now = Date.now();
+  const _id = randomUUID();
   return {
-    _id: randomUUID(),
+    _id,
     ...owner,
+    familyId: owner.familyId ?? _id,
     ...place,
     model,
     ...(ownKey && { ownKey }),

@@ -3,17 +3,19 @@ import type { Cause, Ending, Failure } from '../domain/ending.js';
 import type { Artifact } from '../domain/file.js';
 import { stringifyJson } from '../domain/json.js';
 import type { RunState } from '../domain/run-state.js';
+import { unknownCallsOf } from '../domain/unknown-calls.js';
 import { veiled } from '../domain/veil.js';
 import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
 
 /** A revision that runs into one of these doesn't unmake the answer that it was to improve. */
-const LIMITS: Failure['code'][] = ['budget_exceeded', 'max_iterations', 'invalid_output', 'timeout'];
+const LIMITS: Failure['code'][] = ['budget_exceeded', 'max_iterations', 'invalid_output', 'run_too_large', 'timeout'];
 
 /** However a run ends, it keeps the text, the files and the cost that it has so far. */
 export function summarise(state: RunState, cause: Cause): Ending {
   const { usage, knownCostUsd } = state;
   const { unmeteredCalls } = state.claims;
   const subAgentCostUsd = state.waits.delegated.knownCostUsd;
+  const unknownCalls = unknownCallsOf(state).map(({ id }) => id);
   return {
     ...resultOf(state, cause),
     usage,
@@ -21,6 +23,8 @@ export function summarise(state: RunState, cause: Cause): Ending {
     ...(subAgentCostUsd > 0 && { subAgentCostUsd }),
     ...(unmeteredCalls > 0 && { unmeteredCalls }),
     ...(state.usedOwnKey && { ownKey: true }),
+    ...(unknownCalls.length > 0 && { unknownCalls }),
+    ...(state.takeovers.count > 0 && { recoveries: state.takeovers.count }),
     turns: state.replies.length,
     durationMs: Math.max(0, Date.now() - (state.createdAt ?? Date.now())),
   };

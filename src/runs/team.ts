@@ -4,6 +4,7 @@ import type { ToolResult } from '../domain/message.js';
 import type { Wait } from '../domain/wait.js';
 import type { RunLog } from '../store/run-log.js';
 import type { Engine } from './engine.js';
+import { familyOf } from './family.js';
 import { type AgentRevision, loadRevision, planRun } from './plan.js';
 import { admit } from './start.js';
 
@@ -39,7 +40,8 @@ export class TeamOfRun {
     if (refusal) return { result: refusal };
 
     try {
-      const { workspaceId, ownerId, keyId } = found(await engine.store.runs.get(runId), 'Run');
+      const own = found(await engine.store.runs.get(runId), 'Run');
+      const { workspaceId, ownerId, keyId } = own;
       const member = await this.load(key);
       const { _id: agentId, slug: agentSlug } = member.row;
       const link = { runId, callId, chain: [...(parent?.chain ?? []), agent.slug] };
@@ -53,6 +55,7 @@ export class TeamOfRun {
             surface: 'team',
             keyId,
             parentId: runId,
+            familyId: await familyOf(engine.store, own),
           },
           ...(ownerId && { ownerId }),
           // No caller's key can clash with this one, since a header can't hold a line break.

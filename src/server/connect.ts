@@ -7,7 +7,7 @@ import { messageOf, SetupError } from '../domain/errors.js';
 import type { BlobLinks } from '../store/blobs/blob-links.js';
 import type { BlobStore } from '../store/blobs/blob-store.js';
 import { DiskBlobs } from '../store/blobs/disk-blobs.js';
-import { asUnavailable, connectDatabase } from '../store/database.js';
+import { connectDatabase, mayPassAtStart } from '../store/database.js';
 
 /** Services that are started together come up in any order, so a process waits this long for one. */
 const STARTUP_PATIENCE_MS = 20_000;
@@ -16,7 +16,7 @@ const STARTUP_PATIENCE_MS = 20_000;
 export async function reach<T>(
   setting: string,
   attempt: () => Promise<T>,
-  isPassing: (error: unknown) => boolean = (error) => asUnavailable(error) !== undefined,
+  isPassing: (error: unknown) => boolean = mayPassAtStart,
 ): Promise<T> {
   for (const giveUpAt = Date.now() + STARTUP_PATIENCE_MS; ; await sleep(250)) {
     try {

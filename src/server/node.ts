@@ -69,6 +69,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   lifetime.onStop(() => extractor.close());
   const limits = {
     runTimeoutMs: settings.RUN_TIMEOUT_MS,
+    maxLog: { events: settings.RUN_MAX_EVENTS, bytes: settings.RUN_MAX_BYTES },
     orphanAfterMs: settings.ORPHAN_AFTER_MS,
     retentionMs: settings.RUN_RETENTION_MS,
   };

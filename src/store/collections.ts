@@ -15,6 +15,7 @@ import type {
   SecretRow,
   SignInRow,
   ThreadRow,
+  UnknownOutcomeRow,
   WorkerRow,
   WorkspaceRow,
 } from './rows.js';
@@ -33,6 +34,7 @@ export interface Collections extends RecallCollections {
   keys: Model<KeyRow>;
   signIns: Model<SignInRow>;
   runs: Model<RunRow>;
+  unknownOutcomes: Model<UnknownOutcomeRow>;
   threads: Model<ThreadRow>;
   deliveries: Model<DeliveryRow>;
   events: Model<EventRow>;
@@ -44,6 +46,9 @@ type Index = Parameters<Schema['index']>;
 
 /** It holds every field that a count of runs asks about, so a count reads no row. */
 export const RUN_COUNTS = { workspaceId: 1, deleted: 1, mergedInto: 1, parentId: 1, agentId: 1, status: 1 } as const;
+
+/** Of the few runs that had a recovery or an unknown outcome. */
+export const RUN_INCIDENTS = { workspaceId: 1, createdAt: 1 } as const;
 
 export function defineCollections(connection: Connection): Collections {
   const define = <Row>(name: string, fields: SchemaDefinition, ...indexes: Index[]): Model<Row> => {
@@ -159,6 +164,7 @@ export function defineCollections(connection: Connection): Collections {
         releasedAt: Date,
         steers: String,
         mergedInto: String,
+        familyId: String,
         parentId: String,
         waits: Schema.Types.Mixed,
         hasUploads: Boolean,
@@ -181,6 +187,8 @@ export function defineCollections(connection: Connection): Collections {
         outcome: String,
         errorCode: String,
         usage: Schema.Types.Mixed,
+        lateAnswers: Schema.Types.Mixed,
+        incidents: Schema.Types.Mixed,
         endedAt: Date,
       },
       [{ workspaceId: 1, createdAt: -1, _id: -1 }],
@@ -210,6 +218,8 @@ export function defineCollections(connection: Connection): Collections {
         { ...unique, partialFilterExpression: { 'idempotency.key': { $exists: true } } },
       ],
       [{ parentId: 1 }, { sparse: true }],
+      [{ familyId: 1, endedAt: 1 }],
+      [RUN_INCIDENTS, { partialFilterExpression: { incidents: { $exists: true } } }],
       [{ 'schedule.id': 1, endedAt: 1 }, { partialFilterExpression: { 'schedule.id': { $exists: true } } }],
       [{ 'waits.approverId': 1, createdAt: 1 }, { partialFilterExpression: { 'waits.approverId': { $exists: true } } }],
       [{ checkAt: 1 }, { sparse: true }],
@@ -221,6 +231,7 @@ export function defineCollections(connection: Connection): Collections {
         { ...unique, partialFilterExpression: { slot: { $gte: 0 } } },
       ],
     ),
+    unknownOutcomes: define('unknownOutcomes', { familyId: String }, [{ familyId: 1 }]),
     threads: define(
       'threads',
       { ...owned, agentId: String, agentSlug: String, title: String, model: String, ownKey: Boolean },

@@ -1,5 +1,5 @@
 import mongoose, { type Connection, type Model, mongo } from 'mongoose';
-import { codeOf, messageOf, Unavailable } from '../domain/errors.js';
+import { codeOf, messageOf, StartInterrupted, Unavailable } from '../domain/errors.js';
 import { DriverConnection } from './driver-connection.js';
 
 /** How long an operation looks for a server before it fails. Callers that can wait longer try again. */
@@ -50,29 +50,38 @@ export async function insertUnique<Row extends { _id: string }>(rows: Model<Row>
   }
 }
 
-/** Server codes for a shutdown, an election, an unreachable peer, a timeout or a full disk. */
-const PASSING_CODES = new Set([
-  6, 7, 28, 50, 64, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436, 14031,
-]);
+/** Server codes for a duplicate key, and for a document or an update that is too large. No wait mends those. */
+const OUR_FAULTS = new Set([11000, 10334, 17419, 17420]);
 
 /** The driver lets a socket's own error through when the server has only just gone. */
 const SOCKET_CODES = new Set(['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED', 'ERR_SOCKET_CLOSED']);
 
-/** The error as an `Unavailable`, if it says that a store is down or full and not that Holdfast did wrong. */
+const FULL_DISK_CODES = new Set(['ENOSPC', 'EDQUOT']);
+const BROKEN_DISK_CODES = new Set(['EIO', 'EROFS', 'ESTALE', 'EMFILE', 'ENFILE']);
+
+/**
+ * The error as an `Unavailable`, if it comes from a store. No list could name all the ways in which one fails, and a run
+ * that is paused by mistake can go on where one that is ended can't. So only our own faults are listed.
+ */
 export function asUnavailable(error: unknown): Unavailable | undefined {
   if (error instanceof Unavailable) return error;
-  if (codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT') {
-    return new Unavailable('The disk that holds the data folder is full', { cause: error });
-  }
-  if (SOCKET_CODES.has(String(codeOf(error)))) {
-    return new Unavailable(`A connection to a store broke: ${messageOf(error)}`, { cause: error });
-  }
-  const isOutage =
-    error instanceof mongo.MongoNetworkError ||
-    error instanceof mongo.MongoSystemError ||
-    error instanceof mongo.MongoWriteConcernError ||
-    error instanceof mongoose.Error.MongooseServerSelectionError ||
-    (error instanceof mongo.MongoError && error.hasErrorLabel('RetryableWriteError')) ||
-    (error instanceof mongo.MongoServerError && PASSING_CODES.has(Number(error.code)));
-  return isOutage ? new Unavailable(`MongoDB is unavailable: ${messageOf(error)}`, { cause: error }) : undefined;
+  if (error instanceof StartInterrupted) return asUnavailable(error.cause);
+  const unavailable = (message: string): Unavailable => new Unavailable(message, { cause: error });
+  const code = String(codeOf(error));
+  if (FULL_DISK_CODES.has(code)) return unavailable('The disk that holds the data folder is full');
+  if (BROKEN_DISK_CODES.has(code)) return unavailable(`The disk that holds the data folder is unavailable: ${code}`);
+  if (SOCKET_CODES.has(code)) return unavailable(`A connection to a store broke: ${messageOf(error)}`);
+
+  const isFromMongo = error instanceof mongo.MongoError || error instanceof mongoose.Error.MongooseServerSelectionError;
+  const isOurFault = OUR_FAULTS.has(Number(code)) || error instanceof mongo.MongoInvalidArgumentError;
+  return isFromMongo && !isOurFault ? unavailable(`MongoDB is unavailable: ${messageOf(error)}`) : undefined;
+}
+
+/** Server codes for a refused sign-in or permission, Atlas's included. */
+const ACCESS_CODES = new Set([13, 18, 8000]);
+
+/** Whether a process that is starting should wait the error out. One that points at its settings is reported at once. */
+export function mayPassAtStart(error: unknown): boolean {
+  const isBadSetting = error instanceof mongo.MongoParseError || error instanceof mongo.MongoAPIError;
+  return asUnavailable(error) !== undefined && !isBadSetting && !ACCESS_CODES.has(Number(codeOf(error)));
 }

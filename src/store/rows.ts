@@ -1,5 +1,6 @@
 import type { Schedule } from '../domain/delivery.js';
 import type { Outcome, RunStatus } from '../domain/ending.js';
+import type { ToolResult } from '../domain/message.js';
 import type { Overlap } from '../domain/schedule.js';
 import type { FiringResult } from '../domain/step.js';
 import type { Usage } from '../domain/usage.js';
@@ -160,6 +161,8 @@ export interface RunRow {
   /** The run that its message is to join. Once it has, this one is `mergedInto` that, and is hidden. */
   steers?: string;
   mergedInto?: string;
+  /** Shared by a run and its sub-agents, follow-ups, resumes and forks. Absent in format 2. */
+  familyId?: string;
   /** For a sub-agent's run. */
   parentId?: string;
   /** Its waits as they stood when its log had `seq` events. */
@@ -200,12 +203,28 @@ export interface RunRow {
   deleted?: true;
   /** When the reconciler next looks at the run. It is removed once the run has ended and all that follows is done. */
   checkAt?: Date;
+  /** What came late of calls whose outcome had been declared unknown. It may come after the run's ending. */
+  lateAnswers?: LateAnswer[];
   // The rest is a projection of the log, for lists.
   status: RunStatus;
   outcome?: Outcome | null;
   errorCode?: string | null;
   usage?: Usage;
+  /** Only where it had any. */
+  incidents?: { recoveries: number; unknownCalls: string[] };
   endedAt?: Date;
+}
+
+export interface LateAnswer {
+  callId: string;
+  result: ToolResult;
+  at: Date;
+}
+
+export interface UnknownOutcomeRow {
+  /** The family's id and a call's fingerprint. */
+  _id: string;
+  familyId: string;
 }
 
 export interface ThreadRow {

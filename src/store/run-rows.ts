@@ -1,6 +1,6 @@
 import type { Model } from 'mongoose';
 import type { Ending, Outcome, RunStatus } from '../domain/ending.js';
-import { RUN_COUNTS, type RunRow } from './collections.js';
+import { type LateAnswer, RUN_COUNTS, type RunRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
 
 /** How often the reconciler looks at each unsettled run. */
@@ -110,6 +110,30 @@ export class RunRows {
     return this.rows.find({ parentId }).lean();
   }
 
+  /** Its sub-agents, its resumes and forks, and the runs of its thread. */
+  closeRelativesOf({ _id, thread }: RunRow): Promise<RunRow[]> {
+    return this.rows
+      .find({ $or: [{ parentId: _id }, { 'origin.runId': _id }, { 'thread.id': thread?.id ?? _id }] })
+      .lean();
+  }
+
+  async joinFamily(runs: RunRow[], familyId: string): Promise<void> {
+    await this.rows.updateMany({ _id: { $in: runs.map(({ _id }) => _id) }, familyId: null }, { familyId });
+  }
+
+  unfinishedInFamily(familyId: string, but: string): Promise<string[]> {
+    return this.rows.distinct('_id', { familyId, endedAt: null, _id: { $ne: but }, ...VISIBLE });
+  }
+
+  async hasAnyInFamily(familyId: string): Promise<boolean> {
+    return (await this.rows.exists({ familyId, ...VISIBLE })) !== null;
+  }
+
+  async addLateAnswer(id: string, answer: LateAnswer): Promise<void> {
+    const isNew = { _id: id as never, 'lateAnswers.callId': { $ne: answer.callId } };
+    await this.rows.collection.updateOne(isNew, { $push: { lateAnswers: answer as never } });
+  }
+
   /** Oldest first. */
   awaitingApproval(approverId: string, limit: number, offset: number): Promise<RunRow[]> {
     return this.rows.find({ 'waits.approverId': approverId }).sort({ createdAt: 1 }).skip(offset).limit(limit).lean();
@@ -171,9 +195,10 @@ export class RunRows {
     at: number,
     also: { settled: boolean; freeKey: boolean },
   ): Promise<RunRow | null> {
-    const { status, outcome, usage, error } = ending;
+    const { status, outcome, usage, error, recoveries = 0, unknownCalls = [] } = ending;
+    const incidents = recoveries + unknownCalls.length > 0 && { incidents: { recoveries, unknownCalls } };
     const update = {
-      $set: { status, outcome, usage, errorCode: error?.code ?? null, endedAt: new Date(at) },
+      $set: { status, outcome, usage, errorCode: error?.code ?? null, endedAt: new Date(at), ...incidents },
       $unset: {
         waits: 1,
         suspended: 1,

@@ -1,6 +1,6 @@
 import type { Model } from 'mongoose';
-import type { Tally } from '../domain/statistics.js';
-import type { RunRow } from './collections.js';
+import type { Incidents, Tally } from '../domain/statistics.js';
+import { RUN_INCIDENTS, type RunRow } from './collections.js';
 import { listIndexOf, queryOf, type RunFilter } from './run-rows.js';
 
 /** Durations within this ratio of each other may be counted as one, so a tally's size doesn't grow with the runs. */
@@ -17,6 +17,21 @@ export class RunTallies {
 
   byAgent(filter: RunFilter): Promise<Tally<string>[]> {
     return this.tally(filter, '$agentSlug');
+  }
+
+  /** Sub-agents' runs count too. A call whose answer came late is no longer unknown. */
+  async incidents(filter: RunFilter): Promise<Incidents> {
+    const { parentId: _any, ...query } = queryOf(filter) as Record<string, unknown>;
+    const unanswered = { $setDifference: ['$incidents.unknownCalls', { $ifNull: ['$lateAnswers.callId', []] }] };
+    const sums = { recoveries: { $sum: '$incidents.recoveries' }, unknownOutcomes: { $sum: { $size: unanswered } } };
+    const [total] = await this.rows
+      .aggregate<Incidents>([
+        { $match: { ...query, incidents: { $exists: true } } },
+        { $group: { _id: null, ...sums } },
+        { $unset: '_id' },
+      ])
+      .hint(RUN_INCIDENTS);
+    return total ?? { recoveries: 0, unknownOutcomes: 0 };
   }
 
   private tally<Key>(filter: RunFilter, key: unknown): Promise<Tally<Key>[]> {

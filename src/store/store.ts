@@ -22,6 +22,7 @@ import type { SecretKey } from './secret-key.js';
 import { Secrets } from './secrets.js';
 import { SignIns } from './sign-ins.js';
 import { Threads } from './threads.js';
+import { UnknownOutcomes } from './unknown-outcomes.js';
 import { Wakeups } from './wakeups.js';
 import { Workers } from './workers.js';
 import { Workspaces } from './workspaces.js';
@@ -39,6 +40,7 @@ export interface Store extends RecallStore {
   signIns: SignIns;
   runs: RunRows;
   tallies: RunTallies;
+  unknownOutcomes: UnknownOutcomes;
   threads: Threads;
   deliveries: Deliveries;
   events: Events;
@@ -83,6 +85,7 @@ export async function openStore(
     signIns: new SignIns(collections.signIns),
     runs: new RunRows(collections.runs),
     tallies: new RunTallies(collections.runs),
+    unknownOutcomes: new UnknownOutcomes(collections.unknownOutcomes),
     threads: new Threads(collections.threads),
     deliveries: new Deliveries(collections.deliveries, installation.firstRound, observer),
     events,

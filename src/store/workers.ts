@@ -41,6 +41,11 @@ export class Workers {
     return worker.claims.includes(claim.id) || claim.at >= worker.sentAt.getTime() - WORKER_BEAT_MS;
   }
 
+  /** A worker that stops in good order takes its row away. */
+  async hasCrashed(id: string): Promise<boolean> {
+    return !(await this.alive({ _id: id })) && (await this.rows.exists({ _id: id })) !== null;
+  }
+
   private async alive(filter: { _id?: string | { $ne: string } }): Promise<WorkerRow | undefined> {
     const [row] = await this.rows.aggregate<WorkerRow>([{ $match: { ...filter, $expr: IS_RECENT } }, { $limit: 1 }]);
     return row;

@@ -40,7 +40,7 @@ export class AttemptReader {
     if ('worker' in event || !this.ownClaims.has(claim)) return 'lost';
     if (event.type === 'tool_finished') return event.result.status === 'ok' ? 'ok' : 'failed';
     if (event.type === 'wait_opened') return event.wait.kind === 'unknown' ? 'failed' : 'ok';
-    return event.type.endsWith('_failed') ? 'failed' : 'ok';
+    return event.type.endsWith('_failed') || event.type === 'tool_not_sent' ? 'failed' : 'ok';
   }
 }
 
@@ -48,6 +48,7 @@ function stepsEndedBy(event: RunEvent, before: RunState): ClaimBody[] {
   if ('worker' in event) return [event];
   switch (event.type) {
     case 'tool_finished':
+    case 'tool_not_sent':
       return [callStep(event.callId)];
     case 'wait_opened':
       return [callStep(event.wait.callId)];

@@ -1,6 +1,7 @@
 import type { ToolResult } from '../domain/message.js';
 import { isIdempotent } from '../domain/tool-definition.js';
 import type { HttpToolDefinition } from '../domain/tools/http-tool.js';
+import { ambiguousAnswer, isAmbiguous } from '../domain/unknown-outcome.js';
 import { decodeText } from '../files/decode-text.js';
 import type { Egress, OutboundResponse } from './egress/egress.js';
 import { noAnswer } from './egress/no-answer.js';
@@ -15,18 +16,25 @@ export function httpTool(definition: HttpToolDefinition, egress: Egress): Tool {
   return {
     description: `Makes an HTTP ${definition.request.method} request.`,
     parameters: definition.parameters,
-    async call(args, { callId, secrets, signal }) {
+    async call(args, { callId, secrets, signal, maySend }) {
       try {
         const request = buildRequest(definition, args, secrets, callId);
-        const response = await egress.send(request, { repeatable, timeoutMs, signal });
+        const response = await egress.send(request, { repeatable, timeoutMs, signal, maySend });
         // Half a body is kept only where the call can't be made again.
         if (repeatable && response.note) signal.throwIfAborted();
-        return { result: describe(response) };
+        const result = describe(response);
+        return { result: repeatable || showsOutcome(definition, response) ? result : ambiguousAnswer(result.content) };
       } catch (error) {
         return { result: noAnswer(error, repeatable, signal) };
       }
     },
   };
+}
+
+function showsOutcome({ request, notDoneStatuses }: HttpToolDefinition, { method, status }: OutboundResponse): boolean {
+  // A redirect to a page comes after the work, so that page's failure doesn't mean that it wasn't done.
+  if (method !== request.method) return status < 400;
+  return !isAmbiguous(status) || notDoneStatuses?.includes(status) === true;
 }
 
 function describe({ status, contentType, body, note }: OutboundResponse): ToolResult {

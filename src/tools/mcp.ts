@@ -13,10 +13,10 @@ export function mcpTool(definition: McpTool, egress: Egress): Tool {
     get isUnchecked() {
       return !objectSchema.safeParse(definition.parameters).success;
     },
-    async call(args, { secrets, signal, callId }) {
+    async call(args, { secrets, signal, callId, maySend }) {
       // The SDK is slow to load, and most agents never need it.
       const { callMcpTool } = await import('./mcp/call.js');
-      const answer = callMcpTool(definition, args, { egress, secrets, signal, callId });
+      const answer = callMcpTool(definition, args, { egress, secrets, signal, callId, maySend });
       return { result: await answer.catch((error) => noAnswer(error, definition.idempotent, signal)) };
     },
   };

@@ -19,6 +19,8 @@ export interface CallContext {
   textOf(id: string): Promise<string | undefined>;
   team: { members(): Promise<object[]>; start(key: string, message: string): Promise<CallOutcome | Deferral> };
   signal: AbortSignal;
+  /** To be asked right before a request leaves. If it says no, nothing may be sent. */
+  maySend(): boolean;
 }
 
 export interface CallOutcome {

@@ -1,8 +1,10 @@
 import { expect, test } from 'vitest';
 import { eventually, gate } from '../support/environment.js';
 import { soundLog, trap } from '../support/faults.js';
-import { useHoldfast } from '../support/installation.js';
-import { after, call, chunks, delta, say, send } from '../support/scripted-model.js';
+import { ADMIN_KEY, useHoldfast } from '../support/installation.js';
+import { mcpServer, said } from '../support/mcp-server.js';
+import { after, call, callAll, chunks, delta, say, send } from '../support/scripted-model.js';
+import { approvals, decide } from '../support/waits.js';
 
 const holdfast = useHoldfast({ SHUTDOWN_GRACE_MS: '30000' }, 'api');
 
@@ -50,9 +52,11 @@ test('a worker that is woken after its model call was taken over writes nothing 
 });
 
 test.each([
-  ['tool:about-to-claim', 'HTTP 200'],
-  ['tool:answered', 'is unknown'],
-])('a worker frozen at %s, and woken after the step was done, sends and writes nothing more', async (point, told) => {
+  // The point; what the model is told; how often the call is sent; and what the worker adds to the log when it wakes.
+  ['tool:about-to-claim', 'HTTP 200', 1, []],
+  ['tool:claimed', 'is unknown', 0, [{ type: 'late_answer', result: { status: 'failed' } }]],
+  ['tool:answered', 'is unknown', 1, [{ type: 'late_answer', result: { status: 'ok', content: 'HTTP 200\ndone' } }]],
+])('a worker frozen at %s, and woken after the step was done, sends nothing more', async (point, told, sent, late) => {
   const finish = gate();
   const service = await holdfast.service();
   const script = holdfast.model.script(call('act'), after(finish, say('Done.')));
@@ -65,12 +69,101 @@ test.each([
 
   const before = await holdfast.events(id);
   await wakeAndDrain(zombie);
-  expect(await holdfast.events(id)).toEqual(before);
+  expect(await holdfast.events(id)).toMatchObject([...before, ...late]);
   finish.open();
 
   expect((await holdfast.result(id)).status).toBe('completed');
-  expect(service.requests).toHaveLength(1);
+  expect(service.requests).toHaveLength(sent);
   expect(script.toolResults()[0]).toContain(told);
+});
+
+test('an answer that comes late reaches a model that has not gone on, a person who was asked, and an operator', async () => {
+  const [frozen, sibling, finish] = [gate(), gate(), gate()];
+  const shop = await holdfast.service((_request, res) => frozen.opened.then(() => res.end('paid')));
+  const slow = await holdfast.service((_request, res) => sibling.opened.then(() => res.end('slow')), {
+    name: 'slow',
+    idempotent: true,
+  });
+  const scripts = {
+    notGoneOn: holdfast.model.script(callAll(['act'], ['slow']), say('Done.')),
+    asked: holdfast.model.script(call('act'), say('Done.')),
+    goneOn: holdfast.model.script(call('act'), after(finish, call('act')), say('Done.')),
+    ended: holdfast.model.script(call('act'), say('Unsure.')),
+  };
+  const [zombie] = await holdfast.keepRunning('worker', 1);
+  const ids = {};
+  for (const [name, script] of Object.entries(scripts)) {
+    const tools = [{ ...shop.tool, onUnknown: name === 'asked' ? 'ask' : 'tell' }, slow.tool];
+    ids[name] = await (await holdfast.agent(script, { tools })).begin();
+  }
+  await eventually(() => shop.requests.length === 4);
+  zombie.signal('SIGSTOP');
+  frozen.open();
+  await holdfast.start('worker');
+  await Promise.all([
+    eventually(async () => (await holdfast.eventTypes(ids.notGoneOn)).includes('tool_finished')),
+    approvals(holdfast, ids.asked),
+    eventually(() => scripts.goneOn.requests.length === 2),
+    holdfast.result(ids.ended),
+  ]);
+  await wakeAndDrain(zombie);
+  sibling.open();
+  finish.open();
+
+  for (const id of Object.values(ids)) {
+    expect((await holdfast.result(id)).status).toBe('completed');
+    const { lateAnswers, ending } = (await holdfast.admin('GET', `/runs/${id}`)).body;
+    expect(lateAnswers).toMatchObject([{ result: { status: 'ok', content: 'HTTP 200\npaid' } }]);
+    expect(ending.recoveries).toBeGreaterThan(0);
+  }
+  expect(scripts.notGoneOn.toolResults()).toEqual(['HTTP 200\npaid', 'HTTP 200\nslow']);
+  expect(scripts.asked.toolResults()).toEqual(['HTTP 200\npaid']);
+  expect(scripts.goneOn.toolResults()[1]).toMatch(/refused.*after all:\nHTTP 200\npaid/);
+  expect(shop.requests).toHaveLength(4);
+});
+
+test('a worker frozen before its send, and woken after a person had the call sent again, does not send it too', async () => {
+  const shop = await holdfast.service(undefined, { onUnknown: 'ask' });
+  const script = holdfast.model.script(call('act'), say('Done.'));
+  await holdfast.keepRunning('worker', 1);
+  const frozen = trap(holdfast, 'tool:claimed', 'SIGSTOP');
+  const id = await (await holdfast.agent(script, { tools: [shop.tool] })).begin();
+  const zombie = await frozen;
+  await holdfast.start('worker');
+  await decide(holdfast, id, (await approvals(holdfast, id))[0], 'resend');
+  await holdfast.result(id);
+  await wakeAndDrain(zombie);
+  expect([script.toolResults(), shop.requests.length]).toEqual([['HTTP 200\ndone'], 1]);
+});
+
+test('a worker that was frozen with nobody to take over claims its calls afresh, and sends each once', async () => {
+  const frozen = gate();
+  const isCalling = () => script.requests.length > 0;
+  const shop = await holdfast.service(({ url }, res) =>
+    url === '/act' ? frozen.opened.then(() => res.writeHead(307, { Location: '/here' }).end()) : res.end('done'),
+  );
+  const server = await mcpServer(
+    (server) => server.registerTool('pay', {}, () => said('paid')),
+    (message) => message?.method === 'initialize' && isCalling() && frozen.opened,
+  );
+  const script = holdfast.model.script(callAll(['act'], ['pay']), say('Done.'));
+  const [worker] = await holdfast.keepRunning('worker', 1);
+  const id = await (await holdfast.agent(script, { tools: [shop.tool, server.tool] })).begin();
+  await eventually(() => shop.requests.length === 1 && server.received('initialize').length === 2);
+  worker.signal('SIGSTOP');
+  frozen.open();
+  await eventually(
+    async () => (await (await holdfast.fetch('/admin/v1/workers', { key: ADMIN_KEY })).json()).workers.length === 0,
+  );
+  worker.signal('SIGCONT');
+
+  await holdfast.result(id);
+  expect(script.toolResults()).toEqual(['HTTP 200\ndone', 'paid']);
+  expect([shop.requests.map(({ url }) => url), server.received('tools/call').length]).toEqual([
+    ['/act', '/act', '/here'],
+    1,
+  ]);
+  expect((await holdfast.eventTypes(id)).filter((type) => type === 'tool_not_sent')).toHaveLength(2);
 });
 
 test("a worker that is woken just before another logs the tool's start makes the call once between them", async () => {

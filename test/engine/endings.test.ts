@@ -35,7 +35,7 @@ describe('a run errors', () => {
   });
 
   test('with tool_error when calls in a row get no answer, where a bad status is an answer', async () => {
-    const service = await holdfast.service((_request, res) => res.writeHead(500).end());
+    const service = await holdfast.service((_request, res) => res.writeHead(422).end());
     const script = holdfast.model.script(call('nope'), call('act'), call('act'), call('nope'), call('act', '{'));
     const result = await (
       await holdfast.agent(script, { tools: [service.tool], limits: { maxToolFailures: 2 } })

@@ -101,7 +101,7 @@ async function simulate({ writers, cancels, choices }) {
   const sent = [];
   const toolbox = {
     prepare: (_tools, call) => ({
-      definition: { type: 'http' },
+      definition: { type: 'http', idempotent: call.name === 'read' },
       args: JSON.parse(call.arguments),
       idempotent: call.name === 'read',
       tool: {
@@ -115,7 +115,8 @@ async function simulate({ writers, cancels, choices }) {
   };
 
   async function work(log) {
-    const presence = { workerId: randomUUID(), hold: () => () => undefined, isBeingWorkedOn: async () => false };
+    const no = async () => false;
+    const presence = { workerId: randomUUID(), hold: () => () => undefined, isBeingWorkedOn: no, hasCrashed: no };
     const never = new AbortController().signal;
     const deaf = { ...engine, store: { ...store, wakeups: { subscribe: () => () => undefined } } };
     const step = new StepContext(log, deaf, presence, {
@@ -125,7 +126,7 @@ async function simulate({ writers, cancels, choices }) {
     for (let due = step.due; due.kind !== 'ended'; due = step.due) {
       const { turn } = due;
       if (due.kind === 'ending') await endRun(engine, log, () => due.cause, { byWorkflow: true });
-      if (due.kind === 'tools') await callTool(step, due.calls[0].id, toolbox);
+      if (due.kind === 'tools') await callTool(step, due.calls[0].id, toolbox, engine);
       if (due.kind !== 'model') continue;
       const bid = {
         claim: { type: 'model_started', turn, worker: step.workerId },
@@ -196,7 +197,8 @@ test('whatever the order of writers, crashes and lost acknowledgements, the log 
     // Whatever a model call writes comes from the latest claim, and comes once.
     for (const event of [...of('text_delta'), ...of('model_finished')]) {
       const claim = of('model_started').findLast(({ seq }) => seq < event.seq);
-      expect([event.text ?? event.reply.text, event.seq - claim.seq]).toEqual([claim.worker, event.reply ? 2 : 1]);
+      const since = events.slice(claim.seq, event.seq).filter(({ type }) => type !== 'late_answer');
+      expect([event.text ?? event.reply.text, since.length]).toEqual([claim.worker, event.reply ? 2 : 1]);
     }
 
     const payments = sent.filter(({ name }) => name === 'pay').map((call) => call.arguments);
@@ -208,8 +210,13 @@ test('whatever the order of writers, crashes and lost acknowledgements, the log 
       if (result.status === 'ok') expect(sent.map(({ id }) => id)).toContain(callId);
       seen.add(result.status);
     }
+    for (const { callId, seq } of of('late_answer')) {
+      const before = events.slice(0, seq - 1).filter((event) => event.callId === callId);
+      expect(before.map(({ type, result }) => result?.status ?? type)).toEqual(['tool_started', 'unknown']);
+      seen.add('late');
+    }
     seen.add(ending.status);
   });
   await fc.assert(property, { seed: 20_261_221, numRuns: 80 });
-  expect([...seen].sort()).toEqual(['cancelled', 'completed', 'ok', 'unknown']);
+  expect([...seen].sort()).toEqual(['cancelled', 'completed', 'late', 'ok', 'unknown']);
 });

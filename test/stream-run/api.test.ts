@@ -578,6 +578,19 @@ describe('a function tool', () => {
     expect(model.toolResults()).toEqual(['{"degrees":3}', 'Warm']);
   });
 
+  test('takes all results of one request in one event, so that no crash can leave half of them', async () => {
+    const model = script(callAll(['weather', { city: 'Oslo' }], ['weather', { city: 'Rome' }]), say('Rome.'));
+    const body = definition(model, { settings });
+    const { taskId } = await us.run(body);
+    await us.run({ ...body, taskId, message: results({ call_0: 'Cold', call_1: 'Warm' }) });
+
+    const { events } = await us.admin('GET', `/runs/${taskId}/events`);
+    expect(events.filter(({ type }) => type === 'wait_closed')).toMatchObject([
+      { resolution: { result: { content: 'Cold' } }, others: [{ resolution: { result: { content: 'Warm' } } }] },
+    ]);
+    expect(model.toolResults()).toEqual(['Cold', 'Warm']);
+  });
+
   test('never takes a retried result for that of a later call with the same id', async () => {
     const model = script(call('weather'), call('weather'), say('Done.'));
     const body = definition(model, { settings });

@@ -7,8 +7,11 @@ import { loopbackServer } from './loopback-server.js';
 
 export const said = (text) => ({ content: [{ type: 'text', text }] });
 
-/** A server built with the official SDK, with Streamable HTTP at `/mcp` and the older transport at `/sse`. */
-export async function mcpServer(register) {
+/**
+ * A server built with the official SDK, with Streamable HTTP at `/mcp` and the older transport at `/sse`. A `gateway` that
+ * returns true has answered in its place.
+ */
+export async function mcpServer(register, gateway?) {
   const sessions = new Map();
   const connect = (transport) => {
     const server = new McpServer({ name: 'test', version: '1.0.0' });
@@ -20,6 +23,7 @@ export async function mcpServer(register) {
   const http = await loopbackServer(async ({ method, url, headers, body }, res) => {
     const message = body ? JSON.parse(body) : undefined;
     latest = res;
+    if (await gateway?.(message, res)) return;
     if (url === '/sse' && method !== 'GET') return res.writeHead(405).end();
     if (url === '/sse') {
       const transport = new SSEServerTransport('/messages', res);

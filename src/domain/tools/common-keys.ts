@@ -16,3 +16,6 @@ export const parameters = objectSchema.default({ type: 'object', properties: {} 
 
 /** What follows a call whose outcome is lost: the model is told so, or a person is asked. */
 export const onUnknown = z.enum(['tell', 'ask']).optional();
+
+/** The statuses with which a tool's service says that it did nothing, though with others they might come after the work. */
+export const notDoneStatuses = z.array(z.int().min(400).max(599)).max(200).optional();

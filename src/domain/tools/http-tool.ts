@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { propertiesOf } from '../json-schema.js';
 import { secretsIn } from '../secrets.js';
 import { addressKeys, argumentsIn, isHostChosenByModel, templatesOf } from './address.js';
-import { everyTool, onUnknown, parameters, timeoutMs, toolName } from './common-keys.js';
+import { everyTool, notDoneStatuses, onUnknown, parameters, timeoutMs, toolName } from './common-keys.js';
 
 export const httpTool = z
   .strictObject({
@@ -20,6 +20,7 @@ export const httpTool = z
     }),
     idempotent: z.boolean().optional(),
     onUnknown,
+    notDoneStatuses,
     timeoutMs,
   })
   .superRefine(({ request, parameters }, context) => {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { addressKeys, argumentsIn, templatesOf } from './address.js';
-import { everyTool, onUnknown, timeoutMs } from './common-keys.js';
+import { everyTool, notDoneStatuses, onUnknown, timeoutMs } from './common-keys.js';
 
 /** A remote MCP server, which stands for the tools that it lists when a run begins. */
 export const mcpServer = z
@@ -14,6 +14,7 @@ export const mcpServer = z
     trusted: z.boolean().optional(),
     idempotent: z.boolean().optional(),
     onUnknown,
+    notDoneStatuses,
     timeoutMs,
   })
   .superRefine((server, context) => {

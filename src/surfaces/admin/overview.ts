@@ -1,7 +1,7 @@
 import { Router } from 'express';
 import { z } from 'zod';
 import { parseOrRefuse } from '../../domain/parse.js';
-import { figures, figuresByKey, figuresOf } from '../../domain/statistics.js';
+import { figures, figuresByKey, figuresOf, incidents } from '../../domain/statistics.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { count, instant } from '../../http/query.js';
@@ -25,6 +25,7 @@ export const statisticsQuery = z.strictObject({
 
 export const statistics = z.object({
   total: figures,
+  incidents: incidents.describe("Of the runs that have ended, sub-agents' included"),
   periods: z.array(figures.extend({ from: z.iso.datetime() })),
   agents: z.array(figures.extend({ agent: z.string() })),
 });
@@ -55,13 +56,15 @@ export function overviewRoutes({ engine: { store, workflows } }: ApiContext): Ro
       const agentId = agent === undefined ? undefined : (await agentNamed(store, workspace, agent))._id;
       const filter = { workspaceId: workspace._id, agentId, from: startOf(0), before: startOf(periods) };
 
-      const [overTime, ofAgents] = await Promise.all([
+      const [overTime, ofAgents, counted] = await Promise.all([
         store.tallies.byPeriod(filter, periodMs),
         store.tallies.byAgent(filter),
+        store.tallies.incidents(filter),
       ]);
       const byPeriod = figuresByKey(overTime);
       res.json({
         total: figuresOf(overTime),
+        incidents: counted,
         periods: Array.from({ length: periods }, (_, period) => ({
           from: startOf(period).toISOString(),
           ...(byPeriod.get(period) ?? figuresOf([])),

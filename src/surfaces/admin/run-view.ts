@@ -1,6 +1,7 @@
 import type { Response } from 'express';
 import { z } from 'zod';
 import { ending, outcome, runStatus } from '../../domain/ending.js';
+import { toolResult } from '../../domain/message.js';
 import { usage } from '../../domain/usage.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { snapshotOf } from '../../runs/snapshot.js';
@@ -33,6 +34,9 @@ export const detailBody = summaryBody.extend({
   ending: ending.nullable(),
   workflowUrl: z.string().nullable().describe('Its page in the Temporal UI'),
   hasWebhook: z.boolean(),
+  lateAnswers: z
+    .array(z.object({ callId: z.string(), result: toolResult, at: z.iso.datetime() }))
+    .describe('What came of calls after their outcome had been declared unknown, or the run had ended'),
 });
 export type RunDetail = z.infer<typeof detailBody>;
 
@@ -67,6 +71,7 @@ export async function runDetail({ engine, workflowUrl }: ApiContext, run: RunRow
     ending,
     workflowUrl: workflowUrl(run._id),
     hasWebhook: run.webhook !== undefined,
+    lateAnswers: (run.lateAnswers ?? []).map((answer) => ({ ...answer, at: answer.at.toISOString() })),
   };
 }
 

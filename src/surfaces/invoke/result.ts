@@ -3,12 +3,15 @@ import type { ErrorType, InvokeResult } from './shapes.js';
 
 const ERROR_TYPES: Record<Failure['code'], ErrorType> = {
   model_error: 'execution_error',
+  empty_reply: 'execution_error',
+  run_too_large: 'execution_error',
   invalid_output: 'execution_error',
   budget_exceeded: 'execution_error',
   tool_error: 'execution_error',
   max_iterations: 'execution_error',
   timeout: 'timeout',
   orphaned_run: 'orphaned_run',
+  worker_crashed: 'internal_error',
   internal_error: 'internal_error',
 };
 

@@ -14,12 +14,15 @@ export const STATUSES: Record<RunStatus, Status> = {
 
 const ERROR_CODES: Record<Failure['code'], ErrorCode> = {
   model_error: 'EXECUTION_FAILED',
+  empty_reply: 'EXECUTION_FAILED',
+  run_too_large: 'EXECUTION_FAILED',
   invalid_output: 'EXECUTION_FAILED',
   tool_error: 'EXECUTION_FAILED',
   max_iterations: 'EXECUTION_FAILED',
   budget_exceeded: 'BUDGET_EXCEEDED',
   timeout: 'TIMEOUT',
   orphaned_run: 'ORPHANED_RUN',
+  worker_crashed: 'INTERNAL_ERROR',
   internal_error: 'INTERNAL_ERROR',
 };
 

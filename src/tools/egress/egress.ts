@@ -2,7 +2,9 @@ import { Agent, type Dispatcher, fetch as undiciFetch, request as undiciRequest 
 import { abortWith } from '../../domain/abort.js';
 import { MB, megabytes } from '../../domain/bytes.js';
 import { messageOf, rootCauseOf } from '../../domain/errors.js';
+import { expireAfter } from './expiry.js';
 import { connectGuarded, type EgressSettings } from './guarded-connector.js';
+import { withLastCheck } from './last-check.js';
 
 export interface OutboundRequest {
   method: string;
@@ -16,6 +18,8 @@ export interface OutboundRequest {
 export interface OutboundResponse {
   /** The address that answered, after any redirects. */
   url: URL;
+  /** What that address was asked with, which a redirect may have made `GET`. */
+  method: string;
   status: number;
   contentType: string;
   contentEncoding: string;
@@ -28,6 +32,8 @@ export interface SendOptions {
   repeatable: boolean;
   timeoutMs: number;
   signal: AbortSignal;
+  /** Asked right before the request is written. */
+  maySend?: () => boolean;
 }
 
 /** Not one byte of the request left, so it certainly had no effect. After any other error, nobody can know. */
@@ -62,22 +68,31 @@ export class Egress {
     this.unpooled = new Agent({ ...options, pipelining: 0 });
   }
 
-  async send(first: OutboundRequest, { repeatable, timeoutMs, signal }: SendOptions): Promise<OutboundResponse> {
+  async send(first: OutboundRequest, options: SendOptions): Promise<OutboundResponse> {
+    const { repeatable, timeoutMs, signal, maySend } = options;
     const dispatcher = repeatable ? this.pooled : this.unpooled;
     const expiry = new AbortController();
-    const timer = setTimeout(() => expiry.abort(new Error(`no response came within ${timeoutMs} ms`)), timeoutMs);
+    const cancelTimeout = expireAfter(timeoutMs, expiry);
     const unlink = abortWith(signal, expiry);
     try {
-      return await follow(first, (request) => exchange(request, dispatcher, expiry.signal));
+      return await follow(first, (request) =>
+        exchange(request, checked(dispatcher, request.method === first.method ? maySend : undefined), expiry.signal),
+      );
     } finally {
-      clearTimeout(timer);
+      cancelTimeout();
       unlink();
     }
   }
 
   /** For SDKs. It follows no redirect, and breaks off a body that passes the limit. */
-  readonly fetch: typeof fetch = async (url, init) => {
-    const options = { ...init, redirect: 'manual', dispatcher: this.unpooled } as Parameters<typeof undiciFetch>[1];
+  readonly fetch = async (
+    url: string | URL | Request,
+    init?: RequestInit,
+    maySend?: () => boolean,
+  ): Promise<Response> => {
+    const options = { ...init, redirect: 'manual', dispatcher: checked(this.unpooled, maySend) } as Parameters<
+      typeof undiciFetch
+    >[1];
     const { body, status, statusText, headers } = await undiciFetch(String(url), options);
     let size = 0;
     const limit = new TransformStream<Uint8Array, Uint8Array>({
@@ -94,6 +109,12 @@ export class Egress {
   async close(): Promise<void> {
     await Promise.all([this.pooled.destroy(), this.unpooled.destroy()]);
   }
+}
+
+function checked(dispatcher: Dispatcher, maySend: (() => boolean) | undefined): Dispatcher {
+  return maySend
+    ? withLastCheck(dispatcher, () => (maySend() ? undefined : new NotSent('its worker had stalled')))
+    : dispatcher;
 }
 
 type Hop = OutboundResponse & { location?: string };
@@ -146,6 +167,7 @@ async function exchange(request: OutboundRequest, dispatcher: Dispatcher, signal
   const header = (name: string): string | undefined => [response.headers[name]].flat()[0];
   return {
     url,
+    method,
     status: response.statusCode,
     contentType: header('content-type') ?? '',
     contentEncoding: header('content-encoding') ?? '',

@@ -1,10 +1,10 @@
-import { StreamableHTTPError } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { type CallToolResult, CallToolResultSchema, ErrorCode, McpError } from '@modelcontextprotocol/sdk/types.js';
 import { type JsonObject, nestsDeeperThan, stringifyJson } from '../../domain/json.js';
 import type { ToolResult } from '../../domain/message.js';
 import type { McpTool } from '../../domain/tools/mcp-tool.js';
+import { ambiguousAnswer, isAmbiguous } from '../../domain/unknown-outcome.js';
 import { NotSent } from '../egress/egress.js';
-import { type SessionContext, withSession } from './session.js';
+import { HttpRefusal, type SessionContext, withSession } from './session.js';
 
 /** The SDK makes these up itself, when no answer came. */
 const NO_ANSWER: number[] = [ErrorCode.ConnectionClosed, ErrorCode.RequestTimeout];
@@ -22,11 +22,14 @@ export async function callMcpTool(tool: McpTool, args: JsonObject, context: Sess
       ),
     );
   } catch (error) {
-    const isAnswer =
-      (error instanceof McpError && !NO_ANSWER.includes(error.code)) ||
-      // A gateway's 5xx says nothing of what the server behind it did.
-      (error instanceof StreamableHTTPError && Math.floor((error.code ?? 0) / 100) === 4);
-    if (isAnswer) return { status: 'error', content: error.message };
+    if (error instanceof HttpRefusal) {
+      // A server reports a tool's own failure inside the protocol, so no 5xx says what the tool did.
+      const isInDoubt = error.status >= 500 || isAmbiguous(error.status);
+      const isAnswer = !isInDoubt || tool.idempotent || tool.server.notDoneStatuses?.includes(error.status);
+      return isAnswer ? { status: 'error', content: error.message } : ambiguousAnswer(error.message);
+    }
+    if (error instanceof McpError && !NO_ANSWER.includes(error.code))
+      return { status: 'error', content: error.message };
     throw error instanceof Error && error.cause instanceof NotSent ? error.cause : error;
   }
 }

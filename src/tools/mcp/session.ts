@@ -6,6 +6,7 @@ import { packageVersion } from '../../config/package.js';
 import { rootCauseOf } from '../../domain/errors.js';
 import type { McpServer } from '../../domain/tools/mcp-tool.js';
 import { type Egress, NotSent } from '../egress/egress.js';
+import { expireAfter } from '../egress/expiry.js';
 import { fillAddress } from '../egress/fill-address.js';
 import { ExactMessages } from './exact-messages.js';
 
@@ -18,6 +19,18 @@ export interface SessionContext {
   signal: AbortSignal;
   /** Sent as `Idempotency-Key` with the tool's call. */
   callId?: string;
+  /** Asked right before the tool's call is written. */
+  maySend?: () => boolean;
+}
+
+/** The server, or a gateway before it, answered a tool's call with an HTTP error. The message has the status and the body. */
+export class HttpRefusal extends Error {
+  constructor(
+    readonly status: number,
+    body: string,
+  ) {
+    super([`HTTP ${status}`, body].filter(Boolean).join('\n'));
+  }
 }
 
 /**
@@ -26,26 +39,33 @@ export interface SessionContext {
  */
 export async function withSession<T>(
   server: McpServer,
-  { egress, secrets, signal, callId }: SessionContext,
+  { egress, secrets, signal, callId, maySend }: SessionContext,
   work: (client: Client, options: RequestOptions) => Promise<T>,
 ): Promise<T> {
   const { url, headers } = fillAddress(server, secrets);
   const timeoutMs = server.timeoutMs ?? DEFAULT_TIMEOUT_MS;
   const stop = new AbortController();
-  const timer = setTimeout(() => stop.abort(new Error(`no response came within ${timeoutMs} ms`)), timeoutMs);
+  const cancelTimeout = expireAfter(timeoutMs, stop);
   const either = AbortSignal.any([signal, stop.signal]);
   // The SDK reports its own timeout, and an abort, in the form of an error from the server.
   const given = new Promise<never>((_resolve, reject) => either.addEventListener('abort', () => reject(either.reason)));
   given.catch(() => undefined);
 
-  let isOpen = false;
+  let [isOpen, wasCalled] = [false, false];
   const exact = new ExactMessages();
-  const send = exact.around((to, init) => {
-    const key = isOpen && callId && init?.method === 'POST' && { 'idempotency-key': callId };
-    return egress.fetch(to, {
-      ...init,
-      headers: { ...headers, ...Object.fromEntries(new Headers(init?.headers)), ...key },
-    });
+  const send = exact.around(async (to, init) => {
+    const isPost = isOpen && callId && init?.method === 'POST';
+    // The call is the first POST of an open session. Any other answers the server, or cancels the call.
+    const isCall = isPost && !wasCalled;
+    if (isCall) wasCalled = true;
+    const all = {
+      ...headers,
+      ...Object.fromEntries(new Headers(init?.headers)),
+      ...(isPost && { 'idempotency-key': callId }),
+    };
+    const response = await egress.fetch(to, { ...init, headers: all }, isCall ? maySend : undefined);
+    if (isCall && response.status >= 400) throw new HttpRefusal(response.status, await response.text().catch(() => ''));
+    return response;
   });
   // Nothing here waits for a message that the server sends unasked, so the stream for those isn't opened.
   const transport = new StreamableHTTPClientTransport(url, {
@@ -80,7 +100,7 @@ export async function withSession<T>(
     client.onerror = (error) => canResume || stop.abort(error);
     return await Promise.race([given, work(client, { ...options, signal: either })]);
   } finally {
-    clearTimeout(timer);
+    cancelTimeout();
     const goodbye = setTimeout(() => void client.close(), GOODBYE_MS);
     void transport
       .terminateSession()

@@ -46,6 +46,7 @@ function newsOf(telling: Telling, actions: Actions, event: RunEvent): News[] | P
       return [{ type: 'event.agents.handed_off', data: { agent_id: child.agentId, input: String(task.input) } }];
     }
     case 'wait_closed':
+    case 'late_answer':
     case 'sub_agent_reported':
       return actions.reviews();
     default:

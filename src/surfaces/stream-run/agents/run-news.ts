@@ -125,7 +125,7 @@ export function closing({ row, context }: Telling, { status, error, text, artifa
   const { code, message } = error;
   if (code === 'timeout')
     return { type: 'agents.timeout', data: { message: 'The run reached its time limit, and has ended' } };
-  if (code === 'orphaned_run' || code === 'internal_error') {
+  if (code === 'orphaned_run' || code === 'worker_crashed' || code === 'internal_error') {
     return { type: 'agents.error', data: { error: message, code: code.toUpperCase() } };
   }
   return {

@@ -10,7 +10,7 @@ import type { Engine } from '../../../runs/engine.js';
 import { type AgentRevision, loadRevision } from '../../../runs/plan.js';
 import { madeFromFile, saveInlineAgent } from '../../../runs/save-agent.js';
 import { planOf } from '../../../runs/snapshot.js';
-import { type AcceptedRun, repeatedRun } from '../../../runs/start.js';
+import { type AcceptedRun, afterAccepting, repeatedRun } from '../../../runs/start.js';
 import { inputsOfThread } from '../../../runs/threads.js';
 import type { AgentRow, KeyRow, RunRow } from '../../../store/collections.js';
 import type { Submission } from './body.js';
@@ -69,7 +69,7 @@ export async function startRun(
     });
     // Only now, so that a request that is refused changes nothing that another would run.
     if (definesAgent(body) && agent.row.publishedRevisionId !== agent.revisionId) {
-      await engine.store.agents.publishInline(agent.row, agent.revisionId);
+      await afterAccepting(run.row._id, () => engine.store.agents.publishInline(agent.row, agent.revisionId));
     }
     return run;
   });

@@ -1,0 +1,32 @@
+import { clip } from '../src/domain/clip.js';
+import type { EventBody } from '../src/domain/event.js';
+import type { Engine } from '../src/runs/engine.js';
+import { publishWaits } from '../src/runs/publish.js';
+import type { RunLog } from '../src/store/run-log.js';
+
+/** How much of a late answer is kept beside its run, for operators. */
+const SHOWN_CHARACTERS = 10_000;
+
+/**
+ * Records what came of a call after its outcome was declared unknown, and does nothing for any other call. A log that has
+ * ended takes no more events, so the answer is kept on the run's row as well. Safe to repeat.
+ */
+export async function recordLateAnswer(
+  engine: Engine,
+  log: RunLog,
+  answer: Omit<Extract<EventBody, { type: 'late_answer' }>, 'type'>,
+): Promise<void> {
+  const { state, runId } = log;
+  const { callId, claimId, result } = answer;
+  const wasCutOff = state.ending && state.claims.open.some(({ id }) => id === claimId);
+  if (result.status === 'unknown' || !(wasCutOff || state.takeovers.awaitsAnswer(claimId))) return;
+
+  const shown = { ...result, content: clip(result.content, SHOWN_CHARACTERS) };
+  await engine.store.runs.addLateAnswer(runId, { callId, result: shown, at: new Date() });
+  const wasAsked = state.waits.blocks(callId);
+  if (wasAsked) await engine.store.runs.unsettle(runId);
+  const event = await log.append(({ takeovers }) =>
+    takeovers.awaitsAnswer(claimId) ? { type: 'late_answer', ...answer } : undefined,
+  );
+  if (event && state.waits.changedAt === event.seq) await publishWaits(engine, log, { wake: true });
+}

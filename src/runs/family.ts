@@ -1,0 +1,71 @@
+import type { ToolCall } from '../domain/message.js';
+import type { RunState } from '../domain/run-state.js';
+import { fingerprintsOf, unknownCallsOf } from '../domain/unknown-calls.js';
+import type { RunRow } from '../store/collections.js';
+import { RunDeleted } from '../store/run-log.js';
+import type { Store } from '../store/store.js';
+
+/*
+ * A family is a run with all that comes of it: sub-agents, follow-ups, resumes and forks, and theirs in turn. An unknown
+ * outcome in one of them keeps all from making that call again. While a run is unfinished, its log is where the others
+ * look. Before its row says that it has ended, or is deleted, its unknown outcomes are noted under the family's id.
+ */
+
+/** What a family knows of the same call as one that is about to be made. */
+export type Precedent = 'unknown' | 'in_flight';
+
+export async function precedentFor(store: Store, own: RunState, call: ToolCall): Promise<Precedent | undefined> {
+  const wanted = fingerprintsOf(own.tools, call);
+  const twinsIn = (state: RunState): ToolCall[] =>
+    unknownCallsOf(state).filter((other) => fingerprintsOf(state.tools, other).some((each) => wanted.includes(each)));
+  if (twinsIn(own).some(({ id }) => own.givenUp.has(id))) return 'unknown';
+
+  // Only a run that has ended can be followed up, resumed or forked, so this one has no relative.
+  const { threadId, parent, agent } = own.plan;
+  if (!threadId && !parent && !agent.team && !own.isBranch) return undefined;
+
+  const row = await store.runs.get(own.runId);
+  if (!row) throw new RunDeleted();
+  const familyId = await familyOf(store, row);
+  let isInFlight = false;
+  for (const runId of await store.runs.unfinishedInFamily(familyId, own.runId)) {
+    const { state } = await store.openLog(runId);
+    for (const { id } of twinsIn(state)) {
+      if (state.ending || state.isSuspended || !state.claims.isOnCall(id)) return 'unknown';
+      isInFlight = true;
+    }
+  }
+  // Read last, so that a run that has ended meanwhile is found here.
+  if (await store.unknownOutcomes.hasAny(familyId, wanted)) return 'unknown';
+  return isInFlight ? 'in_flight' : undefined;
+}
+
+/** Keeps a run's unknown outcomes for its family, whatever becomes of its log. Safe to repeat. */
+export async function noteUnknownOutcomes(store: Store, runId: string, familyId: string): Promise<void> {
+  const { state } = await store.openLog(runId);
+  const fingerprints = unknownCallsOf(state).flatMap((call) => fingerprintsOf(state.tools, call));
+  await store.unknownOutcomes.add(familyId, fingerprints);
+}
+
+/** The id of a run's family. Runs of format 2 have none, so the first need of one gives it to all of them. */
+export async function familyOf(store: Store, run: RunRow): Promise<string> {
+  if (run.familyId) return run.familyId;
+  let eldest = run;
+  for (let elder = await elderOf(store, run); elder; elder = await elderOf(store, elder)) eldest = elder;
+  const familyId = eldest.familyId ?? eldest.thread?.id ?? eldest._id;
+
+  const members = new Map([[eldest._id, eldest]]);
+  for (const member of members.values()) {
+    for (const relative of await store.runs.closeRelativesOf(member)) members.set(relative._id, relative);
+  }
+  const newcomers = [...members.values()].filter((member) => !member.familyId);
+  for (const { _id, endedAt } of newcomers) if (endedAt) await noteUnknownOutcomes(store, _id, familyId);
+  // Last, so that a crash leaves it all to be done again.
+  await store.runs.joinFamily(newcomers, familyId);
+  return familyId;
+}
+
+async function elderOf({ runs }: Store, { _id, parentId, origin, thread }: RunRow): Promise<RunRow | null> {
+  const elderId = parentId ?? origin?.runId ?? thread?.id;
+  return elderId && elderId !== _id ? runs.get(elderId) : null;
+}
