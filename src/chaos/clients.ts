@@ -18,22 +18,25 @@ export interface Result {
 export class Clients {
   private turn = 0;
   private key = '';
-  private invocationId = '';
 
   constructor(private readonly cluster: Cluster) {}
 
-  async setUp(agent: object): Promise<void> {
-    const admin = <T>(method: string, path: string, body?: object): Promise<T> =>
-      this.json<T>(WORKSPACE + path, this.cluster.adminKey, { method, body: JSON.stringify(body) });
-    await admin('PUT', '/agents/chaos', agent);
-    this.invocationId = (await admin<{ id: string }>('POST', '/agents/chaos/invocations')).id;
-    this.key = (await admin<{ key: string }>('POST', '/keys', { name: 'chaos', rateLimitPerMinute: 0 })).key;
+  /** Publishes agents, given by their slugs, in their order. */
+  async setUp(agents: Record<string, object>): Promise<void> {
+    for (const [slug, agent] of Object.entries(agents)) await this.admin('PUT', `/agents/${slug}`, { ...agent, slug });
+    this.key = (await this.admin<{ key: string }>('POST', '/keys', { name: 'chaos', rateLimitPerMinute: 0 })).key;
   }
 
-  async start(job: string): Promise<string> {
-    const headers = { 'Idempotency-Key': job, Prefer: 'respond-async' };
-    const init = { method: 'POST', headers, body: JSON.stringify({ inputs: { job } }) };
-    return (await this.json<{ id: string }>(`/v1/invoke/${this.invocationId}`, this.key, init)).id;
+  /** With `threadId`, it follows up an earlier run of the job. */
+  async start(appId: string, job: string, threadId?: string): Promise<string> {
+    const headers = { 'Idempotency-Key': `job ${job} ${threadId ? 'again' : 'begins'}` };
+    const init = { method: 'POST', headers, body: JSON.stringify({ appId, threadId, inputs: { job } }) };
+    return (await this.json<{ id: string }>('/api/v1/runs', this.key, init)).id;
+  }
+
+  async hasLateAnswer(runId: string, callId: string): Promise<boolean> {
+    const { lateAnswers } = await this.admin<{ lateAnswers: { callId: string }[] }>('GET', `/runs/${runId}`);
+    return lateAnswers.some((answer) => answer.callId === callId);
   }
 
   result(runId: string): Promise<Result> {
@@ -45,14 +48,18 @@ export class Clients {
   }
 
   /** Feeds a run's stream to `audit` until it ends, going on from the last event after each break. */
-  follow(runId: string, audit: StreamAudit, onTakeover: () => void): Promise<void> {
+  follow(runId: string, audit: StreamAudit): Promise<void> {
     return this.persist(`The stream of ${runId}`, async (url, signal) => {
       const headers = { Authorization: `Bearer ${this.cluster.adminKey}`, 'Last-Event-ID': String(audit.seq) };
       const response = await fetch(`${url}${WORKSPACE}/runs/${runId}/events?stream=1`, { headers, signal });
-      const parser = createParser({ onEvent: ({ data }) => audit.add(JSON.parse(data)) && onTakeover() });
+      const parser = createParser({ onEvent: ({ data }) => audit.add(JSON.parse(data)) });
       for await (const text of response.body?.pipeThrough(new TextDecoderStream()) ?? []) parser.feed(text);
       if (!audit.hasEnded) throw new Error('The stream broke off');
     });
+  }
+
+  private admin<T>(method: string, path: string, body?: object): Promise<T> {
+    return this.json<T>(WORKSPACE + path, this.cluster.adminKey, { method, body: JSON.stringify(body) });
   }
 
   private json<T>(path: string, key: string, init: RequestInit): Promise<T> {

@@ -51,8 +51,8 @@ export class Cluster {
     return this.processes.get(member) as HoldfastProcess;
   }
 
-  async servicePids(): Promise<Record<Service, number>> {
-    return JSON.parse(await readFile(join(this.folder, 'services.json'), 'utf8')).pids;
+  async services(): Promise<{ pids: Record<Service, number>; mongodbUri: string }> {
+    return JSON.parse(await readFile(join(this.folder, 'services.json'), 'utf8'));
   }
 
   /** Starts whatever isn't running, as a process manager would, and waits until both APIs can accept a run. */
@@ -74,6 +74,10 @@ export class Cluster {
   async close(): Promise<void> {
     this.isClosed = true;
     await Promise.all(MEMBERS.slice(1).map((member) => this.processes.get(member)?.stop('SIGKILL')));
+    // An outage may have been interrupted, and a frozen mongod would outstay its supervisor's patience.
+    await this.services()
+      .then(({ pids }) => process.kill(pids.mongod, 'SIGCONT'))
+      .catch(() => undefined);
     await this.processes.get('services')?.stop();
     await rm(this.folder, { recursive: true, force: true });
   }
@@ -83,7 +87,7 @@ export class Cluster {
     const [command = '', index] = member.split('-');
     const env = { ...this.env, HOLDFAST_ADMIN_KEY: this.adminKey, PORT: String(this.ports[Number(index)] ?? 0) };
     const sabotage = new URL(`sabotage.js?break=${this.broken}`, import.meta.url).href;
-    const preload = this.broken && command === 'worker' ? sabotage : undefined;
+    const preload = this.broken && command !== 'services' ? sabotage : undefined;
     const child = new HoldfastProcess([command], { env, cwd: this.folder, preload });
     this.processes.set(member, child);
     return child;

@@ -2,11 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SetupError } from '../domain/errors.js';
 import { Clients } from './clients.js';
 import type { Cluster } from './cluster.js';
-import { DESCRIPTIONS, FAULTS, type Fault, inflict } from './faults.js';
+import { DESCRIPTIONS, FAULTS, type Fault, inflict, type Strike } from './faults.js';
 import { Random } from './random.js';
 import { type Report, spreadOf } from './report.js';
+import type { Safeguard } from './safeguards.js';
+import { answerFor } from './script.js';
 import { StreamAudit } from './stream-audit.js';
-import { answerFor, type CallKind, STUCK_IN_MODEL, STUCK_IN_TOOL, type World } from './world.js';
+import { type CallKind, GATEWAY_STATUSES, STUCK_IN_MODEL, STUCK_IN_TOOL, TEAM_JOB, type World } from './world.js';
 
 export interface Plan {
   runs: number;
@@ -15,12 +17,17 @@ export interface Plan {
   faults: Fault[];
   /** The kinds of call in the middle of which a fault may come. */
   during: CallKind[];
+  outageMs: number;
+  broken?: Safeguard;
 }
 
 /** A round's runs start spread over this long, and each takes over a second, so a fault finds them at every stage. */
 const START_WINDOW_MS = 1_000;
 const RUNS_PER_CALM_ROUND = 25;
 const CANCELS = 20;
+
+/** How long a worker that has been woken is given to record what came of its call. */
+const LATE_ANSWER_WITHIN_MS = 15_000;
 
 /**
  * Load in rounds, with one fault in each. It comes in the middle of a call that the seed picks, and strikes the worker
@@ -30,7 +37,10 @@ export class Experiment {
   private readonly clients: Clients;
   private readonly random: Random;
   private readonly silences = new Map<Fault, number[]>();
+  private readonly inflicted: Report['faults'] = {};
   private jobs = 0;
+  private sentLate = 0;
+  private answersDropped = 0;
   private lost = 0;
   private gaps = 0;
 
@@ -45,9 +55,15 @@ export class Experiment {
   }
 
   async run(): Promise<Report> {
-    const { runs, kills, faults } = this.plan;
+    const { runs, kills, faults, outageMs, broken } = this.plan;
+    const payKeys = broken === 'gateway-errors' ? { notDoneStatuses: GATEWAY_STATUSES.filter(Boolean) } : {};
     await this.cluster.heal();
-    await this.clients.setUp(this.world.agent);
+    await this.clients.setUp({
+      solo: this.world.agent('solo', payKeys),
+      hurried: this.world.agent('solo', payKeys, outageMs / 2),
+      payer: this.world.agent('payer', payKeys),
+      lead: this.world.agent('lead', payKeys),
+    });
     // This comes first since it also warms the processes up, so that the first fault finds runs under way.
     const cancels = await this.timeCancels();
 
@@ -64,41 +80,74 @@ export class Experiment {
   }
 
   private async round(size: number, fault: Fault | undefined): Promise<void> {
-    let onTakeover = (): void => undefined;
-    const takeover = new Promise<void>((resolve) => {
-      onTakeover = resolve;
-    });
-    const audits = new Map(Array.from({ length: size }, () => [String(++this.jobs), new StreamAudit()]));
-    const startLoad = (): Promise<void>[] =>
-      [...audits].map(([job, audit], at) => this.job(job, (at * START_WINDOW_MS) / size, audit, onTakeover));
-    if (!fault) return void (await Promise.all(startLoad()));
+    const nameOf = (): string => `${fault === 'team' ? `${TEAM_JOB}-` : ''}${++this.jobs}`;
+    const audits = new Map(Array.from({ length: size }, () => [nameOf(), new StreamAudit()]));
+    const startLoad = (): Promise<unknown> =>
+      Promise.all([...audits].map(([job, audit], at) => this.job(job, fault, (at * START_WINDOW_MS) / size, audit)));
 
-    const [kind = 'model'] = this.random.shuffled(this.plan.during);
-    const ambush = this.world.takeHostage(kind, Math.ceil(this.random.between(0.5, 1) * size));
-    const load = startLoad();
-    const hostage = await Promise.race([ambush, Promise.all(load).then(() => undefined)]);
-    if (!hostage) return;
-    const workerOf = (): string | undefined => audits.get(hostage.job)?.workers.get(hostage.step);
-    for (let looks = 0; !workerOf() && looks < 1_000; looks++) await sleep(10);
-    const index = this.cluster.process('worker-0').stdout.includes(String(workerOf())) ? 0 : 1;
+    this.world.isGatewayFailing = fault === 'gateway';
+    if (!fault || fault === 'gateway' || fault === 'team') await startLoad();
+    else if (!(await this.strike(fault, audits, startLoad))) return;
+    if (fault) this.inflicted[fault] = (this.inflicted[fault] ?? 0) + 1;
 
-    const struckAt = Date.now();
-    await inflict(fault, { cluster: this.cluster, index, struck: hostage.release, takeover });
-    // A killed worker is replaced only after the round, so that it is the other one that is seen to take over.
-    if (fault === 'worker') await Promise.all(load);
-    await Promise.all([this.cluster.heal(), ...load]);
-
-    const longest = Math.max(0, ...[...audits.values()].map((audit) => audit.longestSilenceAfter(struckAt)));
-    this.silences.set(fault, [...(this.silences.get(fault) ?? []), longest]);
+    for (const [callId, at] of [...audits.values()].flatMap(({ givenUpAt }) => [...givenUpAt])) {
+      if ((this.world.paidAt.get(callId) ?? 0) > at) this.sentLate++;
+    }
   }
 
-  private async job(job: string, delayMs: number, audit: StreamAudit, onTakeover: () => void): Promise<void> {
+  /** Returns false if the load was over before a call came that the fault could be aimed at. */
+  private async strike(
+    fault: Strike,
+    audits: Map<string, StreamAudit>,
+    startLoad: () => Promise<unknown>,
+  ): Promise<boolean> {
+    const { cluster, plan } = this;
+    const [kind = 'model'] = this.random.shuffled(plan.during);
+    const ambush = this.world.takeHostage(kind, Math.ceil(this.random.between(0.5, 1) * audits.size));
+    const load = startLoad();
+    const hostage = await Promise.race([ambush, load.then(() => undefined)]);
+    const audit = hostage && audits.get(hostage.job);
+    if (!hostage || !audit) return false;
+    const takeover = new Promise<void>((resolve) => {
+      audit.onTakeover = (step) => step === hostage.step && resolve();
+    });
+    for (let looks = 0; !audit.workers.has(hostage.step) && looks < 1_000; looks++) await sleep(10);
+    const index = cluster.process('worker-0').stdout.includes(String(audit.workers.get(hostage.step))) ? 0 : 1;
+
+    const struckAt = Date.now();
+    await inflict(fault, { cluster, index, struck: hostage.release, takeover, outageMs: plan.outageMs });
+    // A killed worker is replaced only after the round, so that it is the other one that is seen to take over.
+    if (fault === 'worker') await load;
+    await Promise.all([cluster.heal(), load]);
+    if (fault === 'freeze' && audit.givenUpAt.has(hostage.step)) await this.expectLateAnswer(audit.runId, hostage.step);
+
+    const longest = Math.max(0, ...[...audits.values()].map((each) => each.longestSilenceAfter(struckAt)));
+    this.silences.set(fault, [...(this.silences.get(fault) ?? []), longest]);
+    return true;
+  }
+
+  private async expectLateAnswer(runId: string, callId: string): Promise<void> {
+    for (const giveUpAt = Date.now() + LATE_ANSWER_WITHIN_MS; Date.now() < giveUpAt; await sleep(100)) {
+      if (await this.clients.hasLateAnswer(runId, callId)) return;
+    }
+    this.answersDropped++;
+  }
+
+  private async job(job: string, fault: Fault | undefined, delayMs: number, audit: StreamAudit): Promise<void> {
+    const { clients } = this;
     await sleep(delayMs);
     audit.arrivals.push(Date.now());
     try {
-      const runId = await this.clients.start(job);
-      await this.clients.follow(runId, audit, onTakeover);
-      const { status, output, error } = await this.clients.result(runId);
+      const agent = fault === 'team' ? 'lead' : fault === 'outage' ? 'hurried' : 'solo';
+      let runId = await clients.start(agent, job);
+      if (fault === 'team') {
+        await this.untilStuck(job);
+        await clients.cancel(runId);
+        runId = await clients.start(agent, job, runId);
+      }
+      audit.runId = runId;
+      await clients.follow(runId, audit);
+      const { status, output, error } = await clients.result(runId);
       if (status !== 'completed' || output.text !== answerFor(job))
         throw new Error(`${runId} is ${status}: ${error?.message ?? output.text}`);
     } catch (error) {
@@ -108,10 +157,16 @@ export class Experiment {
     this.gaps += audit.flaws;
   }
 
+  private async untilStuck(job: string): Promise<void> {
+    for (const giveUpAt = Date.now() + 60_000; !this.world.hangUps.has(job); await sleep(20)) {
+      if (Date.now() > giveUpAt) throw new SetupError(`The call of job ${job} had not come after a minute`);
+    }
+  }
+
   private timeCancels(): Promise<number[]> {
     const time = async (job: string): Promise<number> => {
-      const runId = await this.clients.start(job);
-      while (!this.world.hangUps.has(job)) await sleep(20);
+      const runId = await this.clients.start('solo', job);
+      await this.untilStuck(job);
       const sentAt = Date.now();
       await this.clients.cancel(runId);
       return ((await this.world.hangUps.get(job)) as number) - sentAt;
@@ -135,12 +190,14 @@ export class Experiment {
     return {
       seed: this.plan.seed,
       runs: this.jobs,
-      faults: Object.fromEntries(struck.map(([fault, times]) => [fault, times.length])),
+      faults: this.inflicted,
       runsLost: this.lost,
       payments: payments.size,
       sideEffectsRepeated: this.repeats(),
       sideEffectsMissing: [...told.made].filter((payment) => !payments.has(payment)).length,
       keysChanged: [...filingKeys.values()].filter((keys) => keys.size > 1).length,
+      sentLate: this.sentLate,
+      lateAnswersDropped: this.answersDropped,
       unknownOutcomes: told.unknown.size,
       streamGaps: this.gaps,
       timeToMoveAgain: Object.fromEntries(struck.map(([fault, times]) => [fault, spreadOf(times)])),

@@ -19,6 +19,10 @@ export interface Report {
   sideEffectsMissing: number;
   /** An idempotent call came again under another key. */
   keysChanged: number;
+  /** A payment came after its outcome had been declared unknown. */
+  sentLate: number;
+  /** A worker that was woken did not record what had come of its call. */
+  lateAnswersDropped: number;
   unknownOutcomes: number;
   streamGaps: number;
   /** For each fault, the longest that any run's stream stood still after it. */
@@ -34,8 +38,11 @@ export function spreadOf(samples: number[]): Spread {
 }
 
 export function isClean(report: Report): boolean {
-  const { runsLost, sideEffectsRepeated, sideEffectsMissing, keysChanged, streamGaps } = report;
-  return runsLost + sideEffectsRepeated + sideEffectsMissing + keysChanged + streamGaps === 0;
+  const { runsLost, sideEffectsRepeated, sideEffectsMissing, keysChanged, streamGaps, sentLate, lateAnswersDropped } =
+    report;
+  return (
+    runsLost + sideEffectsRepeated + sideEffectsMissing + keysChanged + streamGaps + sentLate + lateAnswersDropped === 0
+  );
 }
 
 export function reportRows(report: Report): string[][] {
@@ -47,6 +54,8 @@ export function reportRows(report: Report): string[][] {
     ['Side effects repeated', `${report.sideEffectsRepeated} of ${report.payments}`],
     ['Side effects reported but not made', String(report.sideEffectsMissing)],
     ['Idempotent calls sent under a new key', String(report.keysChanged)],
+    ['Calls sent after they were declared unknown', String(report.sentLate)],
+    ['Late answers thrown away', String(report.lateAnswersDropped)],
     ['Gaps in streams', String(report.streamGaps)],
     ['Unknown outcomes, told to the model', String(report.unknownOutcomes)],
     ...Object.entries(report.timeToMoveAgain).map(([fault, times]) => [`Time to move again: ${fault}`, spread(times)]),

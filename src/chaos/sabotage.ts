@@ -1,26 +1,73 @@
 /*
- * Loaded into the workers of `holdfast chaos --break`, and nowhere else. It takes one safeguard out, to show that the
+ * Loaded into the processes of `holdfast chaos --break`, and nowhere else. It takes one safeguard out, to show that the
  * check can fail. The engine has no switch for this.
  */
 import { Claims } from '../domain/claims.js';
+import { Conversation } from '../domain/conversation.js';
+import { messageOf } from '../domain/errors.js';
 import { RunState } from '../domain/run-state.js';
+import { Takeovers } from '../domain/takeovers.js';
+import { Outages } from '../store/outages.js';
+import { RunRows } from '../store/run-rows.js';
+import { UnknownOutcomes } from '../store/unknown-outcomes.js';
+import { Egress } from '../tools/egress/egress.js';
+import type { Safeguard } from './safeguards.js';
 
-const safeguard = new URL(import.meta.url).searchParams.get('break');
-
-if (safeguard === 'fencing') {
+const SABOTAGE: Record<Safeguard, () => unknown> = {
   // A worker goes on writing after its step was taken from it.
-  RunState.prototype.holds = function () {
-    return !this.ending;
-  };
-}
-
-if (safeguard === 'tool-starts') {
+  fencing() {
+    RunState.prototype.holds = function () {
+      return !this.ending;
+    };
+  },
   // A call that was in flight looks like one that was never made.
-  const { on } = Claims.prototype;
-  Claims.prototype.on = function (wanted) {
-    return wanted.type === 'tool_started' ? undefined : on.call(this, wanted);
-  };
-  RunState.prototype.holds = function (claim) {
-    return !this.ending && on.call(this.claims, claim)?.id === claim.id;
-  };
-}
+  'tool-starts'() {
+    const { on } = Claims.prototype;
+    Claims.prototype.on = function (wanted) {
+      return wanted.type === 'tool_started' ? undefined : on.call(this, wanted);
+    };
+    RunState.prototype.holds = function (claim) {
+      return !this.ending && on.call(this.claims, claim)?.id === claim.id;
+    };
+  },
+  // A gateway's error counts as an answer. The agent's own `notDoneStatuses` see to that.
+  'gateway-errors': () => undefined,
+  // A run forgets its unknown outcomes, so a model that tries again is obeyed.
+  'repeat-refusal'() {
+    const { add } = Conversation.prototype;
+    Conversation.prototype.add = function (entry) {
+      add.call(this, entry);
+      this.doubts = [];
+    };
+  },
+  // A request leaves however long ago its step was claimed.
+  'claim-age'() {
+    const { send } = Egress.prototype;
+    Egress.prototype.send = function (request, options) {
+      return send.call(this, request, { ...options, maySend: undefined });
+    };
+  },
+  'late-answers'() {
+    Takeovers.prototype.awaitsAnswer = () => false;
+  },
+  // A run knows only what is in its own log.
+  family() {
+    UnknownOutcomes.prototype.hasAny = async () => false;
+    RunRows.prototype.unfinishedInFamily = async () => [];
+  },
+  // An outage counts against a run's time limit.
+  'outage-clock'() {
+    Outages.prototype.beat = async () => [];
+  },
+  // A step takes a store's error for a fault of Holdfast's own.
+  async 'store-errors'() {
+    const { StepRunner } = await import('../../activities/step/step-runner.js');
+    const runner = StepRunner.prototype as unknown as { advance(...args: unknown[]): Promise<unknown> };
+    const { advance } = runner;
+    runner.advance = function (...args) {
+      return advance.apply(this, args).catch((error) => Promise.reject(new Error(messageOf(error))));
+    };
+  },
+};
+
+await SABOTAGE[new URL(import.meta.url).searchParams.get('break') as Safeguard]();

@@ -11,16 +11,22 @@ export class StreamAudit {
   private readonly finished = new Set<string | number>();
   /** The worker of each step in flight, by a tool call's id or `model`. */
   readonly workers = new Map<string, string>();
+  /** When each call was seen to be declared unknown, by its id. */
+  readonly givenUpAt = new Map<string, number>();
+  runId = '';
   lastType = 'no event';
   /** The text of the model call in flight. */
   private draft = '';
 
-  /** Returns true if the event shows a step being taken over from another worker. */
-  add(event: RunEvent): boolean {
+  /** Told of each step that is taken over from another worker. */
+  onTakeover = (_step: string): void => undefined;
+
+  add(event: RunEvent): void {
     if (event.seq !== this.seq + 1 || this.hasEnded) this.flaws++;
     this.seq = event.seq;
     this.lastType = event.type;
     this.arrivals.push(Date.now());
+    if (event.type === 'late_answer') return;
 
     const subject = 'callId' in event ? event.callId : 'turn' in event ? event.turn : undefined;
     if (subject !== undefined && this.finished.has(subject)) this.flaws++;
@@ -33,19 +39,22 @@ export class StreamAudit {
       case 'tool_started':
         this.workers.set(step, event.worker);
         this.draft = '';
-        return wasInFlight;
+        if (wasInFlight) this.onTakeover(step);
+        break;
       case 'text_delta':
         if (!wasInFlight) this.flaws++;
         this.draft += event.text;
-        return false;
+        break;
       case 'model_finished':
       case 'model_failed':
+      case 'tool_not_sent':
       case 'tool_finished':
         if (event.type === 'model_finished' && (!wasInFlight || event.reply.text !== this.draft)) this.flaws++;
         this.workers.delete(step);
-        return event.type === 'tool_finished' && event.result.status === 'unknown';
-      default:
-        return false;
+        if (event.type === 'tool_finished' && event.result.status === 'unknown') {
+          this.givenUpAt.set(step, Date.now());
+          this.onTakeover(step);
+        }
     }
   }
 

@@ -1,19 +1,17 @@
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-
-interface ChatMessage {
-  role: string;
-  content: string | null;
-}
-
-type Call = [tool: string, args: object];
+import { answerFor, type ChatMessage, nextCalls, type Role, type Told } from './script.js';
 
 /** The jobs that never get an answer, from the model or from a tool, so that a cancel has something to stop. */
 export const STUCK_IN_MODEL = 'stuck-in-model';
 export const STUCK_IN_TOOL = 'stuck-in-tool';
+
+/** The jobs whose first payment is made, and never answered. */
+export const TEAM_JOB = 'team';
 
 /** A call that is kept waiting, so that a fault is sure to find it in flight. */
 export interface Hostage {
@@ -23,15 +21,14 @@ export interface Hostage {
   release(): void;
 }
 
-export type CallKind = 'model' | 'payment';
+/** A payment that is held at a `redirect` hasn't been made: its worker has claimed it, and has yet to send it on. */
+export type CallKind = 'model' | 'payment' | 'redirect';
 
-const PAYMENTS_PER_JOB = 2;
+/** What a failing proxy does once the shop has done the work. At 0 it hangs up. */
+export const GATEWAY_STATUSES = [502, 0, 503, 504];
+
 const WORD_MS = 40;
 const TOOL_MS = 200;
-
-export function answerFor(job: string): string {
-  return `Job ${job} is paid and filed.`;
-}
 
 /**
  * All that lies outside Holdfast in a chaos run: a scripted model, a `pay` tool that must act once, and an idempotent
@@ -40,12 +37,15 @@ export function answerFor(job: string): string {
 export class World {
   /** How often each payment was made, by its arguments. */
   readonly payments = new Map<string, number>();
+  /** When each payment came, by its key. */
+  readonly paidAt = new Map<string, number>();
   /** The keys under which each filing came. */
   readonly filingKeys = new Map<string, Set<string>>();
-  /** The payments of which the model was told that they were made, or that nobody knows. */
-  readonly told = { made: new Set<string>(), unknown: new Set<string>() };
-  /** For each stuck job whose call has arrived, when its caller hung up. */
+  readonly told: Told = { made: new Set(), unknown: new Set() };
+  /** For each job with a call that gets no answer, when its caller hung up. */
   readonly hangUps = new Map<string, Promise<number>>();
+  /** While it is, the first try at each payment gets one of `GATEWAY_STATUSES`. */
+  isGatewayFailing = false;
 
   private ambush: { kind: CallKind; callsLeft: number; spring(hostage: Hostage): void } | undefined;
   private readonly server = createServer((req, res) => void this.serve(req, res).catch(() => res.destroy()));
@@ -60,19 +60,20 @@ export class World {
     return `http://127.0.0.1:${(this.server.address() as AddressInfo).port}`;
   }
 
-  get agent(): object {
+  /** An agent file. `payKeys` are added to its `pay` tool. */
+  agent(role: Role, payKeys: object, timeoutMs?: number): object {
     const tool = (name: string, method: string): object => ({
       type: 'http',
       name,
       request: { method, url: `${this.url}/${name}` },
     });
     return {
-      slug: 'chaos',
       model: 'openai/scripted',
-      instructions: '{{job}}',
-      tools: [tool('pay', 'POST'), tool('file', 'PUT')],
+      instructions: `${role} {{job}}`,
+      tools: [{ ...tool('pay', 'POST'), ...payKeys }, tool('file', 'PUT')],
+      ...(role === 'lead' && { team: [{ agent: 'payer' }] }),
       evaluation: { enabled: false },
-      limits: { maxToolFailures: 20 },
+      limits: { maxToolFailures: 20, timeoutMs },
     };
   }
 
@@ -92,24 +93,36 @@ export class World {
     if (body.messages) return this.reply(body.messages, res);
     if (body.job.startsWith(STUCK_IN_TOOL)) return this.hang(body.job, res);
 
-    const content = JSON.stringify(body);
-    if (req.url === '/pay') this.payments.set(content, (this.payments.get(content) ?? 0) + 1);
-    else
-      this.filingKeys.set(
-        content,
-        (this.filingKeys.get(content) ?? new Set<string>()).add(String(req.headers['idempotency-key'])),
-      );
-    if (req.url === '/pay') await this.pass('payment', body.job, String(req.headers['idempotency-key']));
+    const [content, key] = [JSON.stringify(body), String(req.headers['idempotency-key'])];
+    if (req.url === '/pay' && (await this.pass('redirect', body.job, key))) {
+      return void res.writeHead(307, { Location: '/pay-here' }).end();
+    }
+    if (req.url !== '/file') return this.pay(body.job, content, key, res);
+    this.filingKeys.set(content, (this.filingKeys.get(content) ?? new Set<string>()).add(key));
     await sleep(TOOL_MS);
     res.end('done');
   }
 
+  private async pay(job: string, content: string, key: string, res: ServerResponse): Promise<void> {
+    const isFirstTry = !this.payments.has(content);
+    this.payments.set(content, (this.payments.get(content) ?? 0) + 1);
+    this.paidAt.set(key, Date.now());
+    if (isFirstTry && job.startsWith(TEAM_JOB)) return this.hang(job, res);
+
+    const isLost = isFirstTry && this.isGatewayFailing;
+    const status = isLost ? GATEWAY_STATUSES[this.payments.size % GATEWAY_STATUSES.length] : 200;
+    await this.pass('payment', job, key);
+    await sleep(TOOL_MS);
+    if (status) res.writeHead(status).end(isLost ? 'The proxy got no answer in time' : 'done');
+    else res.destroy();
+  }
+
   private async reply(messages: ChatMessage[], res: ServerResponse): Promise<void> {
-    const job = messages[0]?.content ?? '';
+    const [role, job = ''] = (messages[0]?.content ?? '').split(/\s/);
     if (job.startsWith(STUCK_IN_MODEL)) return this.hang(job, res);
 
     await this.pass('model', job, 'model');
-    const calls = this.nextCalls(job, messages);
+    const calls = nextCalls(role as Role, job, messages, this.told);
     const send = (delta: object, finish_reason: string | null = null): void => {
       res.write(`data: ${JSON.stringify({ choices: [{ index: 0, delta, finish_reason }] })}\n\n`);
     };
@@ -119,39 +132,18 @@ export class World {
       await sleep(WORD_MS);
     }
     calls.forEach(([name, args], index) => {
-      const text = JSON.stringify(args);
-      // The id says what the call was, so that its result can be matched with it.
-      send({ tool_calls: [{ index, id: `${name}:${text}`, function: { name, arguments: text } }] });
+      send({ tool_calls: [{ index, id: randomUUID(), function: { name, arguments: JSON.stringify(args) } }] });
     });
     send({}, 'stop');
     res.end('data: [DONE]\n\n');
   }
 
-  /** Two payments in turn, each with a filing beside it. Told that an outcome is unknown, it tries again, as models do. */
-  private nextCalls(job: string, messages: (ChatMessage & { tool_call_id?: string })[]): Call[] {
-    for (let part = 1; part <= PAYMENTS_PER_JOB; part++) {
-      const args = { job, part };
-      const content = JSON.stringify(args);
-      const results = messages.flatMap((message) =>
-        message.tool_call_id === `pay:${content}` ? [message.content ?? ''] : [],
-      );
-      const last = results.at(-1);
-      if (last === undefined)
-        return [
-          ['pay', args],
-          ['file', args],
-        ];
-      if (last.startsWith('HTTP 200')) this.told.made.add(content);
-      else if (results.some((result) => result.includes('unknown'))) this.told.unknown.add(content);
-      if (!last.startsWith('HTTP 200') && !last.includes('refused')) return [['pay', args]];
-    }
-    return [];
-  }
-
-  private async pass(kind: CallKind, job: string, step: string): Promise<void> {
+  /** Returns whether the call was held. */
+  private async pass(kind: CallKind, job: string, step: string): Promise<boolean> {
     const { ambush } = this;
-    if (ambush?.kind !== kind || --ambush.callsLeft !== 0) return;
+    if (ambush?.kind !== kind || --ambush.callsLeft !== 0) return false;
     await new Promise<void>((release) => ambush.spring({ job, step, release }));
+    return true;
   }
 
   private hang(job: string, res: ServerResponse): void {

@@ -4,6 +4,7 @@ import { Cluster } from '../chaos/cluster.js';
 import { Experiment, type Plan } from '../chaos/experiment.js';
 import { DEFAULT_FAULTS, FAULTS } from '../chaos/faults.js';
 import { isClean, reportRows } from '../chaos/report.js';
+import { SAFEGUARDS, type Safeguard } from '../chaos/safeguards.js';
 import { World } from '../chaos/world.js';
 import { readEnvironment } from '../config/environment.js';
 import { SetupError } from '../domain/errors.js';
@@ -23,7 +24,8 @@ const optionsSchema = z
       .transform((list) => list.split(',').map((fault) => fault.trim()))
       .pipe(z.array(z.enum(FAULTS)))
       .optional(),
-    break: z.enum(['fencing', 'tool-starts']).optional(),
+    break: z.enum(Object.keys(SAFEGUARDS) as Safeguard[]).optional(),
+    outageSeconds: z.int().min(10).max(90),
     json: z.boolean().optional(),
   })
   .refine(({ runs, kills }) => kills <= runs, 'there must be at least one run for each kill')
@@ -32,18 +34,18 @@ const optionsSchema = z
     `there may be at most ${MAX_RUNS_PER_KILL} runs for each kill`,
   );
 
-/** The fault that shows up each missing safeguard. Fencing matters only for a worker that comes back. */
-const REVEALING: Record<'fencing' | 'tool-starts', Pick<Plan, 'faults' | 'during'>> = {
-  fencing: { faults: ['freeze'], during: ['model'] },
-  'tool-starts': { faults: ['worker'], during: ['payment'] },
-};
-
 export async function chaos(given: unknown): Promise<void> {
-  const { json, break: broken, ...options } = parseOrRefuse(optionsSchema, given);
+  const { json, break: broken, outageSeconds, ...options } = parseOrRefuse(optionsSchema, given);
   const usual: Pick<Plan, 'faults' | 'during'> = broken
-    ? REVEALING[broken]
-    : { faults: DEFAULT_FAULTS, during: ['model', 'payment'] };
-  const plan = { ...options, ...usual, faults: options.faults ?? usual.faults };
+    ? SAFEGUARDS[broken]
+    : { faults: DEFAULT_FAULTS, during: ['model', 'payment', 'redirect'] };
+  const plan = {
+    ...options,
+    ...usual,
+    faults: options.faults ?? usual.faults,
+    outageMs: outageSeconds * 1_000,
+    broken,
+  };
   console.error(
     `${plan.runs} runs under ${plan.kills} faults, seed ${plan.seed}${broken ? `, with ${broken} broken on purpose` : ''}`,
   );

@@ -1,18 +1,20 @@
 import type { Command } from 'commander';
+import { SAFEGUARDS } from '../../chaos/safeguards.js';
 import { wholeNumber } from './options.js';
 
 export function addChaosCommand(program: Command): void {
   program
     .command('chaos')
-    .description('kill processes under load in a scratch installation, and report what was lost or repeated')
+    .description('cause faults under load in a scratch installation, and report what was lost or repeated')
     .option('--runs <n>', 'how many runs', wholeNumber, 200)
     .option('--kills <n>', 'how many faults', wholeNumber, 10)
     .option('--seed <n>', 'fixes the order and timing of the faults (default: random)', wholeNumber)
     .option(
       '--faults <list>',
-      'what to kill, of worker, api, temporal, mongod and all (the default); or freeze or deploy',
+      'some of worker, api, temporal, mongod, all, freeze, deploy, outage, lockout, gateway and team (default: every one)',
     )
-    .option('--break <safeguard>', 'disable fencing or tool-starts in the workers, to see the check fail')
+    .option('--outage-seconds <n>', 'how long MongoDB is away in an outage', wholeNumber, 60)
+    .option('--break <safeguard>', `take one out, to see the check fail: ${Object.keys(SAFEGUARDS).join(', ')}`)
     .option('--json', 'print the report as JSON')
     .addHelpText(
       'after',
