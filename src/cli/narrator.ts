@@ -56,6 +56,14 @@ export class Narrator {
           return numbered(step.number, `${name} ${oneLine(step.call.arguments)}${again}`);
         return numbered(step.number, `${name} → ${event.result.status}: ${oneLine(event.result.content)}`);
       }
+      case 'tool_not_sent':
+        return note('not sent, since its worker had stalled');
+      case 'late_answer':
+        return note(`a late answer → ${event.result.status}: ${oneLine(event.result.content)}`);
+      case 'run_suspended':
+        return note('held after a restore');
+      case 'run_unsuspended':
+        return note('let go on');
       case 'wait_opened':
         return note(waitingFor(event.wait));
       case 'wait_closed': {

@@ -69,6 +69,7 @@ export function OverviewPage(): ReactNode {
           statistics.total.runs > 0 ? (
             <>
               <Totals total={statistics.total} />
+              <Incidents {...statistics.incidents} />
               <OverviewCharts periods={statistics.periods} />
             </>
           ) : (
@@ -123,6 +124,18 @@ function Totals({ total }: { total: Figures }): ReactNode {
           total.unpriced > 0 ? `and ${plural(total.unpriced, 'run')} of unknown cost` : 'of the runs that have ended',
         ],
         ['Median latency', duration(total.p50Ms), `95% within ${duration(total.p95Ms)}`],
+      ]}
+    />
+  );
+}
+
+function Incidents({ recoveries, unknownOutcomes }: Statistics['incidents']): ReactNode {
+  return (
+    <Facts
+      look="figures"
+      of={[
+        ['Recovered', count(recoveries), 'steps taken over from a lost worker, in runs that have ended'],
+        ['Unknown outcomes', count(unknownOutcomes), 'calls that may or may not have had their effect'],
       ]}
     />
   );

@@ -16,8 +16,11 @@ const RESULTS: Record<ToolResult['status'], [string, Tone]> = {
   unknown: ['Unknown outcome', 'warn'],
 };
 
-function stateOf({ result, span }: Call, hasEnded: boolean): [string, Tone] {
+function stateOf({ result, span, lateAnswer, isUnknown }: Call, hasEnded: boolean): [string, Tone] {
+  if (lateAnswer && result?.status === 'unknown')
+    return [lateAnswer.status === 'failed' ? 'Not sent' : 'Answered late', 'info'];
   if (result) return RESULTS[result.status];
+  if (hasEnded && isUnknown) return RESULTS.unknown;
   if (hasEnded) return ['No result', 'neutral'];
   if (span?.state !== 'open') return ['Queued', 'neutral'];
   return span.kind === 'wait' ? ['Waiting', 'warn'] : ['Running', 'info'];
@@ -43,12 +46,13 @@ export function CallRow({ call, hasEnded }: { call: Call; hasEnded: boolean }): 
   );
 }
 
-export function CallDetail({ call: { child, result, arguments: written } }: { call: Call }): ReactNode {
+export function CallDetail({ call: { child, result, lateAnswer, arguments: written } }: { call: Call }): ReactNode {
   const script = scriptOf(written);
   return (
     <div className="stack">
       <Code label={script ? `Argument: ${script[0]}` : 'Arguments'} text={script?.[1] ?? indented(written)} />
       {result && <Code label="Result" text={indented(result.content)} />}
+      {lateAnswer && <Code label="Late answer" text={indented(lateAnswer.content)} />}
       {child && <Link to={`/runs/${child.runId}`}>Open the run of {child.agent}</Link>}
     </div>
   );

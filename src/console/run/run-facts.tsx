@@ -8,6 +8,7 @@ import { bytes, count, dollars, moment, plural, shortId } from '../ui/format.js'
 import { Card, Facts } from '../ui/layout.js';
 import { Elapsed } from '../ui/time.js';
 import type { Story } from './story.js';
+import { unknownCalls } from './unknown-outcomes.js';
 
 interface Props {
   run: RunDetail;
@@ -30,6 +31,7 @@ function costNoteOf({ ending }: RunDetail): string | undefined {
 export function RunFigures(props: Props): ReactNode {
   const { run, story } = props;
   const [cost, input, output] = [used(props, 'costUsd'), used(props, 'inputTokens'), used(props, 'outputTokens')];
+  const unknown = unknownCalls(props).length;
   const followUps = (kind: string): number => story.spans.filter(({ after }) => after === kind).length;
   return (
     <Facts
@@ -45,7 +47,7 @@ export function RunFigures(props: Props): ReactNode {
         [
           'Steps',
           count(story.steps),
-          `${count(followUps('retry'))} retried, ${count(followUps('recovery'))} recovered`,
+          `${count(followUps('retry'))} retried, ${count(followUps('recovery'))} recovered${unknown > 0 ? `, ${count(unknown)} unknown` : ''}`,
         ],
       ]}
     />

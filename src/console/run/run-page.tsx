@@ -15,6 +15,7 @@ import { RunActions } from './run-actions.js';
 import { RunAside, RunFigures } from './run-facts.js';
 import type { Story } from './story.js';
 import { Timeline } from './timeline.js';
+import { UnknownOutcomes } from './unknown-outcomes.js';
 import { useRun } from './use-run.js';
 import { WebhookAttempts } from './webhook.js';
 
@@ -41,6 +42,7 @@ export function RunPage({ id, tab = 'conversation' }: { id: string; tab?: string
         >
           {trouble && <Notice tone="warn">{trouble.message}</Notice>}
           <Failure run={run} />
+          <UnknownOutcomes run={run} story={story} />
           <OpenApprovals run={run} story={story} />
           <RunFigures run={run} story={story} />
           <Tabs

@@ -16,6 +16,10 @@ import type {
 export interface Call extends ToolCall {
   step: number;
   result?: ToolResult;
+  /** It may or may not have had its effect. */
+  isUnknown?: boolean;
+  /** What came of it after its outcome had been declared unknown. */
+  lateAnswer?: ToolResult;
   /** Its latest. */
   span?: Span;
   child?: Wait['child'];
@@ -42,8 +46,8 @@ export interface Span {
   from: number;
   to?: number;
   /** It is `lost` if another attempt took its step over, and `stopped` if the run ended first. */
-  state: 'open' | 'ok' | 'failed' | 'lost' | 'stopped';
-  /** What it follows: an attempt that failed, or one whose worker was lost. */
+  state: 'open' | 'ok' | 'failed' | 'unknown' | 'lost' | 'stopped';
+  /** What it follows: an attempt that failed, or one whose worker was lost. A call that can't be repeated is its own recovery. */
   after?: 'retry' | 'recovery';
   worker?: string;
   /** What came of it, in words. */
@@ -68,6 +72,7 @@ const REMEDIES = {
 
 /** Only tool calls and waits run beside each other, so all other spans share one key. */
 const SOLE = 'sole';
+const SUSPENSION = 'suspension';
 
 /** A run's log, folded into a conversation and a timeline. Each event costs the same however long the run is. */
 export class Story {
@@ -87,13 +92,15 @@ export class Story {
   endedAt?: number;
   hasWaited = false;
 
-  private readonly calls = new Map<string, Call>();
+  /** By their ids. */
+  readonly calls = new Map<string, Call>();
   private readonly open = new Map<string, Span>();
   private isRetrying = false;
 
   apply(event: RunEvent): void {
     this.seq = event.seq;
-    if (event.seq === 2 || /^(wait_|sub_agent_|run_ended)/.test(event.type)) this.milestone = event.seq;
+    if (event.seq === 2 || /^(wait_|sub_agent_|late_answer|run_(ended|suspended|unsuspended))/.test(event.type))
+      this.milestone = event.seq;
     switch (event.type) {
       case 'run_created':
         this.plan = event.plan;
@@ -155,15 +162,34 @@ export class Story {
         const call = this.calls.get(event.callId);
         // A call that was refused has no start.
         if (call && !call.span) this.begin(call.id, event, { kind: 'tool', label: call.name, call });
-        this.finish(event.callId, event, { state: event.result.status === 'ok' ? 'ok' : 'failed' });
+        this.finish(event.callId, event, { state: stateOf(event.result), ...recovery(event) });
         this.record(event);
+        if (call) call.isUnknown = event.result.status === 'unknown' && !call.lateAnswer;
         break;
       }
+      case 'tool_not_sent':
+        this.finish(event.callId, event, { state: 'stopped', note: 'Its worker had stalled, and did not send it.' });
+        break;
+      case 'late_answer': {
+        const call = this.calls.get(event.callId);
+        if (call) Object.assign(call, { lateAnswer: event.result, isUnknown: false });
+        if (call?.span?.kind !== 'wait') break;
+        for (const [key, span] of this.open)
+          if (span === call.span) this.finish(key, event, { note: 'Its answer came late.' });
+        break;
+      }
+      case 'run_suspended':
+        this.begin(SUSPENSION, event, { kind: 'wait', label: 'Held after a restore' });
+        break;
+      case 'run_unsuspended':
+        this.finish(SUSPENSION, event, {});
+        break;
       case 'wait_opened':
         this.openWait(event);
         break;
       case 'wait_closed':
-        this.finish(event.waitId, event, closing(event.resolution));
+        for (const { waitId, resolution } of [event, ...(event.others ?? [])])
+          this.finish(waitId, event, closing(resolution));
         break;
       case 'sub_agent_reported': {
         const { usage, result } = event.report;
@@ -180,6 +206,11 @@ export class Story {
         break;
       }
       case 'run_ended':
+        for (const id of event.ending.unknownCalls ?? []) {
+          this.finish(id, event, { state: 'unknown', note: 'The run ended before its answer came.' });
+          const call = this.calls.get(id);
+          if (call) call.isUnknown = !call.lateAnswer;
+        }
         for (const key of [...this.open.keys()])
           this.finish(key, event, { state: 'stopped', note: 'The run ended first.' });
         this.ending = event.ending;
@@ -217,7 +248,8 @@ export class Story {
     const { id, kind, callId, tool, cause, child } = event.wait;
     const call = this.calls.get(callId);
     this.hasWaited = true;
-    this.finish(callId, event, { state: kind === 'unknown' ? 'failed' : 'ok', note: cause });
+    this.finish(callId, event, { state: kind === 'unknown' ? kind : 'ok', note: cause, ...recovery(event) });
+    if (call && kind === 'unknown') call.isUnknown = true;
     if (call && child) call.child = child;
     // A sub-agent reports under its call's id.
     this.begin(child ? callId : id, event, {
@@ -250,8 +282,16 @@ export class Story {
   }
 }
 
+function stateOf({ status }: ToolResult): Span['state'] {
+  return status === 'ok' || status === 'unknown' ? status : 'failed';
+}
+
+function recovery({ takeover }: { takeover?: string }): Partial<Span> {
+  return takeover ? { after: 'recovery', note: 'Its worker was lost. The run went on without sending it again.' } : {};
+}
+
 function closing(resolution: Resolution): Partial<Span> {
-  if ('result' in resolution) return { state: resolution.result.status === 'ok' ? 'ok' : 'failed' };
+  if ('result' in resolution) return { state: stateOf(resolution.result) };
   const { decision, by, reason } = resolution;
   return {
     state: decision === 'reject' ? 'failed' : 'ok',

@@ -27,6 +27,7 @@ const STATES: Record<Span['state'], [string, Tone]> = {
   open: ['Under way', 'info'],
   ok: ['Done', 'good'],
   failed: ['Failed', 'bad'],
+  unknown: ['Unknown outcome', 'warn'],
   lost: ['Worker lost', 'bad'],
   stopped: ['Stopped', 'neutral'],
 };
@@ -96,7 +97,8 @@ export function Timeline({ run, story }: { run: RunDetail; story: Story }): Reac
             {rows.getVirtualItems().map(({ index, start }) => {
               const { id, kind, label, step, state, after, from, to = end } = spans[index] as Span;
               const [Icon, tone] = KINDS[kind];
-              const hasGoneWrong = state === 'failed' || state === 'lost';
+              const hasGoneWrong = state === 'failed' || state === 'lost' || state === 'unknown';
+              const [stateName, stateTone] = STATES[state];
               return (
                 <div
                   key={id}
@@ -120,11 +122,11 @@ export function Timeline({ run, story }: { run: RunDetail; story: Story }): Reac
                     <Icon />
                     <span className="clipped">{label}</span>
                     {after && <Badge tone="warn">{after === 'retry' ? 'Retry' : 'Recovery'}</Badge>}
-                    {hasGoneWrong && <Badge tone="bad">{STATES[state][0]}</Badge>}
+                    {hasGoneWrong && <Badge tone={stateTone}>{stateName}</Badge>}
                   </span>
                   <span className="track">
                     <i
-                      data-tone={hasGoneWrong ? 'bad' : tone}
+                      data-tone={hasGoneWrong ? stateTone : tone}
                       data-state={state}
                       style={{ left: share(from - createdAt), width: share(to - from) }}
                     />

@@ -1,0 +1,39 @@
+import type { ReactNode } from 'react';
+import type { RunDetail } from '../api/shapes.js';
+import { Code } from '../ui/code.js';
+import { indented, plural } from '../ui/format.js';
+import { Notice } from '../ui/states.js';
+import type { Call, Story } from './story.js';
+
+interface Props {
+  run: RunDetail;
+  story: Story;
+}
+
+/** An answer that came after the run's ending is in no event, so it is taken from the run itself. */
+export function unknownCalls({ run, story }: Props): Call[] {
+  const isAnswered = ({ id }: Call): boolean => run.lateAnswers.some(({ callId }) => callId === id);
+  return [...story.calls.values()].filter((call) => call.isUnknown && !isAnswered(call));
+}
+
+/** The calls that a person must check, and those that they no longer need to. */
+export function UnknownOutcomes({ run, story }: Props): ReactNode {
+  const unknown = unknownCalls({ run, story });
+  const nameOf = (call?: Call): string => (call ? `${call.name} (step ${call.step})` : 'A call');
+  return (
+    <>
+      {unknown.length > 0 && (
+        <Notice tone="warn">
+          {plural(unknown.length, 'call')} may or may not have taken effect: {unknown.map(nameOf).join(', ')}.
+        </Notice>
+      )}
+      {run.lateAnswers.map(({ callId, result }) => (
+        <Code
+          key={callId}
+          label={`Late answer of ${nameOf(story.calls.get(callId))}`}
+          text={indented(result.content)}
+        />
+      ))}
+    </>
+  );
+}
