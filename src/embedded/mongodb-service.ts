@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import type { Logger } from 'pino';
 import type { DataFolder } from '../config/data-folder.js';
 import type { Settings } from '../config/settings.js';
@@ -36,8 +37,10 @@ export async function mongodbService(
     uri,
     pid: () => mongod.child.pid,
     async start(onRestart) {
-      const copy = await marker.inspect();
-      await mongod.start(onRestart);
+      const isNew = !existsSync(data.path('mongodb', 'WiredTiger'));
+      const copy = isNew ? undefined : await marker.inspect();
+      // A process that still runs, or has read the copy's own services.json, would otherwise get in before the holds.
+      await mongod.start(onRestart, { onNewPorts: copy !== undefined });
       if (copy) await onCopied(uri(), copy.takenAt);
       await marker.keep();
     },

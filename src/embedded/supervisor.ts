@@ -46,12 +46,15 @@ export class Supervisor<Ports extends Record<string, number>> {
     return this.record;
   }
 
-  /** Replaces a child left by a killed parent, and keeps its ports, so that processes connected to it find the new one. */
-  async start(onRestart: () => Promise<void>): Promise<void> {
+  /**
+   * Replaces a child left by a killed parent, and keeps its ports, so that processes connected to it find the new one. With
+   * `onNewPorts`, they don't.
+   */
+  async start(onRestart: () => Promise<void>, { onNewPorts = false } = {}): Promise<void> {
     const previous = await this.data.readJson<ChildRecord<Ports>>(`${this.spec.name}.json`);
     await terminate(previous, this.spec.stopMs);
     try {
-      await this.launch(await this.pickPorts(previous?.ports, this.spec.usualPorts));
+      await this.launch(await this.pickPorts(...(onNewPorts ? [] : [previous?.ports, this.spec.usualPorts])));
     } catch (error) {
       if (!/address already in use|can't set .*port/i.test(messageOf(error))) throw error;
       await this.launch(await this.pickPorts());

@@ -105,9 +105,11 @@ test("the pages' steps back up a run in flight, rotate the keys, and restore", {
   await eventually(async () => (await holdfast.admin('GET', '/schedules')).body.schedules[0].nextTimes.length === 5);
 
   // The folder as it was copied by hand, with Temporal's database from the same moment.
+  const { mongodbUri } = holdfast.services();
   await server.stop();
   await paste('rm -r .holdfast && mv copy .holdfast');
   await expectHeld('is a copy', 3);
+  expect(new URL(holdfast.services().mongodbUri).port).not.toBe(new URL(mongodbUri).port);
   await paste(RELEASE);
   await completed(runId);
   expect(sent()).toHaveLength(4);
