@@ -113,9 +113,14 @@ function callsOf(group: Group, wasCutOff: boolean): Call[] {
     latestId = id || latestId;
     return latestId;
   });
-  const byId = parts.flatMap((deltas) => readInOrder(group, deltas, wasCutOff));
-  const areApart = byId.every(({ isWhole, deltas }) => isWhole && deltas.some(({ name }) => name));
-  return parts.length === 1 || areApart ? byId : readInOrder(group, group.deltas, wasCutOff);
+  const calls: Call[][] = [];
+  for (const part of parts) {
+    const own = readInOrder(group, part, wasCutOff);
+    const standsAlone = own.every(({ isWhole, deltas }) => isWhole && deltas.some(({ name }) => name));
+    if (!standsAlone && parts.length > 1) return readInOrder(group, group.deltas, wasCutOff);
+    calls.push(own);
+  }
+  return calls.flat();
 }
 
 /** A further object is a further call only if the tool is named again. Otherwise it must restate the one before. */

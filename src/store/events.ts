@@ -77,8 +77,11 @@ export class Events implements EventStorage {
   }
 
   async after(runId: string, seq: number, most = PAGE_SIZE): Promise<RunEvent[]> {
+    const rows = await this.rowsAfter(runId, seq, most);
+    // A log that may still be written is read afresh, so that its writer notices a lost blob.
+    const isShared = rows.some(({ blob }) => blob) && (await this.position(runId)).hasEnded;
     const events: RunEvent[] = [];
-    for (const row of await this.rowsAfter(runId, seq, most)) events.push((await this.read(row)).event);
+    for (const row of rows) events.push(isShared ? await this.decode(row) : (await this.read(row)).event);
     return events;
   }
 

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { text as textOf } from 'node:stream/consumers';
@@ -8,9 +9,11 @@ import { parseJson, stringifyJson } from '../../src/domain/json.js';
 import { jsonPieces, PIECE_LENGTH } from '../../src/http/json-pieces.js';
 import { writeJson } from '../../src/http/json-response.js';
 import { Listener } from '../../src/http/listener.js';
-import { eventually } from '../support/environment.js';
+import { DiskBlobs } from '../../src/store/blobs/disk-blobs.js';
+import { eventually, tempFolder } from '../support/environment.js';
 import { ADMIN_KEY, useHoldfast } from '../support/installation.js';
 import { say } from '../support/scripted-model.js';
+import { testStore } from '../support/store.js';
 
 /** More than the kernel's buffers take, with characters that are escaped and that take two code units. */
 const LONG = `é"\n😀${'x'.repeat(994)}`.repeat(10_000);
@@ -68,6 +71,22 @@ describe('on each API', () => {
       expect(last.includes(JSON.stringify(LONG)), route[0]).toBe(true);
     }
   });
+});
+
+test('the readers of a run that has ended share one copy of a large event, by whichever way they read it', async () => {
+  const store = await testStore({ blobs: new DiskBlobs(tempFolder()) });
+  onTestFinished(() => store.close());
+  const runId = randomUUID();
+  const ending = { status: 'completed', text: 'x'.repeat(100_000), artifacts: [] };
+  await store.events.insert(runId, { id: randomUUID(), seq: 1, at: 0, type: 'run_ended', ending });
+
+  const [[paged], { value: streamed }, { end }] = await Promise.all([
+    store.events.after(runId, 0),
+    store.events.stream(runId, 0).next(),
+    store.events.head(runId),
+  ]);
+  expect(end.ending).toEqual(ending);
+  expect(new Set([paged, streamed, end]).size).toBe(1);
 });
 
 describe('a listener', () => {
