@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { describe, expect, test } from 'vitest';
 import { MB } from '../../src/domain/bytes.js';
+import { eventually } from '../support/environment.js';
 import { useHoldfast } from '../support/installation.js';
 import { mcpServer, said } from '../support/mcp-server.js';
 import { claude, events, messageEvents, text } from '../support/scripted-anthropic.js';
@@ -178,7 +179,15 @@ describe.each(Object.entries(PROTOCOLS))('on the protocol of %s', (provider, pro
     const script = holdfast.model.on(provider, turn);
     const { error } = await (await holdfast.agent(script)).run();
     expect(error).toMatchObject({ code: 'model_error', message: expect.stringContaining(message) });
-    await expect.poll(() => script.requests[0].aborted).toBe(true);
+    await eventually(() => script.requests[0].aborted);
+  });
+
+  test('a cancel hangs up on a stream that is under way', async () => {
+    const script = holdfast.model.on(provider, (res) => res.writeHead(200).write(protocol.frameOf('Half')));
+    const id = await (await holdfast.agent(script)).begin();
+    await eventually(async () => (await holdfast.events(id)).some(({ type }) => type === 'text_delta'));
+    expect(await holdfast.cancel(id)).toMatchObject({ status: 'cancelled' });
+    await eventually(() => script.requests[0].aborted);
   });
 
   test('a call over the limit is not made, and the next model is asked', async () => {
