@@ -19,7 +19,8 @@ const RULES = [
   },
   // It runs in other people's programs, and needs only `fetch`.
   { under: 'src/client/', only: ['src/client/'], packages: [] },
-  { under: 'src/domain/' },
+  // The client must read JSON's numbers as the server does, and so holds the reader.
+  { under: 'src/domain/', may: ['src/client/exact-number.js', 'src/client/parse-json.js'] },
   { under: 'src/store/' },
   { under: 'src/files/', may: ['src/store/blobs/'] },
   { under: 'src/models/' },
@@ -62,7 +63,11 @@ const RULES = [
   { under: 'src/chaos/sabotage.ts', may: ['src/', 'activities/'] },
   { under: 'src/chaos/', may: ['src/config/', 'src/embedded/'] },
   // It runs in a browser, and knows the server only by the admin API.
-  { under: 'src/console/', only: ['src/console/'], types: ['src/domain/', 'src/http/', 'src/surfaces/admin/'] },
+  {
+    under: 'src/console/',
+    only: ['src/console/', 'src/domain/json.js', 'src/domain/exact-number.js'],
+    types: ['src/domain/', 'src/http/', 'src/surfaces/admin/'],
+  },
   // These two put the rest together.
   { under: 'src/server/', may: ['src/', 'activities/'], never: ['src/cli/', 'src/chaos/'] },
   { under: 'src/cli/', may: ['src/'] },

@@ -1,3 +1,4 @@
+import { parseJson } from './parse-json.js';
 import type { JsonObject } from './types.js';
 
 /** The server refused a request, or stayed away for too long. A run that fails is a result, and not this. */
@@ -29,7 +30,7 @@ export function refusalOf({ status, statusText }: Response, text: string, runId?
 
 export function objectIn(text: string): JsonObject | undefined {
   try {
-    const value = JSON.parse(text);
+    const value = parseJson<JsonObject | null>(text);
     return typeof value === 'object' && value !== null ? value : undefined;
   } catch {
     return undefined;

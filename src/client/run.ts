@@ -1,4 +1,5 @@
 import { HoldfastError } from './error.js';
+import { parseJson } from './parse-json.js';
 import type { Call, CallOptions, Transport } from './transport.js';
 import type { Approval, Decision, RunEvent, RunResult, RunStatus } from './types.js';
 
@@ -26,7 +27,7 @@ export class Run {
   async result(options?: CallOptions): Promise<RunResult> {
     // As a stream, whose pings keep proxies and `fetch` from giving up on a long run.
     for await (const { event = '', data } of this.#transport.frames(this.#call('', options))) {
-      if (ENDINGS.includes(event)) return JSON.parse(data);
+      if (ENDINGS.includes(event)) return parseJson(data);
     }
     throw new HoldfastError('The server sent no result', { runId: this.id });
   }
@@ -35,7 +36,7 @@ export class Run {
   async *events({ deltas = false, after, signal }: EventOptions = {}): AsyncGenerator<RunEvent, void> {
     const call = this.#call(`/events?approvals=1&deltas=${Number(deltas)}`, { signal });
     for await (const { event = '', id, data } of this.#transport.frames(call, after?.toString())) {
-      yield { id: Number(id), type: event, ...JSON.parse(data) };
+      yield { id: Number(id), type: event, ...parseJson<object>(data) } as RunEvent;
       if (ENDINGS.includes(event)) return;
     }
   }

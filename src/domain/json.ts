@@ -1,7 +1,7 @@
 import { stringify } from 'lossless-json';
+import { parseJson } from '../client/parse-json.js';
 import { canonicalNumber } from './decimal.js';
 import { ExactNumber } from './exact-number.js';
-import { parseJson } from './parse-json.js';
 
 export { parseJson };
 

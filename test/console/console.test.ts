@@ -245,6 +245,35 @@ test('an unknown outcome is settled in the inbox, and a webhook shows its attemp
   await role('cell', '200').waitFor();
 });
 
+test('numbers that no double holds stay exact in the editor, a form, an approval and the run page', async () => {
+  const shop = await holdfast.service(undefined, { requiresApproval: true });
+  const exact = '{"parcel":9007199254740993,"far":1e400}';
+  const script = holdfast.model.script(call('act', exact), say(exact));
+  const { slug, document } = await holdfast.agent(script, { tools: [shop.tool], outputSchema: { type: 'object' } });
+  await visit(`/agents/${slug}`);
+  const inputs = 'inputSchema: { type: object, properties: { n: { type: integer, default: 9007199254740995 } } }';
+  await role('textbox', 'Agent file').fill(stringify(document) + inputs);
+  await press('Save as draft');
+  await see('This is revision 2, which is not published');
+  await page.reload();
+  expect(await role('textbox', 'Agent file').inputValue()).toContain('default: 9007199254740995\n');
+
+  await page.goto(page.url().replace(/(\/definition)?\?/, '/try?'));
+  await page.getByPlaceholder('9007199254740995').fill('1e401');
+  await press('Start the run');
+  await see('Needs approval');
+  const address = page.url();
+  expect(script.requests[0].messages[1].content).toContain('n: 1e401');
+  await visit('/approvals');
+  await see(/"parcel": 9007199254740993,\s+"far": 1e400/);
+  await press('Approve');
+  await eventually(() => script.requests.length === 2);
+  await page.goto(address);
+  await see('Completed');
+  await see(/"parcel": 9007199254740993,\s+"far": 1e400/);
+  expect(await page.locator('main').textContent()).not.toContain('9007199254740992');
+});
+
 test('a draft outlasts a reload and is published from the revisions; a schedule, a secret and a workspace are made', async () => {
   const { slug, document } = await holdfast.agent(holdfast.model.script(say('On time.')));
   await visit(`/agents/${slug}`);

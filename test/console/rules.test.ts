@@ -102,7 +102,7 @@ test('figures round without lying', () => {
   expect([null, 0, 0.000012, 0.0125, 1234.5].map(dollars)).toEqual(['–', '$0.00', '$0.000012', '$0.0125', '$1,234.50']);
   expect([0.002, 0.2, 10].map(roundDollars)).toEqual(['$0.002', '$0.20', '$10.00']);
   expect([999.6, 59_990, 3_599_900, 90_000_000].map(duration)).toEqual(['1 s', '1 min', '1 h', '1 d 1 h']);
-  expect(indented('{"id":12345678901234567890}')).toBe('{"id":12345678901234567890}');
+  expect(indented('{"id":12345678901234567890}')).toBe('{\n  "id": 12345678901234567890\n}');
 });
 
 test('an approver sees the characters that would hide or reorder an argument', () => {

@@ -1,7 +1,6 @@
 import { Activity } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { Link } from 'wouter';
-import { stringify } from 'yaml';
 import { search } from '../api/address.js';
 import { useResource } from '../api/hooks.js';
 import type { Revision } from '../api/shapes.js';
@@ -13,6 +12,7 @@ import { Editor } from './editor.js';
 import { Endpoints } from './endpoints.js';
 import { Revisions } from './revisions.js';
 import { TryForm } from './try-form.js';
+import { yamlOf } from './yaml-text.js';
 
 const PARENT = { name: 'Agents', to: '/agents' };
 
@@ -45,7 +45,7 @@ export function AgentPage({ slug, tab = 'definition' }: { slug: string; tab?: st
         const published = revisions.find((one) => one.published);
         const revision = revisions.find(({ id }) => id === wanted) ?? published ?? revisions[0];
         if (!revision) return <NewAgentPage />;
-        const source = stringify(revision.definition, { lineWidth: 0 });
+        const source = yamlOf(revision.definition);
         const to = (section: string): string => `/agents/${slug}${section}${search({ revision: wanted })}`;
         const sections = new Map([
           [

@@ -1,3 +1,4 @@
+import { stringifyJson } from '../../domain/json.js';
 import type { AgentInputs } from '../api/shapes.js';
 import { type Schema, sampleOf, typeOf } from './sample.js';
 
@@ -11,7 +12,7 @@ export interface InputField {
   preset?: string;
 }
 
-export const asText = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value));
+export const asText = (value: unknown): string => (typeof value === 'string' ? value : stringifyJson(value));
 
 /** The fields of a form for an agent's inputs. Each is sent as text, which the server turns into the schema's type. */
 export function inputFields({ schema }: AgentInputs, more: string[] = []): InputField[] {

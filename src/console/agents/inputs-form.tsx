@@ -6,6 +6,8 @@ import { asText, inputFields } from './input-fields.js';
 /** An input may have any name, that of another field of the form included. */
 const PREFIX = 'input:';
 
+const DECIMAL = String.raw`\s*[+\-]?(\d+(\.\d*)?|\.\d+)([eE][+\-]?\d+)?\s*`;
+
 type Values = Record<string, unknown>;
 
 /** Each of the `saved` values has a field, also one that the schema doesn't name. */
@@ -23,7 +25,8 @@ export function InputsForm({ inputs, saved = {} }: { inputs: AgentInputs; saved?
             <Options of={[['', preset === undefined ? '' : `Default: ${preset}`], ...choices]} />
           </select>
         ) : kind === 'number' ? (
-          <input {...control} type="number" step="any" placeholder={preset} />
+          // A field of the type "number" refuses or rounds what a double can't hold.
+          <input {...control} pattern={DECIMAL} title="A number" placeholder={preset} />
         ) : (
           <textarea
             {...control}

@@ -70,6 +70,8 @@ function referredTo(pointer: string, root: Schema): Schema | undefined {
 }
 
 function numberFor(schema: Schema): number {
+  // Rounding would take a bound that no double holds out of its own range.
+  if (typeof schema.minimum === 'object' && Number(schema.minimum) > 0) return schema.minimum;
   const { minimum = -Infinity, maximum = Infinity, exclusiveMinimum = -Infinity, exclusiveMaximum = Infinity } = schema;
   const least = Math.max(Math.ceil(minimum), Math.floor(exclusiveMinimum) + 1);
   const most = Math.min(Math.floor(maximum), Math.ceil(exclusiveMaximum) - 1);

@@ -1,3 +1,4 @@
+import { parseJson, stringifyJson } from '../../domain/json.js';
 import { ADMIN_API } from './address.js';
 import { sessionToken, setSessionToken } from './session.js';
 
@@ -31,7 +32,7 @@ export async function open(path: string, { method, body, signal, bearer }: Reque
     method,
     signal,
     headers: { Authorization: `Bearer ${asHeader(token)}`, ...(isJson && { 'Content-Type': 'application/json' }) },
-    body: isJson ? JSON.stringify(body) : (body as FormData | undefined),
+    body: isJson ? stringifyJson(body) : (body as FormData | undefined),
   }).catch(() => {
     throw new ApiError(0, "Holdfast can't be reached");
   });
@@ -45,7 +46,7 @@ export async function open(path: string, { method, body, signal, bearer }: Reque
 
 export async function request<T>(path: string, options?: RequestOptions): Promise<T> {
   const response = await open(path, options);
-  return response.status === 204 ? (undefined as T) : response.json();
+  return response.status === 204 ? (undefined as T) : parseJson<T>(await response.text());
 }
 
 /** A header holds bytes, and an admin key may be any text. */

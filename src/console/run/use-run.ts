@@ -1,6 +1,7 @@
 import { type UseQueryResult, useQueryClient } from '@tanstack/react-query';
 import { createParser } from 'eventsource-parser';
 import { useEffect, useState } from 'react';
+import { parseJson } from '../../domain/json.js';
 import { useApiPath, useResource } from '../api/hooks.js';
 import { isPassing, open } from '../api/request.js';
 import type { RunDetail } from '../api/shapes.js';
@@ -78,7 +79,7 @@ async function follow(
   while (!story.ending && !signal.aborted) {
     try {
       const { body } = await open(`${path}/events?stream=1&after=${story.seq}`, { signal });
-      const parser = createParser({ onEvent: ({ data }) => story.apply(JSON.parse(data)) });
+      const parser = createParser({ onEvent: ({ data }) => story.apply(parseJson(data)) });
       const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
       onNews();
       for (let part = await reader?.read(); part && !part.done && !signal.aborted; part = await reader?.read()) {

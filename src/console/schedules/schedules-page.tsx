@@ -1,6 +1,7 @@
 import { CalendarClock, Pause, Play, Trash2, Zap } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { Link, useLocation } from 'wouter';
+import { stringifyJson } from '../../domain/json.js';
 import { useAction, useResource } from '../api/hooks.js';
 import type { RunDetail, Schedule } from '../api/shapes.js';
 import { RunLink } from '../run/run-facts.js';
@@ -120,7 +121,7 @@ function ScheduleCard({ schedule }: { schedule: Schedule }): ReactNode {
               'Inputs',
               Object.keys(inputs).length > 0 ? (
                 <code key="inputs" className="clamped">
-                  {JSON.stringify(inputs)}
+                  {stringifyJson(inputs)}
                 </code>
               ) : (
                 'None'

@@ -1,5 +1,6 @@
 import { Check, Copy } from 'lucide-react';
 import { type ReactNode, useRef, useState } from 'react';
+import { stringifyJson } from '../../domain/json.js';
 import { Button } from './controls.js';
 import { count } from './format.js';
 
@@ -41,5 +42,5 @@ export function Code({ text, label }: { text: string; label?: string }): ReactNo
 }
 
 export function Json({ value, label }: { value: unknown; label?: string }): ReactNode {
-  return <Code text={JSON.stringify(value, null, 2)} label={label} />;
+  return <Code text={stringifyJson(value, 2)} label={label} />;
 }

@@ -1,3 +1,5 @@
+import { parseJson, stringifyJson } from '../../domain/json.js';
+
 export const UNKNOWN = '–';
 
 export function count(value: number | null | undefined): string {
@@ -58,13 +60,13 @@ export function shortId(id: string): string {
   return id.slice(0, 8);
 }
 
-/** JSON laid out for reading, also under an HTTP tool's status line. Other text, and JSON whose numbers a parser would round, stays as it is. */
+/** JSON laid out for reading, also under an HTTP tool's status line. Other text stays as it is. */
 export function indented(text: string): string {
   const [status = ''] = /^HTTP \d+\n+/.exec(text) ?? [];
   const body = text.slice(status.length);
-  if (!/^\s*[[{]/.test(body) || /\d{16}/.test(body)) return text;
+  if (!/^\s*[[{]/.test(body)) return text;
   try {
-    return status + JSON.stringify(JSON.parse(body), null, 2);
+    return status + stringifyJson(parseJson(body), 2);
   } catch {
     return text;
   }
@@ -73,7 +75,7 @@ export function indented(text: string): string {
 /** JSON in which nothing can hide from a reader: characters that are unseen, or that reorder others, are escaped. */
 export function plainJson(value: unknown): string {
   const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(value, null, 2).replace(/\p{Cf}/gu, (unseen) => unseen.split('').map(escaped).join(''));
+  return stringifyJson(value, 2).replace(/\p{Cf}/gu, (unseen) => unseen.split('').map(escaped).join(''));
 }
 
 /** The name and text of a call's only argument, if that has several lines. It would read badly with JSON's escapes. */

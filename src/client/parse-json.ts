@@ -1,3 +1,4 @@
+/* The server reads JSON with this too. It is here because the client may import nothing from outside its folder. */
 import { ExactNumber, fitsDouble } from './exact-number.js';
 
 type Container = Record<string, unknown>;
