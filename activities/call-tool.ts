@@ -20,6 +20,7 @@ import { recordLateAnswer } from './late-answer.js';
 import { RetryLater } from './step/retry-later.js';
 import type { Bid, StepContext } from './step/step-context.js';
 
+const HELD_BACK: ToolResult = { status: 'failed', content: 'The request was not sent: its worker had stalled.' };
 const STOPPED_FROM_ABOVE: ToolResult = {
   status: 'refused',
   content: 'This call was not made: a run above this one has ended, or has reached a limit.',
@@ -130,7 +131,7 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
     });
     faultPoint('tool:answered');
     if ('wait' in outcome) return claim.record(waitFor(outcome.wait));
-    const result = { ...outcome.result, content: redact(outcome.result.content, secrets) };
+    const result = wasHeldBack ? HELD_BACK : { ...outcome.result, content: redact(outcome.result.content, secrets) };
     const event: EventBody = wasHeldBack
       ? { type: 'tool_not_sent', callId }
       : shouldAsk(result)

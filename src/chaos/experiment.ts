@@ -119,18 +119,21 @@ export class Experiment {
     // A killed worker is replaced only after the round, so that it is the other one that is seen to take over.
     if (fault === 'worker') await load;
     await Promise.all([cluster.heal(), load]);
-    if (fault === 'freeze' && audit.givenUpAt.has(hostage.step)) await this.expectLateAnswer(audit.runId, hostage.step);
+    if (fault === 'freeze' && audit.givenUpAt.has(hostage.step))
+      await this.expectLateAnswer(index, audit.runId, hostage.step);
 
     const longest = Math.max(0, ...[...audits.values()].map((each) => each.longestSilenceAfter(struckAt)));
     this.silences.set(fault, [...(this.silences.get(fault) ?? []), longest]);
     return true;
   }
 
-  private async expectLateAnswer(runId: string, callId: string): Promise<void> {
+  private async expectLateAnswer(index: 0 | 1, runId: string, callId: string): Promise<void> {
     for (const giveUpAt = Date.now() + LATE_ANSWER_WITHIN_MS; Date.now() < giveUpAt; await sleep(100)) {
       if (await this.clients.hasLateAnswer(runId, callId)) return;
     }
     this.answersDropped++;
+    const said = this.cluster.process(`worker-${index}`).stderr.slice(-2_000);
+    this.progress(`The woken worker recorded nothing of call ${callId} in run ${runId}. ${said}`);
   }
 
   private async job(job: string, fault: Fault | undefined, delayMs: number, audit: StreamAudit): Promise<void> {
