@@ -4,8 +4,8 @@ import { promisify } from 'node:util';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { eventually, gate } from '../support/environment.js';
-import { request } from '../support/http-client.js';
-import { ADMIN_KEY, useHoldfast } from '../support/installation.js';
+import { answer, request } from '../support/http-client.js';
+import { ADMIN_KEY, Installation, useHoldfast } from '../support/installation.js';
 import { after, bash, call, delta, judge, refuse, say, send, stall } from '../support/scripted-model.js';
 import { launchChromium, watchedPage } from './browser.js';
 import { storeLongRun } from './long-log.js';
@@ -189,6 +189,29 @@ test('an agent, a file and an answer full of HTML show as text, and load nothing
   await follow('Agents');
   await seeAsText('name', 'description');
   expect(elsewhere.requests).toEqual([]);
+});
+
+test('a crash during a POST shows as an unknown outcome and a recovery, on the run and on the Overview', async () => {
+  const own = await Installation.forTest();
+  const [, doomed] = await Promise.all([own.start('api'), own.start('worker')]);
+  const shop = await own.service(() => doomed.signal('SIGKILL'), { name: 'pay' });
+  const id = await (await own.agent(own.model.script(call('pay'), say('Check it.')), { tools: [shop.tool] })).begin();
+  await doomed.exited;
+  await own.start('worker');
+  await own.result(id);
+
+  const { page: tab, faults: seen } = await watchedPage(browser, own.url);
+  const link = await answer(own.fetch('/admin/v1/sign-in-links', { key: ADMIN_KEY, method: 'POST' }));
+  await tab.goto(link.body.url);
+  for (const figure of ['Recovered', 'Unknown outcomes']) {
+    await tab.locator('.figures > div', { hasText: new RegExp(`^${figure}1\\D`) }).waitFor();
+  }
+  await tab.goto(`${own.url}/console/w/default/runs/${id}/timeline`);
+  await see('0 retried, 1 recovered, 1 unknown', tab);
+  await see('1 call may or may not have taken effect: pay (step 2)', tab);
+  expect(await tab.getByRole('option').nth(1).innerText()).toMatch(/pay\s+Recovery\s+Unknown outcome/);
+  expect([await tab.getByText('Failed').count(), seen]).toEqual([0, []]);
+  await tab.close();
 });
 
 test('the list is live and marks a timeout; a run is resumed, retried and cancelled', async () => {
