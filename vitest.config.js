@@ -5,14 +5,21 @@ import { BaseSequencer } from 'vitest/node';
 class SlowestFirst extends BaseSequencer {
   async sort(files) {
     const rank = ({ moduleId }) =>
-      [/long-run|chaos/, /durability|embedded/, /./].findIndex((kind) => kind.test(moduleId));
+      [/durability|embedded|restore/, /./].findIndex((kind) => kind.test(moduleId));
     return files.toSorted((a, b) => rank(a) - rank(b));
   }
 }
 
+/** By `--mode`. */
+const FILES = {
+  test: { include: ['test/**/*.test.ts'], exclude: ['test/soak/**'] },
+  soak: { include: ['test/soak/*.test.ts'] },
+  record: { include: ['test/releases/record.ts'] },
+};
+
 export default defineConfig(({ mode }) => ({
   test: {
-    include: mode === 'record' ? ['test/releases/record.ts'] : ['test/**/*.test.ts'],
+    ...(FILES[mode] ?? FILES.test),
     globalSetup: 'test/support/global-setup.ts',
     // Most files run real server processes, which need the cores more than the tests do.
     maxWorkers: 3,
