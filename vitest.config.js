@@ -4,8 +4,7 @@ import { BaseSequencer } from 'vitest/node';
 /** Starts the files that take minutes first, so that the others run beside them and not before them. */
 class SlowestFirst extends BaseSequencer {
   async sort(files) {
-    const rank = ({ moduleId }) =>
-      [/durability|embedded|restore/, /./].findIndex((kind) => kind.test(moduleId));
+    const rank = ({ moduleId }) => [/durability|embedded|restore/, /./].findIndex((kind) => kind.test(moduleId));
     return files.toSorted((a, b) => rank(a) - rank(b));
   }
 }

@@ -48,7 +48,7 @@ export class StepContext {
     private readonly engine: Engine,
     private readonly presence: Presence,
     /** `dismissed` fires when Temporal no longer wants this attempt, and has fired for one that it never asked for. */
-    private readonly signals: { stopping: AbortSignal; dismissed: AbortSignal },
+    private readonly signals: { stopping: AbortSignal; dismissed: AbortSignal; onClaiming?(): Promise<void> },
     private readonly isolation = new Isolation(),
   ) {}
 
@@ -90,11 +90,11 @@ export class StepContext {
   }
 
   correctClock(by: number): Promise<void> {
-    return correctClock(this.store, this.log, by, { isOwnClaim: (id) => this.presence.isHolding(id) });
+    return correctClock(this.store, this.log, by, { isOwnClaim: (id) => this.presence.isMoving(id) });
   }
 
   async endIfDue(): Promise<void> {
-    await endIfDue(this.engine, this.log, { byWorkflow: true, isOwnClaim: (id) => this.presence.isHolding(id) });
+    await endIfDue(this.engine, this.log, { byWorkflow: true, isOwnClaim: (id) => this.presence.isMoving(id) });
   }
 
   /** Leaves the wait after a failed attempt to Temporal, so that it holds no worker slot. */
@@ -120,7 +120,7 @@ export class StepContext {
       }
       if (stopping.aborted) throw new RetryLater('The worker is stopping');
 
-      const crashed = rival && (await this.presence.hasCrashed(rival)) ? rival : undefined;
+      const crashed = rival && (await this.presence.hasCrashed(rival.worker)) ? rival : undefined;
       const isOnlyRecord = (): boolean => bid.instead?.(this.state, rival) !== undefined;
       const company = isOnlyRecord() ? 'any' : this.state.takeovers.companyFor(this.state.stepOf(bid.claim), crashed);
       const leave = await this.isolation.enter(this.log.runId, company, () => stopping.aborted || dismissed.aborted);
@@ -128,8 +128,10 @@ export class StepContext {
       let release = (): void => undefined;
       try {
         await bid.prepare?.();
+        await this.signals.onClaiming?.();
+        await this.presence.renew();
         // Held before it is written, so that nobody who reads it can take it for abandoned.
-        release = this.presence.hold(id);
+        release = this.presence.hold(id, () => this.log.isStalled);
         const event = await this.log.append((state) => {
           if (!bid.isDue(this.due) || state.claims.on(bid.claim)?.id !== rival?.id) return undefined;
           const body = bid.instead?.(state, rival) ?? { ...bid.claim, ...(company === 'none' && { alone: true }) };

@@ -1,13 +1,16 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
 import { MB } from '../../src/domain/bytes.js';
+import { errored } from '../../src/domain/ending.js';
 import { progressOf } from '../../src/domain/next-step.js';
 import type { Progress, StepInput } from '../../src/domain/step.js';
+import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { publishWaits } from '../../src/runs/publish.js';
 import { asUnavailable } from '../../src/store/database.js';
 import { RunDeleted, RunLog } from '../../src/store/run-log.js';
 import { Isolation } from './isolation.js';
+import { beginPreparation, type Preparation } from './preparation.js';
 import type { Presence } from './presence.js';
 import { RetryLater } from './retry-later.js';
 import { StepContext } from './step-context.js';
@@ -63,13 +66,20 @@ export class StepRunner {
     const { attempt, activityId } = activity.info;
     // From a timer, since a silent model or a slow tool is no sign of a dead worker.
     const heartbeat = setInterval(() => activity.heartbeat(), HEARTBEAT_MS);
+    const dismissed = activity.cancellationSignal;
+    let retry: Preparation | undefined;
     try {
-      const progress = await this.advance(runId, attempt === 1 ? seq : undefined, work, activity.cancellationSignal);
+      if (attempt > 1) {
+        const means = { runs: this.engine.store.runs, presence: this.presence, isolation: this.isolation };
+        retry = await beginPreparation(runId, means, () => this.stopping.aborted || dismissed.aborted);
+      }
+      const progress = await this.advance(runId, retry ? undefined : seq, work, dismissed, retry);
       if (progress.step.kind === 'ended') this.logs.delete(runId);
       return progress;
     } catch (error) {
       throw this.failureFor(runId, `${runId}/${activityId}`, error, attempt);
     } finally {
+      await retry?.end();
       clearInterval(heartbeat);
     }
   }
@@ -93,7 +103,13 @@ export class StepRunner {
     return log;
   }
 
-  private async advance(runId: string, seq: number | undefined, work: Work, dismissed: AbortSignal): Promise<Progress> {
+  private async advance(
+    runId: string,
+    seq: number | undefined,
+    work: Work,
+    dismissed: AbortSignal,
+    retry?: Preparation,
+  ): Promise<Progress> {
     const log = this.logOf(runId);
     this.busy++;
     try {
@@ -102,11 +118,14 @@ export class StepRunner {
       const state = await log.sync(log.isInTouch ? seq : undefined);
       if (state.seq === 0) return DELETED;
 
-      const signals = { stopping: this.stopping, dismissed };
+      const fatal = retry?.fatal;
+      if (fatal) await endRun(this.engine, log, () => errored('worker_crashed', fatal), { byWorkflow: true });
+
+      const signals = { stopping: this.stopping, dismissed, onClaiming: retry?.end };
       const step = new StepContext(log, this.engine, this.presence, signals, this.isolation);
       // A clock that ran on in the queue would make the step look overdue.
       await step.correctClock(Date.now());
-      if (!state.isDamaged) await work(step);
+      if (!state.isDamaged && !fatal) await work(step);
       await step.endIfDue();
       const { changedAt } = state.waits;
       if (changedAt > (this.published.get(log) ?? 0)) {

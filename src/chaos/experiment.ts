@@ -3,6 +3,7 @@ import { SetupError } from '../domain/errors.js';
 import { Clients } from './clients.js';
 import type { Cluster } from './cluster.js';
 import { DESCRIPTIONS, FAULTS, type Fault, inflict, type Strike } from './faults.js';
+import type { HoldfastProcess } from './holdfast-process.js';
 import { Random } from './random.js';
 import { type Report, spreadOf } from './report.js';
 import type { Safeguard } from './safeguards.js';
@@ -114,25 +115,26 @@ export class Experiment {
     for (let looks = 0; !audit.workers.has(hostage.step) && looks < 1_000; looks++) await sleep(10);
     const index = cluster.process('worker-0').stdout.includes(String(audit.workers.get(hostage.step))) ? 0 : 1;
 
+    const worker = cluster.process(`worker-${index}`);
     const struckAt = Date.now();
     await inflict(fault, { cluster, index, struck: hostage.release, takeover, outageMs: plan.outageMs });
     // A killed worker is replaced only after the round, so that it is the other one that is seen to take over.
     if (fault === 'worker') await load;
     await Promise.all([cluster.heal(), load]);
     if (fault === 'freeze' && audit.givenUpAt.has(hostage.step))
-      await this.expectLateAnswer(index, audit.runId, hostage.step);
+      await this.expectLateAnswer(worker, audit.runId, hostage.step);
 
     const longest = Math.max(0, ...[...audits.values()].map((each) => each.longestSilenceAfter(struckAt)));
     this.silences.set(fault, [...(this.silences.get(fault) ?? []), longest]);
     return true;
   }
 
-  private async expectLateAnswer(index: 0 | 1, runId: string, callId: string): Promise<void> {
+  private async expectLateAnswer(worker: HoldfastProcess, runId: string, callId: string): Promise<void> {
     for (const giveUpAt = Date.now() + LATE_ANSWER_WITHIN_MS; Date.now() < giveUpAt; await sleep(100)) {
       if (await this.clients.hasLateAnswer(runId, callId)) return;
     }
     this.answersDropped++;
-    const said = this.cluster.process(`worker-${index}`).stderr.slice(-2_000);
+    const said = `It ${worker.isRunning ? 'lives' : 'has died'}: ${worker.stderr.slice(-2_000)}`;
     this.progress(`The woken worker recorded nothing of call ${callId} in run ${runId}. ${said}`);
   }
 

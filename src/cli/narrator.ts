@@ -57,7 +57,7 @@ export class Narrator {
         return numbered(step.number, `${name} → ${event.result.status}: ${oneLine(event.result.content)}`);
       }
       case 'tool_not_sent':
-        return note('not sent, since its worker had stalled');
+        return note('held back, and not sent');
       case 'late_answer':
         return note(`a late answer → ${event.result.status}: ${oneLine(event.result.content)}`);
       case 'run_suspended':

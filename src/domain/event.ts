@@ -93,7 +93,7 @@ export const eventBody = z.discriminatedUnion('type', [
   z.object({ type: z.literal('model_failed'), turn: z.int(), ...failedAttempt.shape }),
   z.object({ ...modelReply, usage }),
   z.object({ type: z.literal('tool_started'), callId: z.string(), ...claim }),
-  // The claim's holder had stalled, and gives it back without having sent anything.
+  // The claim's holder gives it back without having sent anything: it had stalled, or a related run has the same call.
   z.object({ type: z.literal('tool_not_sent'), callId: z.string() }),
   // What came of a claim after it had been taken over, and its outcome declared unknown.
   z.object({ type: z.literal('late_answer'), callId: z.string(), claimId: z.string(), result: toolResult }),

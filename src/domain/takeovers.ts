@@ -7,6 +7,14 @@ export type Company = 'any' | 'few' | 'none';
 /** How many workers in a row must have died in a step before it gets less company. */
 const DEATHS_UNTIL = { few: 2, none: 3 };
 
+export function companyAfter(deaths: number): Company {
+  return deaths >= DEATHS_UNTIL.none ? 'none' : deaths >= DEATHS_UNTIL.few ? 'few' : 'any';
+}
+
+export function killedWorkers(deaths: number, step: string): string {
+  return `${deaths} workers in a row died during ${step}, the last while it worked on no other run`;
+}
+
 /** The claims of a run that others had to take over, and what that says of the run, folded from its log. */
 export class Takeovers {
   count = 0;
@@ -28,7 +36,7 @@ export class Takeovers {
     // Its takeover ends the run, and does no work.
     if (crashed?.alone) return 'any';
     const { size } = new Set([...(this.deaths.get(step) ?? []), ...(crashed ? [crashed.worker] : [])]);
-    return size >= DEATHS_UNTIL.none ? 'none' : size >= DEATHS_UNTIL.few ? 'few' : 'any';
+    return companyAfter(size);
   }
 
   /** `event` has put an end to `claim`, which was on a step of the kind `step`. */
@@ -40,9 +48,7 @@ export class Takeovers {
     if (takeover === 'stop') return;
     const workers = (this.deaths.get(step) ?? new Set()).add(claim.worker);
     this.deaths.set(step, workers);
-    if (claim.alone) {
-      this.fatal = `${workers.size} workers in a row died during ${step}, the last while it worked on no other run`;
-    }
+    if (claim.alone) this.fatal = killedWorkers(workers.size, step);
   }
 
   answer({ callId, claimId, result }: Extract<RunEvent, { type: 'late_answer' }>): void {

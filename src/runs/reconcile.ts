@@ -116,7 +116,9 @@ class Round {
       const log = await store.openLog(run._id);
       await expireWaits(log);
       if ((await endIfDue(engine, log)) || (isOrphaned && (await this.endOrphan(log, head.seq)))) return;
-      if (log.state.waits.changedAt === 0) await store.runs.moveDeadline(run, nextExpiry(log.state, Date.now()));
+      const isNews = isWakeOwed || log.state.waits.changedAt > (waits?.seq ?? 0);
+      if (!isNews || log.state.waits.changedAt === 0)
+        await store.runs.moveDeadline(run, nextExpiry(log.state, Date.now()));
       else if ((await publishWaits(engine, log, { wake: true })).isWakeOwed) this.isTemporalDown = true;
     }
     if (head.seq > 1 && run.status === 'queued') await store.runs.markRunning(run._id);

@@ -21,7 +21,7 @@ const RECHECK_MS = 1_000;
 interface Options {
   /** As for `endRun`. */
   byWorkflow?: boolean;
-  /** The caller's own worker, whose claims are live whether or not its heartbeats have been getting through. */
+  /** For a worker: whether it is itself getting on with a claim, which its heartbeats may not show yet. */
   isOwnClaim?(claimId: string): boolean;
 }
 
@@ -73,12 +73,12 @@ async function subAgentsOf(store: Store, { waits }: RunState): Promise<RunState[
   return found;
 }
 
-/** The open claims that wait to be taken over. With no worker to do that there are none, so that such a run still ends. */
+/** The open claims that wait to be taken over, or for a store. With no worker there are none, so that such a run still ends. */
 async function abandonedClaims({ workers }: Store, states: RunState[], { isOwnClaim }: Options): Promise<Set<string>> {
   const abandoned = new Set<string>();
   if (!isOwnClaim && !(await workers.anyAlive())) return abandoned;
   for (const claim of states.flatMap(({ claims, ending }) => (ending ? [] : claims.open))) {
-    if (!isOwnClaim?.(claim.id) && !(await workers.isWorkingOn(claim))) abandoned.add(claim.id);
+    if (!isOwnClaim?.(claim.id) && !(await workers.isMoving(claim))) abandoned.add(claim.id);
   }
   return abandoned;
 }

@@ -53,6 +53,8 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
     // With the 3 s timeouts of activities and workflow tasks, these two decide how soon a dead worker's runs move.
     maxHeartbeatThrottleInterval: '1s',
     stickyQueueScheduleToStartTimeout: '1s',
+    // The SDK gives workflow code 5 s by the wall clock. A longer freeze would trip that, which can abort the process.
+    ...{ isolateExecutionTimeout: '1 day' },
     // The grace period is ours to end, through `stopping`.
     shutdownGraceTime: settings.SHUTDOWN_GRACE_MS + LAST_WORDS_MS,
   });

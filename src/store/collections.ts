@@ -179,6 +179,7 @@ export function defineCollections(connection: Connection): Collections {
         wasResumed: Boolean,
         held: Boolean,
         slot: Number,
+        preparing: Schema.Types.Mixed,
         suspended: Boolean,
         hasStaleWorkflow: Boolean,
         deleted: Boolean,
@@ -272,7 +273,7 @@ export function defineCollections(connection: Connection): Collections {
       [{ runId: 1, seq: 1 }, unique],
       [{ artifactIds: 1 }, { sparse: true }],
     ),
-    workers: define('workers', { seenAt: Date, sentAt: Date, claims: [String] }, [
+    workers: define('workers', { seenAt: Date, sentAt: Date, claims: [String], stalled: [String] }, [
       { seenAt: 1 },
       { expireAfterSeconds: 3600 },
     ]),

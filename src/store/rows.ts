@@ -195,6 +195,8 @@ export interface RunRow {
   /** In a workspace with a limit on concurrent runs, a run is `held`, with no workflow, until it has a `slot`. */
   held?: true;
   slot?: number;
+  /** The worker that is retrying a step and hasn't claimed it, and how many died there before it. */
+  preparing?: { workerId: string; deaths: number };
   /** It was unfinished in a backup that has been restored, and waits for an operator's word. */
   suspended?: true;
   /** What Temporal has of it may be from after that backup, so its next workflow takes the place of any other. */
@@ -217,6 +219,7 @@ export interface RunRow {
 
 export interface LateAnswer {
   callId: string;
+  claimId: string;
   result: ToolResult;
   at: Date;
 }
@@ -276,6 +279,8 @@ export interface WorkerRow {
   /** By the worker's clock: when it drew up `claims`. */
   sentAt: Date;
   claims: string[];
+  /** Those of them whose run's log waits for a store. */
+  stalled?: string[];
 }
 
 export interface OutagesRow {

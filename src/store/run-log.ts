@@ -33,6 +33,7 @@ export class RunLog {
   /** The id of the event that this object last tried to write. */
   private writing: string | undefined;
   private lastContact = 0;
+  private waitingSince: number | undefined;
   private wantedSeq = 0;
   private nextSync: Promise<RunState> | undefined;
   private queue: Promise<unknown> = Promise.resolve();
@@ -49,6 +50,11 @@ export class RunLog {
   /** Whether the store has answered within the last second. */
   get isInTouch(): boolean {
     return Date.now() - this.lastContact < 1_000;
+  }
+
+  /** Whether an operation has been waiting for the store for over a second. */
+  get isStalled(): boolean {
+    return this.waitingSince !== undefined && Date.now() - this.waitingSince > 1_000;
   }
 
   /** Reads what others have written. With `seq`, it does so only if the state is still short of that event. */
@@ -68,11 +74,13 @@ export class RunLog {
   /** Writes what `decide` asks for, and returns the event; or nothing, if it declines or the run has ended. */
   append(decide: Decision, id: string = randomUUID()): Promise<RunEvent | undefined> {
     return this.inTurn(async () => {
+      // An event that has had to wait for the store keeps its time, so that the wait doesn't read as work.
+      const at = Date.now();
       for (;;) {
         const body = this.state.ending ? undefined : decide(this.state);
         if (!body) return undefined;
         this.writing = id;
-        const event: RunEvent = { ...body, id, seq: this.state.seq + 1, at: Date.now() };
+        const event: RunEvent = { ...body, id, seq: this.state.seq + 1, at };
         if (await this.contact(this.patienceMs, () => this.storage.insert(this.runId, event))) {
           this.apply(event);
           return event;
@@ -125,7 +133,10 @@ export class RunLog {
 
   private async contact<T>(patienceMs: number, operation: () => Promise<T>): Promise<T> {
     const began = Date.now();
-    const result = await patiently(patienceMs, operation);
+    this.waitingSince = began;
+    const result = await patiently(patienceMs, operation).finally(() => {
+      this.waitingSince = undefined;
+    });
     const mayBeDeleted = this.state.seq > 0 && Date.now() - this.lastContact >= DELETION_DELAY_MS;
     if (mayBeDeleted && !(await patiently(patienceMs, () => this.storage.exists(this.runId)))) throw new RunDeleted();
     this.lastContact = began;

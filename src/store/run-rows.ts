@@ -130,7 +130,7 @@ export class RunRows {
   }
 
   async addLateAnswer(id: string, answer: LateAnswer): Promise<void> {
-    const isNew = { _id: id as never, 'lateAnswers.callId': { $ne: answer.callId } };
+    const isNew = { _id: id as never, 'lateAnswers.claimId': { $ne: answer.claimId } };
     await this.rows.collection.updateOne(isNew, { $push: { lateAnswers: answer as never } });
   }
 
@@ -172,9 +172,14 @@ export class RunRows {
     await this.rows.updateOne({ _id, deadline }, { deadline: new Date(Math.min(dueAt, NEVER)) });
   }
 
+  async markPreparing(id: string, preparing: RunRow['preparing']): Promise<void> {
+    await this.rows.updateOne({ _id: id }, preparing ? { preparing } : { $unset: { preparing: 1 } });
+  }
+
+  /** Like a run that pauses, it gives up its slot. */
   async markSuspended(id: string): Promise<void> {
     const $set = { suspended: true, hasStaleWorkflow: true, status: 'waiting', checkAt: new Date() } as const;
-    await this.rows.updateOne({ _id: id, endedAt: { $exists: false } }, { $set });
+    await this.rows.updateOne({ _id: id, endedAt: { $exists: false } }, { $set, $unset: { slot: 1 } });
   }
 
   async unmark(id: string, flag: 'suspended' | 'hasStaleWorkflow'): Promise<void> {
@@ -238,7 +243,7 @@ export class RunRows {
   /** Oldest first. */
   held(workspaceId: string, most: number, but: string[] = []): Promise<RunRow[]> {
     return this.rows
-      .find({ workspaceId, held: true, _id: { $nin: but } })
+      .find({ workspaceId, held: true, suspended: null, _id: { $nin: but } })
       .sort({ createdAt: 1 })
       .limit(most)
       .lean();

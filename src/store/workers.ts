@@ -13,8 +13,8 @@ const IS_RECENT = { $gt: ['$seenAt', { $subtract: ['$$NOW', SILENCE_MS] }] };
 export class Workers {
   constructor(private readonly rows: Model<WorkerRow>) {}
 
-  async beat(id: string, claims: string[]): Promise<void> {
-    const update = { $set: { claims, sentAt: new Date() }, $currentDate: { seenAt: true } } as const;
+  async beat(id: string, claims: string[], stalled: string[] = []): Promise<void> {
+    const update = { $set: { claims, stalled, sentAt: new Date() }, $currentDate: { seenAt: true } } as const;
     await this.rows.updateOne({ _id: id }, update, { upsert: true });
   }
 
@@ -35,15 +35,26 @@ export class Workers {
   }
 
   async isWorkingOn(claim: ClaimEvent): Promise<boolean> {
-    const worker = await this.alive({ _id: claim.worker });
-    if (!worker) return false;
-    // A claim newer than the worker's last beat can't be on its list yet.
-    return worker.claims.includes(claim.id) || claim.at >= worker.sentAt.getTime() - WORKER_BEAT_MS;
+    return (await this.holderOf(claim)) !== undefined;
+  }
+
+  /** Whether it is being worked on, and doesn't wait for a store. */
+  async isMoving(claim: ClaimEvent): Promise<boolean> {
+    const holder = await this.holderOf(claim);
+    return holder !== undefined && !holder.stalled?.includes(claim.id);
   }
 
   /** A worker that stops in good order takes its row away. */
   async hasCrashed(id: string): Promise<boolean> {
     return !(await this.alive({ _id: id })) && (await this.rows.exists({ _id: id })) !== null;
+  }
+
+  private async holderOf(claim: ClaimEvent): Promise<WorkerRow | undefined> {
+    const worker = await this.alive({ _id: claim.worker });
+    // A claim newer than the worker's last beat can't be on its list yet.
+    const isListed =
+      worker && (worker.claims.includes(claim.id) || claim.at >= worker.sentAt.getTime() - WORKER_BEAT_MS);
+    return isListed ? worker : undefined;
   }
 
   private async alive(filter: { _id?: string | { $ne: string } }): Promise<WorkerRow | undefined> {

@@ -31,9 +31,9 @@ export function httpTool(definition: HttpToolDefinition, egress: Egress): Tool {
   };
 }
 
-function showsOutcome({ request, notDoneStatuses }: HttpToolDefinition, { method, status }: OutboundResponse): boolean {
-  // A redirect to a page comes after the work, so that page's failure doesn't mean that it wasn't done.
-  if (method !== request.method) return status < 400;
+function showsOutcome({ notDoneStatuses }: HttpToolDefinition, { wasRedirected, status }: OutboundResponse): boolean {
+  // A redirect to a page may come after the work, so that page's failure doesn't mean that it wasn't done.
+  if (wasRedirected) return status < 300;
   return !isAmbiguous(status) || notDoneStatuses?.includes(status) === true;
 }
 

@@ -209,7 +209,9 @@ test('a crash during a POST shows as an unknown outcome and a recovery, on the r
   await tab.goto(`${own.url}/console/w/default/runs/${id}/timeline`);
   await see('0 retried, 1 recovered, 1 unknown', tab);
   await see('1 call may or may not have taken effect: pay (step 2)', tab);
-  expect(await tab.getByRole('option').nth(1).innerText()).toMatch(/pay\s+Recovery\s+Unknown outcome/);
+  expect(await role('listbox', 'Timeline', tab).getByRole('option').nth(1).innerText()).toMatch(
+    /pay\s+Recovery\s+Unknown outcome/,
+  );
   expect([await tab.getByText('Failed').count(), seen]).toEqual([0, []]);
   await tab.close();
 });

@@ -4,6 +4,7 @@ import { settled, soundLog } from '../support/faults.js';
 import { answer, frames, rest } from '../support/http-client.js';
 import { UNHURRIED, useHoldfast } from '../support/installation.js';
 import { after, call, say, stall } from '../support/scripted-model.js';
+import { approvals, decide } from '../support/waits.js';
 
 describe('SIGTERM', () => {
   const holdfast = useHoldfast({}, 'api');
@@ -130,6 +131,18 @@ describe('with no worker alive', () => {
     }
     expect(await logs()).toEqual(before);
     expect(script.requests).toHaveLength(2);
+  });
+
+  test('a run that has been approved is orphaned too, though its time limit is shorter than that takes', async () => {
+    const worker = await holdfast.startForTest('worker');
+    const tools = [{ type: 'current_date', requiresApproval: true }];
+    const id = await (
+      await holdfast.agent(holdfast.model.script(call('current_date')), { tools, limits: { timeoutMs: 3000 } })
+    ).begin();
+    const [approval] = await approvals(holdfast, id);
+    await worker.stop();
+    await decide(holdfast, id, approval, 'approve');
+    expect((await holdfast.result(id)).error.code).toBe('orphaned_run');
   });
 
   test('is not said of a backlog behind a live worker', async () => {

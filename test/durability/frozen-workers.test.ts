@@ -136,6 +136,23 @@ test('a worker frozen before its send, and woken after a person had the call sen
   expect([script.toolResults(), shop.requests.length]).toEqual([['HTTP 200\ndone'], 1]);
 });
 
+test('a repeat that a person orders is not sent if the first answer has come since they were asked', async () => {
+  const shop = await holdfast.service(undefined, { requiresApproval: true });
+  const script = holdfast.model.script(call('act'), call('act'), say('Done.'));
+  await holdfast.keepRunning('worker', 1);
+  const frozen = trap(holdfast, 'tool:answered', 'SIGSTOP');
+  const id = await (await holdfast.agent(script, { tools: [shop.tool] })).begin();
+  await decide(holdfast, id, (await approvals(holdfast, id))[0], 'approve');
+  const zombie = await frozen;
+  await holdfast.start('worker');
+  const [asked] = await approvals(holdfast, id);
+  await wakeAndDrain(zombie);
+  await decide(holdfast, id, asked, 'resend');
+
+  await holdfast.result(id);
+  expect([script.toolResults()[1], shop.requests.length]).toEqual([expect.stringContaining('after all'), 1]);
+});
+
 test('a worker that was frozen with nobody to take over claims its calls afresh, and sends each once', async () => {
   const frozen = gate();
   const isCalling = () => script.requests.length > 0;

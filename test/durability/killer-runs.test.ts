@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { Isolation } from '../../activities/step/isolation.js';
 import { eventually } from '../support/environment.js';
-import { soundLog } from '../support/faults.js';
+import { soundLog, trap } from '../support/faults.js';
 import { Installation } from '../support/installation.js';
-import { say, stall } from '../support/scripted-model.js';
+import { call, say, stall } from '../support/scripted-model.js';
 
 test('a run that kills each worker runs alone after three, ends after four, and its neighbours complete', async () => {
   const holdfast = await Installation.forTest();
@@ -33,6 +33,24 @@ test('a run that kills each worker runs alone after three, ends after four, and 
   expect([deaths, innocent.requests.length]).toEqual([4, 8]);
   const claims = (await soundLog(holdfast, id)).filter(({ type }) => type === 'model_started');
   expect(claims.slice(0, 4).map(({ alone }) => alone)).toEqual([undefined, undefined, undefined, true]);
+});
+
+test('so does a run that kills each worker before it has claimed its step', async () => {
+  const holdfast = await Installation.forTest();
+  await holdfast.start('api');
+  const id = await (
+    await holdfast.agent(holdfast.model.script(call('current_date')), { tools: [{ type: 'current_date' }] })
+  ).begin();
+  for (let deaths = 0; deaths < 4; deaths++) {
+    const died = trap(holdfast, 'tool:about-to-claim', 'SIGKILL');
+    holdfast.spawn(['worker']);
+    await died;
+  }
+  await holdfast.start('worker');
+  expect((await holdfast.result(id)).error).toMatchObject({
+    code: 'worker_crashed',
+    message: expect.stringMatching(/^4 workers/),
+  });
 });
 
 test('a step that is to run alone waits for those under way, and keeps new ones out until it is done', async () => {

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
+import { rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
 import { mongo } from 'mongoose';
 import { expect, onTestFinished, test } from 'vitest';
 import { eventually, gate } from '../support/environment.js';
@@ -64,6 +66,24 @@ test.each([
     await soundLog(holdfast, id);
   }
   expect([inTool.toolResults(), delegating.toolResults()]).toEqual([['HTTP 200\npaid'], ['All done.']]);
+});
+
+test("a result that waits for the blob store for longer than the time limit is kept, and so is its run's time", async () => {
+  const holdfast = await Installation.forTest();
+  await holdfast.start();
+  const blobs = join(holdfast.dataDir, 'blobs');
+  const shop = await holdfast.service((_request, res) => {
+    rmSync(blobs, { recursive: true, force: true });
+    writeFileSync(blobs, 'A file in place of the folder');
+    res.end('x'.repeat(100_000));
+  });
+  const script = holdfast.model.script(call('act'), say('Done.'));
+  const id = await (await holdfast.agent(script, { tools: [shop.tool], limits: { timeoutMs: 5_000 } })).begin();
+  await eventually(async () => (await holdfast.eventTypes(id)).includes('clock_corrected'));
+  rmSync(blobs);
+
+  expect((await holdfast.result(id)).status).toBe('completed');
+  expect(script.toolResults()[0]).toMatch(/^HTTP 200\nxxx/);
 });
 
 test('a start that fails after its run was stored names that run, which goes on', async () => {

@@ -4,7 +4,7 @@ import { settled } from '../support/faults.js';
 import { answer } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
 import { mcpServer, said } from '../support/mcp-server.js';
-import { after, call, callAll, refuse, say } from '../support/scripted-model.js';
+import { after, byTurn, call, callAll, refuse, say } from '../support/scripted-model.js';
 import { approvals, decide } from '../support/waits.js';
 
 const holdfast = useHoldfast();
@@ -86,15 +86,32 @@ describe("a gateway's error", () => {
     expect(shop.requests).toHaveLength(1);
   });
 
-  test('of the page that a POST redirects to does not mean that nothing was done', async () => {
+  test.each([
+    ['fails', (res) => res.writeHead(503).end()],
+    ['is cut off', (res) => res.destroy()],
+  ])('where the page that a POST redirects to %s does not mean that nothing was done', async (_name, fail) => {
     const shop = await holdfast.service(
-      ({ method }, res) =>
-        (method === 'POST' ? res.writeHead(303, { Location: '/receipt' }) : res.writeHead(503)).end(),
+      ({ method }, res) => (method === 'POST' ? res.writeHead(303, { Location: '/receipt' }).end() : fail(res)),
       { notDoneStatuses: [503] },
     );
     const agent = await agentOn([pay(), pay(), say('Check it.')], { tools: [shop.tool] });
     await agent.run();
     expect(agent.script.toolResults()).toEqual([UNKNOWN, REFUSED]);
+  });
+
+  test('has a person asked again about the same call, which they approved before it came', async () => {
+    const shop = await proxy(502, { requiresApproval: true });
+    const agent = await agentOn([callAll(['act'], ['act']), say('Check it.')], { tools: [shop.tool] });
+    const id = await agent.begin();
+    const [first, second] = await approvals(holdfast, id, 2);
+    await decide(holdfast, id, first, 'approve');
+    await eventually(async () => (await holdfast.eventTypes(id)).includes('tool_finished'));
+    await decide(holdfast, id, second, 'approve');
+
+    const [asked] = await approvals(holdfast, id);
+    await decide(holdfast, id, asked, 'reject');
+    await holdfast.result(id);
+    expect([asked.kind, shop.requests.length]).toEqual(['unknown', 1]);
   });
 });
 
@@ -191,6 +208,18 @@ describe('an unknown outcome belongs to the whole family', () => {
     finish.open();
     await holdfast.result(id);
     expect([second.script.toolResults(), shop.requests.length]).toEqual([[REFUSED], 1]);
+  });
+
+  test('of sub-agents that begin the same call at the same moment, one sends it', async () => {
+    const together = gate();
+    const shop = await holdfast.service((_request, res) => res.destroy());
+    const script = holdfast.model.always(byTurn(after(together, pay()), say('Unsure.')));
+    const { slug } = await holdfast.agent(script, { tools: [shop.tool] });
+    const all = callAll(...Array(6).fill(['call_sub_agent', { agent_key: slug, input: 'Pay.' }]));
+    const id = await (await agentOn([all, say('Check it.')], { team: [{ agent: slug }] })).begin();
+    await eventually(() => script.requests.length === 6);
+    together.open();
+    expect([(await holdfast.result(id)).status, shop.requests.length]).toEqual(['completed', 1]);
   });
 
   test('runs of format 2, which name no family, are found by their threads and parents', async () => {

@@ -252,6 +252,21 @@ test('a database that was restored with other tools is held once it is marked', 
   expect((await holdfast.result(runId)).status).toBe('completed');
 });
 
+test("held runs take none of their workspace's slots from new ones", async () => {
+  const holdfast = await Installation.forTest();
+  const api = await holdfast.start('api');
+  const workspace = await holdfast.workspace({ maxConcurrentRuns: 1 });
+  const agent = await holdfast.agent(holdfast.model.always(say('Done.')), {}, workspace);
+  const held = [await agent.begin(), await agent.begin()];
+  await api.stop();
+  await holdfast.cli(['restore', '--mark']);
+  await holdfast.start();
+
+  expect((await agent.run()).status).toBe('completed');
+  await holds(holdfast, '/release', { all: true });
+  for (const id of held) expect((await holdfast.result(id, workspace.key)).status).toBe('completed');
+});
+
 test('a missing or wrong secret key stops a start, and there is a way on without it', async () => {
   const holdfast = await Installation.forTest();
   const keyFile = join(holdfast.dataDir, 'secret.key');

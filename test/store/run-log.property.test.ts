@@ -116,7 +116,13 @@ async function simulate({ writers, cancels, choices }) {
 
   async function work(log) {
     const no = async () => false;
-    const presence = { workerId: randomUUID(), hold: () => () => undefined, isBeingWorkedOn: no, hasCrashed: no };
+    const presence = {
+      workerId: randomUUID(),
+      hold: () => () => undefined,
+      isBeingWorkedOn: no,
+      hasCrashed: no,
+      renew: no,
+    };
     const never = new AbortController().signal;
     const deaf = { ...engine, store: { ...store, wakeups: { subscribe: () => () => undefined } } };
     const step = new StepContext(log, deaf, presence, {

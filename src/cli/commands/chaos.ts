@@ -1,5 +1,4 @@
 import type { Command } from 'commander';
-import { SAFEGUARDS } from '../../chaos/safeguards.js';
 import { wholeNumber } from './options.js';
 
 export function addChaosCommand(program: Command): void {
@@ -14,7 +13,7 @@ export function addChaosCommand(program: Command): void {
       'some of worker, api, temporal, mongod, all, freeze, deploy, outage, lockout, gateway and team (default: every one)',
     )
     .option('--outage-seconds <n>', 'how long MongoDB is away in an outage', wholeNumber, 60)
-    .option('--break <safeguard>', `take one out, to see the check fail: ${Object.keys(SAFEGUARDS).join(', ')}`)
+    .option('--break <safeguard>', 'take one out, such as fencing or tool-starts, to see the check fail')
     .option('--json', 'print the report as JSON')
     .addHelpText(
       'after',

@@ -168,7 +168,10 @@ export class Story {
         break;
       }
       case 'tool_not_sent':
-        this.finish(event.callId, event, { state: 'stopped', note: 'Its worker had stalled, and did not send it.' });
+        this.finish(event.callId, event, {
+          state: 'stopped',
+          note: 'It was not sent: its worker had stalled, or a related run was making the same call.',
+        });
         break;
       case 'late_answer': {
         const call = this.calls.get(event.callId);

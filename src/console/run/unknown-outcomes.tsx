@@ -27,9 +27,9 @@ export function UnknownOutcomes({ run, story }: Props): ReactNode {
           {plural(unknown.length, 'call')} may or may not have taken effect: {unknown.map(nameOf).join(', ')}.
         </Notice>
       )}
-      {run.lateAnswers.map(({ callId, result }) => (
+      {run.lateAnswers.map(({ callId, result, at }) => (
         <Code
-          key={callId}
+          key={callId + at}
           label={`Late answer of ${nameOf(story.calls.get(callId))}`}
           text={indented(result.content)}
         />

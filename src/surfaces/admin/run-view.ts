@@ -71,7 +71,7 @@ export async function runDetail({ engine, workflowUrl }: ApiContext, run: RunRow
     ending,
     workflowUrl: workflowUrl(run._id),
     hasWebhook: run.webhook !== undefined,
-    lateAnswers: (run.lateAnswers ?? []).map((answer) => ({ ...answer, at: answer.at.toISOString() })),
+    lateAnswers: (run.lateAnswers ?? []).map(({ callId, result, at }) => ({ callId, result, at: at.toISOString() })),
   };
 }
 

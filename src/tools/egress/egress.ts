@@ -18,8 +18,8 @@ export interface OutboundRequest {
 export interface OutboundResponse {
   /** The address that answered, after any redirects. */
   url: URL;
-  /** What that address was asked with, which a redirect may have made `GET`. */
-  method: string;
+  /** It is, or came after, a 301, 302 or 303. Unlike a 307 or 308, those may follow work that was done. */
+  wasRedirected: boolean;
   status: number;
   contentType: string;
   contentEncoding: string;
@@ -76,7 +76,7 @@ export class Egress {
     const unlink = abortWith(signal, expiry);
     try {
       return await follow(first, (request) =>
-        exchange(request, checked(dispatcher, request.method === first.method ? maySend : undefined), expiry.signal),
+        exchange(request, dispatcher, expiry.signal, request.method === first.method ? maySend : undefined),
       );
     } finally {
       cancelTimeout();
@@ -126,7 +126,8 @@ async function follow(first: OutboundRequest, send: (request: OutboundRequest) =
     try {
       if (hops === MAX_REDIRECTS) throw new NotSent(`there were more than ${MAX_REDIRECTS}`);
       request = redirected(request, response.status, response.location);
-      response = await send(request);
+      const next = await send(request);
+      response = { ...next, wasRedirected: next.wasRedirected || response.wasRedirected };
     } catch (error) {
       // The server did answer. That answer stands unless the request itself went out again and was lost.
       if (!(error instanceof NotSent) && request.method === first.method) throw error;
@@ -146,11 +147,28 @@ function redirected(request: OutboundRequest, status: number, location: string):
   return { ...next, method: 'GET', headers, body: undefined };
 }
 
-async function exchange(request: OutboundRequest, dispatcher: Dispatcher, signal: AbortSignal): Promise<Hop> {
+async function exchange(
+  request: OutboundRequest,
+  dispatcher: Dispatcher,
+  signal: AbortSignal,
+  maySend?: () => boolean,
+): Promise<Hop> {
   const { url, method, body } = request;
   if (url.protocol !== 'http:' && url.protocol !== 'https:') throw new NotSent('only http and https URLs are allowed');
   const headers = { ...request.headers, ...request.privateHeaders };
-  const response = await undiciRequest(url, { dispatcher, method, headers, body, signal });
+  let hasLeft = maySend === undefined;
+  const noting = (): boolean => {
+    const isAllowed = !signal.aborted && maySend?.() !== false;
+    hasLeft ||= isAllowed;
+    return isAllowed;
+  };
+  const response = await undiciRequest(url, {
+    dispatcher: checked(dispatcher, maySend && noting),
+    method,
+    headers,
+    body,
+    signal,
+  }).catch((error) => Promise.reject(hasLeft || error instanceof NotSent ? error : new NotSent(rootCauseOf(error))));
 
   const chunks: Buffer[] = [];
   let size = 0;
@@ -167,7 +185,7 @@ async function exchange(request: OutboundRequest, dispatcher: Dispatcher, signal
   const header = (name: string): string | undefined => [response.headers[name]].flat()[0];
   return {
     url,
-    method,
+    wasRedirected: [301, 302, 303].includes(response.statusCode),
     status: response.statusCode,
     contentType: header('content-type') ?? '',
     contentEncoding: header('content-encoding') ?? '',

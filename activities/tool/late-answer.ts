@@ -1,8 +1,8 @@
-import { clip } from '../src/domain/clip.js';
-import type { EventBody } from '../src/domain/event.js';
-import type { Engine } from '../src/runs/engine.js';
-import { publishWaits } from '../src/runs/publish.js';
-import type { RunLog } from '../src/store/run-log.js';
+import { clip } from '../../src/domain/clip.js';
+import type { EventBody } from '../../src/domain/event.js';
+import type { Engine } from '../../src/runs/engine.js';
+import { publishWaits } from '../../src/runs/publish.js';
+import type { RunLog } from '../../src/store/run-log.js';
 
 /** How much of a late answer is kept beside its run, for operators. */
 const SHOWN_CHARACTERS = 10_000;
@@ -22,7 +22,7 @@ export async function recordLateAnswer(
   if (result.status === 'unknown' || !(wasCutOff || state.takeovers.awaitsAnswer(claimId))) return;
 
   const shown = { ...result, content: clip(result.content, SHOWN_CHARACTERS) };
-  await engine.store.runs.addLateAnswer(runId, { callId, result: shown, at: new Date() });
+  await engine.store.runs.addLateAnswer(runId, { callId, claimId, result: shown, at: new Date() });
   const wasAsked = state.waits.blocks(callId);
   if (wasAsked) await engine.store.runs.unsettle(runId);
   const event = await log.append(({ takeovers }) =>
