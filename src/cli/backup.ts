@@ -5,7 +5,7 @@ import { SetupError } from '../domain/errors.js';
 import type { Host } from '../server/host.js';
 import { givenKeys, requireFittingKey } from '../server/secret-key.js';
 import type { Header } from '../store/backup/archive.js';
-import { backUp } from '../store/backup/back-up.js';
+import { backUp, describeMissing } from '../store/backup/back-up.js';
 import type { Stores, Tally } from '../store/backup/contents.js';
 import { sealedRowsIn } from '../store/sealed-rows.js';
 import { counted } from './print.js';
@@ -14,7 +14,10 @@ import { withStores } from './with-stores.js';
 /** MongoDB's own default, and what the embedded one is given for the length of a backup. */
 const SNAPSHOT_SECONDS = { usual: 300, long: 4 * 3600 };
 
-export async function backup(file: string, options: { keys: boolean; force?: true }): Promise<void> {
+export async function backup(
+  file: string,
+  options: { keys: boolean; force?: true; allowMissingBlobs?: true },
+): Promise<void> {
   const path = resolve(file);
   const [existing, folder] = await Promise.all([path, dirname(path)].map((each) => stat(each).catch(() => undefined)));
   if (!folder?.isDirectory()) throw new SetupError(`There is no folder ${dirname(path)}.`);
@@ -24,10 +27,11 @@ export async function backup(file: string, options: { keys: boolean; force?: tru
   const tally = await withStores('backup', async (stores, host, signal) => {
     const keys = options.keys ? await keysOf(stores, host) : {};
     if (!host.settings.MONGODB_URI) await keepSnapshotsLonger(stores, host);
-    return backUp(stores, keys, path, signal);
+    return backUp(stores, { keys, allowMissingBlobs: options.allowMissingBlobs }, path, signal);
   });
   const care = options.keys ? 'It holds the keys too, so keep it private.' : 'Restoring it takes HOLDFAST_SECRET_KEY.';
   console.log(`Wrote ${path}: ${describe(tally)}. ${care}`);
+  if (tally.missing.length > 0) console.error(`${describeMissing(tally.missing)} The backup lacks them.`);
 }
 
 export function describe({ runs, blobs, takenAt }: Tally): string {

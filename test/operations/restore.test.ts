@@ -1,5 +1,5 @@
-import { randomBytes } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { createHash, randomBytes } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
@@ -176,7 +176,7 @@ test('a backup of a live server is of one moment, and moves it from a bucket to 
   const [partial, ...others] = readdirSync(source.folder).filter((name) => name.startsWith('b'));
   expect([partial, others]).toEqual([expect.stringMatching(/\.partial$/), []]);
   expect(await source.cli(['backup', file], { S3_BUCKET: '', S3_ENDPOINT: '' })).toMatchObject(
-    fails(/names blobs, and none/),
+    fails(/names blobs that were not found/),
   );
 
   const trapped = trap(source, ROWS_COPIED, 'SIGSTOP');
@@ -265,6 +265,34 @@ test("held runs take none of their workspace's slots from new ones", async () =>
   expect((await agent.run()).status).toBe('completed');
   await holds(holdfast, '/release', { all: true });
   for (const id of held) expect((await holdfast.result(id, workspace.key)).status).toBe('completed');
+});
+
+test('a backup fails if any one blob of a run is missing, unless that is allowed or the run is deleted', async () => {
+  const holdfast = await Installation.forTest();
+  await holdfast.start();
+  const long = 'x'.repeat(100_000);
+  const agent = await holdfast.agent(holdfast.model.always(say(long)));
+  const plain = await agent.run();
+  const notFound = (key) => new RegExp(`blobs that were not found.*${key}`);
+  expect(await holdfast.cli(['backup', 'b'], inject('shared').s3)).toMatchObject(fails(notFound(plain.id)));
+
+  // Long instructions make a blob of the event that names the upload.
+  const wordy = await holdfast.agent(holdfast.model.always(say('Read.')), {
+    accepts: ['reference_files'],
+    instructions: long.slice(0, 40_000),
+  });
+  const { id } = await wordy.run(form({}, ['note.txt', 'A note.']));
+  const hash = createHash('sha256').update('A note.').digest('hex');
+  renameSync(join(holdfast.dataDir, 'blobs', 'runs', id, hash), join(holdfast.folder, 'moved'));
+  expect(await holdfast.cli(['backup', 'b'])).toMatchObject(fails(notFound(`1 in all, such as runs/${id}/${hash}`)));
+  expect(existsSync(join(holdfast.folder, 'b'))).toBe(false);
+  expect(await holdfast.cli(['backup', 'b', '--allow-missing-blobs'])).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(notFound(hash)),
+  });
+
+  await holdfast.admin('DELETE', `/runs/${id}`);
+  expect(await holdfast.cli(['backup', 'c'])).toMatchObject(succeeds(/1 run and/));
 });
 
 test('a missing or wrong secret key stops a start, and there is a way on without it', async () => {

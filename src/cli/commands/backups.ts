@@ -10,6 +10,7 @@ export function addBackupCommands(program: Command): void {
     .argument('<file>', 'the file to write')
     .option('--no-keys', 'leave out the admin key and the secret key')
     .option('--force', 'replace the file if it exists')
+    .option('--allow-missing-blobs', 'write the backup even if blobs that the database names are gone')
     .addHelpText('after', `\n${SETTINGS}`)
     .action(async (file, options) => (await import('../backup.js')).backup(file, options));
   program

@@ -9,16 +9,31 @@ import { flush } from '../blobs/disk-blobs.js';
 import { refuseUnreadable } from '../installation.js';
 import { ARCHIVE_VERSION, BLOB_KEY, ENTRY_BYTES, type Entry, type Header, writeArchive } from './archive.js';
 import { BLOB_OWNERS, blobFolders, collectionNames, type Stores, type Tally } from './contents.js';
+import { NamedBlobs } from './named-blobs.js';
 
 const SNAPSHOT_TOO_OLD = 239;
 
+export interface BackupOptions {
+  keys: Header['keys'];
+  /** Write the backup though blobs that it needs are gone. */
+  allowMissingBlobs?: boolean;
+}
+
+/** `missing` has the keys of the blobs that it needs and lacks. */
+export type WrittenBackup = Tally & { missing: string[] };
+
 /** Writes the installation to `path` as it stood at one moment. The file gets that name only once it is whole. */
-export async function backUp(stores: Stores, keys: Header['keys'], path: string, signal: AbortSignal): Promise<Tally> {
+export async function backUp(
+  stores: Stores,
+  { keys, allowMissingBlobs }: BackupOptions,
+  path: string,
+  signal: AbortSignal,
+): Promise<WrittenBackup> {
   const installation = await stores.collections.installation.findOne().lean();
   if (!installation) throw new SetupError('The database is empty, so there is nothing to back up.');
   refuseUnreadable(installation);
 
-  const tally: Tally = { takenAt: new Date(), runs: 0, blobs: 0 };
+  const tally: WrittenBackup = { takenAt: new Date(), runs: 0, blobs: 0, missing: [] };
   const { takenAt } = tally;
   const header: Header = {
     type: 'holdfast-backup',
@@ -31,6 +46,12 @@ export async function backUp(stores: Stores, keys: Header['keys'], path: string,
   const file = await open(partial, 'wx', 0o600);
   try {
     await writeArchive(file, entriesOf(stores, header, tally), signal);
+    if (tally.missing.length > 0 && !allowMissingBlobs) {
+      throw new SetupError(
+        `${describeMissing(tally.missing)} Set S3_BUCKET or HOLDFAST_DATA_DIR as the server has them. ` +
+          'If the blobs are lost for good, add --allow-missing-blobs.',
+      );
+    }
     await file.sync();
     await rename(partial, path);
     await flush(dirname(path));
@@ -42,41 +63,38 @@ export async function backUp(stores: Stores, keys: Header['keys'], path: string,
 }
 
 /** A blob is stored before anything names it. So the blobs, copied last, have all that the rows need, but for deletions. */
-async function* entriesOf(stores: Stores, header: Header, tally: Tally): AsyncGenerator<Entry> {
+async function* entriesOf(stores: Stores, header: Header, tally: WrittenBackup): AsyncGenerator<Entry> {
   const { database, blobs } = stores;
   yield header;
   const folders = new Set<string>();
+  const named = new NamedBlobs();
   for await (const entry of snapshotOf(stores)) {
     const { collection, rows } = entry;
     if (collection in BLOB_OWNERS)
       for (const row of rows) folders.add(`${collection}/${mongo.BSON.deserialize(row)._id}`);
     if (collection === 'runs') tally.runs += rows.length;
+    named.addRows(collection, rows);
     yield entry;
     faultPoint('backup:rows-copied');
   }
   for (const owners of Object.keys(BLOB_OWNERS)) {
     for await (const key of blobs.keys(owners)) {
       const isOwned = BLOB_KEY.test(key) && folders.has(posix.dirname(key));
-      if (isOwned && (yield* piecesOf(blobs, key))) tally.blobs++;
+      if (!isOwned || !(yield* piecesOf(blobs, key))) continue;
+      named.markCopied(key);
+      tally.blobs++;
     }
   }
-  if (tally.blobs === 0 && (await namesBlobs(stores, tally.takenAt))) {
-    throw new SetupError(
-      'The database names blobs, and none was found. Set S3_BUCKET or HOLDFAST_DATA_DIR as the server has them.',
-    );
-  }
-  for await (const folder of blobFolders(database, { onlyKept: true })) folders.delete(folder);
-  yield { type: 'end', deleted: [...folders] };
+  const missing = await named.missing(blobs);
+  // A deletion marks its row before it removes a blob, so rows are looked at last.
+  const deleted = new Set(folders);
+  for await (const folder of blobFolders(database, { onlyKept: true })) deleted.delete(folder);
+  tally.missing = missing.filter((key) => folders.has(posix.dirname(key)) && !deleted.has(posix.dirname(key)));
+  yield { type: 'end', deleted: [...deleted] };
 }
 
-async function namesBlobs({ collections: { events, runs, files } }: Stores, takenAt: Date): Promise<boolean> {
-  const before = { $lt: takenAt };
-  const found = await Promise.all([
-    events.exists({ artifactIds: { $exists: true }, at: before }),
-    runs.exists({ hasUploads: true, status: 'completed', deleted: null, endedAt: before }),
-    files.exists({ discardAt: null, updatedAt: before }),
-  ]);
-  return found.some(Boolean);
+export function describeMissing(keys: string[]): string {
+  return `The database names blobs that were not found: ${keys.length} in all, such as ${keys[0]}.`;
 }
 
 type Rows = Extract<Entry, { type: 'rows' }>;
