@@ -54,7 +54,7 @@ export class Listener {
     return (this.server.address() as AddressInfo).port;
   }
 
-  /** Closes the connection of a client that takes nothing of its answer for `timeoutMs`. */
+  /** Closes the connection of a client that makes no room for more of its answer for `timeoutMs`. */
   dropSlowReaders(timeoutMs: number): void {
     const readers = new SlowReaders(timeoutMs);
     this.server.on('connection', (socket) => readers.watch(socket)).once('close', () => readers.close());

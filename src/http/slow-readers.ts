@@ -7,7 +7,7 @@ const SWEEP_MS = 1_000;
 /** What all clients that have stopped reading may keep in memory together. */
 const MAX_HELD_BYTES = 128 * MB;
 
-/** A client counts as having stopped once it has taken nothing for this long. */
+/** A client counts as having stopped once no write to it has completed for this long. */
 const STOPPED_AFTER_MS = 5_000;
 
 const HOLDING = 'holdfast:holding';
@@ -32,6 +32,9 @@ export function noteHolding(res: ServerResponse, bytes: number): void {
 /**
  * Closes the connections of clients that don't read: each after `timeoutMs`, and sooner if together they hold too much.
  * A connection that has nothing waiting to be sent is never closed here, however long its run takes.
+ *
+ * Node shows progress only as completed writes, and Linux takes more only once a third of the send buffer is free. So a
+ * client that reads less than that, up to 1.4 MB, in `timeoutMs` can't be told from one that reads nothing.
  */
 export class SlowReaders {
   private readonly readers = new Map<Socket, Reader>();
