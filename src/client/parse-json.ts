@@ -12,7 +12,7 @@ const LONG_NUMBER = /(?:^|[:,[\s])-?\d(?:[\d.]{15}|[\d.]{0,14}[eE][+-]?\d{3})/;
  */
 export function parseJson<T = unknown>(text: string): T {
   const rounded = JSON.parse(text);
-  const quoted = LONG_NUMBER.test(text) ? quoteExactNumbers(text) : undefined;
+  const quoted = quoteExactNumbers(text);
   if (quoted === undefined) return rounded;
 
   // The two values differ only where one has a number and the other its text, so no marker is needed that data could spell.
@@ -31,22 +31,29 @@ export function parseJson<T = unknown>(text: string): T {
 
 /** Valid JSON with quotes around each number that a double would change, or undefined if it has none. */
 function quoteExactNumbers(json: string): string | undefined {
-  const token = /"|-?\d[\d.eE+-]*/g;
   let [quoted, copied] = ['', 0];
-  for (let match = token.exec(json); match; match = token.exec(json)) {
-    const [text] = match;
-    if (text === '"') token.lastIndex = endOfString(json, token.lastIndex);
-    else if (LONG_NUMBER.test(text) && !fitsDouble(text)) {
-      quoted += `${json.slice(copied, match.index)}"${text}"`;
-      copied = token.lastIndex;
-    }
+  for (const { 0: text, index } of exactNumbersIn(json)) {
+    quoted += `${json.slice(copied, index)}"${text}"`;
+    copied = index + text.length;
   }
   return copied > 0 ? quoted + json.slice(copied) : undefined;
 }
 
-/** The position after the first quote from `start` on that no backslash escapes. */
+/** The numbers outside strings that a double would change. The text need not be valid JSON. */
+export function* exactNumbersIn(json: string): Generator<RegExpExecArray> {
+  if (!LONG_NUMBER.test(json)) return;
+  const token = /"|-?\d[\d.eE+-]*/g;
+  for (let match = token.exec(json); match; match = token.exec(json)) {
+    const [text] = match;
+    if (text === '"') token.lastIndex = endOfString(json, token.lastIndex);
+    else if (LONG_NUMBER.test(text) && !fitsDouble(text)) yield match;
+  }
+}
+
+/** The position after the first quote from `start` on that no backslash escapes, or else the end. */
 function endOfString(json: string, start: number): number {
   for (let at = json.indexOf('"', start); ; at = json.indexOf('"', at + 1)) {
+    if (at < 0) return json.length;
     let backslashes = 0;
     while (json[at - backslashes - 1] === '\\') backslashes++;
     if (backslashes % 2 === 0) return at + 1;

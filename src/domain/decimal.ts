@@ -19,7 +19,7 @@ export function compareNumbers(a: JsonNumber, b: JsonNumber): number {
 }
 
 export function isInteger(number: JsonNumber): boolean {
-  return scaled(number).power >= 0;
+  return typeof number === 'number' ? Number.isInteger(number) : scaled(number).power >= 0;
 }
 
 /** In decimal arithmetic, where 19.99 is a multiple of 0.01. */

@@ -1,7 +1,7 @@
 import { type Agent, placeholdersOf, TEXT_BLOCKS } from './agent.js';
 import { Refusal } from './errors.js';
 import { readDecimal } from './exact-number.js';
-import { isTooDeep, type JsonObject, parseStructure, TOO_DEEP } from './json.js';
+import { hasTooManyNumbers, type JsonObject, limitPassedBy, parseStructure, TOO_MANY_NUMBERS } from './json.js';
 import { checkAgainst, mistypedIn, propertiesOf, requiredBy, uncheckable } from './json-schema.js';
 
 /** All that the agent takes, as one JSON Schema: declared inputs, unlisted placeholders and accepted text blocks. */
@@ -78,10 +78,13 @@ export function resolveInputs(
 function convertStrings(schema: JsonObject, given: JsonObject): JsonObject {
   const mistyped = mistypedIn(schema, given);
   if ('obstacle' in mistyped) throw new Refusal('invalid_request', uncheckable('inputs', mistyped.obstacle));
+  const texts = mistyped.names.map((name) => given[name]).filter((value) => typeof value === 'string');
+  if (hasTooManyNumbers(texts)) throw new Refusal('invalid_request', `The JSON in inputs ${TOO_MANY_NUMBERS}`);
   const converted = mistyped.names.flatMap((name) => {
     const text = given[name];
     if (typeof text !== 'string') return [];
-    if (isTooDeep(text)) throw new Refusal('invalid_request', `inputs.${name} ${TOO_DEEP}`);
+    const limit = limitPassedBy(text);
+    if (limit) throw new Refusal('invalid_request', `inputs.${name} ${limit}`);
     return [[name, readTyped(text)]];
   });
   return { ...given, ...Object.fromEntries(converted) };

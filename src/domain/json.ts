@@ -1,5 +1,5 @@
 import { stringify } from 'lossless-json';
-import { parseJson } from '../client/parse-json.js';
+import { exactNumbersIn, parseJson } from '../client/parse-json.js';
 import { canonicalNumber } from './decimal.js';
 import { ExactNumber } from './exact-number.js';
 
@@ -11,6 +11,12 @@ export const MAX_JSON_DEPTH = 64;
 
 /** Ends a sentence that says what is wrong with a text. */
 export const TOO_DEEP = `is nested deeper than the limit of ${MAX_JSON_DEPTH} levels`;
+
+/** Each costs far more than a plain number to read, check and write. What is stored is read without this limit. */
+const MAX_EXACT_NUMBERS = 20_000;
+
+export const EXACT_NUMBERS_LIMIT = `${MAX_EXACT_NUMBERS.toLocaleString('en')} numbers that are too long or too large for a double`;
+export const TOO_MANY_NUMBERS = `is over the limit of ${EXACT_NUMBERS_LIMIT}`;
 
 export function isJsonObject(value: unknown): value is JsonObject {
   return isContainer(value) && !Array.isArray(value);
@@ -98,14 +104,25 @@ export class NestingGauge {
   }
 }
 
-/** Whether a text begins as a JSON array or object, and nests deeper than `MAX_JSON_DEPTH`. */
-export function isTooDeep(text: string): boolean {
-  return /^\s*[[{]/.test(text) && !new NestingGauge().accepts(text);
+/** Whether JSON texts together hold more than `MAX_EXACT_NUMBERS`. It stops at the first one too many. */
+export function hasTooManyNumbers(texts: string[]): boolean {
+  // None is shorter than `1e400`.
+  if (texts.reduce((length, text) => length + text.length, 0) <= 5 * MAX_EXACT_NUMBERS) return false;
+  let count = 0;
+  for (const text of texts) for (const _number of exactNumbersIn(text)) if (++count > MAX_EXACT_NUMBERS) return true;
+  return false;
 }
 
-/** The array or object that a text holds as JSON, or undefined if it holds anything else. */
+/** For a text that begins as a JSON array or object and passes a limit, the end of a sentence that says which. */
+export function limitPassedBy(text: string): string | undefined {
+  if (!/^\s*[[{]/.test(text)) return undefined;
+  if (!new NestingGauge().accepts(text)) return TOO_DEEP;
+  return hasTooManyNumbers([text]) ? TOO_MANY_NUMBERS : undefined;
+}
+
+/** The array or object that a text holds as JSON, or undefined if it holds anything else or passes a limit. */
 export function parseStructure(text: string): JsonObject | unknown[] | undefined {
-  if (!/^\s*[[{]/.test(text) || isTooDeep(text)) return undefined;
+  if (!/^\s*[[{]/.test(text) || limitPassedBy(text)) return undefined;
   try {
     return parseJson(text);
   } catch {

@@ -1,4 +1,12 @@
-import { isTooDeep, type JsonObject, parseJsonObject, parseStructure, stringifyJson, TOO_DEEP } from './json.js';
+import {
+  hasTooManyNumbers,
+  type JsonObject,
+  limitPassedBy,
+  parseJsonObject,
+  parseStructure,
+  stringifyJson,
+  TOO_MANY_NUMBERS,
+} from './json.js';
 import { checkAgainst } from './json-schema.js';
 import type { Reply } from './message.js';
 
@@ -14,21 +22,25 @@ export function outputInstructions(schema: JsonObject): string {
 
 /** The last JSON object in a model's text, also from inside a code fence or a sentence, but not from its thinking aloud. */
 export function jsonIn(whole: string): JsonObject | undefined {
-  return candidatesIn(whole).map(parseJsonObject).find(Boolean);
+  return candidatesIn(whole)?.map(parseJsonObject).find(Boolean);
 }
 
-function candidatesIn(whole: string): string[] {
+/** Undefined if the code fences together hold too many numbers to be read. */
+function candidatesIn(whole: string): string[] | undefined {
   const text = whole.replace(/^\s*(<think>|\[THINK\])[\s\S]*?(<\/think>|\[\/THINK\])/, '');
   const fenced = Array.from(text.matchAll(/^```\w*\n([\s\S]*?)^```/gm), ([, code = '']) => code)
     .filter((code) => /^\s*[[{]/.test(code))
     .slice(-MAX_FENCES)
     .reverse();
+  if (hasTooManyNumbers(fenced)) return undefined;
   const isArray = [text, ...fenced].some((part) => Array.isArray(parseStructure(part)));
   return [text, ...fenced, isArray ? '' : betweenBraces(text)];
 }
 
 function whyNoJsonIn(text: string): string {
-  return candidatesIn(text).some(isTooDeep) ? `it ${TOO_DEEP}` : 'it is not a JSON object';
+  const candidates = candidatesIn(text);
+  const limit = candidates ? candidates.map(limitPassedBy).find(Boolean) : TOO_MANY_NUMBERS;
+  return `it ${limit ?? 'is not a JSON object'}`;
 }
 
 export function betweenBraces(text: string): string {

@@ -15,7 +15,15 @@ import {
 } from 'yaml';
 import { megabytes } from '../domain/bytes.js';
 import { ExactNumber, readDecimal } from '../domain/exact-number.js';
-import { MAX_JSON_DEPTH, nestsDeeperThan, parseJson, stringifyJson, TOO_DEEP } from '../domain/json.js';
+import {
+  hasTooManyNumbers,
+  MAX_JSON_DEPTH,
+  nestsDeeperThan,
+  parseJson,
+  stringifyJson,
+  TOO_DEEP,
+  TOO_MANY_NUMBERS,
+} from '../domain/json.js';
 
 /** Beside the collections that are open, the parser's stack holds the document and a scalar. */
 const MAX_STACK = MAX_JSON_DEPTH + 2;
@@ -49,7 +57,9 @@ export function parseYaml(text: string, maxBytes: number): unknown {
     const value: unknown = document.toJS();
     if (nestsDeeperThan(value, MAX_JSON_DEPTH)) throw new Error(`it ${TOO_DEEP}`);
     // Makes JSON of what only YAML has, such as dates and `.inf`.
-    return parseJson(stringifyJson(value));
+    const json = stringifyJson(value);
+    if (hasTooManyNumbers([json])) throw new Error(`it ${TOO_MANY_NUMBERS}`);
+    return parseJson(json);
   } catch (error) {
     if (!(error instanceof Fault)) throw error;
     const { line, col } = lines.linePos(error.offset);

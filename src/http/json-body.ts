@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import iconv from 'iconv-lite';
 import { MB, megabytes } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
-import { NestingGauge, parseJson, TOO_DEEP } from '../domain/json.js';
+import { hasTooManyNumbers, NestingGauge, parseJson, TOO_DEEP, TOO_MANY_NUMBERS } from '../domain/json.js';
 
 export const MAX_JSON_BYTES = 4 * MB;
 
@@ -45,6 +45,7 @@ export function refuseCompression(req: Request): void {
 }
 
 function parse(text: string): unknown {
+  if (hasTooManyNumbers([text])) throw new Refusal('invalid_request', `The JSON ${TOO_MANY_NUMBERS}`);
   try {
     return text.trim() === '' ? {} : parseJson(text);
   } catch (error) {

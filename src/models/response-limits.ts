@@ -10,8 +10,8 @@ const MAX_ERROR_BYTES = 1 * MB;
 export class OverLimit extends Error {
   override readonly name = 'OverLimit';
 
-  constructor(what: string, bytes: number) {
-    super(`${what} is over the limit of ${megabytes(bytes)}`);
+  constructor(what: string, limit: string) {
+    super(`${what} is over the limit of ${limit}`);
   }
 }
 
@@ -24,7 +24,7 @@ export function withSizeLimit(send: typeof fetch): typeof fetch {
     const limit = new TransformStream<Uint8Array, Uint8Array>({
       transform(chunk, stream) {
         size += chunk.length;
-        if (size > most) throw new OverLimit(response.ok ? "The model's response" : 'Its body', most);
+        if (size > most) throw new OverLimit(response.ok ? "The model's response" : 'Its body', megabytes(most));
         stream.enqueue(chunk);
       },
     });

@@ -1,11 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import { canonicalJson, type JsonObject, parseJsonObject } from '../domain/json.js';
+import type { JsonObject } from '../domain/json.js';
 import type { ToolCall } from '../domain/message.js';
-import { isSnapshotOf, wholeArgumentsIn } from './call-arguments.js';
 import { UniqueCallIds } from './call-ids.js';
+import { CallReader, type Group, type PlacedDelta } from './call-reader.js';
+import { OverLimit } from './response-limits.js';
 
 /** Of a tool. */
 const MAX_NAME_LENGTH = 64;
+
+const MAX_CALLS = 1_000;
+const MAX_DELTAS = 500_000;
 
 /** What one chunk says of a call, in no provider's format. Text that it leaves out is empty. */
 export interface CallDelta {
@@ -16,74 +20,78 @@ export interface CallDelta {
   native?: JsonObject;
 }
 
-interface PlacedDelta extends CallDelta {
-  position: number;
-}
-
-/** The deltas of one tool at one index. They are mostly one call, but some providers put all of theirs at one index. */
-interface Group {
-  index: number | undefined;
-  name: string;
-  deltas: PlacedDelta[];
-  hasArguments: boolean;
-}
-
-/** `arguments` is empty if none came. If they can't be put together, it is the text that came, which is no JSON object. */
-interface Call {
-  index: number | undefined;
-  id: string;
-  name: string;
-  arguments: string;
-  isWhole: boolean;
-  deltas: PlacedDelta[];
-}
-
-/**
- * Puts a reply's calls together from their deltas. Providers repeat, restate and relabel those, and a wrong reading is a
- * side effect. So where two readings fit, this takes the one that makes only calls which the other makes too.
- */
+/** Sorts a reply's deltas by their tool and index as they come, and gives its calls at the end. Both may throw `OverLimit`. */
 export class StreamedCalls {
   private readonly groups: Group[] = [];
   private readonly byName = new Map<string, Group>();
   private readonly byIndex = new Map<number | undefined, Group>();
   private readonly byId = new Map<string, Group>();
+  private readonly latestByName = new Map<string, Group>();
   private latest: Group | undefined;
   private count = 0;
+  /** Some arguments came with neither an index nor an id, when they could have been those of several calls. */
+  private hasGuessed = false;
 
   add(delta: CallDelta): void {
-    if (!delta.id && !delta.name && !delta.arguments && !delta.native) return;
-    const group = delta.name ? this.groupOfNamed(delta) : this.groupOfUnnamed(delta);
-    group.deltas.push({ ...delta, position: this.count++ });
-    group.hasArguments ||= delta.arguments !== '';
+    const { index, id, name, arguments: text, native } = delta;
+    if (!id && !name && !text && !native) return;
+    if (this.count >= MAX_DELTAS) throw tooMany(MAX_DELTAS, 'pieces of calls');
+    const group = name ? this.groupOfNamed(delta) : this.groupOfUnnamed(delta);
+    const [position, latestId] = [this.count++, id || (group.deltas.at(-1)?.latestId ?? '')];
+    const placed: PlacedDelta = { position, group, id, latestId, isNamed: name !== '', arguments: text, native };
+    group.deltas.push(placed);
+    if (!group.parts.get(latestId)?.push(placed)) group.parts.set(latestId, [placed]);
+    group.hasArguments ||= text !== '';
+    this.hasGuessed ||=
+      text !== '' && !id && index === undefined && group.index !== undefined && this.groups.length > 1;
     this.latest = group;
+    this.latestByName.set(group.name, group);
     this.byIndex.set(group.index, group);
-    if (delta.id) this.byId.set(delta.id, group).set(keyOf(group.index, delta.id), group);
+    if (id) this.byId.set(id, group).set(keyOf(group.index, id), group);
   }
 
   /** A call whose arguments are not a JSON object is never made, and the model is told so. */
   finish(wasCutOff: boolean): ToolCall[] {
-    const read = this.groups.flatMap((group) => callsOf(group, wasCutOff));
-    const calls = withoutRepeats(joinedAcrossIndexes(read.sort(byPosition), wasCutOff).sort(byPosition));
-    // No arguments mean `{}`, unless they may have been lost: to the cut, or to deltas that name no tool.
-    const none = wasCutOff || calls.some(({ name }) => !name) ? '' : '{}';
+    const calls = new CallReader(wasCutOff).callsIn(this.groups);
+    if (calls.length > MAX_CALLS) throw tooMany(MAX_CALLS, 'calls');
+    // No arguments mean `{}`, unless they may have been lost: to the cut, to another call, or to deltas that name no tool.
+    const none = wasCutOff || this.hasGuessed || calls.some(({ group }) => !group.name) ? '' : '{}';
     const ids = new UniqueCallIds();
-    return calls.map(({ id: providerId, name, arguments: text, deltas }) => {
+    return calls.map(({ id: providerId, group: { name }, arguments: text, deltas }) => {
       const id = randomUUID();
       const native = deltas.findLast((delta) => delta.native)?.native;
       return { id, providerId: ids.of({ id, providerId }), name, arguments: text || none, ...(native && { native }) };
     });
   }
 
-  private groupOfNamed({ index, id, name }: CallDelta): Group {
-    const open = this.byIndex.get(index);
+  /** Some providers give a call's index in only some of its deltas. */
+  private groupAcrossMissingIndex({ index, id, name }: CallDelta): Group | undefined {
+    const ofId = this.byId.get(id);
+    const group = ofId?.name === name ? ofId : this.latestByName.get(name);
+    if (index === undefined) return group;
+    if (!group || group.index !== undefined || this.byIndex.has(index)) return undefined;
+    // Some leave out an index of 0, so a new id at another is another call.
+    if (index !== 0 && group !== ofId) return undefined;
+    this.byName.delete(keyOf(undefined, name));
+    this.byName.set(keyOf(index, name), group);
+    group.index = index;
+    return group;
+  }
+
+  private groupOfNamed(delta: CallDelta): Group {
+    const { index, id, name } = delta;
+    const known = this.groupAcrossMissingIndex(delta);
+    if (known) return known;
+    const open = index === undefined ? this.latest : this.byIndex.get(index);
     if (!open || open.name === name) return open ?? this.groupFor(index, name);
     const openId = open.deltas[0]?.id;
     const isLateName = !open.name && (!id || !openId || id === openId);
     const isRestOfName = !id && openId && !open.hasArguments && open.name.length < MAX_NAME_LENGTH;
     if (!isLateName && !isRestOfName) return this.groupFor(index, name);
-    this.byName.delete(keyOf(index, open.name));
+    this.byName.delete(keyOf(open.index, open.name));
+    if (this.latestByName.get(open.name) === open) this.latestByName.delete(open.name);
     open.name = name.startsWith(open.name) ? name : open.name + name;
-    this.byName.set(keyOf(index, open.name), open);
+    this.byName.set(keyOf(open.index, open.name), open);
     return open;
   }
 
@@ -99,114 +107,18 @@ export class StreamedCalls {
   private groupFor(index: number | undefined, name: string): Group {
     const known = this.byName.get(keyOf(index, name));
     if (known) return known;
-    const group: Group = { index, name, deltas: [], hasArguments: false };
+    if (this.groups.length >= MAX_CALLS) throw tooMany(MAX_CALLS, 'calls');
+    const group: Group = { index, name, deltas: [], parts: new Map(), hasArguments: false };
     this.groups.push(group);
     this.byName.set(keyOf(index, name), group);
     return group;
   }
 }
 
-/** Ids tell calls apart only if each has a name and whole arguments. Otherwise they change from chunk to chunk. */
-function callsOf(group: Group, wasCutOff: boolean): Call[] {
-  let latestId = '';
-  const parts = groupBy(group.deltas, ({ id }) => {
-    latestId = id || latestId;
-    return latestId;
-  });
-  const calls: Call[][] = [];
-  for (const part of parts) {
-    const own = readInOrder(group, part, wasCutOff);
-    const standsAlone = own.every(({ isWhole, deltas }) => isWhole && deltas.some(({ name }) => name));
-    if (!standsAlone && parts.length > 1) return readInOrder(group, group.deltas, wasCutOff);
-    calls.push(own);
-  }
-  return calls.flat();
-}
-
-/** A further object is a further call only if the tool is named again. Otherwise it must restate the one before. */
-function readInOrder(
-  { index, name }: Pick<Group, 'index' | 'name'>,
-  deltas: PlacedDelta[],
-  wasCutOff: boolean,
-): Call[] {
-  const callOf = (own: PlacedDelta[], text: string, isWhole: boolean): Call => {
-    return { index, id: own.find(({ id }) => id)?.id ?? '', name, arguments: text, isWhole, deltas: own };
-  };
-  const pieces = deltas.map((delta) => delta.arguments);
-  const unreadable = (): Call[] => [callOf(deltas, pieces.join('').trim(), false)];
-  const objects = wholeArgumentsIn(pieces, wasCutOff);
-  if (!objects?.length) return unreadable();
-
-  const calls: Call[] = [];
-  let from = 0;
-  for (const [at, { text, end }] of objects.entries()) {
-    const own = deltas.slice(from, at === objects.length - 1 ? undefined : end + 1);
-    from = end + 1;
-    const [call, last] = [callOf(own, text, true), calls.at(-1)];
-    const isNamed = own.some((delta) => delta.name);
-    const mayRestate = !isNamed || (call.id !== '' && call.id === last?.id);
-    if (last && (isSame(last, call) || (mayRestate && isSnapshotOf(last.arguments, text)))) {
-      // The snapshot before a cut is valid JSON, and yet is not all that the model meant.
-      if (wasCutOff && !isSame(last, call)) return unreadable();
-      last.arguments = text;
-      for (const delta of own) last.deltas.push(delta);
-    } else if (last && !isNamed) return unreadable();
-    else calls.push(call);
-  }
-  return calls;
-}
-
-/** Some providers move one call from index to index as it grows. The calls of one id are apart only if each is whole. */
-function joinedAcrossIndexes(calls: Call[], wasCutOff: boolean): Call[] {
-  return groupBy(calls, (call) => (call.id ? JSON.stringify([call.id, call.name]) : call)).flatMap((same) => {
-    const [first] = same;
-    if (!first || same.length === 1 || same.every(({ isWhole }) => isWhole)) return same;
-    const deltas = same.flatMap((call) => call.deltas).sort((a, b) => a.position - b.position);
-    const joined = readInOrder(first, deltas, wasCutOff);
-    if (joined.every(({ isWhole }) => isWhole)) return joined;
-    const withArguments = same.filter((call) => call.arguments);
-    return withArguments.length > 0 ? withArguments : [first];
-  });
-}
-
-/** Equal calls are one if they share an id or an index. */
-function withoutRepeats(calls: Call[]): Call[] {
-  const seen = new Set<string>();
-  return calls.filter((call) => {
-    const { id, index, name } = call;
-    const places = [...(id ? [id] : []), ...(index === undefined ? [] : [index])];
-    const content = canonicalArguments(call);
-    const keys = places.map((place) => JSON.stringify([place, name, content]));
-    const isRepeat = keys.some((key) => seen.has(key));
-    for (const key of keys) seen.add(key);
-    return !isRepeat;
-  });
-}
-
-function isSame(a: Call, b: Call): boolean {
-  return a.arguments === b.arguments || canonicalArguments(a) === canonicalArguments(b);
-}
-
-function canonicalArguments({ arguments: text, isWhole }: Call): string {
-  return isWhole ? canonicalJson(parseJsonObject(text)) : text;
-}
-
-function byPosition(a: Call, b: Call): number {
-  return (a.deltas[0]?.position ?? 0) - (b.deltas[0]?.position ?? 0);
+function tooMany(most: number, what: string): OverLimit {
+  return new OverLimit("The model's reply", `${most.toLocaleString('en')} ${what}`);
 }
 
 function keyOf(index: number | undefined, label: string): string {
   return `${index} ${label}`;
-}
-
-/** `Map.groupBy` needs Node 21. */
-function groupBy<T>(items: T[], keyOf: (item: T) => unknown): T[][] {
-  const groups = new Map<unknown, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return [...groups.values()];
 }

@@ -1,3 +1,4 @@
+import { megabytes } from '../domain/bytes.js';
 import { messageOf } from '../domain/errors.js';
 import { stringifyJson } from '../domain/json.js';
 import type { Reply } from '../domain/message.js';
@@ -85,7 +86,7 @@ export class StreamedModel implements ChatModel {
     };
     // The same request would most likely run on as far again, and be paid for again.
     const overLimit = ({ message }: OverLimit): ModelFailure => failure(message, { retryable: false });
-    const tooLong = (): OverLimit => new OverLimit("The model's reply", MAX_REPLY_BYTES);
+    const tooLong = (): OverLimit => new OverLimit("The model's reply", megabytes(MAX_REPLY_BYTES));
     const checkSignals = (): void => {
       request.signal.throwIfAborted();
       if (deadline.signal.aborted) throw failure(messageOf(deadline.signal.reason), { retryable: true });
@@ -117,8 +118,13 @@ export class StreamedModel implements ChatModel {
     }
     if (finish === 'overflow')
       throw failure("The reply ran past the model's context", { retryable: false, overflow: true });
-    const reply = assembler.reply();
-    if (sizeOf(reply) > MAX_REPLY_BYTES) throw overLimit(tooLong());
+    let reply: Reply;
+    try {
+      reply = assembler.reply();
+      if (sizeOf(reply) > MAX_REPLY_BYTES) throw tooLong();
+    } catch (error) {
+      throw error instanceof OverLimit ? overLimit(error) : error;
+    }
     if (finish === 'refused' || (finish !== 'done' && reply.calls.length === 0)) {
       throw failure(`The reply was cut off by ${CUT_OFF_BY[finish]}`, { retryable: finish === 'broken' });
     }

@@ -1,5 +1,6 @@
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
-import { stringifyJson } from '../domain/json.js';
+import { EXACT_NUMBERS_LIMIT, hasTooManyNumbers, parseJson, stringifyJson } from '../domain/json.js';
+import { OverLimit } from './response-limits.js';
 
 /*
  * The SDKs send each request and read its errors, but neither write its body nor read its stream. They would round
@@ -9,6 +10,12 @@ import { stringifyJson } from '../domain/json.js';
 /** The options that make an SDK send `body` as `stringifyJson` writes it. */
 export function exactBody(body: object): { body: string; headers: Record<string, string> } {
   return { body: stringifyJson(body), headers: { 'content-type': 'application/json' } };
+}
+
+/** The JSON of one event of a stream. */
+export function parseChunk<T>(data: string): T {
+  if (hasTooManyNumbers([data])) throw new OverLimit("A chunk of the model's response", EXACT_NUMBERS_LIMIT);
+  return parseJson<T>(data);
 }
 
 /** The server-sent events of a response. They end without an error if `signal` fires, which the caller must look at. */

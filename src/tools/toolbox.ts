@@ -1,4 +1,4 @@
-import { isTooDeep, type JsonObject, parseJsonObject, TOO_DEEP } from '../domain/json.js';
+import { type JsonObject, limitPassedBy, parseJsonObject } from '../domain/json.js';
 import { checkAgainst } from '../domain/json-schema.js';
 import type { ToolCall } from '../domain/message.js';
 import type { CheckOptions } from '../domain/schema/validator.js';
@@ -78,9 +78,7 @@ export class Toolbox {
       };
     }
     const given = parseJsonObject(call.arguments);
-    if (!given && isTooDeep(call.arguments))
-      return { problem: `The call was not made: its arguments' JSON ${TOO_DEEP}.` };
-    if (!given) return { problem: 'The call was not made: its arguments are not a valid JSON object.' };
+    if (!given) return { problem: `The call was not made: ${whyUnreadable(call.arguments)}.` };
     const tool = this.build(definition);
     const checked = checkAgainst(tool.isUnchecked ? {} : tool.parameters, given, 'arguments', options);
     if (checked.problem !== undefined) return { problem: `The call was not made: ${checked.problem}.` };
@@ -120,4 +118,12 @@ export class Toolbox {
         return RECALL_TOOLS[definition.type](this.means.recall);
     }
   }
+}
+
+function whyUnreadable(text: string): string {
+  const limit = limitPassedBy(text);
+  if (limit) return `its arguments' JSON ${limit}`;
+  const invalid = 'its arguments are not a valid JSON object';
+  // A model that meant several calls would otherwise send them in the same way again.
+  return text.includes('}{') ? `${invalid}. If you meant several calls, make them again, one in each reply` : invalid;
 }

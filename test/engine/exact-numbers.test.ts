@@ -234,3 +234,52 @@ test('a setting that is written with more digits than a double has is still a nu
   expect(await put('{"maxCostUsd":1e400}')).toContain('limits.maxCostUsd: expected number');
   expect(await put(BIG)).toContain('limits: expected object, received number');
 });
+
+describe('more than 20,000 exact numbers', () => {
+  const LIMIT = 'over the limit of 20,000 numbers';
+  const list = (count) => `[${Array(count).fill('1e400')}]`;
+  const TOO_MANY = `{"a":${list(20_001)}}`;
+
+  test('are refused in a body, and in strings that are read as JSON, while 20,000 are taken', async () => {
+    const inputSchema = { type: 'object', properties: { a: { type: 'array' }, b: { type: 'array' } } };
+    const agent = await holdfast.agent(holdfast.model.always(say('Done.')), { inputSchema });
+    const invoke = (body) => holdfast.fetch(`/api/v1/builtin-agents/${agent.slug}/invoke`, { body });
+    const refused = await invoke(`{"input":{"a":${list(400_000)}}}`);
+    expect([refused.status, await refused.text()]).toEqual([422, expect.stringContaining(LIMIT)]);
+    expect((await invoke(`{"input":{"a":${list(20_000)}}}`)).ok).toBe(true);
+    expect(JSON.stringify(await agent.run({ inputs: { a: list(15_000), b: list(15_000) } }))).toContain(LIMIT);
+  });
+
+  test("in a model's arguments or answer are sent back to the model, and the log stays readable", async () => {
+    const { tool, requests } = await holdfast.service();
+    const most = `{"a":${list(20_000)}}`;
+    const script = holdfast.model.script(call('act', TOO_MANY), say(TOO_MANY), say(most));
+    const { id, status } = await (await holdfast.agent(script, { tools: [tool], outputSchema: OBJECT })).run();
+    expect([status, requests, script.toolResults()]).toEqual(['completed', [], [expect.stringContaining(LIMIT)]]);
+    expect(script.requests[2].messages.at(-1).content).toContain(LIMIT);
+    expect((await admin(`/runs/${id}/events`)).includes(`"json":${most}`)).toBe(true);
+  });
+
+  test("in an MCP tool's structured result give the model a note, and in its list of tools a reason", async () => {
+    const serving = async (schema) => {
+      const results = {
+        initialize:
+          '{"protocolVersion":"2025-06-18","capabilities":{"tools":{}},"serverInfo":{"name":"a","version":"1"}}',
+        'tools/list': `{"tools":[{"name":"find","inputSchema":${schema}}]}`,
+        'tools/call': `{"content":[],"structuredContent":${TOO_MANY}}`,
+      };
+      const { url } = await holdfast.service(({ body }, res) => {
+        const { id, method } = JSON.parse(body || '{}');
+        if (id === undefined) return res.writeHead(202).end();
+        res.writeHead(200, { 'Content-Type': 'application/json' });
+        res.end(`{"jsonrpc":"2.0","id":${id},"result":${results[method]}}`);
+      });
+      return [{ type: 'mcp', url }];
+    };
+    expect(await resultsOf(await serving('{"type":"object"}'), call('find'))).toEqual([expect.stringContaining(LIMIT)]);
+    const tools = await serving(`{"type":"object","default":${TOO_MANY}}`);
+    const id = await (await holdfast.agent(holdfast.model.always(say('Done.')), { tools })).begin();
+    await eventually(async () => (await admin(`/runs/${id}/events`)).includes(LIMIT));
+    await holdfast.cancel(id);
+  });
+});

@@ -72,6 +72,7 @@ test.each(
     [`name:\n${'- '.repeat(20_000)}x`, 'nested deeper than the limit of 64 levels at line 6'],
     [aliases(100, 1), 'it is nested deeper than the limit of 64 levels'],
     [aliases(8, 9), 'with its aliases written out, it passes the limit of 1 MB'],
+    [`name: [${'1e400,'.repeat(20_001)}]`, 'it is over the limit of 20,000 numbers'],
     ['name: &a [*a]', 'the alias *a is inside its own anchor at line 5'],
     ['name: *a', 'the alias *a has no anchor before it at line 5'],
     ['---\nslug: b', 'it must hold one document, and a second begins at line 5'],

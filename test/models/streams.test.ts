@@ -112,6 +112,14 @@ describe.each(Object.entries(PROTOCOLS))('on the protocol of %s', (provider, pro
       ],
       [OTHER, ARGUMENTS],
     ],
+    [
+      'a placeholder at one index and the arguments at the next',
+      [
+        [0, 'a', '{}'],
+        [1, 'a', ARGUMENTS],
+      ],
+      [ARGUMENTS],
+    ],
     ['a call with no arguments', [[0, 'a', '']], ['{}']],
   ])('a POST tool gets just what was meant by %s', async (_name, parts, expected) => {
     const { received, requests } = await shopAfter(protocol.calls(parts));
@@ -133,6 +141,27 @@ describe.each(Object.entries(PROTOCOLS))('on the protocol of %s', (provider, pro
     expect(received).toEqual([]);
     expect(requests[1].body).toContain('The call was not made');
     expect(protocol.resultIds(requests[1])).toEqual(protocol.callIds(requests[1]));
+  });
+
+  test('what may be two calls or two snapshots of one is not sent, and the model can make the calls in turn', async () => {
+    const [one, ten] = ['{"count":1}', '{"count":10}'];
+    const turns = [
+      [
+        [0, 'a', one],
+        [0, 'b', ten],
+      ],
+      [[0, 'c', one]],
+      [[0, 'd', ten]],
+    ];
+    const { received, requests } = await shopAfter(...turns.map((parts) => protocol.calls(parts)));
+    expect(received).toEqual([one, ten].sort());
+    expect(requests[1].body).toContain('make them again, one in each reply');
+  });
+
+  test('a million objects of arguments fail the attempt, with a message that names the limit', async () => {
+    const script = holdfast.model.on(provider, protocol.calls([[0, 'a', '{}'.repeat(1_000_000)]]));
+    const { error } = await (await holdfast.agent(script)).run();
+    expect(error).toMatchObject({ code: 'model_error', message: expect.stringContaining('limit of 10,000 objects') });
   });
 
   test('an id that is reused or missing is replaced in what is sent, the same way in every turn', async () => {

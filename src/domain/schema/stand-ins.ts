@@ -1,6 +1,6 @@
 import { canonicalNumber, isInteger } from '../decimal.js';
 import { ExactNumber, type JsonNumber } from '../exact-number.js';
-import { mapScalars } from '../json.js';
+import { hasExactNumber, mapScalars } from '../json.js';
 
 /** Doubles from here on are kept for standing in, so a plain number of this size gets a stand-in too. */
 const RESERVED = 2 ** 50;
@@ -19,6 +19,8 @@ export class StandIns {
 
   /** Gives a copy. */
   replaceIn<T>(value: T): T {
+    // With no stand-in to be mistaken for, a large plain number needs none.
+    if (this.ofSchema && this.count === 0 && !hasExactNumber(value)) return mapScalars(value, (item) => item);
     return mapScalars(value, (item) =>
       item instanceof ExactNumber || (typeof item === 'number' && Math.abs(item) >= RESERVED)
         ? this.standInFor(item)

@@ -1,17 +1,17 @@
 import Anthropic, { APIConnectionError, APIError } from '@anthropic-ai/sdk';
 import { rootCauseOf } from '../../domain/errors.js';
-import { parseJson, parseJsonObject } from '../../domain/json.js';
+import { parseJsonObject } from '../../domain/json.js';
 import { fetchFor } from '../plain-fetch.js';
 import type { Route } from '../route.js';
 import type { Protocol } from '../streamed-model.js';
-import { exactBody, serverEvents } from '../wire-format.js';
+import { exactBody, parseChunk, serverEvents } from '../wire-format.js';
 import { ReplyAssembler } from './reply-assembler.js';
 import { toMessagesRequest } from './request.js';
 
 async function* eventsOf(response: Response, signal: AbortSignal): AsyncGenerator<Anthropic.RawMessageStreamEvent> {
   for await (const { event, data } of serverEvents(response, signal)) {
     if (event === 'error') throw new APIError(undefined, parseJsonObject(data), data, response.headers);
-    if (event && event !== 'ping') yield parseJson(data);
+    if (event && event !== 'ping') yield parseChunk(data);
   }
 }
 

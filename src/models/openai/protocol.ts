@@ -1,10 +1,10 @@
 import OpenAI, { APIConnectionError, APIError } from 'openai';
 import { rootCauseOf } from '../../domain/errors.js';
-import { isJsonObject, parseJson } from '../../domain/json.js';
+import { isJsonObject } from '../../domain/json.js';
 import { fetchFor } from '../plain-fetch.js';
 import type { Route } from '../route.js';
 import type { Protocol } from '../streamed-model.js';
-import { exactBody, serverEvents } from '../wire-format.js';
+import { exactBody, parseChunk, serverEvents } from '../wire-format.js';
 import { type Chunk, ReplyAssembler } from './reply-assembler.js';
 import { toChatRequest } from './request.js';
 
@@ -27,7 +27,7 @@ async function* chunksOf(response: Response, signal: AbortSignal): AsyncGenerato
   for await (const { data } of serverEvents(response, signal)) {
     isDone ||= data.startsWith('[DONE]');
     if (isDone) continue;
-    const chunk = parseJson<Chunk & { error?: object }>(data);
+    const chunk = parseChunk<Chunk & { error?: object }>(data);
     if (chunk.error) throw new APIError(undefined, chunk.error, undefined, response.headers);
     yield chunk;
   }

@@ -1,6 +1,15 @@
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
+import { ErrorCode } from '@modelcontextprotocol/sdk/types.js';
 import { createParser } from 'eventsource-parser';
-import { hasExactNumber, isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../domain/json.js';
+import {
+  hasExactNumber,
+  hasTooManyNumbers,
+  isJsonObject,
+  type JsonObject,
+  parseJson,
+  stringifyJson,
+  TOO_MANY_NUMBERS,
+} from '../../domain/json.js';
 
 /**
  * Keeps numbers exact through one session. The SDK's transports use `JSON.stringify` and `JSON.parse`, and have no hook
@@ -11,6 +20,8 @@ export class ExactMessages {
   private readonly bodies = new Map<unknown, string>();
   /** Results as they came, by their request's id, until the SDK has read them too. */
   private readonly results = new Map<unknown, JsonObject>();
+  /** The ids of results with too many numbers to be read exactly. The SDK's rounded ones must not be used. */
+  private readonly overLimit = new Set<unknown>();
 
   /** For a transport that is connected, and was given a `fetch` from `around`. */
   attachTo(transport: Transport): void {
@@ -20,7 +31,12 @@ export class ExactMessages {
       return send(message, options);
     };
     transport.onmessage = (message, extra) => {
-      if ('result' in message) this.restore(message.id, message.result);
+      if ('result' in message && this.overLimit.delete(message.id)) {
+        const { jsonrpc, id, result } = message;
+        const error = { code: ErrorCode.ParseError, message: `The list ${TOO_MANY_NUMBERS}` };
+        if (result.tools) return deliver?.({ jsonrpc, id, error }, extra);
+        replaceStructure(result);
+      } else if ('result' in message) this.restore(message.id, message.result);
       deliver?.(message, extra);
     };
   }
@@ -53,8 +69,11 @@ export class ExactMessages {
   private note(text: string): void {
     if (!/^\s*[[{]/.test(text)) return;
     try {
-      for (const { id, result } of [parseJson(text)].flat().filter(isJsonObject)) {
-        if (isJsonObject(result)) this.results.set(id, result);
+      const isOverLimit = hasTooManyNumbers([text]);
+      for (const { id, result } of [isOverLimit ? JSON.parse(text) : parseJson(text)].flat().filter(isJsonObject)) {
+        if (!isJsonObject(result)) continue;
+        if (isOverLimit) this.overLimit.add(id);
+        else this.results.set(id, result);
       }
     } catch {
       // The SDK reports what it can't read.
@@ -72,4 +91,13 @@ export class ExactMessages {
       if (isJsonObject(tool)) tool.inputSchema = exact.tools[index]?.inputSchema;
     }
   }
+}
+
+/** The call was made, so its result stays one. Any text that came with it is still good. */
+function replaceStructure(result: JsonObject): void {
+  if (!result.structuredContent) return;
+  result.structuredContent = undefined;
+  const content: unknown[] = Array.isArray(result.content) ? result.content : [];
+  if (content.some((part) => isJsonObject(part) && part.type === 'text')) return;
+  result.content = [{ type: 'text', text: `[a result that ${TOO_MANY_NUMBERS}]` }, ...content];
 }
