@@ -21,7 +21,9 @@ export async function callModel(step: StepContext, turn: number, access: ModelAc
       faultPoint('model:claimed');
       const text = new TextRecorder((text) => record({ type: 'text_delta', turn, text }));
       const { reply, usage } = await ask((delta) => text.add(delta)).finally(() => text.flush());
-      if (reply.calls.length === 0 && reply.text.trim() === '') throw new EmptyReply(usage);
+      // An agent that has made files has answered with those.
+      if (reply.calls.length === 0 && reply.text.trim() === '' && state.outputs.length === 0)
+        throw new EmptyReply(usage);
       // A crash here loses a reply that was paid for, and the model is asked again. None of its calls has been made.
       faultPoint('model:answered');
       await record({ type: 'model_finished', turn, reply: checkOutput(reply, state.plan.agent.outputSchema), usage });

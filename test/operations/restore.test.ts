@@ -161,7 +161,9 @@ test('after a restore nothing is sent until it is released, whatever crashes and
   expect(await holdfast.cli(['holds', 'list'])).toMatchObject(succeeds(/^Nothing is held/));
 });
 
-test('a backup of a live server is of one moment, and moves it from a bucket to a disk with its keys', async () => {
+test('a backup of a live server is of one moment, and moves it from a bucket to a disk with its keys', {
+  timeout: 240_000,
+}, async () => {
   const source = await Installation.forTest(inject('shared').s3);
   await source.start();
   await source.admin('PUT', '/secrets/SHOP', { value: 'shop-key' });

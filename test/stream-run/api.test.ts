@@ -353,11 +353,11 @@ describe('an inline agent', () => {
 
 describe('tools', () => {
   test("a failure is an object for the vendor's client and a string for any other", async () => {
-    const shop = await holdfast.service((_request, res) => res.writeHead(500).end('Out of order'));
+    const shop = await holdfast.service((_request, res) => res.writeHead(409).end('Out of order'));
     const body = () =>
       definition(script(callAll(['act'], ['absent']), say('Sorry.')), { settings: { tools: [httpTool(shop.url)] } });
     const errorsIn = (events) => dataOf(events, 'tool_execution_failed').map(({ error }) => error);
-    const errors = ['HTTP 500\nOut of order', expect.stringContaining('no tool named "absent"')];
+    const errors = ['HTTP 409\nOut of order', expect.stringContaining('no tool named "absent"')];
 
     const { events } = await us.run(body());
     expect(errorsIn(events)).toEqual(expect.arrayContaining(errors.map((message) => ({ message }))));

@@ -91,14 +91,15 @@ describe.concurrent('a webhook', () => {
 
   test('of an ending that no worker saw waits for one, and outlasts its restart between two 503s', async (context) => {
     const own = await ownInstallation(context, { ORPHAN_AFTER_MS: '1500' });
-    const [, doomed] = await Promise.all([own.start('api'), own.start('worker')]);
+    await Promise.all([own.start('api'), own.start('worker')]);
     const killWorker = () => own.processes.findLast(({ command }) => command === 'worker').signal('SIGKILL');
     const [hook, unsteady] = [
       await receiver(own),
       await receiver(own, (res) => res.writeHead(503).end(killWorker), 503, 200),
     ];
-    const timedOut = await begin(own, hook, () => doomed.signal('SIGKILL'), { limits: { timeoutMs: 2000 } });
-    await doomed.exited;
+    const died = trap(own, 'model:claimed', 'SIGKILL');
+    const timedOut = await begin(own, hook, stall(), { limits: { timeoutMs: 1000 } });
+    await died;
     const orphaned = await begin(own, unsteady);
     for (const id of [timedOut, orphaned]) {
       expect(await deliveryOf(own, id, Boolean)).toMatchObject({ status: 'pending', attempts: [] });
