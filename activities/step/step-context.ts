@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/event.js';
 import { type Due, whatIsDue } from '../../src/domain/next-step.js';
 import type { RunState } from '../../src/domain/run-state.js';
+import { stepOf } from '../../src/domain/takeovers.js';
 import { secretsOf } from '../../src/domain/tool-definition.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { correctClock, endIfDue } from '../../src/runs/time-limit.js';
@@ -121,8 +122,9 @@ export class StepContext {
       if (stopping.aborted) throw new RetryLater('The worker is stopping');
 
       const crashed = rival && (await this.presence.hasCrashed(rival.worker)) ? rival : undefined;
-      const isOnlyRecord = (): boolean => bid.instead?.(this.state, rival) !== undefined;
-      const company = isOnlyRecord() ? 'any' : this.state.takeovers.companyFor(this.state.stepOf(bid.claim), crashed);
+      const { takeovers, replies } = this.state;
+      const isOnlyRecord = bid.instead?.(this.state, rival) !== undefined;
+      const company = isOnlyRecord ? 'any' : takeovers.companyFor(stepOf(bid.claim, replies), crashed);
       const leave = await this.isolation.enter(this.log.runId, company, () => stopping.aborted || dismissed.aborted);
       const id = randomUUID();
       let release = (): void => undefined;
@@ -137,7 +139,7 @@ export class StepContext {
           const body = bid.instead?.(state, rival) ?? { ...bid.claim, ...(company === 'none' && { alone: true }) };
           return (rival ? { ...body, takeover: crashed ? 'crash' : 'stop' } : body) as EventBody;
         }, id);
-        if (event && 'worker' in event && !this.state.takeovers.fatal) return await this.holding(event, bid, work);
+        if (event && 'worker' in event && !takeovers.fatal) return await this.holding(event, bid, work);
       } finally {
         release();
         leave();

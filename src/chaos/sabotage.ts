@@ -7,9 +7,8 @@ import { Conversation } from '../domain/conversation.js';
 import { messageOf } from '../domain/errors.js';
 import { RunState } from '../domain/run-state.js';
 import { Takeovers } from '../domain/takeovers.js';
+import { Families } from '../store/families.js';
 import { Outages } from '../store/outages.js';
-import { RunRows } from '../store/run-rows.js';
-import { UnknownOutcomes } from '../store/unknown-outcomes.js';
 import { Egress } from '../tools/egress/egress.js';
 import type { Safeguard } from './safeguards.js';
 
@@ -52,8 +51,8 @@ const SABOTAGE: Record<Safeguard, () => unknown> = {
   },
   // A run knows only what is in its own log.
   family() {
-    UnknownOutcomes.prototype.hasAny = async () => false;
-    RunRows.prototype.unfinishedInFamily = async () => [];
+    Families.prototype.hasUnknown = async () => false;
+    Families.prototype.unfinishedRuns = async () => [];
   },
   // An outage counts against a run's time limit.
   'outage-clock'() {

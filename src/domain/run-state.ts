@@ -2,25 +2,19 @@ import { Attempts } from './attempts.js';
 import { Claims } from './claims.js';
 import { Conversation } from './conversation.js';
 import type { Ending, Outcome, RunStatus } from './ending.js';
-import type { ClaimBody, ClaimEvent, Recorded, RunEvent, RunPlan, UserMessage } from './event.js';
+import type { ClaimEvent, Recorded, RunEvent, RunPlan, UserMessage } from './event.js';
 import { type Artifact, type Folder, initialFolder, outputsIn } from './file.js';
 import { LogSize } from './log-size.js';
 import { isAnswer, type Reply, type ToolResult } from './message.js';
 import { standsStill } from './open-calls.js';
 import { RunClock } from './run-clock.js';
 import { runTools } from './run-tools.js';
-import { Takeovers } from './takeovers.js';
+import { stepOf, Takeovers } from './takeovers.js';
 import type { RunTool } from './tool-definition.js';
 import type { ListedTool } from './tools/mcp-tool.js';
 import { addUsage, NO_USAGE, roundUsd, type Usage } from './usage.js';
 import { Waits } from './waits.js';
 import { WorkTime } from './work-time.js';
-
-const STEP_NAMES = {
-  listing_started: 'the listing of its tools',
-  model_started: 'its model call',
-  evaluation_started: 'its evaluation',
-};
 
 /** What a run's log says, folded event by event. Every decision about a run is made from this and nothing else. */
 export class RunState {
@@ -66,8 +60,6 @@ export class RunState {
 
   private ownUsage: Usage = NO_USAGE;
   private readonly clock = new RunClock();
-  /** It waits for a worker, and its clock starts with its next step. */
-  private isIdle = true;
   private standsStill = false;
   /** The latest claim on each call whose result no model has been shown. */
   private readonly lastSends = new Map<string, string>();
@@ -162,12 +154,6 @@ export class RunState {
 
   holds(claim: ClaimEvent): boolean {
     return !this.ending && this.claims.on(claim)?.id === claim.id;
-  }
-
-  /** The kind of step that a claim is on, in words. */
-  stepOf(claim: ClaimBody): string {
-    if (claim.type !== 'tool_started') return STEP_NAMES[claim.type];
-    return `a call of ${this.replies.at(-1)?.calls.find(({ id }) => id === claim.callId)?.name}`;
   }
 
   /** How many of the latest calls, counting back to at most `most`, got no answer at all. */
@@ -268,14 +254,9 @@ export class RunState {
         if (event.revise) this.sendBack(event);
         else this.verdict = { outcome: event.outcome, reason: event.reason };
         break;
-      case 'clock_corrected':
-        this.clock.correct(event.usedMs, event.at);
-        this.isIdle = event.isIdle;
-        break;
       case 'run_suspended':
       case 'run_unsuspended':
         this.isSuspended = event.type === 'run_suspended';
-        if ('since' in event) this.clock.set(false, event.since);
         this.waits.changedAt = event.seq;
         break;
       case 'event_lost':
@@ -286,18 +267,13 @@ export class RunState {
         break;
     }
     const closed = this.claims.apply(event);
-    for (const claim of closed) this.takeovers.close(claim, this.stepOf(claim), event);
+    for (const claim of closed) this.takeovers.close(claim, stepOf(claim, this.replies), event);
     this.workTime.apply(event, closed);
-    this.setClock(event);
-  }
-
-  private setClock(event: RunEvent): void {
-    if ('worker' in event) this.isIdle = false;
     if (this.waits.changedAt > 0 && this.standsStill !== standsStill(this)) {
       this.standsStill = !this.standsStill;
       this.waits.changedAt = event.seq;
     }
-    this.clock.set(!this.isIdle && !this.standsStill, event.at);
+    this.clock.apply(event, this.standsStill);
   }
 
   /** It becomes the call's result, unless a model has been told otherwise, or the call has been sent again. */

@@ -1,11 +1,23 @@
-import type { ClaimEvent, RunEvent } from './event.js';
-import type { ToolResult } from './message.js';
+import type { ClaimBody, ClaimEvent, RunEvent } from './event.js';
+import type { Reply, ToolResult } from './message.js';
 
 /** With how much company a step is done. The fewer runs share a worker's next death, the fewer are suspected of it. */
 export type Company = 'any' | 'few' | 'none';
 
 /** How many workers in a row must have died in a step before it gets less company. */
 const DEATHS_UNTIL = { few: 2, none: 3 };
+
+const STEP_NAMES = {
+  listing_started: 'the listing of its tools',
+  model_started: 'its model call',
+  evaluation_started: 'its evaluation',
+};
+
+/** The kind of step that a claim is on, in words. */
+export function stepOf(claim: ClaimBody, replies: Reply[]): string {
+  if (claim.type !== 'tool_started') return STEP_NAMES[claim.type];
+  return `a call of ${replies.at(-1)?.calls.find(({ id }) => id === claim.callId)?.name}`;
+}
 
 export function companyAfter(deaths: number): Company {
   return deaths >= DEATHS_UNTIL.none ? 'none' : deaths >= DEATHS_UNTIL.few ? 'few' : 'any';

@@ -38,8 +38,7 @@ export async function purgeRun(engine: Engine, run: RunRow): Promise<void> {
   const threadId = threadIdOf(run);
   const fellows = (await store.runs.inThread(threadId)).filter(({ _id }) => _id !== run._id);
   if (fellows.every(({ deleted, mergedInto }) => deleted || mergedInto)) await store.threads.remove(threadId);
-  if (run.familyId && !(await store.runs.hasAnyInFamily(run.familyId)))
-    await store.unknownOutcomes.removeAll(run.familyId);
+  if (run.familyId) await store.families.forgetIfEmpty(run.familyId);
   if (run.webhook) await store.deliveries.remove(run._id);
   for (const { _id } of [...fellows.filter(({ mergedInto }) => mergedInto === run._id), run]) {
     await store.events.purge(_id);

@@ -28,7 +28,7 @@ export async function precedentFor(store: Store, own: RunState, call: ToolCall):
   if (!row) throw new RunDeleted();
   const familyId = await familyOf(store, row);
   let isInFlight = false;
-  for (const runId of await store.runs.unfinishedInFamily(familyId, own.runId)) {
+  for (const runId of await store.families.unfinishedRuns(familyId, own.runId)) {
     const { state } = await store.openLog(runId);
     for (const { id } of twinsIn(state)) {
       if (state.ending || state.isSuspended || !state.claims.isOnCall(id)) return 'unknown';
@@ -36,7 +36,7 @@ export async function precedentFor(store: Store, own: RunState, call: ToolCall):
     }
   }
   // Read last, so that a run that has ended meanwhile is found here.
-  if (await store.unknownOutcomes.hasAny(familyId, wanted)) return 'unknown';
+  if (await store.families.hasUnknown(familyId, wanted)) return 'unknown';
   return isInFlight ? 'in_flight' : undefined;
 }
 
@@ -44,7 +44,7 @@ export async function precedentFor(store: Store, own: RunState, call: ToolCall):
 export async function noteUnknownOutcomes(store: Store, runId: string, familyId: string): Promise<void> {
   const { state } = await store.openLog(runId);
   const fingerprints = unknownCallsOf(state).flatMap((call) => fingerprintsOf(state.tools, call));
-  await store.unknownOutcomes.add(familyId, fingerprints);
+  await store.families.addUnknown(familyId, fingerprints);
 }
 
 /** The id of a run's family. Runs of format 2 have none, so the first need of one gives it to all of them. */
@@ -56,12 +56,12 @@ export async function familyOf(store: Store, run: RunRow): Promise<string> {
 
   const members = new Map([[eldest._id, eldest]]);
   for (const member of members.values()) {
-    for (const relative of await store.runs.closeRelativesOf(member)) members.set(relative._id, relative);
+    for (const relative of await store.families.closeRelativesOf(member)) members.set(relative._id, relative);
   }
   const newcomers = [...members.values()].filter((member) => !member.familyId);
   for (const { _id, endedAt } of newcomers) if (endedAt) await noteUnknownOutcomes(store, _id, familyId);
   // Last, so that a crash leaves it all to be done again.
-  await store.runs.joinFamily(newcomers, familyId);
+  await store.families.join(familyId, newcomers);
   return familyId;
 }
 

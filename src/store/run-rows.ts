@@ -32,7 +32,7 @@ export interface RunFilter {
 }
 
 const NEWEST_FIRST = { createdAt: -1, _id: -1 } as const;
-const VISIBLE = { deleted: { $exists: false }, mergedInto: { $exists: false } };
+export const VISIBLE = { deleted: { $exists: false }, mergedInto: { $exists: false } };
 
 /** A run's row says whose it is and that it needs watching. What it says of the run's state is copied from the log. */
 export class RunRows {
@@ -108,25 +108,6 @@ export class RunRows {
 
   childrenOf(parentId: string): Promise<RunRow[]> {
     return this.rows.find({ parentId }).lean();
-  }
-
-  /** Its sub-agents, its resumes and forks, and the runs of its thread. */
-  closeRelativesOf({ _id, thread }: RunRow): Promise<RunRow[]> {
-    return this.rows
-      .find({ $or: [{ parentId: _id }, { 'origin.runId': _id }, { 'thread.id': thread?.id ?? _id }] })
-      .lean();
-  }
-
-  async joinFamily(runs: RunRow[], familyId: string): Promise<void> {
-    await this.rows.updateMany({ _id: { $in: runs.map(({ _id }) => _id) }, familyId: null }, { familyId });
-  }
-
-  unfinishedInFamily(familyId: string, but: string): Promise<string[]> {
-    return this.rows.distinct('_id', { familyId, endedAt: null, _id: { $ne: but }, ...VISIBLE });
-  }
-
-  async hasAnyInFamily(familyId: string): Promise<boolean> {
-    return (await this.rows.exists({ familyId, ...VISIBLE })) !== null;
   }
 
   async addLateAnswer(id: string, answer: LateAnswer): Promise<void> {

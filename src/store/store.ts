@@ -6,6 +6,7 @@ import { RunBlobs } from './blobs/run-blobs.js';
 import { defineCollections } from './collections.js';
 import { Deliveries, type DeliveryObserver } from './deliveries.js';
 import { type EventObserver, Events } from './events.js';
+import { Families } from './families.js';
 import { Holds } from './holds.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
@@ -22,7 +23,6 @@ import type { SecretKey } from './secret-key.js';
 import { Secrets } from './secrets.js';
 import { SignIns } from './sign-ins.js';
 import { Threads } from './threads.js';
-import { UnknownOutcomes } from './unknown-outcomes.js';
 import { Wakeups } from './wakeups.js';
 import { Workers } from './workers.js';
 import { Workspaces } from './workspaces.js';
@@ -40,7 +40,7 @@ export interface Store extends RecallStore {
   signIns: SignIns;
   runs: RunRows;
   tallies: RunTallies;
-  unknownOutcomes: UnknownOutcomes;
+  families: Families;
   threads: Threads;
   deliveries: Deliveries;
   events: Events;
@@ -85,7 +85,7 @@ export async function openStore(
     signIns: new SignIns(collections.signIns),
     runs: new RunRows(collections.runs),
     tallies: new RunTallies(collections.runs),
-    unknownOutcomes: new UnknownOutcomes(collections.unknownOutcomes),
+    families: new Families(collections),
     threads: new Threads(collections.threads),
     deliveries: new Deliveries(collections.deliveries, installation.firstRound, observer),
     events,
