@@ -195,7 +195,9 @@ test('a crash during a POST shows as an unknown outcome and a recovery, on the r
   const own = await Installation.forTest();
   const [, doomed] = await Promise.all([own.start('api'), own.start('worker')]);
   const shop = await own.service(() => doomed.signal('SIGKILL'), { name: 'pay' });
-  const id = await (await own.agent(own.model.script(call('pay'), say('Check it.')), { tools: [shop.tool] })).begin();
+  const id = await (
+    await own.agent(own.model.script(call('pay'), call('pay'), say('Check it.')), { tools: [shop.tool] })
+  ).begin();
   await doomed.exited;
   await own.start('worker');
   await own.result(id);
@@ -210,7 +212,7 @@ test('a crash during a POST shows as an unknown outcome and a recovery, on the r
   await see('0 retried, 1 recovered, 1 unknown', tab);
   await see('1 call may or may not have taken effect: pay (step 2)', tab);
   expect(await role('listbox', 'Timeline', tab).getByRole('option').nth(1).innerText()).toMatch(
-    /pay\s+Recovery\s+Unknown outcome/,
+    /pay\s+Recovery\s+Unknown/,
   );
   expect([await tab.getByText('Failed').count(), seen]).toEqual([0, []]);
   await tab.close();

@@ -46,7 +46,7 @@ export interface Span {
   from: number;
   to?: number;
   /** It is `lost` if another attempt took its step over, and `stopped` if the run ended first. */
-  state: 'open' | 'ok' | 'failed' | 'unknown' | 'lost' | 'stopped';
+  state: 'open' | 'ok' | 'failed' | 'refused' | 'unknown' | 'lost' | 'stopped';
   /** What it follows: an attempt that failed, or one whose worker was lost. A call that can't be repeated is its own recovery. */
   after?: 'retry' | 'recovery';
   worker?: string;
@@ -286,7 +286,7 @@ export class Story {
 }
 
 function stateOf({ status }: ToolResult): Span['state'] {
-  return status === 'ok' || status === 'unknown' ? status : 'failed';
+  return status === 'ok' || status === 'unknown' || status === 'refused' ? status : 'failed';
 }
 
 function recovery({ takeover }: { takeover?: string }): Partial<Span> {

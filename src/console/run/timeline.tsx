@@ -27,7 +27,8 @@ const STATES: Record<Span['state'], [string, Tone]> = {
   open: ['Under way', 'info'],
   ok: ['Done', 'good'],
   failed: ['Failed', 'bad'],
-  unknown: ['Unknown outcome', 'warn'],
+  refused: ['Refused', 'neutral'],
+  unknown: ['Unknown', 'warn'],
   lost: ['Worker lost', 'bad'],
   stopped: ['Stopped', 'neutral'],
 };
@@ -97,7 +98,7 @@ export function Timeline({ run, story }: { run: RunDetail; story: Story }): Reac
             {rows.getVirtualItems().map(({ index, start }) => {
               const { id, kind, label, step, state, after, from, to = end } = spans[index] as Span;
               const [Icon, tone] = KINDS[kind];
-              const hasGoneWrong = state === 'failed' || state === 'lost' || state === 'unknown';
+              const hasGoneWrong = ['failed', 'refused', 'lost', 'unknown'].includes(state);
               const [stateName, stateTone] = STATES[state];
               return (
                 <div
