@@ -38,7 +38,7 @@ describe("a run's story", () => {
     const finish = (callId, status) => ({ type: 'tool_finished', callId, result: { status } });
     const calls = [start('a'), start('b'), finish('c', 'refused'), finish('a', 'ok')];
     const story = storyOf(created, started, replied('a', 'b', 'c'), ...calls, { type: 'run_ended', ending: {} });
-    expect(rows(story)).toEqual(['1 m ok', '2 a ok', '3 b stopped', '4 c failed']);
+    expect(rows(story)).toEqual(['1 m ok', '2 a ok', '3 b stopped', '4 c refused']);
   });
 
   test("numbers steps as a fork does, its thread's included, and shows each message once", () => {
