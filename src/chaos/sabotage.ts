@@ -7,8 +7,10 @@ import { Conversation } from '../domain/conversation.js';
 import { messageOf } from '../domain/errors.js';
 import { RunState } from '../domain/run-state.js';
 import { Takeovers } from '../domain/takeovers.js';
+import { asUnavailable } from '../store/database.js';
 import { Families } from '../store/families.js';
 import { Outages } from '../store/outages.js';
+import { RunLog } from '../store/run-log.js';
 import { Egress } from '../tools/egress/egress.js';
 import type { Safeguard } from './safeguards.js';
 
@@ -58,13 +60,21 @@ const SABOTAGE: Record<Safeguard, () => unknown> = {
   'outage-clock'() {
     Outages.prototype.beat = async () => [];
   },
-  // A step takes a store's error for a fault of Holdfast's own.
+  // A store's error is taken for a fault of Holdfast's own: no write waits it out, and it counts against its step.
   async 'store-errors'() {
+    const log = RunLog.prototype as unknown as { contact(patienceMs: number, operation: unknown): unknown };
+    const { contact } = log;
+    log.contact = function (_patienceMs, operation) {
+      return contact.call(this, 0, operation);
+    };
     const { StepRunner } = await import('../../activities/step/step-runner.js');
-    const runner = StepRunner.prototype as unknown as { advance(...args: unknown[]): Promise<unknown> };
-    const { advance } = runner;
-    runner.advance = function (...args) {
-      return advance.apply(this, args).catch((error) => Promise.reject(new Error(messageOf(error))));
+    const runner = StepRunner.prototype as unknown as { failureFor(...args: unknown[]): unknown };
+    const { failureFor } = runner;
+    runner.failureFor = function (...args) {
+      return failureFor.apply(
+        this,
+        args.map((arg) => (asUnavailable(arg) ? new Error(messageOf(arg)) : arg)),
+      );
     };
   },
 };
