@@ -15,14 +15,16 @@ import type { Store } from '../store/store.js';
 export type Precedent = 'unknown' | 'in_flight';
 
 export async function precedentFor(store: Store, own: RunState, call: ToolCall): Promise<Precedent | undefined> {
+  // Only a run that has ended can be followed up, resumed or forked, so one under way has no other relatives than these.
+  const { threadId, parent, agent } = own.plan;
+  const mayHaveRelatives = threadId || parent || agent.team || own.isBranch;
+  if (!mayHaveRelatives && own.givenUp.size === 0) return undefined;
+
   const wanted = fingerprintsOf(own.tools, call);
   const twinsIn = (state: RunState): ToolCall[] =>
     unknownCallsOf(state).filter((other) => fingerprintsOf(state.tools, other).some((each) => wanted.includes(each)));
   if (twinsIn(own).some(({ id }) => own.givenUp.has(id))) return 'unknown';
-
-  // Only a run that has ended can be followed up, resumed or forked, so this one has no relative.
-  const { threadId, parent, agent } = own.plan;
-  if (!threadId && !parent && !agent.team && !own.isBranch) return undefined;
+  if (!mayHaveRelatives) return undefined;
 
   const row = await store.runs.get(own.runId);
   if (!row) throw new RunDeleted();
