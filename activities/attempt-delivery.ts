@@ -1,9 +1,9 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { Webhook } from 'standardwebhooks';
-import { ATTEMPT_TIMEOUT_MS, afterAttempt } from '../src/domain/delivery.js';
 import { rootCauseOf } from '../src/domain/errors.js';
 import { faultPoint } from '../src/domain/fault-point.js';
-import type { DeliveryInput } from '../src/domain/step.js';
+import type { DeliveryInput } from '../src/domain/log/step.js';
+import { ATTEMPT_TIMEOUT_MS, afterAttempt } from '../src/domain/webhook-retries.js';
 import type { Engine } from '../src/runs/engine.js';
 import type { DeliveryRow } from '../src/store/collections.js';
 

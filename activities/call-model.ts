@@ -1,6 +1,6 @@
+import { agentModels } from '../src/domain/agent/model-chain.js';
+import { checkOutput } from '../src/domain/agent/output.js';
 import { faultPoint } from '../src/domain/fault-point.js';
-import { agentModels } from '../src/domain/model-chain.js';
-import { checkOutput } from '../src/domain/output.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
 import { consult, type ModelAccess } from './model/consult.js';
 import { EmptyReply } from './model/next-attempt.js';

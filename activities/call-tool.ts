@@ -1,20 +1,20 @@
+import { CallRules } from '../src/domain/calls/call-rules.js';
+import { mayGoNow } from '../src/domain/calls/open-calls.js';
+import { redact } from '../src/domain/calls/redact.js';
+import { isSentOnce } from '../src/domain/calls/unknown-calls.js';
+import { RetryLater } from '../src/domain/errors.js';
 import { faultPoint } from '../src/domain/fault-point.js';
-import type { Folder } from '../src/domain/file.js';
-import { canonicalJson } from '../src/domain/json.js';
-import { stopsSubAgents } from '../src/domain/limits.js';
-import type { ToolResult } from '../src/domain/message.js';
-import { mayGoNow } from '../src/domain/open-calls.js';
-import { redact } from '../src/domain/redact.js';
-import { partOf } from '../src/domain/transcript.js';
-import { isSentOnce } from '../src/domain/unknown-calls.js';
+import { canonicalJson } from '../src/domain/json/json.js';
+import { stopsSubAgents } from '../src/domain/log/limits.js';
+import type { Folder } from '../src/domain/transcript/file.js';
+import type { ToolResult } from '../src/domain/transcript/message.js';
+import { partOf } from '../src/domain/transcript/transcript.js';
 import type { Engine } from '../src/runs/engine.js';
-import { type Precedent, precedentFor } from '../src/runs/family.js';
+import { type DuplicateCall, findDuplicateCall } from '../src/runs/family.js';
 import { reportToParent } from '../src/runs/publish.js';
-import { TeamOfRun } from '../src/runs/team.js';
+import { TeamOfRun } from '../src/teams/team.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
-import { RetryLater } from './step/retry-later.js';
 import type { Bid, StepContext } from './step/step-context.js';
-import { CallRules } from './tool/call-rules.js';
 import { recordLateAnswer } from './tool/late-answer.js';
 
 const HELD_BACK: ToolResult = { status: 'failed', content: 'The request was held back, and not sent.' };
@@ -45,8 +45,8 @@ export async function callTool(step: StepContext, callId: string, toolbox: Toolb
     const other = earlier.name === call.name && toolbox.prepare(state.tools, earlier, { hasPassed: true });
     return other && 'args' in other && canonicalJson(other.args) === canonicalJson(prepared.args);
   });
-  const precedent = async (): Promise<Precedent | undefined> =>
-    isOnce && !rules.wasPutToPerson ? precedentFor(engine.store, state, call) : undefined;
+  const precedent = async (): Promise<DuplicateCall | undefined> =>
+    isOnce && !rules.wasPutToPerson ? findDuplicateCall(engine.store, state, call) : undefined;
   // The pause is random, so that two relatives who each gave way to the other don't meet again.
   const giveWay = (): RetryLater => new RetryLater('A related run is making the same call', 50 + 400 * Math.random());
 

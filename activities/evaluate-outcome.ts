@@ -1,6 +1,6 @@
-import { evaluationMessages, isWorthRevising, readVerdict } from '../src/domain/evaluation.js';
+import { evaluatorModels } from '../src/domain/agent/model-chain.js';
 import { faultPoint } from '../src/domain/fault-point.js';
-import { evaluatorModels } from '../src/domain/model-chain.js';
+import { evaluationMessages, isWorthRevising, readVerdict } from '../src/domain/transcript/evaluation.js';
 import { ModelFailure } from '../src/models/chat-model.js';
 import { consult, type ModelAccess } from './model/consult.js';
 import type { StepContext } from './step/step-context.js';

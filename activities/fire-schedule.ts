@@ -1,7 +1,7 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
-import type { FiringInput, FiringResult } from '../src/domain/step.js';
+import type { FiringInput, FiringResult } from '../src/domain/log/step.js';
 import type { Engine } from '../src/runs/engine.js';
-import { fire } from '../src/runs/schedules/fire.js';
+import { fire } from '../src/schedules/fire.js';
 
 const HEARTBEAT_MS = 500;
 

@@ -5,9 +5,10 @@ import type {
   Interruption,
   Progress,
   StepInput,
-} from '../src/domain/step.js';
+} from '../src/domain/log/step.js';
 import { expireWaits } from '../src/runs/decide.js';
 import type { Engine } from '../src/runs/engine.js';
+import { joinThread } from '../src/threads/join.js';
 import type { Toolbox } from '../src/tools/toolbox.js';
 import { attemptDelivery } from './attempt-delivery.js';
 import { callModel } from './call-model.js';
@@ -15,7 +16,6 @@ import { callTool } from './call-tool.js';
 import { evaluateOutcome } from './evaluate-outcome.js';
 import { fireSchedule } from './fire-schedule.js';
 import { interruptRun } from './interrupt-run.js';
-import { joinThread } from './join-thread.js';
 import { listTools } from './list-tools.js';
 import { saveArtifacts } from './save-artifacts.js';
 import { HeadStarts } from './step/head-starts.js';
@@ -48,7 +48,8 @@ export function createActivities(
   const activities: Activities = {
     attemptDelivery: (input) => attemptDelivery(input, engine, toolbox.guardedFetch),
     fireSchedule: (input) => fireSchedule(input, engine),
-    joinThread: (input) => steps.run(input, (step) => joinThread(step, engine.store)),
+    joinThread: (input) =>
+      steps.run(input, async (step) => step.due.kind === 'joining' && joinThread(engine.store, step.log)),
     listTools: (input) => steps.run(input, (step) => listTools(step, toolbox)),
     callModel: (input) =>
       steps.run(input, async (step) => {

@@ -1,6 +1,6 @@
-import { type Cause, errored } from '../src/domain/ending.js';
-import type { RunState } from '../src/domain/run-state.js';
-import type { Interruption } from '../src/domain/step.js';
+import { type Cause, errored } from '../src/domain/log/ending.js';
+import type { RunState } from '../src/domain/log/run-state.js';
+import type { Interruption } from '../src/domain/log/step.js';
 import { endRun } from '../src/runs/end.js';
 import type { Engine } from '../src/runs/engine.js';
 import type { StepContext } from './step/step-context.js';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { faultPoint } from '../src/domain/fault-point.js';
-import type { Artifact } from '../src/domain/file.js';
+import type { Artifact } from '../src/domain/transcript/file.js';
 import { SNIFF_BYTES, typeOfArtifact } from '../src/files/content-type.js';
 import type { StepContext } from './step/step-context.js';
 

@@ -5,15 +5,20 @@ import ts from 'typescript';
 
 const BASE = ['src/domain/', 'src/config/package'];
 
+/** The folders that hold the services, one for each subject. */
+const SERVICES = ['runs', 'agents', 'threads', 'teams', 'schedules', 'webhooks', 'workspaces'].map(
+  (name) => `src/${name}/`,
+);
+
 /**
  * What the files under each path may import, beside each other and BASE. The first match applies. `types` lists what
  * they may import as types only, and `packages` narrows the packages, which are otherwise free.
  */
 const RULES = [
-  { under: 'src/domain/step.ts', only: [], packages: [] },
+  { under: 'src/domain/log/step.ts', only: [], packages: [] },
   {
     under: 'workflows/',
-    only: ['workflows/', 'src/domain/step.js'],
+    only: ['workflows/', 'src/domain/log/step.js'],
     types: ['activities/'],
     packages: ['@temporalio/workflow'],
   },
@@ -26,26 +31,18 @@ const RULES = [
   { under: 'src/models/' },
   { under: 'src/recall/', may: ['src/store/'], types: ['src/models/'] },
   { under: 'src/tools/', may: ['src/files/', 'src/store/', 'src/recall/'], types: ['src/models/'] },
-  { under: 'src/runs/', may: ['src/store/', 'src/files/'], types: ['src/models/'] },
-  // Of `runs`, an activity needs what ends a run, and what a wait, a sub-agent or a schedule does to another.
-  {
-    under: 'activities/',
-    may: [
-      'src/models/',
-      'src/tools/',
-      'src/store/',
-      'src/files/',
-      ...['end', 'publish', 'decide', 'family', 'team', 'time-limit', 'schedules/fire'].map(
-        (name) => `src/runs/${name}.js`,
-      ),
-    ],
-    types: ['src/runs/'],
-  },
-  { under: 'src/telemetry/', types: ['src/config/', 'src/store/', 'src/runs/'] },
-  { under: 'src/http/', may: ['src/telemetry/', 'src/runs/', 'src/store/', 'src/files/', 'src/recall/'] },
+  { under: 'src/temporal/', may: ['src/store/secret-key.js'], types: ['src/store/'] },
+  ...SERVICES.map((under) => ({
+    under,
+    may: [...SERVICES, 'src/store/', 'src/temporal/', 'src/files/'],
+    types: ['src/models/'],
+  })),
+  { under: 'activities/', may: [...SERVICES, 'src/models/', 'src/tools/', 'src/store/', 'src/files/'] },
+  { under: 'src/telemetry/', types: ['src/config/', 'src/store/', 'src/runs/', 'src/temporal/'] },
+  { under: 'src/http/', may: [...SERVICES, 'src/telemetry/', 'src/store/', 'src/files/', 'src/recall/'] },
   {
     under: 'src/surfaces/*/',
-    may: ['src/http/', 'src/runs/', 'src/store/', 'src/files/', 'src/recall/'],
+    may: [...SERVICES, 'src/http/', 'src/store/', 'src/files/', 'src/recall/'],
     types: ['src/client/types.js'],
   },
   {
@@ -65,7 +62,7 @@ const RULES = [
   // It runs in a browser, and knows the server only by the admin API.
   {
     under: 'src/console/',
-    only: ['src/console/', 'src/domain/json.js', 'src/domain/exact-number.js'],
+    only: ['src/console/', 'src/domain/json/json.js', 'src/domain/json/exact-number.js'],
     types: ['src/domain/', 'src/http/', 'src/surfaces/admin/'],
   },
   // These two put the rest together.

@@ -21,7 +21,7 @@ import {
   type StepInput,
   type StepReport,
   WAKE_SIGNAL,
-} from '../src/domain/step.js';
+} from '../src/domain/log/step.js';
 import { callModel, evaluateOutcome, interruptRun, joinThread, listTools, saveArtifacts } from './activity-policies.js';
 import { callTools, callToolsInBatch } from './call-tools.js';
 import { RunPosition } from './run-position.js';

@@ -1,5 +1,5 @@
 import { condition } from '@temporalio/workflow';
-import type { CallStep, Progress } from '../src/domain/step.js';
+import type { CallStep, Progress } from '../src/domain/log/step.js';
 import { callTool } from './activity-policies.js';
 import type { RunPosition } from './run-position.js';
 

@@ -1,5 +1,5 @@
 import { sleep } from '@temporalio/workflow';
-import type { DeliveryInput } from '../src/domain/step.js';
+import type { DeliveryInput } from '../src/domain/log/step.js';
 import { attemptDelivery } from './activity-policies.js';
 
 /** One round of attempts at a run's webhook. The schedule is in the delivery's record, so a new workflow keeps to it. */

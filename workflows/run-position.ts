@@ -1,5 +1,5 @@
 import { condition } from '@temporalio/workflow';
-import type { Progress, RunInput, Step, StepInput } from '../src/domain/step.js';
+import type { Progress, RunInput, Step, StepInput } from '../src/domain/log/step.js';
 import { reviewWaits } from './activity-policies.js';
 import { SubAgents } from './sub-agents.js';
 

@@ -1,6 +1,6 @@
 import { ApplicationFailure, proxyActivities, workflowInfo } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.js';
-import type { FiringInput, FiringResult } from '../src/domain/step.js';
+import type { FiringInput, FiringResult } from '../src/domain/log/step.js';
 
 const { fireSchedule } = proxyActivities<Activities>({
   heartbeatTimeout: '3s',

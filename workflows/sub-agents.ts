@@ -1,5 +1,5 @@
 import { isCancellation, startChild } from '@temporalio/workflow';
-import { type Progress, RUN_WORKFLOW, workflowIdOf } from '../src/domain/step.js';
+import { type Progress, RUN_WORKFLOW, workflowIdOf } from '../src/domain/log/step.js';
 
 /**
  * Starts sub-agents as child workflows. A child outlives this workflow, which may continue as new or be lost while it

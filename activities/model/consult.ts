@@ -1,12 +1,12 @@
-import type { FailedAttempt, Lessons, Remedy } from '../../src/domain/attempts.js';
-import { overBalance } from '../../src/domain/budget.js';
-import type { Cause } from '../../src/domain/ending.js';
+import type { ModelChoice } from '../../src/domain/agent/model-choice.js';
+import { overBalance } from '../../src/domain/cost/budget.js';
 import { Refusal } from '../../src/domain/errors.js';
-import type { ClaimBody, EventBody } from '../../src/domain/event.js';
-import { stopsSubAgents } from '../../src/domain/limits.js';
-import type { ModelChoice } from '../../src/domain/model-choice.js';
-import type { RunState } from '../../src/domain/run-state.js';
-import { estimateTokens } from '../../src/domain/shrink.js';
+import type { FailedAttempt, LearnedLimits, Remedy } from '../../src/domain/log/attempts.js';
+import type { Cause } from '../../src/domain/log/ending.js';
+import type { ClaimBody, EventBody } from '../../src/domain/log/event.js';
+import { stopsSubAgents } from '../../src/domain/log/limits.js';
+import type { RunState } from '../../src/domain/log/run-state.js';
+import { estimateTokens } from '../../src/domain/transcript/shrink.js';
 import type { ModelFacts } from '../../src/models/catalogue.js';
 import { ModelFailure, type ModelRequest, type ModelResponse } from '../../src/models/chat-model.js';
 import type { AvailableModel, OwnAccounts } from '../../src/models/models.js';
@@ -28,7 +28,7 @@ export interface Consultation {
   isDue: Bid['isDue'];
   claim(about: { model: string; ownKey?: true; worker: string }): ClaimBody;
   /** The question for a model, within the room that it has. */
-  question(facts: ModelFacts, lessons: Lessons): Promise<Question>;
+  question(facts: ModelFacts, lessons: LearnedLimits): Promise<Question>;
   /** Asks, and records the result. A `ModelFailure` that it throws is a failed attempt. */
   attempt(ask: Ask, claim: Claim): Promise<void>;
   failed(attempt: FailedAttempt): EventBody;
@@ -53,7 +53,7 @@ export async function consult(step: StepContext, access: ModelAccess, task: Cons
   const { ledger, workspaces } = engine.store;
 
   const attempt = async (model: AvailableModel, choice: ModelChoice, claim: Claim): Promise<Setback | undefined> => {
-    const lessons = withKnownContext(state.attempts.lessonsOf(choice.name), model, choice);
+    const lessons = withKnownContext(state.attempts.limitsOf(choice.name), model, choice);
     const question = await task.question(model, lessons);
     const chat = await model.open(access.guardedFetch);
     const request = {
@@ -126,7 +126,11 @@ function lookUp({ models }: Engine, choice: ModelChoice, own: OwnAccounts): Avai
   }
 }
 
-function withKnownContext(lessons: Lessons, { contextTokens }: ModelFacts, { parameters }: ModelChoice): Lessons {
+function withKnownContext(
+  lessons: LearnedLimits,
+  { contextTokens }: ModelFacts,
+  { parameters }: ModelChoice,
+): LearnedLimits {
   if (contextTokens === undefined || lessons.tokens !== undefined) return lessons;
   return { ...lessons, tokens: contextTokens - Math.min(parameters?.maxTokens ?? ROOM_FOR_REPLY, contextTokens / 4) };
 }

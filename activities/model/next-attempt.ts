@@ -1,7 +1,7 @@
-import type { FailedAttempt, Remedy } from '../../src/domain/attempts.js';
-import type { ModelChoice } from '../../src/domain/model-choice.js';
-import type { RunState } from '../../src/domain/run-state.js';
-import type { Usage } from '../../src/domain/usage.js';
+import type { ModelChoice } from '../../src/domain/agent/model-choice.js';
+import type { Usage } from '../../src/domain/cost/usage.js';
+import type { FailedAttempt, Remedy } from '../../src/domain/log/attempts.js';
+import type { RunState } from '../../src/domain/log/run-state.js';
 import { type FailureFacts, ModelFailure } from '../../src/models/chat-model.js';
 
 const DEFAULT_RETRY = { attempts: 3, backoffMs: 500 };

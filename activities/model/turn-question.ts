@@ -1,9 +1,9 @@
-import type { Lessons } from '../../src/domain/attempts.js';
-import type { RunFile } from '../../src/domain/file.js';
-import { FILE_CHARACTERS } from '../../src/domain/prompt.js';
-import { estimateTokens } from '../../src/domain/shrink.js';
-import { canReadFiles, MAX_TOOLS } from '../../src/domain/tool-definition.js';
-import { filesIn, RESULT_CHARACTERS, transcriptOf } from '../../src/domain/transcript.js';
+import { FILE_CHARACTERS } from '../../src/domain/agent/prompt.js';
+import type { LearnedLimits } from '../../src/domain/log/attempts.js';
+import { canReadFiles, MAX_TOOLS } from '../../src/domain/tools/tool-definition.js';
+import type { RunFile } from '../../src/domain/transcript/file.js';
+import { estimateTokens } from '../../src/domain/transcript/shrink.js';
+import { filesIn, RESULT_CHARACTERS, transcriptOf } from '../../src/domain/transcript/transcript.js';
 import type { ModelFacts } from '../../src/models/catalogue.js';
 import type { Toolbox } from '../../src/tools/toolbox.js';
 import type { StepContext } from '../step/step-context.js';
@@ -14,7 +14,7 @@ export async function turnQuestion(
   { state, blobs }: StepContext,
   toolbox: Toolbox,
   { images, pdfs }: ModelFacts,
-  { tokens, without }: Lessons,
+  { tokens, without }: LearnedLimits,
 ): Promise<Question> {
   const { agent } = state.plan;
   const attaches = (file: RunFile): boolean =>

@@ -1,5 +1,5 @@
 import { Context } from '@temporalio/activity';
-import type { Progress, StepInput } from '../../src/domain/step.js';
+import type { Progress, StepInput } from '../../src/domain/log/step.js';
 import type { Wakeups } from '../../src/store/wakeups.js';
 import type { StepContext } from './step-context.js';
 import type { StepRunner } from './step-runner.js';

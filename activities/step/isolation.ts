@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Company } from '../../src/domain/takeovers.js';
-import { RetryLater } from './retry-later.js';
+import { RetryLater } from '../../src/domain/errors.js';
+import type { IsolationLevel } from '../../src/domain/log/takeovers.js';
 
 /** How many steps that workers have died in are done here at once. Only these share the blame for the next death. */
 const FEW = 8;
@@ -12,11 +12,12 @@ const PATIENCE_MS = 2_000;
 
 /** Decides which runs' steps a worker does side by side, so that a run which kills workers can be told from the others. */
 export class Isolation {
-  private readonly steps = new Set<{ runId: string; company: Company }>();
+  private readonly steps = new Set<{ runId: string; company: IsolationLevel }>();
 
   /** Waits until a step may begin, and gives the function that ends it. One that is to be alone waits until `giveUp`. */
-  async enter(runId: string, company: Company, giveUp: () => boolean): Promise<() => void> {
-    const others = (): Company[] => [...this.steps].flatMap((step) => (step.runId === runId ? [] : step.company));
+  async enter(runId: string, company: IsolationLevel, giveUp: () => boolean): Promise<() => void> {
+    const others = (): IsolationLevel[] =>
+      [...this.steps].flatMap((step) => (step.runId === runId ? [] : step.company));
     const isShut = (): boolean =>
       others().includes('none') || (company === 'few' && others().filter((each) => each === 'few').length >= FEW);
     for (const giveUpAt = Date.now() + PATIENCE_MS; isShut(); await sleep(POLL_MS)) {

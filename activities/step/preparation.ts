@@ -1,4 +1,4 @@
-import { companyAfter, killedWorkers } from '../../src/domain/takeovers.js';
+import { isolationAfter, killedWorkers } from '../../src/domain/log/takeovers.js';
 import type { RunRows } from '../../src/store/run-rows.js';
 import type { Isolation } from './isolation.js';
 import type { Presence } from './presence.js';
@@ -24,11 +24,11 @@ export async function beginPreparation(
   // The first attempt left no note, so its death is taken for granted once a second has followed.
   const deaths = last && (await presence.hasCrashed(last.workerId)) ? Math.max(1, last.deaths) + 1 : 0;
   const fatal =
-    last && deaths > 0 && companyAfter(last.deaths) === 'none'
+    last && deaths > 0 && isolationAfter(last.deaths) === 'none'
       ? killedWorkers(deaths, 'the preparation of a step')
       : undefined;
 
-  const leave = await isolation.enter(runId, companyAfter(deaths), giveUp);
+  const leave = await isolation.enter(runId, isolationAfter(deaths), giveUp);
   let hasEnded = false;
   const end = async (): Promise<void> => {
     if (hasEnded) return;

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { ClaimEvent } from '../../src/domain/event.js';
+import type { ClaimEvent } from '../../src/domain/log/event.js';
 import { SILENCE_MS, type Workers } from '../../src/store/workers.js';
 import { Stopwatch } from './stopwatch.js';
 

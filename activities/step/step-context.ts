@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/event.js';
-import { type Due, whatIsDue } from '../../src/domain/next-step.js';
-import type { RunState } from '../../src/domain/run-state.js';
-import { stepOf } from '../../src/domain/takeovers.js';
-import { secretsOf } from '../../src/domain/tool-definition.js';
+import { RetryLater } from '../../src/domain/errors.js';
+import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/log/event.js';
+import { type Due, whatIsDue } from '../../src/domain/log/next-step.js';
+import type { RunState } from '../../src/domain/log/run-state.js';
+import { stepOf } from '../../src/domain/log/takeovers.js';
+import { secretsOf } from '../../src/domain/tools/tool-definition.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { correctClock, endIfDue } from '../../src/runs/time-limit.js';
 import type { RunBlobs } from '../../src/store/blobs/run-blobs.js';
@@ -13,7 +14,6 @@ import { RunDeleted, type RunLog } from '../../src/store/run-log.js';
 import type { Store } from '../../src/store/store.js';
 import { Isolation } from './isolation.js';
 import type { Presence } from './presence.js';
-import { RetryLater } from './retry-later.js';
 
 /** The right to do a step. It is lost when the run ends, or when another worker takes the step. */
 export interface Claim {
@@ -124,7 +124,7 @@ export class StepContext {
       const crashed = rival && (await this.presence.hasCrashed(rival.worker)) ? rival : undefined;
       const { takeovers, replies } = this.state;
       const isOnlyRecord = bid.instead?.(this.state, rival) !== undefined;
-      const company = isOnlyRecord ? 'any' : takeovers.companyFor(stepOf(bid.claim, replies), crashed);
+      const company = isOnlyRecord ? 'any' : takeovers.isolationFor(stepOf(bid.claim, replies), crashed);
       const leave = await this.isolation.enter(this.log.runId, company, () => stopping.aborted || dismissed.aborted);
       const id = randomUUID();
       let release = (): void => undefined;

@@ -1,9 +1,10 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
 import { MB } from '../../src/domain/bytes.js';
-import { errored } from '../../src/domain/ending.js';
-import { progressOf } from '../../src/domain/next-step.js';
-import type { Progress, StepInput } from '../../src/domain/step.js';
+import { RetryLater } from '../../src/domain/errors.js';
+import { errored } from '../../src/domain/log/ending.js';
+import { progressOf } from '../../src/domain/log/next-step.js';
+import type { Progress, StepInput } from '../../src/domain/log/step.js';
 import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { publishWaits } from '../../src/runs/publish.js';
@@ -12,7 +13,6 @@ import { RunDeleted, RunLog } from '../../src/store/run-log.js';
 import { Isolation } from './isolation.js';
 import { beginPreparation, type Preparation } from './preparation.js';
 import type { Presence } from './presence.js';
-import { RetryLater } from './retry-later.js';
 import { StepContext } from './step-context.js';
 
 const HEARTBEAT_MS = 500;

@@ -1,5 +1,5 @@
 import { clip } from '../../src/domain/clip.js';
-import type { EventBody } from '../../src/domain/event.js';
+import type { EventBody } from '../../src/domain/log/event.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { publishWaits } from '../../src/runs/publish.js';
 import type { RunLog } from '../../src/store/run-log.js';

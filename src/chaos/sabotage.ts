@@ -2,11 +2,12 @@
  * Loaded into the processes of `holdfast chaos --break`, and nowhere else. It takes one safeguard out, to show that the
  * check can fail. The engine has no switch for this.
  */
-import { Claims } from '../domain/claims.js';
-import { Conversation } from '../domain/conversation.js';
+
 import { messageOf } from '../domain/errors.js';
-import { RunState } from '../domain/run-state.js';
-import { Takeovers } from '../domain/takeovers.js';
+import { Claims } from '../domain/log/claims.js';
+import { RunState } from '../domain/log/run-state.js';
+import { Takeovers } from '../domain/log/takeovers.js';
+import { Conversation } from '../domain/transcript/conversation.js';
 import { asUnavailable } from '../store/database.js';
 import { Families } from '../store/families.js';
 import { Outages } from '../store/outages.js';
@@ -38,7 +39,7 @@ const SABOTAGE: Record<Safeguard, () => unknown> = {
     const { add } = Conversation.prototype;
     Conversation.prototype.add = function (entry) {
       add.call(this, entry);
-      this.doubts = [];
+      this.unknownCalls = [];
     };
   },
   // A request leaves however long ago its step was claimed.

@@ -1,4 +1,4 @@
-import type { RunEvent } from '../domain/event.js';
+import type { RunEvent } from '../domain/log/event.js';
 
 /** Checks one run's events as a client gets them, with none of the engine's own code. */
 export class StreamAudit {

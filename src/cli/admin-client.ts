@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createParser } from 'eventsource-parser';
 import { rootCauseOf, SetupError, Unavailable } from '../domain/errors.js';
-import type { RunEvent } from '../domain/event.js';
-import { parseJson, stringifyJson } from '../domain/json.js';
+import { parseJson, stringifyJson } from '../domain/json/json.js';
+import type { RunEvent } from '../domain/log/event.js';
 import type { ResealReport } from '../store/reseal.js';
 
 /** How long a follower keeps trying to reach a server that has gone away. */

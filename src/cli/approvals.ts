@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline/promises';
+import type { Decision } from '../domain/calls/wait.js';
 import { SetupError } from '../domain/errors.js';
-import type { Decision } from '../domain/wait.js';
 import type { ApprovalView } from '../http/approval-view.js';
 import { type AdminClient, runPath } from './admin-client.js';
 import { adminClient, type ServerOptions } from './locate-server.js';

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
+import { SHIPPED_AGENTS } from '../agents/shipped.js';
 import { ADMIN_KEY_FILE } from '../config/data-folder.js';
-import { DEMO_MODEL } from '../domain/model-choice.js';
+import { DEMO_MODEL } from '../domain/agent/model-choice.js';
 import { signInLink } from '../http/sign-in-link.js';
-import { SHIPPED_AGENTS } from '../runs/shipped-agents.js';
 import { adminKeyOf } from '../server/host.js';
 import type { Node } from '../server/node.js';
 import { DEFAULT_WORKSPACE } from '../server/seed.js';

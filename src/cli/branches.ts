@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline/promises';
 import { SetupError } from '../domain/errors.js';
-import type { SideEffect } from '../domain/inheritance.js';
+import type { SideEffect } from '../domain/transcript/inheritance.js';
 import { runPath } from './admin-client.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
 import { oneLine, table } from './print.js';

@@ -8,7 +8,7 @@ import { SAFEGUARDS, type Safeguard } from '../chaos/safeguards.js';
 import { World } from '../chaos/world.js';
 import { readEnvironment } from '../config/environment.js';
 import { SetupError } from '../domain/errors.js';
-import { parseOrRefuse } from '../domain/parse.js';
+import { parseOrRefuse } from '../domain/json/parse.js';
 import { printJson, table } from './print.js';
 import { onStopSignals } from './signals.js';
 

@@ -1,7 +1,7 @@
-import type { RunEvent } from '../domain/event.js';
-import { RunState } from '../domain/run-state.js';
-import { numberedSteps } from '../domain/step-numbers.js';
-import type { Wait } from '../domain/wait.js';
+import type { Wait } from '../domain/calls/wait.js';
+import type { RunEvent } from '../domain/log/event.js';
+import { RunState } from '../domain/log/run-state.js';
+import { numberedSteps } from '../domain/log/step-numbers.js';
 import { oneLine } from './print.js';
 
 const NEXT = {

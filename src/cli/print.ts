@@ -1,4 +1,4 @@
-import { stringifyJson } from '../domain/json.js';
+import { stringifyJson } from '../domain/json/json.js';
 
 /** Takes the control characters out of text from a user, a model or a tool, so that it can't drive the terminal. */
 export function printable(text: string): string {

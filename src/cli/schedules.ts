@@ -1,4 +1,4 @@
-import { stringifyJson } from '../domain/json.js';
+import { stringifyJson } from '../domain/json/json.js';
 import type { ScheduleView } from '../surfaces/admin/schedules.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
 import { oneLine, printJson, table } from './print.js';

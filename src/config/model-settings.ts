@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 import { z } from 'zod';
+import { modelName } from '../domain/agent/model-choice.js';
 import { messageOf } from '../domain/errors.js';
-import { modelName } from '../domain/model-choice.js';
-import { parseOrRefuse } from '../domain/parse.js';
+import { parseOrRefuse } from '../domain/json/parse.js';
 import { decodeConfiguration } from '../files/decode-text.js';
 import { modelOverrides } from '../models/overrides.js';
 import { PRESETS, settingPrefix } from '../models/presets.js';

@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import { z } from 'zod';
 import { MB } from '../domain/bytes.js';
 import { messageOf } from '../domain/errors.js';
-import { DEFAULT_MAX_LOG } from '../domain/log-size.js';
+import { DEFAULT_MAX_LOG } from '../domain/log/log-size.js';
 import { parseAllowance } from '../tools/egress/egress-rule.js';
 import { modelSettings } from './model-settings.js';
 import { DAY_MS, httpUrl, key, longMs, port, text, token, whole } from './setting-types.js';

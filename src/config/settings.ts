@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import type { z } from 'zod';
 import { messageOf, SetupError } from '../domain/errors.js';
-import { parseOrRefuse } from '../domain/parse.js';
+import { parseOrRefuse } from '../domain/json/parse.js';
 import type { Account } from '../models/route.js';
 import type { Environment } from './environment.js';
 import { readAccounts } from './model-settings.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { SEARCH_SERVICES, type SearchSettings } from '../domain/search-settings.js';
+import { SEARCH_SERVICES, type SearchSettings } from '../domain/tools/search-settings.js';
 import { httpUrl, token } from './setting-types.js';
 
 export const toolSettings = {

@@ -76,3 +76,15 @@ export function rootCauseOf(error: unknown): string {
   if (error instanceof Error && error.cause !== undefined) return rootCauseOf(error.cause);
   return messageOf(error) || String(codeOf(error));
 }
+
+/** Asks for another attempt at a step. The message goes into Temporal's history, so it holds nothing of the run's content. */
+export class RetryLater extends Error {
+  override readonly name = 'RetryLater';
+
+  constructor(
+    message: string,
+    readonly delayMs = 0,
+  ) {
+    super(message);
+  }
+}

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { startOf } from './clip.js';
 import { Refusal } from './errors.js';
-import { isJsonObject, type JsonObject } from './json.js';
+import { isJsonObject, type JsonObject } from './json/json.js';
 
 const MAX_LABELS = 100;
 const MAX_CHARACTERS = 2_000;

@@ -1,8 +1,8 @@
 import { readFile, stat } from 'node:fs/promises';
-import { parseAgent } from '../domain/agent.js';
+import { parseAgent } from '../domain/agent/agent.js';
 import { MB } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
-import { isJsonObject, type JsonObject } from '../domain/json.js';
+import { isJsonObject, type JsonObject } from '../domain/json/json.js';
 import { decodeConfiguration } from './decode-text.js';
 import { parseYaml } from './yaml-value.js';
 

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { extname } from 'node:path';
 import { fileTypeFromBuffer } from 'file-type';
 import mime from 'mime-types';
-import type { FileKind } from '../domain/file.js';
+import type { FileKind } from '../domain/transcript/file.js';
 
 export const UNKNOWN_TYPE = 'application/octet-stream';
 

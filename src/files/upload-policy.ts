@@ -1,6 +1,6 @@
 import { MB, megabytes } from '../domain/bytes.js';
 import { Refusal } from '../domain/errors.js';
-import type { FileKind } from '../domain/file.js';
+import type { FileKind } from '../domain/transcript/file.js';
 
 export const MAX_FILES = 10;
 

@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import type { BlobRef } from '../domain/file.js';
-import type { PromptFile } from '../domain/prompt.js';
+import type { PromptFile } from '../domain/agent/prompt.js';
+import type { BlobRef } from '../domain/transcript/file.js';
 import { refOfFile } from '../store/blobs/run-blobs.js';
 import { SNIFF_BYTES } from './content-type.js';
 import type { DocumentFormat } from './extract/document.js';

@@ -14,7 +14,7 @@ import {
   type Scalar,
 } from 'yaml';
 import { megabytes } from '../domain/bytes.js';
-import { ExactNumber, readDecimal } from '../domain/exact-number.js';
+import { ExactNumber, readDecimal } from '../domain/json/exact-number.js';
 import {
   hasTooManyNumbers,
   MAX_JSON_DEPTH,
@@ -23,7 +23,7 @@ import {
   stringifyJson,
   TOO_DEEP,
   TOO_MANY_NUMBERS,
-} from '../domain/json.js';
+} from '../domain/json/json.js';
 
 /** Beside the collections that are open, the parser's stack holds the document and a scalar. */
 const MAX_STACK = MAX_JSON_DEPTH + 2;

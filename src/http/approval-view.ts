@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { jsonObject } from '../domain/json-object.js';
-import { decision, type WaitRecord } from '../domain/wait.js';
+import { decision, type WaitRecord } from '../domain/calls/wait.js';
+import { jsonObject } from '../domain/json/json-object.js';
 
 export const decisionBody = z.strictObject({ decision, reason: z.string().max(10_000).optional() });
 

@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse } from '../domain/parse.js';
+import { parseOrRefuse } from '../domain/json/parse.js';
 import { drained, writeJson } from './json-response.js';
 import { flag } from './query.js';
 

@@ -1,7 +1,7 @@
 import type { Request, Response } from 'express';
 import type { z } from 'zod';
 import { Refusal } from '../domain/errors.js';
-import { parseOrRefuse } from '../domain/parse.js';
+import { parseOrRefuse } from '../domain/json/parse.js';
 import { type CheckedUpload, checkUploads } from '../files/uploads.js';
 import type { ApiContext } from './api-context.js';
 import { parseJsonText, readJsonBody } from './json-body.js';

@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse } from '../domain/parse.js';
+import { parseOrRefuse } from '../domain/json/parse.js';
 
 const KEY_LENGTH = 'Idempotency-Key must have 1 to 255 characters';
 const idempotencyKey = z.string().min(1, KEY_LENGTH).max(255, KEY_LENGTH).optional();

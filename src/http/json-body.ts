@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import iconv from 'iconv-lite';
 import { MB, megabytes } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
-import { hasTooManyNumbers, NestingGauge, parseJson, TOO_DEEP, TOO_MANY_NUMBERS } from '../domain/json.js';
+import { hasTooManyNumbers, NestingGauge, parseJson, TOO_DEEP, TOO_MANY_NUMBERS } from '../domain/json/json.js';
 
 export const MAX_JSON_BYTES = 4 * MB;
 

@@ -1,5 +1,5 @@
 import type { Response } from 'express';
-import { stringifyJson } from '../domain/json.js';
+import { stringifyJson } from '../domain/json/json.js';
 import { roughLength } from './json-pieces.js';
 import { drained, writeJson } from './json-response.js';
 

@@ -1,4 +1,4 @@
-import { isContainer, stringifyJson } from '../domain/json.js';
+import { isContainer, stringifyJson } from '../domain/json/json.js';
 
 /** About this many characters are written at a time. */
 export const PIECE_LENGTH = 32 * 1024;

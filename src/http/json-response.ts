@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Response } from 'express';
-import { stringifyJson } from '../domain/json.js';
+import { stringifyJson } from '../domain/json/json.js';
 import { jsonPieces, PIECE_LENGTH, roughLength } from './json-pieces.js';
 import { noteHolding } from './slow-readers.js';
 

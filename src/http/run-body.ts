@@ -1,8 +1,8 @@
 import type { Request, Response } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../domain/errors.js';
-import { ExactNumber } from '../domain/exact-number.js';
-import { isJsonObject } from '../domain/json.js';
+import { ExactNumber } from '../domain/json/exact-number.js';
+import { isJsonObject } from '../domain/json/json.js';
 import { type CheckedUpload, checkUploads } from '../files/uploads.js';
 import type { ApiContext } from './api-context.js';
 import { parseJsonText, readJsonBody } from './json-body.js';

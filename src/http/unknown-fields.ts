@@ -1,8 +1,8 @@
 import { type Request, type RequestHandler, type Response, Router } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../domain/errors.js';
-import { parseJsonObject } from '../domain/json.js';
-import { parseOrRefuse } from '../domain/parse.js';
+import { parseJsonObject } from '../domain/json/json.js';
+import { parseOrRefuse } from '../domain/json/parse.js';
 import { MAX_JSON_BYTES } from './json-body.js';
 import { type Operation, type Operations, warnsOfUnknownFields } from './openapi/description.js';
 

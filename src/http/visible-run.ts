@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
-import { findRun } from '../runs/access.js';
 import type { Engine } from '../runs/engine.js';
+import { findRun } from '../runs/read/access.js';
 import type { KeyRow, RunRow } from '../store/collections.js';
 import { authenticate } from './auth.js';
 

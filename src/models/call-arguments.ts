@@ -1,5 +1,5 @@
 import { MB, megabytes } from '../domain/bytes.js';
-import { canonicalJson, type JsonObject, NestingGauge, parseJsonObject } from '../domain/json.js';
+import { canonicalJson, type JsonObject, NestingGauge, parseJsonObject } from '../domain/json/json.js';
 import { MAX_REPLY_BYTES, OverLimit } from './response-limits.js';
 
 /** Those that repeat or restate another count too. */

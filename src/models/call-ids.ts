@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { CallIds } from '../domain/message.js';
+import type { CallIds } from '../domain/transcript/message.js';
 
 /** Mistral's models take exactly nine letters and digits, and every other provider takes those too. */
 const PORTABLE_LENGTH = 9;

@@ -1,6 +1,6 @@
 import { calcPrice, type PriceCalculationResult } from '@pydantic/genai-prices';
 import { LRUCache } from 'lru-cache';
-import { roundUsd, type Usage } from '../domain/usage.js';
+import { roundUsd, type Usage } from '../domain/cost/usage.js';
 import type { ModelOverrides } from './overrides.js';
 import type { Route } from './route.js';
 

@@ -1,8 +1,8 @@
-import type { BlobRef } from '../domain/file.js';
-import type { JsonObject } from '../domain/json.js';
-import type { Message, Reply } from '../domain/message.js';
-import type { Feature, ModelParameters } from '../domain/model-choice.js';
-import type { Usage } from '../domain/usage.js';
+import type { Feature, ModelParameters } from '../domain/agent/model-choice.js';
+import type { Usage } from '../domain/cost/usage.js';
+import type { JsonObject } from '../domain/json/json.js';
+import type { BlobRef } from '../domain/transcript/file.js';
+import type { Message, Reply } from '../domain/transcript/message.js';
 
 export interface ToolOffer {
   name: string;

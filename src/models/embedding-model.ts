@@ -1,7 +1,7 @@
 import { z } from 'zod';
+import { NO_USAGE } from '../domain/cost/usage.js';
 import { Refusal, rootCauseOf, Unavailable } from '../domain/errors.js';
-import { RECALL_LIMITS } from '../domain/recall.js';
-import { NO_USAGE } from '../domain/usage.js';
+import { RECALL_LIMITS } from '../domain/recall/memory.js';
 import type { Catalogue } from './catalogue.js';
 import { fetchFor } from './plain-fetch.js';
 import { OverLimit } from './response-limits.js';

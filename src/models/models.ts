@@ -1,5 +1,5 @@
+import { DEMO_MODEL, type ModelChoice } from '../domain/agent/model-choice.js';
 import { Refusal } from '../domain/errors.js';
-import { DEMO_MODEL, type ModelChoice } from '../domain/model-choice.js';
 import { Catalogue, type ModelFacts } from './catalogue.js';
 import type { ChatModel } from './chat-model.js';
 import { DemoModel } from './demo/demo-model.js';

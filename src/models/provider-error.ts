@@ -1,4 +1,4 @@
-import type { Feature } from '../domain/model-choice.js';
+import type { Feature } from '../domain/agent/model-choice.js';
 import type { FailureFacts } from './chat-model.js';
 
 /** A provider's error, in no SDK's shape. */

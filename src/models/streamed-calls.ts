@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { JsonObject } from '../domain/json.js';
-import type { ToolCall } from '../domain/message.js';
+import type { JsonObject } from '../domain/json/json.js';
+import type { ToolCall } from '../domain/transcript/message.js';
 import { UniqueCallIds } from './call-ids.js';
 import { CallReader, type Group, type PlacedDelta } from './call-reader.js';
 import { OverLimit } from './response-limits.js';

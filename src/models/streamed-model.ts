@@ -1,9 +1,9 @@
+import type { Feature } from '../domain/agent/model-choice.js';
 import { megabytes } from '../domain/bytes.js';
+import { UNKNOWN_USAGE, type Usage } from '../domain/cost/usage.js';
 import { messageOf } from '../domain/errors.js';
-import { stringifyJson } from '../domain/json.js';
-import type { Reply } from '../domain/message.js';
-import type { Feature } from '../domain/model-choice.js';
-import { UNKNOWN_USAGE, type Usage } from '../domain/usage.js';
+import { stringifyJson } from '../domain/json/json.js';
+import type { Reply } from '../domain/transcript/message.js';
 import type { Catalogue } from './catalogue.js';
 import {
   type ChatModel,

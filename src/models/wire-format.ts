@@ -1,5 +1,5 @@
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
-import { EXACT_NUMBERS_LIMIT, hasTooManyNumbers, parseJson, stringifyJson } from '../domain/json.js';
+import { EXACT_NUMBERS_LIMIT, hasTooManyNumbers, parseJson, stringifyJson } from '../domain/json/json.js';
 import { OverLimit } from './response-limits.js';
 
 /*

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import type { Metadata } from '../domain/knowledge.js';
+import type { Metadata } from '../domain/recall/knowledge.js';
 import type { IndexedChunk } from '../store/recall/chunks.js';
 import { editionOf } from '../store/recall/knowledge-bases.js';
 import type { RecallStore } from '../store/recall/recall-store.js';

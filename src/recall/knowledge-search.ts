@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import { Refusal, Unavailable } from '../domain/errors.js';
-import { metadataValue, type Retrieval, type SearchMethod, searchMethod } from '../domain/knowledge.js';
+import { metadataValue, type Retrieval, type SearchMethod, searchMethod } from '../domain/recall/knowledge.js';
 import type { RecallStore } from '../store/recall/recall-store.js';
 import type { BaseRow } from '../store/recall/rows.js';
 import { BaseIndex, type Probe } from './base-index.js';

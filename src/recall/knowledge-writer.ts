@@ -1,7 +1,7 @@
 import { Refusal } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
-import { DEFAULT_RETRIEVAL } from '../domain/knowledge.js';
-import { RECALL_LIMITS } from '../domain/recall.js';
+import { DEFAULT_RETRIEVAL } from '../domain/recall/knowledge.js';
+import { RECALL_LIMITS } from '../domain/recall/memory.js';
 import type { ChunkContent } from '../store/recall/chunks.js';
 import type { NewDatasource } from '../store/recall/datasources.js';
 import type { RecallStore } from '../store/recall/recall-store.js';

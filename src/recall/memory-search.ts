@@ -1,4 +1,4 @@
-import { RECALL_LIMITS } from '../domain/recall.js';
+import { RECALL_LIMITS } from '../domain/recall/memory.js';
 import type { Memories, MemoryAddress } from '../store/recall/memories.js';
 import type { DocumentRow } from '../store/recall/rows.js';
 import { KeywordIndex } from './keyword-index.js';

@@ -1,19 +1,19 @@
-import { type Agent, needsClient } from '../domain/agent.js';
+import { type Agent, needsClient } from '../domain/agent/agent.js';
 import { found, Refusal } from '../domain/errors.js';
-import { canonicalJson } from '../domain/json.js';
+import { canonicalJson } from '../domain/json/json.js';
 import type { RunRow } from '../store/collections.js';
 import { sha256 } from '../store/secret-key.js';
+import { type BusyRule, placeInThread } from '../threads/queue.js';
+import { checkMayContinue, inputsOfThread, type Thread } from '../threads/threads.js';
+import { checkWebhookUrl } from '../webhooks/webhooks.js';
 import type { Engine } from './engine.js';
 import { familyOf } from './family.js';
-import { type Order, planRun } from './plan.js';
+import { planRun, type RunRequest } from './plan.js';
 import { type AcceptedRun, admit, afterAccepting } from './start.js';
 import { takeTurn } from './take-turn.js';
-import { type BusyRule, placeInThread } from './thread-queue.js';
-import { checkMayContinue, inputsOfThread, type Thread } from './threads.js';
-import { checkWebhookUrl } from './webhooks.js';
 
 /** What a surface asks of the engine. */
-export interface StartRequest extends Order {
+export interface StartRequest extends RunRequest {
   surface: string;
   keyId: string | null;
   schedule?: RunRow['schedule'];

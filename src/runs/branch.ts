@@ -1,12 +1,12 @@
-import { neverBegan } from '../domain/ending.js';
+import { provision } from '../agents/provision.js';
 import { Refusal } from '../domain/errors.js';
-import { blobsIn, RunPast, type SideEffect } from '../domain/inheritance.js';
-import { canonicalJson } from '../domain/json.js';
-import { LOG_DAMAGED } from '../domain/next-step.js';
+import { canonicalJson } from '../domain/json/json.js';
+import { neverBegan } from '../domain/log/ending.js';
+import { LOG_DAMAGED } from '../domain/log/next-step.js';
+import { blobsIn, RunPast, type SideEffect } from '../domain/transcript/inheritance.js';
 import type { RunRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
 import { familyOf } from './family.js';
-import { provision } from './provision.js';
 import { type AcceptedRun, admit, launchRun } from './start.js';
 
 /* A resume and a fork are both a new run whose first event holds results of an old one. The old one is only read. */

@@ -1,4 +1,4 @@
-import type { Ending } from '../domain/ending.js';
+import type { Ending } from '../domain/log/ending.js';
 import { endRun } from './end.js';
 import type { Engine } from './engine.js';
 

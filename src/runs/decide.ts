@@ -1,7 +1,7 @@
+import { type Closing, DECISIONS, type Decision, isForPerson, type WaitRecord } from '../domain/calls/wait.js';
 import { found, Refusal } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
-import type { RunState } from '../domain/run-state.js';
-import { type Closing, DECISIONS, type Decision, isForPerson, type WaitRecord } from '../domain/wait.js';
+import type { RunState } from '../domain/log/run-state.js';
 import type { RunRow } from '../store/collections.js';
 import type { RunLog } from '../store/run-log.js';
 import type { Engine } from './engine.js';

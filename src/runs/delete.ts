@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Refusal } from '../domain/errors.js';
 import type { RunRow } from '../store/collections.js';
 import { DELETION_DELAY_MS } from '../store/run-log.js';
+import { threadIdOf } from '../threads/threads.js';
 import { settleRun } from './end.js';
 import type { Engine } from './engine.js';
 import { familyOf, noteUnknownOutcomes } from './family.js';
-import { threadIdOf } from './threads.js';
 
 const EXPIRED_PER_ROUND = 500;
 

@@ -1,15 +1,15 @@
-import { type Cause, type Ending, neverBegan } from '../domain/ending.js';
+import { roundUsd } from '../domain/cost/usage.js';
 import { faultPoint } from '../domain/fault-point.js';
-import type { RunState } from '../domain/run-state.js';
-import { roundUsd } from '../domain/usage.js';
+import { type Cause, type Ending, neverBegan } from '../domain/log/ending.js';
+import type { RunState } from '../domain/log/run-state.js';
 import type { RunLog } from '../store/run-log.js';
+import { advanceThread } from '../threads/queue.js';
+import { dispatchWebhook } from '../webhooks/webhooks.js';
 import { releaseHeldRuns } from './concurrency.js';
 import type { Engine } from './engine.js';
 import { familyOf, noteUnknownOutcomes } from './family.js';
 import { reportToParent } from './publish.js';
 import { summarise } from './summarise.js';
-import { advanceThread } from './thread-queue.js';
-import { dispatchWebhook } from './webhooks.js';
 
 /**
  * The one way that a run ends, whoever asks. `decide` sees the log as it stands at the moment of the write, and may

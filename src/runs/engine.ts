@@ -1,17 +1,17 @@
 import type { Logger } from 'pino';
-import type { RunPlan, RunTrace } from '../domain/event.js';
-import type { ToolDefinition } from '../domain/tool-definition.js';
+import type { RunPlan, RunTrace } from '../domain/log/event.js';
+import type { ToolDefinition } from '../domain/tools/tool-definition.js';
 import type { Models } from '../models/models.js';
 import type { Store } from '../store/store.js';
-import type { Timetable } from './schedules/timetable.js';
-import type { WebhookFormat } from './webhooks.js';
-import type { Workflows } from './workflows.js';
+import type { TemporalSchedules } from '../temporal/schedules.js';
+import type { Workflows } from '../temporal/workflows.js';
+import type { WebhookFormat } from '../webhooks/webhooks.js';
 
 /** What starting, following and ending runs depends on, in an API process and in a worker alike. */
 export interface Engine {
   store: Store;
   workflows: Workflows;
-  timetable: Timetable;
+  timetable: TemporalSchedules;
   models: Models;
   /** Says which setting these tools need and this server lacks, if any. */
   tools: { missingFor(tools: ToolDefinition[]): string | undefined };

@@ -1,6 +1,6 @@
-import type { ToolCall } from '../domain/message.js';
-import type { RunState } from '../domain/run-state.js';
-import { fingerprintsOf, unknownCallsOf } from '../domain/unknown-calls.js';
+import { fingerprintsOf, unknownCallsOf } from '../domain/calls/unknown-calls.js';
+import type { RunState } from '../domain/log/run-state.js';
+import type { ToolCall } from '../domain/transcript/message.js';
 import type { RunRow } from '../store/collections.js';
 import { RunDeleted } from '../store/run-log.js';
 import type { Store } from '../store/store.js';
@@ -12,18 +12,22 @@ import type { Store } from '../store/store.js';
  */
 
 /** What a family knows of the same call as one that is about to be made. */
-export type Precedent = 'unknown' | 'in_flight';
+export type DuplicateCall = 'unknown' | 'in_flight';
 
-export async function precedentFor(store: Store, own: RunState, call: ToolCall): Promise<Precedent | undefined> {
+export async function findDuplicateCall(
+  store: Store,
+  own: RunState,
+  call: ToolCall,
+): Promise<DuplicateCall | undefined> {
   // Only a run that has ended can be followed up, resumed or forked, so one under way has no other relatives than these.
   const { threadId, parent, agent } = own.plan;
   const mayHaveRelatives = threadId || parent || agent.team || own.isBranch;
-  if (!mayHaveRelatives && own.givenUp.size === 0) return undefined;
+  if (!mayHaveRelatives && own.unknownCallIds.size === 0) return undefined;
 
   const wanted = fingerprintsOf(own.tools, call);
   const twinsIn = (state: RunState): ToolCall[] =>
     unknownCallsOf(state).filter((other) => fingerprintsOf(state.tools, other).some((each) => wanted.includes(each)));
-  if (twinsIn(own).some(({ id }) => own.givenUp.has(id))) return 'unknown';
+  if (twinsIn(own).some(({ id }) => own.unknownCallIds.has(id))) return 'unknown';
   if (!mayHaveRelatives) return undefined;
 
   const row = await store.runs.get(own.runId);

@@ -1,14 +1,14 @@
-import { type Agent, parseAgent } from '../domain/agent.js';
+import { provision } from '../agents/provision.js';
+import { type Agent, parseAgent } from '../domain/agent/agent.js';
+import { chatInputs, resolveInputs } from '../domain/agent/inputs.js';
+import { writeChatPrompt, writePrompt } from '../domain/agent/prompt.js';
 import { found, Refusal } from '../domain/errors.js';
-import type { RunPlan } from '../domain/event.js';
-import { chatInputs, resolveInputs } from '../domain/inputs.js';
-import { canonicalJson, type JsonObject, parseJson } from '../domain/json.js';
-import { writeChatPrompt, writePrompt } from '../domain/prompt.js';
-import { entityOf } from '../domain/recall.js';
+import { canonicalJson, type JsonObject, parseJson } from '../domain/json/json.js';
+import type { RunPlan } from '../domain/log/event.js';
+import { entityOf } from '../domain/recall/memory.js';
 import type { CheckedUpload } from '../files/uploads.js';
 import type { AgentRow, WorkspaceRow } from '../store/collections.js';
 import type { Engine } from './engine.js';
-import { provision } from './provision.js';
 
 export interface AgentRevision {
   row: AgentRow;
@@ -19,7 +19,7 @@ export interface AgentRevision {
 }
 
 /** What a run is to do. */
-export interface Order {
+export interface RunRequest {
   agent: AgentRevision;
   inputs?: JsonObject;
   /** The inputs came as JSON, so a string is a string. Else one is converted to the type that the schema asks for. */
@@ -63,7 +63,7 @@ export async function planRun(
     uploads = [],
     model,
     entityId,
-  }: Order,
+  }: RunRequest,
   earlier?: { threadId: string; inputs: JsonObject },
 ): Promise<RunPlan> {
   const isChat = message !== undefined;

@@ -1,9 +1,9 @@
+import { reportOf } from '../domain/calls/sub-agent-report.js';
+import { isForPerson } from '../domain/calls/wait.js';
 import { faultPoint } from '../domain/fault-point.js';
-import { stringifyJson } from '../domain/json.js';
-import { nextExpiry } from '../domain/next-step.js';
-import type { RunState } from '../domain/run-state.js';
-import { reportOf } from '../domain/sub-agent-report.js';
-import { isForPerson } from '../domain/wait.js';
+import { stringifyJson } from '../domain/json/json.js';
+import { nextExpiry } from '../domain/log/next-step.js';
+import type { RunState } from '../domain/log/run-state.js';
 import type { RunLog } from '../store/run-log.js';
 import { releaseHeldRuns } from './concurrency.js';
 import type { Engine } from './engine.js';

@@ -1,18 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errored, neverBegan } from '../domain/ending.js';
+import { requireBalance } from '../agents/provision.js';
 import { messageOf, Refusal, StartInterrupted } from '../domain/errors.js';
-import type { EventBody, RunPlan } from '../domain/event.js';
 import { faultPoint } from '../domain/fault-point.js';
+import { errored, neverBegan } from '../domain/log/ending.js';
+import type { EventBody, RunPlan } from '../domain/log/event.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
 import type { RunRow, WorkspaceRow } from '../store/collections.js';
 import { DELETION_DELAY_MS, RunLog } from '../store/run-log.js';
 import { CHECK_EVERY_MS } from '../store/run-rows.js';
+import type { Place } from '../threads/queue.js';
 import { releaseHeldRuns } from './concurrency.js';
 import { endRun, recordEnding } from './end.js';
 import type { Engine } from './engine.js';
-import { requireBalance } from './provision.js';
-import type { Place } from './thread-queue.js';
 
 /** How long a start waits for Temporal. */
 const START_PATIENCE_MS = 10_000;

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import type { Cause, Ending, Failure } from '../domain/ending.js';
-import type { Artifact } from '../domain/file.js';
-import { stringifyJson } from '../domain/json.js';
-import type { RunState } from '../domain/run-state.js';
-import { unknownCallsOf } from '../domain/unknown-calls.js';
-import { veiled } from '../domain/veil.js';
+import { unknownCallsOf } from '../domain/calls/unknown-calls.js';
+import { stringifyJson } from '../domain/json/json.js';
+import type { Cause, Ending, Failure } from '../domain/log/ending.js';
+import type { RunState } from '../domain/log/run-state.js';
+import { veiled } from '../domain/log/veil.js';
+import type { Artifact } from '../domain/transcript/file.js';
 import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
 
 /** A revision that runs into one of these doesn't unmake the answer that it was to improve. */
@@ -37,7 +37,7 @@ function resultOf(state: RunState, cause: Cause): Omit<Ending, 'usage' | 'turns'
     artifacts: state.artifacts ?? unsavedArtifacts(state),
   };
   const isAtLimit = cause.status === 'errored' && LIMITS.includes(cause.error.code);
-  const finished = cause.status === 'completed' ? current : isAtLimit && state.setAside;
+  const finished = cause.status === 'completed' ? current : isAtLimit && state.previousAnswer;
   if (finished) {
     const { answer: { json, text } = {}, outcome, artifacts } = finished;
     return {

@@ -1,7 +1,7 @@
 import type { RunRow } from '../store/collections.js';
+import { advanceThread, openRunsIn } from '../threads/queue.js';
 import { endRun } from './end.js';
 import type { Engine } from './engine.js';
-import { advanceThread, openRunsIn } from './thread-queue.js';
 
 /** Does what a run that waits in a thread can do to get its turn. Safe to repeat. */
 export async function takeTurn(engine: Engine, { thread, waiting }: RunRow): Promise<void> {

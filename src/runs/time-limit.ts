@@ -1,7 +1,7 @@
-import type { Ending } from '../domain/ending.js';
-import { causeDue } from '../domain/next-step.js';
-import type { RunState } from '../domain/run-state.js';
-import { type Period, timeWorked } from '../domain/work-time.js';
+import type { Ending } from '../domain/log/ending.js';
+import { causeDue } from '../domain/log/next-step.js';
+import type { RunState } from '../domain/log/run-state.js';
+import { type Period, timeWorked } from '../domain/log/work-time.js';
 import type { RunLog } from '../store/run-log.js';
 import type { Store } from '../store/store.js';
 import { endRun } from './end.js';

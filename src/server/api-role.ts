@@ -1,12 +1,12 @@
 import { setMaxListeners } from 'node:events';
 import { Refusal } from '../domain/errors.js';
-import { workflowIdOf } from '../domain/step.js';
+import { every } from '../domain/every.js';
+import { workflowIdOf } from '../domain/log/step.js';
 import type { ApiContext } from '../http/api-context.js';
 import type { Listener } from '../http/listener.js';
 import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
-import { every } from '../runs/every.js';
-import { startReconciler } from '../runs/reconcile.js';
-import { startScheduleKeeper } from '../runs/schedules/keep.js';
+import { startReconciler } from '../runs/reconciler/reconcile.js';
+import { startScheduleKeeper } from '../schedules/sync.js';
 import { download } from '../tools/egress/download.js';
 import { adminKeyOf } from './host.js';
 import { until } from './lifetime.js';

@@ -6,9 +6,7 @@ import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
 import { type Knowledge, openKnowledge } from '../recall/knowledge.js';
 import type { Engine } from '../runs/engine.js';
-import { placeHolds } from '../runs/holds.js';
-import { Timetable } from '../runs/schedules/timetable.js';
-import { Workflows } from '../runs/workflows.js';
+import { placeHolds } from '../runs/restore/holds.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
 import { defineCollections } from '../store/collections.js';
 import { refuseUnreadable } from '../store/installation.js';
@@ -16,6 +14,8 @@ import { sealedRowsIn } from '../store/sealed-rows.js';
 import { openStore } from '../store/store.js';
 import { triggerWebhook } from '../surfaces/trigger/webhook.js';
 import { openTelemetry, type Telemetry } from '../telemetry/telemetry.js';
+import { TemporalSchedules } from '../temporal/schedules.js';
+import { Workflows } from '../temporal/workflows.js';
 import { Egress } from '../tools/egress/egress.js';
 import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
 import { missingFor } from '../tools/search/missing.js';
@@ -61,7 +61,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger, observer));
   const client = temporalClient(temporalTarget(settings, addresses.temporalAddress), settings.TEMPORAL_NAMESPACE);
   const workflows = new Workflows(client, store.installation.taskQueue);
-  const timetable = new Timetable(client, store.installation.taskQueue, workflows);
+  const timetable = new TemporalSchedules(client, store.installation.taskQueue, workflows);
 
   const scratch = new Scratch(data.path('scratch'));
   void scratch.sweep();

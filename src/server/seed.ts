@@ -1,6 +1,6 @@
+import { installShippedAgent, shippedSlugs } from '../agents/shipped.js';
 import { found } from '../domain/errors.js';
 import type { Engine } from '../runs/engine.js';
-import { installShippedAgent, shippedSlugs } from '../runs/shipped-agents.js';
 
 export const DEFAULT_WORKSPACE = 'default';
 

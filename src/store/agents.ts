@@ -1,6 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { canonicalJson, parseJson, stringifyJson } from '../domain/json.js';
+import { canonicalJson, parseJson, stringifyJson } from '../domain/json/json.js';
 import type { AgentRow, Collections, InvocationRow, RevisionRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
 import { sha256 } from './secret-key.js';

@@ -1,7 +1,7 @@
 import type { Model } from 'mongoose';
-import type { RunEvent } from '../domain/event.js';
-import { parseJson, stringifyJson } from '../domain/json.js';
-import type { RunState } from '../domain/run-state.js';
+import { parseJson, stringifyJson } from '../domain/json/json.js';
+import type { RunEvent } from '../domain/log/event.js';
+import type { RunState } from '../domain/log/run-state.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
 import type { EventRow } from './collections.js';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { roundUsd } from '../domain/usage.js';
+import { roundUsd } from '../domain/cost/usage.js';
 import type { Collections, WorkspaceRow } from './collections.js';
 
 /** The `closedAt` of a charge that may still grow. It is after every checkpoint, so such a charge always counts. */

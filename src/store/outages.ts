@@ -1,5 +1,5 @@
 import type { Model } from 'mongoose';
-import type { Period } from '../domain/work-time.js';
+import type { Period } from '../domain/log/work-time.js';
 import type { OutagesRow } from './collections.js';
 
 export const OUTAGE_BEAT_MS = 1_000;

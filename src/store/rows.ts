@@ -1,9 +1,9 @@
-import type { Schedule } from '../domain/delivery.js';
-import type { Outcome, RunStatus } from '../domain/ending.js';
-import type { ToolResult } from '../domain/message.js';
-import type { Overlap } from '../domain/schedule.js';
-import type { FiringResult } from '../domain/step.js';
-import type { Usage } from '../domain/usage.js';
+import type { Overlap } from '../domain/agent/schedule.js';
+import type { Usage } from '../domain/cost/usage.js';
+import type { Outcome, RunStatus } from '../domain/log/ending.js';
+import type { FiringResult } from '../domain/log/step.js';
+import type { ToolResult } from '../domain/transcript/message.js';
+import type { Schedule } from '../domain/webhook-retries.js';
 
 /*
  * Callers' JSON is always stored as text. It then comes back exactly as it was, empty objects and `$ref` included,

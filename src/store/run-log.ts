@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Unavailable } from '../domain/errors.js';
-import type { EventBody, RunEvent } from '../domain/event.js';
-import { RunState } from '../domain/run-state.js';
+import type { EventBody, RunEvent } from '../domain/log/event.js';
+import { RunState } from '../domain/log/run-state.js';
 import { asUnavailable } from './database.js';
 import { type EventStorage, PAGE_SIZE } from './events.js';
 

@@ -1,5 +1,5 @@
 import type { Model } from 'mongoose';
-import type { Ending, Outcome, RunStatus } from '../domain/ending.js';
+import type { Ending, Outcome, RunStatus } from '../domain/log/ending.js';
 import { type LateAnswer, RUN_COUNTS, type RunRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
 

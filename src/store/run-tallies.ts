@@ -1,5 +1,5 @@
 import type { Model } from 'mongoose';
-import type { Incidents, Tally } from '../domain/statistics.js';
+import type { Incidents, Tally } from '../domain/cost/statistics.js';
 import { RUN_INCIDENTS, type RunRow } from './collections.js';
 import { listIndexOf, queryOf, type RunFilter } from './run-rows.js';
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Model } from 'mongoose';
-import { stringifyJson } from '../domain/json.js';
-import type { ScheduleRule } from '../domain/schedule.js';
+import type { ScheduleRule } from '../domain/agent/schedule.js';
+import { stringifyJson } from '../domain/json/json.js';
 import type { AgentRow, ScheduleRow } from './collections.js';
 import { isDuplicateKey } from './database.js';
 

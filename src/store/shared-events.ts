@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { MB } from '../domain/bytes.js';
-import type { RunEvent } from '../domain/event.js';
+import type { RunEvent } from '../domain/log/event.js';
 
 /** An event, with the length of its JSON. */
 export interface SizedEvent {

@@ -1,5 +1,5 @@
 import type { Model } from 'mongoose';
-import type { ClaimEvent } from '../domain/event.js';
+import type { ClaimEvent } from '../domain/log/event.js';
 import type { WorkerRow } from './collections.js';
 
 export const WORKER_BEAT_MS = 1_000;

@@ -1,5 +1,5 @@
-import type { ClaimBody, ClaimEvent, RunEvent } from '../domain/event.js';
-import type { RunState } from '../domain/run-state.js';
+import type { ClaimBody, ClaimEvent, RunEvent } from '../domain/log/event.js';
+import type { RunState } from '../domain/log/run-state.js';
 
 export const STEPS = ['model', 'tool', 'evaluation', 'listing'] as const;
 

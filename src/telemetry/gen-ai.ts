@@ -1,10 +1,10 @@
 import type { Attributes } from '@opentelemetry/api';
 import { clip } from '../domain/clip.js';
-import type { Ending } from '../domain/ending.js';
-import type { RunEvent } from '../domain/event.js';
-import type { Reply } from '../domain/message.js';
-import type { RunState } from '../domain/run-state.js';
-import type { Usage } from '../domain/usage.js';
+import type { Usage } from '../domain/cost/usage.js';
+import type { Ending } from '../domain/log/ending.js';
+import type { RunEvent } from '../domain/log/event.js';
+import type { RunState } from '../domain/log/run-state.js';
+import type { Reply } from '../domain/transcript/message.js';
 import type { Attempt } from './attempts.js';
 
 /* Runs and steps in the words of OpenTelemetry's conventions for generative AI. */

@@ -1,9 +1,9 @@
 import type * as prom from 'prom-client';
-import { failure, finalStatus, outcome } from '../domain/ending.js';
-import type { RunEvent } from '../domain/event.js';
-import { type ToolResult, toolResult } from '../domain/message.js';
-import type { RunState } from '../domain/run-state.js';
-import type { Usage } from '../domain/usage.js';
+import type { Usage } from '../domain/cost/usage.js';
+import { failure, finalStatus, outcome } from '../domain/log/ending.js';
+import type { RunEvent } from '../domain/log/event.js';
+import type { RunState } from '../domain/log/run-state.js';
+import { type ToolResult, toolResult } from '../domain/transcript/message.js';
 import type { DeliveryRow } from '../store/collections.js';
 import { type Attempt, STEPS } from './attempts.js';
 import { Counter, Gauge, Histogram, Registry } from './prometheus.js';

@@ -1,4 +1,4 @@
-import { redactorOf } from '../domain/redact.js';
+import { redactorOf } from '../domain/calls/redact.js';
 
 /** A shorter value, such as the placeholder that a local model server is given for a key, would match too much else. */
 const MIN_SECRET_LENGTH = 8;

@@ -24,8 +24,8 @@ import type { Logger } from 'pino';
 import { packageVersion } from '../config/package.js';
 import type { TraceSettings } from '../config/telemetry-settings.js';
 import { rootCauseOf } from '../domain/errors.js';
-import type { RunEvent, RunTrace } from '../domain/event.js';
-import type { RunState } from '../domain/run-state.js';
+import type { RunEvent, RunTrace } from '../domain/log/event.js';
+import type { RunState } from '../domain/log/run-state.js';
 import type { Attempt } from './attempts.js';
 import { describeAttempt, describeRun, type SpanFacts } from './gen-ai.js';
 

@@ -1,4 +1,4 @@
-import { type JsonObject, stringifyJson } from '../domain/json.js';
+import { type JsonObject, stringifyJson } from '../domain/json/json.js';
 import type { Tool } from './tool.js';
 
 export function functionTool({ parameters }: { parameters: JsonObject }): Tool {

@@ -1,5 +1,5 @@
-import type { ToolResult } from '../domain/message.js';
 import type { CodeToolDefinition } from '../domain/tools/sandbox-tools.js';
+import type { ToolResult } from '../domain/transcript/message.js';
 import type { Exit } from './sandbox/confined-process.js';
 import { pythonProgram, returnedIn } from './sandbox/python.js';
 import { describeExit, type Sandbox } from './sandbox/sandbox.js';

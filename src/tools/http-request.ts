@@ -1,5 +1,5 @@
-import { type JsonObject, stringifyJson } from '../domain/json.js';
-import { asText, textsOf } from '../domain/template.js';
+import { asText, textsOf } from '../domain/agent/template.js';
+import { type JsonObject, stringifyJson } from '../domain/json/json.js';
 import { type Address, argumentsIn, templatesOf } from '../domain/tools/address.js';
 import type { HttpToolDefinition } from '../domain/tools/http-tool.js';
 import { NotSent, type OutboundRequest } from './egress/egress.js';

@@ -1,7 +1,7 @@
-import type { ToolResult } from '../domain/message.js';
-import { isIdempotent } from '../domain/tool-definition.js';
+import { ambiguousAnswer, isAmbiguous } from '../domain/calls/unknown-outcome.js';
 import type { HttpToolDefinition } from '../domain/tools/http-tool.js';
-import { ambiguousAnswer, isAmbiguous } from '../domain/unknown-outcome.js';
+import { isIdempotent } from '../domain/tools/tool-definition.js';
+import type { ToolResult } from '../domain/transcript/message.js';
 import { decodeText } from '../files/decode-text.js';
 import type { Egress, OutboundResponse } from './egress/egress.js';
 import { noAnswer } from './egress/no-answer.js';

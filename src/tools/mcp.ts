@@ -1,4 +1,4 @@
-import { objectSchema } from '../domain/json-schema.js';
+import { objectSchema } from '../domain/schema/json-schema.js';
 import type { McpTool } from '../domain/tools/mcp-tool.js';
 import type { Egress } from './egress/egress.js';
 import { noAnswer } from './egress/no-answer.js';

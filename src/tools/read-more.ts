@@ -1,5 +1,5 @@
 import { startOf } from '../domain/clip.js';
-import { RESULT_CHARACTERS } from '../domain/transcript.js';
+import { RESULT_CHARACTERS } from '../domain/transcript/transcript.js';
 import type { Tool } from './tool.js';
 
 /** With its note, a page is short enough not to be cut itself. */

@@ -1,10 +1,10 @@
 import type { RecallToolType } from '../domain/tools/recall-tools.js';
 import { queryKnowledgeBase, retrieveKnowledgeBases } from './recall/knowledge.js';
 import { deleteMemoryDocument, queryMemoryStore, retrieveMemoryStores, writeMemoryStore } from './recall/memory.js';
-import type { RecallMeans } from './recall/recall-tool.js';
+import type { RecallDependencies } from './recall/recall-tool.js';
 import type { Tool } from './tool.js';
 
-export const RECALL_TOOLS: Record<RecallToolType, (means: RecallMeans) => Tool> = {
+export const RECALL_TOOLS: Record<RecallToolType, (means: RecallDependencies) => Tool> = {
   retrieve_memory_stores: retrieveMemoryStores,
   query_memory_store: queryMemoryStore,
   write_memory_store: writeMemoryStore,

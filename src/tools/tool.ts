@@ -1,8 +1,8 @@
-import type { RunPlan } from '../domain/event.js';
-import type { Folder } from '../domain/file.js';
-import type { JsonObject } from '../domain/json.js';
-import type { ToolResult } from '../domain/message.js';
-import type { Wait } from '../domain/wait.js';
+import type { Wait } from '../domain/calls/wait.js';
+import type { JsonObject } from '../domain/json/json.js';
+import type { RunPlan } from '../domain/log/event.js';
+import type { Folder } from '../domain/transcript/file.js';
+import type { ToolResult } from '../domain/transcript/message.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
 
 export interface CallContext {

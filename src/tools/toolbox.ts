@@ -1,8 +1,8 @@
-import { type JsonObject, limitPassedBy, parseJsonObject } from '../domain/json.js';
-import { checkAgainst } from '../domain/json-schema.js';
-import type { ToolCall } from '../domain/message.js';
+import { type JsonObject, limitPassedBy, parseJsonObject } from '../domain/json/json.js';
+import { checkAgainst } from '../domain/schema/json-schema.js';
 import type { CheckOptions } from '../domain/schema/validator.js';
-import { findTool, isIdempotent, nameOf, type RunTool, type ToolDefinition } from '../domain/tool-definition.js';
+import { findTool, isIdempotent, nameOf, type RunTool, type ToolDefinition } from '../domain/tools/tool-definition.js';
+import type { ToolCall } from '../domain/transcript/message.js';
 import type { ToolOffer } from '../models/chat-model.js';
 import { bashTool } from './bash.js';
 import { functionTool, jsonSchemaTool } from './caller-tools.js';
@@ -15,7 +15,7 @@ import { httpTool } from './http.js';
 import type { Listing } from './mcp/list.js';
 import { mcpTool } from './mcp.js';
 import { readMoreTool } from './read-more.js';
-import type { RecallMeans } from './recall/recall-tool.js';
+import type { RecallDependencies } from './recall/recall-tool.js';
 import { RECALL_TOOLS } from './recall.js';
 import type { Sandbox } from './sandbox/sandbox.js';
 import type { WebSearch } from './search/web-search.js';
@@ -27,18 +27,18 @@ export type PreparedCall =
   { definition: RunTool; tool: Tool; args: JsonObject; idempotent: boolean } | { problem: string };
 
 /** What the tools work with. */
-export interface ToolMeans {
+export interface ToolDependencies {
   sandbox: Sandbox;
   egress: Egress;
   pages: PageReader;
-  recall: RecallMeans;
+  recall: RecallDependencies;
   /** Absent where the settings name no search service. */
   search: WebSearch | undefined;
 }
 
 /** Turns the tools of an agent file into ones that can be offered to a model and called. */
 export class Toolbox {
-  constructor(private readonly means: ToolMeans) {}
+  constructor(private readonly means: ToolDependencies) {}
 
   get guardedFetch(): typeof fetch {
     return this.means.egress.fetch;

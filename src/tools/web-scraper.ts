@@ -1,6 +1,6 @@
 import { messageOf } from '../domain/errors.js';
-import type { ToolResult } from '../domain/message.js';
 import type { WebScraperToolDefinition } from '../domain/tools/web-tools.js';
+import type { ToolResult } from '../domain/transcript/message.js';
 import type { Extractor, Page } from '../files/extract/extractor.js';
 import { ACCEPT_ENCODING, decompress } from './egress/decompress.js';
 import { type Egress, NotSent, type OutboundResponse } from './egress/egress.js';

@@ -5,9 +5,9 @@ import { decodeText, firstRows } from '../../src/console/run/preview-text.js';
 import { Story } from '../../src/console/run/story.js';
 import { dollars, duration, indented, plainJson, roundDollars, scriptOf } from '../../src/console/ui/format.js';
 import { blocksOf, isTooCostly } from '../../src/console/ui/markdown-text.js';
-import { parseAgent } from '../../src/domain/agent.js';
-import { inputSchemaOf, resolveInputs } from '../../src/domain/inputs.js';
-import { numberedSteps } from '../../src/domain/step-numbers.js';
+import { parseAgent } from '../../src/domain/agent/agent.js';
+import { inputSchemaOf, resolveInputs } from '../../src/domain/agent/inputs.js';
+import { numberedSteps } from '../../src/domain/log/step-numbers.js';
 
 describe("a run's story", () => {
   const plan = { prompt: { system: '', user: 'Go.' }, files: [] };

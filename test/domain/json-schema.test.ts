@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { parseJson, stringifyJson } from '../../src/domain/json.js';
-import { checkAgainst, objectSchema } from '../../src/domain/json-schema.js';
+import { parseJson, stringifyJson } from '../../src/domain/json/json.js';
+import { checkAgainst, objectSchema } from '../../src/domain/schema/json-schema.js';
 import { compileLinear, Patterns } from '../../src/domain/schema/pattern.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { isInteger, isMultipleOf } from '../../src/domain/decimal.js';
-import { ExactNumber, readDecimal, readNumber } from '../../src/domain/exact-number.js';
-import { canonicalJson, isJsonObject, parseJson, stringifyJson } from '../../src/domain/json.js';
+import { isInteger, isMultipleOf } from '../../src/domain/json/decimal.js';
+import { ExactNumber, readDecimal, readNumber } from '../../src/domain/json/exact-number.js';
+import { canonicalJson, isJsonObject, parseJson, stringifyJson } from '../../src/domain/json/json.js';
 
 const SEEDED = { seed: 14, numRuns: 300 };
 

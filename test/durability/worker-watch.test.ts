@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { WorkerWatch } from '../../src/runs/worker-watch.js';
+import { WorkerWatch } from '../../src/runs/reconciler/worker-watch.js';
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { jsonIn } from '../../src/domain/output.js';
-import { redact } from '../../src/domain/redact.js';
+import { jsonIn } from '../../src/domain/agent/output.js';
+import { redact } from '../../src/domain/calls/redact.js';
 import { safeFileName } from '../../src/files/file-names.js';
 import { answer } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ExactNumber, Holdfast } from '../../src/client/index.js';
-import { parseJson, stringifyJson } from '../../src/domain/json.js';
+import { parseJson, stringifyJson } from '../../src/domain/json/json.js';
 import { definition, tenant } from '../stream-run/client.js';
 import { eventually } from '../support/environment.js';
 import { request, rest } from '../support/http-client.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { awaitEnding, followRun } from '../../src/runs/follow.js';
+import { awaitEnding, followRun } from '../../src/runs/read/follow.js';
 import { testStore } from '../support/store.js';
 
 const draining = AbortSignal.abort(new Error('This server is stopping'));

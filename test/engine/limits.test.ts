@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { DEFAULT_MAX_LOG } from '../../src/domain/log-size.js';
+import { DEFAULT_MAX_LOG } from '../../src/domain/log/log-size.js';
 import { eventually, gate } from '../support/environment.js';
 import { useHoldfast } from '../support/installation.js';
 import { after, call, callAll, say } from '../support/scripted-model.js';

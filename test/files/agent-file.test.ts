@@ -2,8 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
-import { parseAgent } from '../../src/domain/agent.js';
-import { stringifyJson } from '../../src/domain/json.js';
+import { parseAgent } from '../../src/domain/agent/agent.js';
+import { stringifyJson } from '../../src/domain/json/json.js';
 import { parseAgentText, readAgentFile } from '../../src/files/agent-file.js';
 import { tempFolder } from '../support/environment.js';
 

@@ -5,7 +5,7 @@ import { text as textOf } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MB } from '../../src/domain/bytes.js';
-import { parseJson, stringifyJson } from '../../src/domain/json.js';
+import { parseJson, stringifyJson } from '../../src/domain/json/json.js';
 import { jsonPieces, PIECE_LENGTH } from '../../src/http/json-pieces.js';
 import { writeJson } from '../../src/http/json-response.js';
 import { Listener } from '../../src/http/listener.js';

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { parseAgent } from '../../src/domain/agent.js';
-import { resolveInputs } from '../../src/domain/inputs.js';
-import { stringifyJson } from '../../src/domain/json.js';
-import { writeChatPrompt, writePrompt } from '../../src/domain/prompt.js';
+import { parseAgent } from '../../src/domain/agent/agent.js';
+import { resolveInputs } from '../../src/domain/agent/inputs.js';
+import { writeChatPrompt, writePrompt } from '../../src/domain/agent/prompt.js';
+import { stringifyJson } from '../../src/domain/json/json.js';
 
 const resolve = (schema, given) =>
   resolveInputs(parseAgent({ slug: 'a', instructions: 'x', inputSchema: { type: 'object', ...schema } }), given);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseJsonObject } from '../../src/domain/json.js';
+import { parseJsonObject } from '../../src/domain/json/json.js';
 import { ReplyAssembler } from '../../src/models/openai/reply-assembler.js';
 import { delta } from '../support/scripted-model.js';
 

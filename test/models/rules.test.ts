@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { readSettings } from '../../src/config/settings.js';
-import { parseAgent } from '../../src/domain/agent.js';
-import { readVerdict } from '../../src/domain/evaluation.js';
-import { jsonIn } from '../../src/domain/output.js';
-import { RunState } from '../../src/domain/run-state.js';
-import { estimateTokens } from '../../src/domain/shrink.js';
-import { transcriptOf } from '../../src/domain/transcript.js';
+import { parseAgent } from '../../src/domain/agent/agent.js';
+import { jsonIn } from '../../src/domain/agent/output.js';
+import { RunState } from '../../src/domain/log/run-state.js';
+import { readVerdict } from '../../src/domain/transcript/evaluation.js';
+import { estimateTokens } from '../../src/domain/transcript/shrink.js';
+import { transcriptOf } from '../../src/domain/transcript/transcript.js';
 import { Models } from '../../src/models/models.js';
 import { classify } from '../../src/models/provider-error.js';
 

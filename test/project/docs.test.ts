@@ -7,7 +7,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { readSettings } from '../../src/config/settings.js';
 import { settingsShape } from '../../src/config/settings-schema.js';
-import { parseAgent } from '../../src/domain/agent.js';
+import { parseAgent } from '../../src/domain/agent/agent.js';
 import { PRESETS } from '../../src/models/presets.js';
 import { useHoldfast } from '../support/installation.js';
 import { SETTING_NAMES } from '../support/setting-names.js';

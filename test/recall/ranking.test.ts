@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { entityOf } from '../../src/domain/recall.js';
+import { entityOf } from '../../src/domain/recall/memory.js';
 import { BaseIndex } from '../../src/recall/base-index.js';
 import { chunksOf } from '../../src/recall/chunking.js';
 import { KeywordIndex } from '../../src/recall/keyword-index.js';

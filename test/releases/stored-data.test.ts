@@ -2,7 +2,7 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mongo } from 'mongoose';
 import { expect, onTestFinished, test } from 'vitest';
-import { eventBody } from '../../src/domain/event.js';
+import { eventBody } from '../../src/domain/log/event.js';
 import { defineCollections } from '../../src/store/collections.js';
 import { connectDatabase } from '../../src/store/database.js';
 import { Installation as Format } from '../../src/store/installation.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { calendarsOf } from '../../src/domain/cron.js';
-import { parseOrRefuse } from '../../src/domain/parse.js';
-import { scheduleRule } from '../../src/domain/schedule.js';
+import { calendarsOf } from '../../src/domain/agent/cron.js';
+import { scheduleRule } from '../../src/domain/agent/schedule.js';
+import { parseOrRefuse } from '../../src/domain/json/parse.js';
 
 test.each([
   ['*/20 9-11 * * *', { second: [0], minute: [0, 20, 40], hour: [9, 10, 11] }],

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { followRun } from '../../src/runs/follow.js';
+import { followRun } from '../../src/runs/read/follow.js';
 import { connectDatabase } from '../../src/store/database.js';
 import { eventually } from '../support/environment.js';
 import { freshDatabaseUri } from '../support/installation.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseAgent } from '../../src/domain/agent.js';
-import { redact } from '../../src/domain/redact.js';
+import { parseAgent } from '../../src/domain/agent/agent.js';
+import { redact } from '../../src/domain/calls/redact.js';
 import { SecretKey } from '../../src/store/secret-key.js';
 
 test('a secret is taken out however it is escaped, and the text around it stays', () => {

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { afterAttempt } from '../../src/domain/delivery.js';
-import { dispatchWebhook } from '../../src/runs/webhooks.js';
+import { afterAttempt } from '../../src/domain/webhook-retries.js';
 import { triggerWebhook } from '../../src/surfaces/trigger/webhook.js';
+import { dispatchWebhook } from '../../src/webhooks/webhooks.js';
 import { testStore } from '../support/store.js';
 
 const HOUR = 3_600_000;

@@ -1,4 +1,4 @@
-import { stringifyJson } from '../../domain/json.js';
+import { stringifyJson } from '../../domain/json/json.js';
 import type { AgentInputs } from '../api/shapes.js';
 import { type Schema, sampleOf, typeOf } from './sample.js';
 

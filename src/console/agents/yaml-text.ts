@@ -1,6 +1,6 @@
 import { Scalar, type ScalarTag, stringify } from 'yaml';
-import { ExactNumber } from '../../domain/exact-number.js';
-import { mapScalars } from '../../domain/json.js';
+import { ExactNumber } from '../../domain/json/exact-number.js';
+import { mapScalars } from '../../domain/json/json.js';
 
 const exactNumber: ScalarTag = {
   tag: 'tag:yaml.org,2002:float',

@@ -1,4 +1,4 @@
-import { parseJson, stringifyJson } from '../../domain/json.js';
+import { parseJson, stringifyJson } from '../../domain/json/json.js';
 import { ADMIN_API } from './address.js';
 import { sessionToken, setSessionToken } from './session.js';
 

@@ -1,13 +1,13 @@
 import type { KeyView } from '../../surfaces/admin/keys.js';
 
-export type { Ending, Outcome, RunStatus } from '../../domain/ending.js';
-export type { Recorded, RunEvent, RunPlan } from '../../domain/event.js';
-export type { Artifact, RunFile } from '../../domain/file.js';
-export type { SideEffect } from '../../domain/inheritance.js';
-export type { Reply, ToolCall, ToolResult } from '../../domain/message.js';
-export type { Figures } from '../../domain/statistics.js';
-export type { Usage } from '../../domain/usage.js';
-export type { Decision, Resolution, Wait } from '../../domain/wait.js';
+export type { Decision, Resolution, Wait } from '../../domain/calls/wait.js';
+export type { Figures } from '../../domain/cost/statistics.js';
+export type { Usage } from '../../domain/cost/usage.js';
+export type { Ending, Outcome, RunStatus } from '../../domain/log/ending.js';
+export type { InheritedEntry, RunEvent, RunPlan } from '../../domain/log/event.js';
+export type { Artifact, RunFile } from '../../domain/transcript/file.js';
+export type { SideEffect } from '../../domain/transcript/inheritance.js';
+export type { Reply, ToolCall, ToolResult } from '../../domain/transcript/message.js';
 export type { ApprovalView as Approval } from '../../http/approval-view.js';
 export type { AgentCheck, AgentInputs } from '../../surfaces/admin/agent-checks.js';
 export type { HoldList } from '../../surfaces/admin/holds.js';

@@ -1,7 +1,7 @@
 import type {
   Ending,
+  InheritedEntry,
   Outcome,
-  Recorded,
   Reply,
   Resolution,
   RunEvent,
@@ -262,14 +262,14 @@ export class Story {
     });
   }
 
-  private inherit(past: Recorded[]): void {
+  private inherit(past: InheritedEntry[]): void {
     if (this.plan && !past.some(({ type }) => type === 'message')) {
       this.record({ type: 'message', text: this.plan.prompt.user, files: this.plan.files });
     }
     for (const recorded of past) this.record(recorded, true);
   }
 
-  private record(recorded: Recorded, isInherited = false): void {
+  private record(recorded: InheritedEntry, isInherited = false): void {
     const id = this.entries.length;
     if (recorded.type === 'message') {
       this.entries.push({ id, kind: 'message', text: recorded.text, files: recorded.files });

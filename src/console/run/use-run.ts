@@ -1,7 +1,7 @@
 import { type UseQueryResult, useQueryClient } from '@tanstack/react-query';
 import { createParser } from 'eventsource-parser';
 import { useEffect, useState } from 'react';
-import { parseJson } from '../../domain/json.js';
+import { parseJson } from '../../domain/json/json.js';
 import { useApiPath, useResource } from '../api/hooks.js';
 import { isPassing, open } from '../api/request.js';
 import type { RunDetail } from '../api/shapes.js';

@@ -1,7 +1,7 @@
 import { CalendarClock, Pause, Play, Trash2, Zap } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { Link, useLocation } from 'wouter';
-import { stringifyJson } from '../../domain/json.js';
+import { stringifyJson } from '../../domain/json/json.js';
 import { useAction, useResource } from '../api/hooks.js';
 import type { RunDetail, Schedule } from '../api/shapes.js';
 import { RunLink } from '../run/run-facts.js';

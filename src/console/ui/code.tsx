@@ -1,6 +1,6 @@
 import { Check, Copy } from 'lucide-react';
 import { type ReactNode, useRef, useState } from 'react';
-import { stringifyJson } from '../../domain/json.js';
+import { stringifyJson } from '../../domain/json/json.js';
 import { Button } from './controls.js';
 import { count } from './format.js';
 

@@ -1,4 +1,4 @@
-import { parseJson, stringifyJson } from '../../domain/json.js';
+import { parseJson, stringifyJson } from '../../domain/json/json.js';
 
 export const UNKNOWN = '–';
 

@@ -1,8 +1,8 @@
 /* Keywords that take the place of Ajv's own, with the same messages. */
 import { _, type Ajv, type CodeKeywordDefinition, str } from 'ajv';
-import { compareNumbers, isMultipleOf } from '../decimal.js';
-import type { JsonNumber } from '../exact-number.js';
-import { canonicalJson } from '../json.js';
+import { compareNumbers, isMultipleOf } from '../json/decimal.js';
+import type { JsonNumber } from '../json/exact-number.js';
+import { canonicalJson } from '../json/json.js';
 import type { StandIns } from './stand-ins.js';
 
 const NUMBER_RULES: [keyword: string, wording: string, fits: (number: JsonNumber, bound: JsonNumber) => boolean][] = [

@@ -1,6 +1,6 @@
-import { canonicalNumber, isInteger } from '../decimal.js';
-import { ExactNumber, type JsonNumber } from '../exact-number.js';
-import { hasExactNumber, mapScalars } from '../json.js';
+import { canonicalNumber, isInteger } from '../json/decimal.js';
+import { ExactNumber, type JsonNumber } from '../json/exact-number.js';
+import { hasExactNumber, mapScalars } from '../json/json.js';
 
 /** Doubles from here on are kept for standing in, so a plain number of this size gets a stand-in too. */
 const RESERVED = 2 ** 50;

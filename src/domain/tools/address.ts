@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { secretOf, textWithSecrets } from '../secrets.js';
-import { fillTemplate, placeholdersIn } from '../template.js';
+import { secretOf, textWithSecrets } from '../agent/secrets.js';
+import { fillTemplate, placeholdersIn } from '../agent/template.js';
 
 const headerName = z
   .string()

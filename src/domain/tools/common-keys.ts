@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { objectSchema } from '../json-schema.js';
+import { objectSchema } from '../schema/json-schema.js';
 
 export const MAX_TOOL_TIMEOUT_MS = 3_600_000;
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { propertiesOf } from '../json-schema.js';
-import { secretsIn } from '../secrets.js';
+import { secretsIn } from '../agent/secrets.js';
+import { propertiesOf } from '../schema/json-schema.js';
 import { addressKeys, argumentsIn, isHostChosenByModel, templatesOf } from './address.js';
 import { everyTool, notDoneStatuses, onUnknown, parameters, timeoutMs, toolName } from './common-keys.js';
 

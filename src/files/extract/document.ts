@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { previewOf } from '../../domain/prompt.js';
+import { previewOf } from '../../domain/agent/prompt.js';
 import { cutToLimit, DAMAGED, type Extraction, unreadable } from './extraction.js';
 import { OverLimit } from './limits.js';
 import { type ScratchBlob, writeScratchBlob } from './scratch-blob.js';

@@ -1,5 +1,5 @@
 import { writeFile } from 'node:fs/promises';
-import type { BlobRef } from '../../domain/file.js';
+import type { BlobRef } from '../../domain/transcript/file.js';
 import { refOf } from '../../store/blobs/run-blobs.js';
 
 /** Bytes in a scratch file, on their way to blob storage. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { jsonObject } from '../../domain/json-object.js';
+import { jsonObject } from '../../domain/json/json-object.js';
 import { approval } from '../approval-view.js';
 import { startingBody } from '../listener.js';
 import { runBody } from '../run-body.js';

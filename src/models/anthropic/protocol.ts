@@ -1,6 +1,6 @@
 import Anthropic, { APIConnectionError, APIError } from '@anthropic-ai/sdk';
 import { rootCauseOf } from '../../domain/errors.js';
-import { parseJsonObject } from '../../domain/json.js';
+import { parseJsonObject } from '../../domain/json/json.js';
 import { fetchFor } from '../plain-fetch.js';
 import type { Route } from '../route.js';
 import type { Protocol } from '../streamed-model.js';

@@ -1,7 +1,7 @@
 import type Anthropic from '@anthropic-ai/sdk';
-import { stringifyJson } from '../../domain/json.js';
-import type { Reply } from '../../domain/message.js';
-import type { Usage } from '../../domain/usage.js';
+import type { Usage } from '../../domain/cost/usage.js';
+import { stringifyJson } from '../../domain/json/json.js';
+import type { Reply } from '../../domain/transcript/message.js';
 import { StreamedCalls } from '../streamed-calls.js';
 import type { Assembler, Finish } from '../streamed-model.js';
 

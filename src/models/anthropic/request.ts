@@ -1,9 +1,9 @@
 import type Anthropic from '@anthropic-ai/sdk';
-import type { RunFile } from '../../domain/file.js';
-import { isJsonObject, type JsonObject, parseJsonObject } from '../../domain/json.js';
-import { propertiesOf, requiredBy } from '../../domain/json-schema.js';
-import type { CallIds, Message, Reply } from '../../domain/message.js';
-import type { Feature, ModelParameters } from '../../domain/model-choice.js';
+import type { Feature, ModelParameters } from '../../domain/agent/model-choice.js';
+import { isJsonObject, type JsonObject, parseJsonObject } from '../../domain/json/json.js';
+import { propertiesOf, requiredBy } from '../../domain/schema/json-schema.js';
+import type { RunFile } from '../../domain/transcript/file.js';
+import type { CallIds, Message, Reply } from '../../domain/transcript/message.js';
 import { UniqueCallIds } from '../call-ids.js';
 import type { ModelRequest } from '../chat-model.js';
 import { originOf, type Route } from '../route.js';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import type { Reply } from '../../domain/message.js';
-import { NO_USAGE } from '../../domain/usage.js';
+import { NO_USAGE } from '../../domain/cost/usage.js';
+import type { Reply } from '../../domain/transcript/message.js';
 import type { ChatModel, ModelRequest, ModelResponse } from '../chat-model.js';
 
 const NOTICE =

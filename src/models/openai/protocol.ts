@@ -1,6 +1,6 @@
 import OpenAI, { APIConnectionError, APIError } from 'openai';
 import { rootCauseOf } from '../../domain/errors.js';
-import { isJsonObject } from '../../domain/json.js';
+import { isJsonObject } from '../../domain/json/json.js';
 import { fetchFor } from '../plain-fetch.js';
 import type { Route } from '../route.js';
 import type { Protocol } from '../streamed-model.js';

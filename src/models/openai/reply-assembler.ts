@@ -1,7 +1,7 @@
 import type { ChatCompletionChunk } from 'openai/resources/chat/completions';
-import { isJsonObject, type JsonObject, stringifyJson } from '../../domain/json.js';
-import type { Reply } from '../../domain/message.js';
-import type { Usage } from '../../domain/usage.js';
+import type { Usage } from '../../domain/cost/usage.js';
+import { isJsonObject, type JsonObject, stringifyJson } from '../../domain/json/json.js';
+import type { Reply } from '../../domain/transcript/message.js';
 import { StreamedCalls } from '../streamed-calls.js';
 import type { Assembler, Finish } from '../streamed-model.js';
 import { type ReportedUsage, readUsage } from './usage.js';

@@ -3,10 +3,10 @@ import type {
   ChatCompletionCreateParamsStreaming,
   ChatCompletionMessageParam,
 } from 'openai/resources/chat/completions';
-import type { RunFile } from '../../domain/file.js';
-import { parseJsonObject } from '../../domain/json.js';
-import type { CallIds, Message } from '../../domain/message.js';
-import type { Feature } from '../../domain/model-choice.js';
+import type { Feature } from '../../domain/agent/model-choice.js';
+import { parseJsonObject } from '../../domain/json/json.js';
+import type { RunFile } from '../../domain/transcript/file.js';
+import type { CallIds, Message } from '../../domain/transcript/message.js';
 import { UniqueCallIds } from '../call-ids.js';
 import type { ModelRequest } from '../chat-model.js';
 import { originOf, type Route } from '../route.js';

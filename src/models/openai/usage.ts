@@ -1,5 +1,5 @@
 import type { CompletionUsage } from 'openai/resources/completions';
-import { UNKNOWN_USAGE, type Usage } from '../../domain/usage.js';
+import { UNKNOWN_USAGE, type Usage } from '../../domain/cost/usage.js';
 
 export interface ReportedUsage extends Partial<CompletionUsage> {
   /** DeepSeek's name for cached tokens. */

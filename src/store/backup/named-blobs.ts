@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { mongo } from 'mongoose';
-import type { EventBody } from '../../domain/event.js';
-import { blobsIn } from '../../domain/inheritance.js';
+import type { EventBody } from '../../domain/log/event.js';
+import { blobsIn } from '../../domain/transcript/inheritance.js';
 import type { BlobStore } from '../blobs/blob-store.js';
 
 /** The events that can bring files into a run. An artifact is a file that one of them has named. */

@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { messageOf, Unavailable } from '../../domain/errors.js';
-import type { BlobRef } from '../../domain/file.js';
+import type { BlobRef } from '../../domain/transcript/file.js';
 import type { BlobStore, Download } from './blob-store.js';
 
 export class BlobMissing extends Error {

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { type Model, mongo } from 'mongoose';
 import { found } from '../../domain/errors.js';
-import type { Metadata } from '../../domain/knowledge.js';
+import type { Metadata } from '../../domain/recall/knowledge.js';
 import { edited } from './keyed.js';
 import { containing, type Page, type PageRequest, pageOf } from './page.js';
 import type { ChunkRow, DatasourceRow } from './rows.js';

@@ -1,5 +1,5 @@
 import { found, Refusal } from '../../domain/errors.js';
-import { RECALL_LIMITS } from '../../domain/recall.js';
+import { RECALL_LIMITS } from '../../domain/recall/memory.js';
 import { insertUnique } from '../database.js';
 import { sha256 } from '../secret-key.js';
 import type { RecallCollections } from './collections.js';

@@ -1,5 +1,5 @@
 import type { mongo } from 'mongoose';
-import type { Retrieval } from '../../domain/knowledge.js';
+import type { Retrieval } from '../../domain/recall/knowledge.js';
 
 export interface Dated {
   _id: string;

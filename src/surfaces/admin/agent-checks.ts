@@ -1,18 +1,18 @@
 import { Router } from 'express';
 import { z } from 'zod';
+import { provision } from '../../agents/provision.js';
+import { checkAgent } from '../../agents/save.js';
+import { inputSchemaOf } from '../../domain/agent/inputs.js';
 import { Refusal } from '../../domain/errors.js';
-import { inputSchemaOf } from '../../domain/inputs.js';
-import type { JsonObject } from '../../domain/json.js';
-import { jsonObject } from '../../domain/json-object.js';
-import { parseOrRefuse } from '../../domain/parse.js';
-import { TimeLimitExceeded, withinTime } from '../../domain/time-limit.js';
+import type { JsonObject } from '../../domain/json/json.js';
+import { jsonObject } from '../../domain/json/json-object.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
+import { TimeLimitExceeded, withinTime } from '../../domain/within-time.js';
 import { parseAgentText } from '../../files/agent-file.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { loadRevision } from '../../runs/plan.js';
-import { provision } from '../../runs/provision.js';
-import { checkAgent } from '../../runs/save-agent.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const READ_MS = 1_000;

@@ -1,15 +1,15 @@
 import { Router } from 'express';
 import { z } from 'zod';
+import { saveAgent } from '../../agents/save.js';
 import { found, Refusal } from '../../domain/errors.js';
-import { isJsonObject, type JsonObject, parseJson } from '../../domain/json.js';
-import { jsonObject } from '../../domain/json-object.js';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { isJsonObject, type JsonObject, parseJson } from '../../domain/json/json.js';
+import { jsonObject } from '../../domain/json/json-object.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { flag } from '../../http/query.js';
-import { saveAgent } from '../../runs/save-agent.js';
-import { applyFileSchedules } from '../../runs/schedules/keep.js';
+import { applyFileSchedules } from '../../schedules/sync.js';
 import type { AgentRow, InvocationRow, RevisionRow } from '../../store/collections.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
 

@@ -1,9 +1,9 @@
 import { type Request, type Response, Router } from 'express';
 import { z } from 'zod';
+import type { WaitRecord } from '../../domain/calls/wait.js';
 import { found } from '../../domain/errors.js';
-import { parseJson } from '../../domain/json.js';
-import { parseOrRefuse } from '../../domain/parse.js';
-import type { WaitRecord } from '../../domain/wait.js';
+import { parseJson } from '../../domain/json/json.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { onlyAllow } from '../../http/errors.js';

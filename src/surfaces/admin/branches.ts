@@ -1,7 +1,7 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { modelName } from '../../domain/model-choice.js';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { modelName } from '../../domain/agent/model-choice.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';

@@ -1,11 +1,11 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
-import { settleHolds } from '../../runs/holds.js';
+import { settleHolds } from '../../runs/restore/holds.js';
 import { HOLD_KINDS } from '../../store/holds.js';
 
 const kind = z.enum(HOLD_KINDS);

@@ -1,8 +1,8 @@
 import { type Request, Router } from 'express';
 import { z } from 'zod';
-import { embeddingModel, hitLimit, searchMethod, searchQuery, sourceName } from '../../domain/knowledge.js';
-import { parseOrRefuse } from '../../domain/parse.js';
-import { recallKey } from '../../domain/recall.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
+import { embeddingModel, hitLimit, searchMethod, searchQuery, sourceName } from '../../domain/recall/knowledge.js';
+import { recallKey } from '../../domain/recall/memory.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';

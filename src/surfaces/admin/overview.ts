@@ -1,7 +1,7 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { parseOrRefuse } from '../../domain/parse.js';
-import { figures, figuresByKey, figuresOf, incidents } from '../../domain/statistics.js';
+import { figures, figuresByKey, figuresOf, incidents } from '../../domain/cost/statistics.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { count, instant } from '../../http/query.js';

@@ -1,13 +1,13 @@
 import type { Response } from 'express';
 import { z } from 'zod';
-import { ending, outcome, runStatus } from '../../domain/ending.js';
-import { toolResult } from '../../domain/message.js';
-import { usage } from '../../domain/usage.js';
+import { usage } from '../../domain/cost/usage.js';
+import { ending, outcome, runStatus } from '../../domain/log/ending.js';
+import { toolResult } from '../../domain/transcript/message.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { snapshotOf } from '../../runs/snapshot.js';
+import { snapshotOf } from '../../runs/read/snapshot.js';
 import { type AcceptedRun, launchRun } from '../../runs/start.js';
-import { threadIdOf } from '../../runs/threads.js';
 import type { RunRow } from '../../store/collections.js';
+import { threadIdOf } from '../../threads/threads.js';
 
 export const summaryBody = z.object({
   id: z.uuid(),

@@ -1,7 +1,7 @@
 import type { Request, Response } from 'express';
 import { found } from '../../domain/errors.js';
-import { findRun } from '../../runs/access.js';
 import type { Engine } from '../../runs/engine.js';
+import { findRun } from '../../runs/read/access.js';
 import type { AgentRow, RunRow, WorkspaceRow } from '../../store/collections.js';
 import type { Store } from '../../store/store.js';
 

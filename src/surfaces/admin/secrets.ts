@@ -1,9 +1,9 @@
 import { Router } from 'express';
 import { z } from 'zod';
+import { providerName } from '../../domain/agent/model-choice.js';
+import { secretName } from '../../domain/agent/secrets.js';
 import { Refusal } from '../../domain/errors.js';
-import { providerName } from '../../domain/model-choice.js';
-import { parseOrRefuse } from '../../domain/parse.js';
-import { secretName } from '../../domain/secrets.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';

@@ -1,13 +1,13 @@
 import { Router } from 'express';
 import { z } from 'zod';
 import { found } from '../../domain/errors.js';
-import { parseJson } from '../../domain/json.js';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseJson } from '../../domain/json/json.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { count } from '../../http/query.js';
-import { redeliver } from '../../runs/webhooks.js';
 import type { DeliveryRow } from '../../store/collections.js';
+import { redeliver } from '../../webhooks/webhooks.js';
 import { RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const deliveryStatus = z.enum(['pending', 'held', 'delivered', 'failed']);

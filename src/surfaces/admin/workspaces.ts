@@ -1,8 +1,8 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { slug } from '../../domain/agent.js';
+import { slug } from '../../domain/agent/agent.js';
 import { Refusal } from '../../domain/errors.js';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';

@@ -3,7 +3,7 @@ import { Refusal } from '../../domain/errors.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
-import { awaitEnding } from '../../runs/follow.js';
+import { awaitEnding } from '../../runs/read/follow.js';
 import { renderResult } from './result.js';
 import type { InvokeResult } from './shapes.js';
 

@@ -1,6 +1,6 @@
 import { Router } from 'express';
 import { Refusal } from '../../domain/errors.js';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { onlyAllow } from '../../http/errors.js';

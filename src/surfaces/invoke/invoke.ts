@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import { found, Refusal } from '../../domain/errors.js';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import { PDF_IMAGES_AND_TEXT } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate, requireAgent } from '../../http/auth.js';

@@ -1,4 +1,4 @@
-import type { Ending, Failure } from '../../domain/ending.js';
+import type { Ending, Failure } from '../../domain/log/ending.js';
 import type { ErrorType, InvokeResult } from './shapes.js';
 
 const ERROR_TYPES: Record<Failure['code'], ErrorType> = {

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type * as client from '../../client/types.js';
-import { failure, finalStatus, outcome, runStatus } from '../../domain/ending.js';
-import { jsonObject } from '../../domain/json-object.js';
-import { usage } from '../../domain/usage.js';
+import { usage } from '../../domain/cost/usage.js';
+import { jsonObject } from '../../domain/json/json-object.js';
+import { failure, finalStatus, outcome, runStatus } from '../../domain/log/ending.js';
 import { approval } from '../../http/approval-view.js';
 
 export const invokeQuery = z.object({

@@ -1,5 +1,5 @@
 import type { Request, Response } from 'express';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';

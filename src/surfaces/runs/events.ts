@@ -1,13 +1,13 @@
 import type { Request, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
-import type { RunEvent } from '../../domain/event.js';
-import { parseOrRefuse } from '../../domain/parse.js';
-import { veiledEvent } from '../../domain/veil.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
+import type { RunEvent } from '../../domain/log/event.js';
+import { veiledEvent } from '../../domain/log/veil.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
 import { sendJsonList } from '../../http/json-list.js';
-import { followRun } from '../../runs/follow.js';
+import { followRun } from '../../runs/read/follow.js';
 import type { RunRow } from '../../store/collections.js';
 import { Narrator } from './narrator.js';
 import { type Extras, eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';

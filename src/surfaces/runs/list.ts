@@ -1,10 +1,10 @@
 import type { Request, Response } from 'express';
-import { runStatus } from '../../domain/ending.js';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
+import { runStatus } from '../../domain/log/ending.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { sendJsonList } from '../../http/json-list.js';
-import { refreshStatuses } from '../../runs/refresh.js';
+import { refreshStatuses } from '../../runs/read/refresh.js';
 import { type AgentPath, agentToList } from './agent-path.js';
 import { statusOf, viewOf } from './run-view.js';
 import { listQuery, type Run } from './schemas.js';

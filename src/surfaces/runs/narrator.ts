@@ -1,9 +1,9 @@
-import type { Ending } from '../../domain/ending.js';
-import type { RunEvent } from '../../domain/event.js';
-import { parseJsonObject } from '../../domain/json.js';
-import type { Reply, ToolCall } from '../../domain/message.js';
-import { RunState } from '../../domain/run-state.js';
-import { isForPerson, type WaitRecord } from '../../domain/wait.js';
+import { isForPerson, type WaitRecord } from '../../domain/calls/wait.js';
+import { parseJsonObject } from '../../domain/json/json.js';
+import type { Ending } from '../../domain/log/ending.js';
+import type { RunEvent } from '../../domain/log/event.js';
+import { RunState } from '../../domain/log/run-state.js';
+import type { Reply, ToolCall } from '../../domain/transcript/message.js';
 import { approvalView } from '../../http/approval-view.js';
 import type { RunRow } from '../../store/collections.js';
 import { artifactsOf, errorOf, outputOf } from './run-view.js';

@@ -1,7 +1,7 @@
-import type { Ending, Failure, RunStatus } from '../../domain/ending.js';
-import type { JsonObject } from '../../domain/json.js';
+import type { JsonObject } from '../../domain/json/json.js';
+import type { Ending, Failure, RunStatus } from '../../domain/log/ending.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { planOf, snapshotOf } from '../../runs/snapshot.js';
+import { planOf, snapshotOf } from '../../runs/read/snapshot.js';
 import type { RunRow } from '../../store/collections.js';
 import { wireIdOf } from './run-id.js';
 import type { Artifacts, Run, RunError, Status } from './schemas.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type * as client from '../../client/types.js';
-import { failure } from '../../domain/ending.js';
-import { jsonObject } from '../../domain/json-object.js';
+import { jsonObject } from '../../domain/json/json-object.js';
+import { failure } from '../../domain/log/ending.js';
 import { approval } from '../../http/approval-view.js';
 import { count, flag, offsetPage } from '../../http/query.js';
 

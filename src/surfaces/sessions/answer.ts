@@ -1,9 +1,9 @@
 import type { Response } from 'express';
-import type { Ending } from '../../domain/ending.js';
+import type { Ending } from '../../domain/log/ending.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
-import { awaitEnding, followRun } from '../../runs/follow.js';
+import { awaitEnding, followRun } from '../../runs/read/follow.js';
 import { type AcceptedRun, launchRun } from '../../runs/start.js';
 import { faultOfRun, renderFault } from './errors.js';
 import { Updates } from './updates.js';

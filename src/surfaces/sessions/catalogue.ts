@@ -1,10 +1,10 @@
-import { type Agent, parseAgent } from '../../domain/agent.js';
+import { modelOf, provision } from '../../agents/provision.js';
+import { installShippedAgent, readShippedAgent } from '../../agents/shipped.js';
+import { type Agent, parseAgent } from '../../domain/agent/agent.js';
 import { found, Refusal } from '../../domain/errors.js';
 import { requireAgent } from '../../http/auth.js';
 import type { Engine } from '../../runs/engine.js';
 import { type AgentRevision, loadRevision } from '../../runs/plan.js';
-import { modelOf, provision } from '../../runs/provision.js';
-import { installShippedAgent, readShippedAgent } from '../../runs/shipped-agents.js';
 import type { KeyRow, WorkspaceRow } from '../../store/collections.js';
 import type { ListedAgent } from './shapes.js';
 

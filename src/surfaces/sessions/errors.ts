@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { Response } from 'express';
-import type { Ending } from '../../domain/ending.js';
+import type { Ending } from '../../domain/log/ending.js';
 import type { Problem } from '../../http/errors.js';
 import { schemaLink } from './schema-links.js';
 import type { FieldError, ProblemBody } from './shapes.js';

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { jsonObject } from '../../domain/json-object.js';
+import { jsonObject } from '../../domain/json/json-object.js';
 import { streamQuery } from '../../http/event-stream.js';
 import { framesOf, type Operation, type Surface } from '../../http/openapi/description.js';
 import { BASE, SCHEMAS_PATH } from './paths.js';

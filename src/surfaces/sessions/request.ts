@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import type { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
-import { parseInput } from '../../domain/parse.js';
+import { parseInput } from '../../domain/json/parse.js';
 import { streamQuery, wantsStream } from '../../http/event-stream.js';
 import { readJsonBody } from '../../http/json-body.js';
 import type { FieldError } from './shapes.js';

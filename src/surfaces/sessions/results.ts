@@ -1,11 +1,11 @@
-import type { Agent } from '../../domain/agent.js';
-import type { Ending } from '../../domain/ending.js';
-import { checkAgainst } from '../../domain/json-schema.js';
-import { jsonIn } from '../../domain/output.js';
-import type { Usage } from '../../domain/usage.js';
+import type { Agent } from '../../domain/agent/agent.js';
+import { jsonIn } from '../../domain/agent/output.js';
+import type { Usage } from '../../domain/cost/usage.js';
+import type { Ending } from '../../domain/log/ending.js';
+import { checkAgainst } from '../../domain/schema/json-schema.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { type Thread, threadIdOf, usageOfThread } from '../../runs/threads.js';
 import type { RunRow } from '../../store/collections.js';
+import { type Thread, threadIdOf, usageOfThread } from '../../threads/threads.js';
 import { schemaLink } from './schema-links.js';
 import type { BilledSession, BilledUsage, InvokeResult, MessageResult, Session } from './shapes.js';
 

@@ -3,7 +3,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
 import { refuseClientTools } from '../../runs/accept.js';
-import { findThread, listThreads, openThread } from '../../runs/threads.js';
+import { findThread, listThreads, openThread } from '../../threads/threads.js';
 import { agentNamed, listAgents } from './catalogue.js';
 import { faultOf, renderFault } from './errors.js';
 import { BASE, SCHEMAS_PATH } from './paths.js';

@@ -1,9 +1,9 @@
+import { isForPerson } from '../../domain/calls/wait.js';
 import { clip } from '../../domain/clip.js';
-import type { Ending } from '../../domain/ending.js';
-import type { RunEvent } from '../../domain/event.js';
-import { stringifyJson } from '../../domain/json.js';
-import type { Reply } from '../../domain/message.js';
-import { isForPerson } from '../../domain/wait.js';
+import { stringifyJson } from '../../domain/json/json.js';
+import type { Ending } from '../../domain/log/ending.js';
+import type { RunEvent } from '../../domain/log/event.js';
+import type { Reply } from '../../domain/transcript/message.js';
 import type { RunRow } from '../../store/collections.js';
 import { faultOfRun } from './errors.js';
 import { renderUsage } from './results.js';

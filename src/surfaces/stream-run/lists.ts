@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { Page, PageRequest } from '../../store/recall/page.js';
 
 export const MAX_PAGE = 200;

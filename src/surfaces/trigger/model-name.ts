@@ -1,6 +1,6 @@
-import type { Agent } from '../../domain/agent.js';
+import type { Agent } from '../../domain/agent/agent.js';
+import { choiceOf, DEMO_MODEL, modelName } from '../../domain/agent/model-choice.js';
 import { Refusal } from '../../domain/errors.js';
-import { choiceOf, DEMO_MODEL, modelName } from '../../domain/model-choice.js';
 
 const MAKERS = Object.entries({ anthropic: /^claude-/, openai: /^(gpt-|chatgpt-|o\d)/, gemini: /^gemini-/ });
 

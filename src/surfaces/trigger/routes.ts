@@ -1,12 +1,12 @@
 import { type Request, type Response, Router } from 'express';
-import { parseOrRefuse } from '../../domain/parse.js';
+import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate, type RateLimit } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
-import { artifactLink, findRun } from '../../runs/access.js';
 import { cancelRun } from '../../runs/cancel.js';
-import { refreshStatuses } from '../../runs/refresh.js';
-import { snapshotOf } from '../../runs/snapshot.js';
+import { artifactLink, findRun } from '../../runs/read/access.js';
+import { refreshStatuses } from '../../runs/read/refresh.js';
+import { snapshotOf } from '../../runs/read/snapshot.js';
 import type { KeyRow, RunRow } from '../../store/collections.js';
 import { findApp } from './apps.js';
 import { createRun } from './create.js';

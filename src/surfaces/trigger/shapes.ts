@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { jsonObject } from '../../domain/json-object.js';
+import { jsonObject } from '../../domain/json/json-object.js';
 import { offsetPage } from '../../http/query.js';
 
 const name = z.string().min(1).max(200);

@@ -1,5 +1,5 @@
-import { threadIdOf } from '../../runs/threads.js';
-import type { WebhookFormat } from '../../runs/webhooks.js';
+import { threadIdOf } from '../../threads/threads.js';
+import type { WebhookFormat } from '../../webhooks/webhooks.js';
 import { renderEnding, STATUSES } from './run.js';
 import type { WebhookBody } from './shapes.js';
 

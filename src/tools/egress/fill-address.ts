@@ -1,6 +1,6 @@
+import { missingSecret, secretOf } from '../../domain/agent/secrets.js';
+import { fillTemplate } from '../../domain/agent/template.js';
 import { Refusal } from '../../domain/errors.js';
-import { missingSecret, secretOf } from '../../domain/secrets.js';
-import { fillTemplate } from '../../domain/template.js';
 import { type Address, isWholeUrlPlaceholder } from '../../domain/tools/address.js';
 import { NotSent } from './egress.js';
 

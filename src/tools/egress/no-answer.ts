@@ -1,6 +1,6 @@
+import { unknownOutcome } from '../../domain/calls/unknown-outcome.js';
 import { rootCauseOf } from '../../domain/errors.js';
-import type { ToolResult } from '../../domain/message.js';
-import { unknownOutcome } from '../../domain/unknown-outcome.js';
+import type { ToolResult } from '../../domain/transcript/message.js';
 import { NotSent } from './egress.js';
 
 /** What the model is told of a request that got no answer. One that was only interrupted, and can be repeated, throws. */

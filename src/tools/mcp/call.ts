@@ -1,8 +1,8 @@
 import { type CallToolResult, CallToolResultSchema, ErrorCode, McpError } from '@modelcontextprotocol/sdk/types.js';
-import { type JsonObject, nestsDeeperThan, stringifyJson } from '../../domain/json.js';
-import type { ToolResult } from '../../domain/message.js';
+import { ambiguousAnswer, isAmbiguous } from '../../domain/calls/unknown-outcome.js';
+import { type JsonObject, nestsDeeperThan, stringifyJson } from '../../domain/json/json.js';
 import type { McpTool } from '../../domain/tools/mcp-tool.js';
-import { ambiguousAnswer, isAmbiguous } from '../../domain/unknown-outcome.js';
+import type { ToolResult } from '../../domain/transcript/message.js';
 import { NotSent } from '../egress/egress.js';
 import { HttpRefusal, type SessionContext, withSession } from './session.js';
 

@@ -9,7 +9,7 @@ import {
   parseJson,
   stringifyJson,
   TOO_MANY_NUMBERS,
-} from '../../domain/json.js';
+} from '../../domain/json/json.js';
 
 /**
  * Keeps numbers exact through one session. The SDK's transports use `JSON.stringify` and `JSON.parse`, and have no hook

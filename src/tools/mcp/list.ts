@@ -1,10 +1,10 @@
 import { ListToolsResultSchema, type Tool as RemoteTool } from '@modelcontextprotocol/sdk/types.js';
+import { redact, redactorOf } from '../../domain/calls/redact.js';
 import { rootCauseOf } from '../../domain/errors.js';
-import { MAX_JSON_DEPTH, mapScalars, nestsDeeperThan, TOO_DEEP } from '../../domain/json.js';
-import { redact, redactorOf } from '../../domain/redact.js';
-import { freeToolName } from '../../domain/run-tools.js';
-import { MAX_TOOLS, nameOf, type ToolDefinition } from '../../domain/tool-definition.js';
+import { MAX_JSON_DEPTH, mapScalars, nestsDeeperThan, TOO_DEEP } from '../../domain/json/json.js';
 import type { ListedTool, McpServer } from '../../domain/tools/mcp-tool.js';
+import { freeToolName } from '../../domain/tools/run-tools.js';
+import { MAX_TOOLS, nameOf, type ToolDefinition } from '../../domain/tools/tool-definition.js';
 import { type SessionContext, withSession } from './session.js';
 
 const MAX_PAGES = 50;

@@ -1,11 +1,11 @@
-import { RECALL_LIMITS } from '../../domain/recall.js';
+import { RECALL_LIMITS } from '../../domain/recall/memory.js';
 import type { Tool } from '../tool.js';
-import { chosen, described, type RecallMeans, recallTool } from './recall-tool.js';
+import { chosen, described, type RecallDependencies, recallTool } from './recall-tool.js';
 
 /** The cause is in the server's log. It concerns the owner's account, and the run may be another workspace's. */
 const KEYWORDS_ONLY = 'The query could not be embedded, so only its exact words were looked for.';
 
-export function retrieveKnowledgeBases({ store }: RecallMeans): Tool {
+export function retrieveKnowledgeBases({ store }: RecallDependencies): Tool {
   return recallTool({
     description: 'Lists the knowledge bases that you can search, and what each holds.',
     answer: async (_args, { plan }) => ({
@@ -14,7 +14,7 @@ export function retrieveKnowledgeBases({ store }: RecallMeans): Tool {
   });
 }
 
-export function queryKnowledgeBase({ store, search }: RecallMeans): Tool {
+export function queryKnowledgeBase({ store, search }: RecallDependencies): Tool {
   return recallTool<{ query: string; knowledge_base?: string; limit?: number }>({
     description: 'Searches knowledge bases, and gives the passages that fit best, each with its source.',
     properties: {

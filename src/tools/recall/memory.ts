@@ -1,19 +1,23 @@
 import { Refusal } from '../../domain/errors.js';
-import { RECALL_LIMITS } from '../../domain/recall.js';
+import { RECALL_LIMITS } from '../../domain/recall/memory.js';
 import { searchMemories } from '../../recall/memory-search.js';
 import type { MemoryAddress } from '../../store/recall/memories.js';
 import type { CallContext, Tool } from '../tool.js';
-import { chosen, described, keysOf, type RecallMeans, recallTool } from './recall-tool.js';
+import { chosen, described, keysOf, type RecallDependencies, recallTool } from './recall-tool.js';
 
 /** The entity and the workspace come from the run's plan, so nothing that a model says can reach another's memory. */
-async function memoriesOf({ store }: RecallMeans, context: CallContext, name?: string): Promise<MemoryAddress[]> {
+async function memoriesOf(
+  { store }: RecallDependencies,
+  context: CallContext,
+  name?: string,
+): Promise<MemoryAddress[]> {
   const { reach, entityId = '' } = context.plan;
   const workspaceId = await context.workspaceId();
   const stores = chosen(await store.memoryStores.byIds(reach?.storeIds ?? []), name, 'memory store');
   return stores.map((row) => ({ store: row, workspaceId, entityId }));
 }
 
-export function retrieveMemoryStores({ store }: RecallMeans): Tool {
+export function retrieveMemoryStores({ store }: RecallDependencies): Tool {
   return recallTool({
     description: 'Lists the memory stores that you can use, and what each is for.',
     answer: async (_args, { plan }) => ({
@@ -22,7 +26,7 @@ export function retrieveMemoryStores({ store }: RecallMeans): Tool {
   });
 }
 
-export function queryMemoryStore(means: RecallMeans): Tool {
+export function queryMemoryStore(means: RecallDependencies): Tool {
   return recallTool<{ query?: string; store?: string; limit: number }>({
     description:
       'Recalls what was noted in earlier conversations: first the notes that share words with the query, then the newest.',
@@ -49,7 +53,7 @@ export function queryMemoryStore(means: RecallMeans): Tool {
   });
 }
 
-export function writeMemoryStore(means: RecallMeans): Tool {
+export function writeMemoryStore(means: RecallDependencies): Tool {
   return recallTool<{ text: string; store?: string }>({
     description: 'Notes one fact for later conversations. To correct a note, delete it and write a new one.',
     properties: {
@@ -74,7 +78,7 @@ export function writeMemoryStore(means: RecallMeans): Tool {
   });
 }
 
-export function deleteMemoryDocument(means: RecallMeans): Tool {
+export function deleteMemoryDocument(means: RecallDependencies): Tool {
   return recallTool<{ id: string }>({
     description: 'Deletes a note from memory, for good.',
     properties: {

@@ -1,11 +1,11 @@
 import { Refusal } from '../../domain/errors.js';
-import type { JsonObject } from '../../domain/json.js';
+import type { JsonObject } from '../../domain/json/json.js';
 import type { KnowledgeSearch } from '../../recall/knowledge-search.js';
 import type { RecallStore } from '../../store/recall/recall-store.js';
 import type { KeyedRow } from '../../store/recall/rows.js';
 import type { CallContext, Tool } from '../tool.js';
 
-export interface RecallMeans {
+export interface RecallDependencies {
   store: RecallStore;
   search: KnowledgeSearch;
 }

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { type JsonObject, stringifyJson } from '../../domain/json.js';
+import { type JsonObject, stringifyJson } from '../../domain/json/json.js';
 import type { Program } from './confined-process.js';
 
 const RUNNER = readFileSync(new URL('run-python.py', import.meta.url), 'utf8');

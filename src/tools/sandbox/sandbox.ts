@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import type { ToolResult } from '../../domain/message.js';
+import type { ToolResult } from '../../domain/transcript/message.js';
 import type { Scratch } from '../../files/scratch.js';
 import type { CallContext, CallOutcome } from '../tool.js';
 import { ConfinedProcess, type Exit, type Launcher, type Program } from './confined-process.js';

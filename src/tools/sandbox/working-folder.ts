@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { promisify } from 'node:util';
 import { megabytes } from '../../domain/bytes.js';
-import type { Folder } from '../../domain/file.js';
+import type { Folder } from '../../domain/transcript/file.js';
 import { type RunBlobs, refOfFile } from '../../store/blobs/run-blobs.js';
 import { LIMITS, LimitExceeded } from './limits.js';
 

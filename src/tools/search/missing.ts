@@ -1,5 +1,5 @@
-import type { SearchSettings } from '../../domain/search-settings.js';
-import type { ToolDefinition } from '../../domain/tool-definition.js';
+import type { SearchSettings } from '../../domain/tools/search-settings.js';
+import type { ToolDefinition } from '../../domain/tools/tool-definition.js';
 
 export const NO_SEARCH_SERVICE =
   'The google_search tool needs SEARXNG_URL, BRAVE_API_KEY or TAVILY_API_KEY, and none is set on the server';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { SearchSettings } from '../../domain/search-settings.js';
+import type { SearchSettings } from '../../domain/tools/search-settings.js';
 import type { OutboundRequest } from '../egress/egress.js';
 
 export const PERIODS = ['day', 'week', 'month', 'year'] as const;

@@ -1,7 +1,7 @@
-import { agentSchema } from '../../../domain/agent.js';
-import { modelEntry } from '../../../domain/model-choice.js';
-import { scheduleRule } from '../../../domain/schedule.js';
-import { toolDefinition } from '../../../domain/tool-definition.js';
+import { agentSchema } from '../../../domain/agent/agent.js';
+import { modelEntry } from '../../../domain/agent/model-choice.js';
+import { scheduleRule } from '../../../domain/agent/schedule.js';
+import { toolDefinition } from '../../../domain/tools/tool-definition.js';
 import { DONE, type Operations } from '../../../http/openapi/description.js';
 import { agentCheck, agentCheckBody, agentInputs, agentInputsQuery } from '../agent-checks.js';
 import { agentDetail, agentRevision, invocation, listedAgent, savedAgent, saveQuery } from '../agents.js';

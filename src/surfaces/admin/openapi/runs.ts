@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import { ending } from '../../../domain/ending.js';
-import { eventBody, eventEnvelope } from '../../../domain/event.js';
-import { folder, runFile } from '../../../domain/file.js';
-import { sideEffect } from '../../../domain/inheritance.js';
-import { jsonObject } from '../../../domain/json-object.js';
-import { reply, toolResult } from '../../../domain/message.js';
-import { usage } from '../../../domain/usage.js';
+import { usage } from '../../../domain/cost/usage.js';
+import { jsonObject } from '../../../domain/json/json-object.js';
+import { ending } from '../../../domain/log/ending.js';
+import { eventBody, eventEnvelope } from '../../../domain/log/event.js';
+import { folder, runFile } from '../../../domain/transcript/file.js';
+import { sideEffect } from '../../../domain/transcript/inheritance.js';
+import { reply, toolResult } from '../../../domain/transcript/message.js';
 import { approval } from '../../../http/approval-view.js';
 import { streamQuery } from '../../../http/event-stream.js';
 import { DONE, type Operations, TO_DOWNLOAD } from '../../../http/openapi/description.js';

@@ -1,6 +1,6 @@
-import { parseJsonObject } from '../../../domain/json.js';
-import type { ToolCall, ToolResult } from '../../../domain/message.js';
-import type { WaitRecord } from '../../../domain/wait.js';
+import type { WaitRecord } from '../../../domain/calls/wait.js';
+import { parseJsonObject } from '../../../domain/json/json.js';
+import type { ToolCall, ToolResult } from '../../../domain/transcript/message.js';
 import { resultOf } from './messages.js';
 import type { DataOf, News, ToolView } from './responses.js';
 import type { Telling } from './telling.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { secretsIn } from '../../../domain/secrets.js';
-import { placeholdersIn } from '../../../domain/template.js';
+import { secretsIn } from '../../../domain/agent/secrets.js';
+import { placeholdersIn } from '../../../domain/agent/template.js';
 
 /* A definition is stored in the clear, in its revision and in the log of each run, so it may hold no credential. */
 

@@ -1,8 +1,8 @@
 import type { Request } from 'express';
 import type { z } from 'zod';
 import { MB } from '../../../domain/bytes.js';
-import { canonicalJson } from '../../../domain/json.js';
-import { parseOrRefuse } from '../../../domain/parse.js';
+import { canonicalJson } from '../../../domain/json/json.js';
+import { parseOrRefuse } from '../../../domain/json/parse.js';
 import { idempotencyKeyOf } from '../../../http/idempotency-key.js';
 import { jsonTooLarge, MAX_JSON_BYTES, readJsonBody } from '../../../http/json-body.js';
 import type { RunRow } from '../../../store/collections.js';

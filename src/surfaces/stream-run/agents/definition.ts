@@ -1,7 +1,7 @@
-import { slug } from '../../../domain/agent.js';
+import { slug } from '../../../domain/agent/agent.js';
+import { fillTemplate, placeholdersIn } from '../../../domain/agent/template.js';
 import { Refusal } from '../../../domain/errors.js';
-import { canonicalJson, type JsonObject, parseJson, stringifyJson } from '../../../domain/json.js';
-import { fillTemplate, placeholdersIn } from '../../../domain/template.js';
+import { canonicalJson, type JsonObject, parseJson, stringifyJson } from '../../../domain/json/json.js';
 import { TEAM_TOOLS } from '../../../domain/tools/caller-and-team-tools.js';
 import { sha256 } from '../../../store/secret-key.js';
 import { modelEntryOf, outputSchemaOf } from './model.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { ExactNumber } from '../../../domain/exact-number.js';
-import type { JsonObject } from '../../../domain/json.js';
-import { asText, fillTemplate, placeholdersIn } from '../../../domain/template.js';
+import { asText, fillTemplate, placeholdersIn } from '../../../domain/agent/template.js';
+import { ExactNumber } from '../../../domain/json/exact-number.js';
+import type { JsonObject } from '../../../domain/json/json.js';
 import { argumentsIn, isWholeUrlPlaceholder } from '../../../domain/tools/address.js';
 import { MAX_TOOL_TIMEOUT_MS } from '../../../domain/tools/common-keys.js';
 import { CREDENTIAL_ADVICE, headers, namesCredential, url } from './address.js';

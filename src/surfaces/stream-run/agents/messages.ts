@@ -1,18 +1,18 @@
-import type { Said } from '../../../domain/event.js';
-import type { Artifact } from '../../../domain/file.js';
-import { parseJsonObject, parseStructure, stringifyJson } from '../../../domain/json.js';
-import type { Reply, ToolCall, ToolResult } from '../../../domain/message.js';
-import type { Usage } from '../../../domain/usage.js';
-import type { WaitRecord } from '../../../domain/wait.js';
+import type { WaitRecord } from '../../../domain/calls/wait.js';
+import type { Usage } from '../../../domain/cost/usage.js';
+import { parseJsonObject, parseStructure, stringifyJson } from '../../../domain/json/json.js';
+import type { TranscriptEntry } from '../../../domain/log/event.js';
+import type { Artifact } from '../../../domain/transcript/file.js';
+import type { Reply, ToolCall, ToolResult } from '../../../domain/transcript/message.js';
 import type { FunctionCall, Message, Part, UsageView } from './responses.js';
 
 /** A message's index counts the system message as 0, and is the same in every run of its task. */
 export type IndexedMessage = Message & { index: number };
 
 /** What was said from position `from` on. A result is named by a call before it, so `from` must not part the two. */
-export function messagesOf(taskId: string, entries: Said[], from = 0): IndexedMessage[] {
+export function messagesOf(taskId: string, entries: TranscriptEntry[], from = 0): IndexedMessage[] {
   const calls = new Map<string, ToolCall>();
-  const contentOf = (entry: Said): Pick<Message, 'role' | 'parts'> => {
+  const contentOf = (entry: TranscriptEntry): Pick<Message, 'role' | 'parts'> => {
     if (entry.type === 'message') return { role: 'user', parts: [{ kind: 'text', text: entry.text }] };
     if (entry.type === 'model_finished') {
       for (const call of entry.reply.calls) calls.set(call.id, call);

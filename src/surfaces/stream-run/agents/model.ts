@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { isJsonObject, type JsonObject } from '../../../domain/json.js';
-import { objectSchema } from '../../../domain/json-schema.js';
-import { type ModelChoice, modelName } from '../../../domain/model-choice.js';
+import { type ModelChoice, modelName } from '../../../domain/agent/model-choice.js';
+import { isJsonObject, type JsonObject } from '../../../domain/json/json.js';
+import { objectSchema } from '../../../domain/schema/json-schema.js';
 import { harmless, unsupported } from './unsupported.js';
 
 const responseFormat = z.discriminatedUnion('type', [

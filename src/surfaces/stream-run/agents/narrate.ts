@@ -1,5 +1,5 @@
-import type { RunEvent } from '../../../domain/event.js';
-import { followRun } from '../../../runs/follow.js';
+import type { RunEvent } from '../../../domain/log/event.js';
+import { followRun } from '../../../runs/read/follow.js';
 import { Actions } from './actions.js';
 import type { News, StreamEvent } from './responses.js';
 import { awaitingClient, closing, opening, thought } from './run-news.js';

@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { isJsonObject } from '../../../domain/json.js';
-import { jsonObject } from '../../../domain/json-object.js';
-import { entityId, recallKey } from '../../../domain/recall.js';
-import { MAX_TOOLS } from '../../../domain/tool-definition.js';
+import { isJsonObject } from '../../../domain/json/json.js';
+import { jsonObject } from '../../../domain/json/json-object.js';
+import { entityId, recallKey } from '../../../domain/recall/memory.js';
+import { MAX_TOOLS } from '../../../domain/tools/tool-definition.js';
 import { MAX_FILES } from '../../../files/upload-policy.js';
 import { model } from './model.js';
 import { tool } from './tools.js';

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
+import type { Decision } from '../../../domain/calls/wait.js';
 import { Refusal } from '../../../domain/errors.js';
-import type { Decision } from '../../../domain/wait.js';
 import { decide } from '../../../runs/decide.js';
 import type { Engine } from '../../../runs/engine.js';
 import type { KeyRow } from '../../../store/collections.js';

@@ -1,6 +1,6 @@
 import { type Request, type Response, Router } from 'express';
-import { parseOrRefuse } from '../../../domain/parse.js';
-import { RunState } from '../../../domain/run-state.js';
+import { parseOrRefuse } from '../../../domain/json/parse.js';
+import { RunState } from '../../../domain/log/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { requireScope } from '../../../http/auth.js';
 import { untilReleased } from '../../../http/connection.js';
@@ -8,7 +8,7 @@ import { onlyAllow } from '../../../http/errors.js';
 import { readJsonBody } from '../../../http/json-body.js';
 import { refuseQuery } from '../../../http/unknown-fields.js';
 import { launchRun } from '../../../runs/start.js';
-import { threadIdOf } from '../../../runs/threads.js';
+import { threadIdOf } from '../../../threads/threads.js';
 import { keyOf } from '../caller.js';
 import { readSubmission } from './body.js';
 import { narrate } from './narrate.js';

@@ -1,8 +1,8 @@
+import type { WaitRecord } from '../../../domain/calls/wait.js';
 import { startOf } from '../../../domain/clip.js';
-import type { Ending } from '../../../domain/ending.js';
-import type { RunEvent } from '../../../domain/event.js';
-import { nameOf } from '../../../domain/tool-definition.js';
-import type { WaitRecord } from '../../../domain/wait.js';
+import type { Ending } from '../../../domain/log/ending.js';
+import type { RunEvent } from '../../../domain/log/event.js';
+import { nameOf } from '../../../domain/tools/tool-definition.js';
 import { systemPromptOf } from './definition.js';
 import { answerParts, awaitedCallOf, functionCallOf, messagesOf, usageOf } from './messages.js';
 import { definesAgent, type TaskBody } from './requests.js';

@@ -1,5 +1,5 @@
 import type { Response } from 'express';
-import { stringifyJson } from '../../../domain/json.js';
+import { stringifyJson } from '../../../domain/json/json.js';
 import { problemOf } from '../../../http/errors.js';
 import { EventStream } from '../../../http/event-stream.js';
 import { renderError } from '../errors.js';

@@ -1,6 +1,6 @@
-import type { RunStatus } from '../../../domain/ending.js';
-import type { Said } from '../../../domain/event.js';
-import type { RunState } from '../../../domain/run-state.js';
+import type { RunStatus } from '../../../domain/log/ending.js';
+import type { TranscriptEntry } from '../../../domain/log/event.js';
+import type { RunState } from '../../../domain/log/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import type { Store } from '../../../store/store.js';
 import { answerParts, awaitedCallOf, messagesOf } from './messages.js';
@@ -58,7 +58,7 @@ export async function renderTask({ engine, publicUrl }: ApiContext, task: Task, 
 }
 
 /** A run has its task's past once a worker has taken it up. Until then that is with the runs before it. */
-async function saidIn(store: Store, { runs }: Task, latest: RunState): Promise<Said[]> {
+async function saidIn(store: Store, { runs }: Task, latest: RunState): Promise<TranscriptEntry[]> {
   const hasPast = (state: RunState): boolean => state.createdAt !== undefined && !state.needsPast;
   if (hasPast(latest)) return latest.conversation.entries;
   const own = latest.needsPast ? [latest.openingMessage] : [];

@@ -1,10 +1,10 @@
+import type { WaitRecord } from '../../../domain/calls/wait.js';
 import { found, Refusal } from '../../../domain/errors.js';
-import type { RunState } from '../../../domain/run-state.js';
-import type { WaitRecord } from '../../../domain/wait.js';
-import type { Viewer } from '../../../runs/access.js';
+import type { RunState } from '../../../domain/log/run-state.js';
 import type { Engine } from '../../../runs/engine.js';
-import { findThread, type Thread, threadIdOf } from '../../../runs/threads.js';
+import type { Viewer } from '../../../runs/read/access.js';
 import type { RunRow } from '../../../store/collections.js';
+import { findThread, type Thread, threadIdOf } from '../../../threads/threads.js';
 import { slugOf } from './definition.js';
 
 /** A task is a thread, and its state is its latest run's. */

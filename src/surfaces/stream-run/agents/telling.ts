@@ -1,4 +1,4 @@
-import type { RunState } from '../../../domain/run-state.js';
+import type { RunState } from '../../../domain/log/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import type { RunRow } from '../../../store/collections.js';
 import type { TaskBody } from './requests.js';

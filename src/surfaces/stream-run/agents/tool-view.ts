@@ -1,4 +1,4 @@
-import { findTool, needsApproval, type RunTool } from '../../../domain/tool-definition.js';
+import { findTool, needsApproval, type RunTool } from '../../../domain/tools/tool-definition.js';
 import { definesAgent, type TaskBody } from './requests.js';
 import type { ToolView } from './responses.js';
 import { toolEntryOf } from './tools.js';

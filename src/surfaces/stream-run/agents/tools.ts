@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import type { JsonObject } from '../../../domain/json.js';
-import { objectSchema } from '../../../domain/json-schema.js';
-import { freeToolName } from '../../../domain/run-tools.js';
+import type { JsonObject } from '../../../domain/json/json.js';
+import { objectSchema } from '../../../domain/schema/json-schema.js';
 import { toolName } from '../../../domain/tools/common-keys.js';
+import { freeToolName } from '../../../domain/tools/run-tools.js';
 import { headers, url } from './address.js';
 import { http, timeoutMs } from './http-tool.js';
 import { harmless, unsupported } from './unsupported.js';

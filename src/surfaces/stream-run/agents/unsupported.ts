@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isJsonObject } from '../../../domain/json.js';
+import { isJsonObject } from '../../../domain/json/json.js';
 
 /** A field that would change the result or add a safeguard, and that Holdfast lacks. It may be sent empty. */
 export function unsupported(advice?: string): z.ZodOptional<z.ZodUnknown> {

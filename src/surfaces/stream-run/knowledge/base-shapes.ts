@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { DEFAULT_RETRIEVAL, embeddingModel, hitLimit, type SearchMethod } from '../../../domain/knowledge.js';
-import { recallKey } from '../../../domain/recall.js';
+import { DEFAULT_RETRIEVAL, embeddingModel, hitLimit, type SearchMethod } from '../../../domain/recall/knowledge.js';
+import { recallKey } from '../../../domain/recall/memory.js';
 import type { BaseSettings } from '../../../recall/knowledge-writer.js';
 import type { BaseRow } from '../../../store/recall/rows.js';
 import { dated, datedView, description, keyedFilters, notImplemented, path } from '../recall-shapes.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { metadataOf, metadataValue, sourceName } from '../../../domain/knowledge.js';
-import { RECALL_LIMITS, recallKey, textUpTo } from '../../../domain/recall.js';
+import { metadataOf, metadataValue, sourceName } from '../../../domain/recall/knowledge.js';
+import { RECALL_LIMITS, recallKey, textUpTo } from '../../../domain/recall/memory.js';
 import { type Chunking, DEFAULT_CHUNKING } from '../../../recall/chunking.js';
 import type { ChunkRow, DatasourceRow } from '../../../store/recall/rows.js';
 import { MAX_PAGE, queryText } from '../lists.js';

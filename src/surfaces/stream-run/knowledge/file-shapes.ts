@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { sourceName } from '../../../domain/knowledge.js';
+import { sourceName } from '../../../domain/recall/knowledge.js';
 import type { FileRow } from '../../../store/recall/rows.js';
 import { queryText } from '../lists.js';
 

@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Router } from 'express';
-import { parseOrRefuse } from '../../../domain/parse.js';
+import { parseOrRefuse } from '../../../domain/json/parse.js';
 import { textOfUpload } from '../../../files/upload-text.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { onlyAllow } from '../../../http/errors.js';

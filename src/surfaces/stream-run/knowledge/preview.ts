@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { RECALL_LIMITS } from '../../../domain/recall.js';
+import { RECALL_LIMITS } from '../../../domain/recall/memory.js';
 import { type Chunking, chunksOf } from '../../../recall/chunking.js';
 import { pacer } from '../../../recall/pace.js';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { isJsonObject } from '../../../domain/json.js';
-import { hitLimit, type Metadata, metadataValue, searchQuery } from '../../../domain/knowledge.js';
-import { parseOrRefuse } from '../../../domain/parse.js';
+import { isJsonObject } from '../../../domain/json/json.js';
+import { parseOrRefuse } from '../../../domain/json/parse.js';
+import { hitLimit, type Metadata, metadataValue, searchQuery } from '../../../domain/recall/knowledge.js';
 import type { Findings, Search } from '../../../recall/knowledge-search.js';
 import { notImplemented } from '../recall-shapes.js';
 import { noExtraModels, searchMethod, searchType, threshold } from './base-shapes.js';

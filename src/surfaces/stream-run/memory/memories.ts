@@ -1,6 +1,6 @@
 import { Router } from 'express';
 import { found } from '../../../domain/errors.js';
-import { parseOrRefuse } from '../../../domain/parse.js';
+import { parseOrRefuse } from '../../../domain/json/parse.js';
 import { onlyAllow } from '../../../http/errors.js';
 import { readJsonBody } from '../../../http/json-body.js';
 import type { MemoryAddress } from '../../../store/recall/memories.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { metadataOf } from '../../../domain/knowledge.js';
-import { entityId, RECALL_LIMITS, recallKey, textUpTo } from '../../../domain/recall.js';
+import { metadataOf } from '../../../domain/recall/knowledge.js';
+import { entityId, RECALL_LIMITS, recallKey, textUpTo } from '../../../domain/recall/memory.js';
 import { instant } from '../../../http/query.js';
 import type { DocumentRow, MemoryRow, MemoryStoreRow } from '../../../store/recall/rows.js';
 import { queryText } from '../lists.js';

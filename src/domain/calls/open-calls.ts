@@ -1,0 +1,33 @@
+import type { RunState } from '../log/run-state.js';
+import { findTool, usesSandbox } from '../tools/tool-definition.js';
+import type { ToolCall } from '../transcript/message.js';
+
+export function isSandboxed({ tools }: RunState, call: ToolCall): boolean {
+  const tool = findTool(tools, call.name);
+  return tool !== undefined && usesSandbox(tool);
+}
+
+/** The calls of the last reply that have no result and wait for nothing. Those in the sandbox wait behind each other. */
+export function readyCalls(state: RunState): ToolCall[] {
+  let isSandboxBlocked = false;
+  return (state.replies.at(-1)?.calls ?? []).filter((call) => {
+    if (state.results.has(call.id)) return false;
+    const isBlocked = state.waits.blocks(call.id);
+    if (!isSandboxed(state, call)) return !isBlocked;
+    isSandboxBlocked ||= isBlocked;
+    return !isSandboxBlocked;
+  });
+}
+
+/** Whether nothing can happen in the run, or in its sub-agents, until a person or a client acts. */
+export function isBlocked(state: RunState): boolean {
+  if (state.isSuspended) return true;
+  const { open, hasSubAgentAtWork } = state.waits;
+  return open.length > 0 && !hasSubAgentAtWork && readyCalls(state).length === 0;
+}
+
+/** The workflow makes sandbox calls in order, but one that has waited may be ready again before its turn has come round. */
+export function mayGoNow(state: RunState, call: ToolCall): boolean {
+  const ready = readyCalls(state);
+  return isSandboxed(state, call) ? ready.find((other) => isSandboxed(state, other)) === call : ready.includes(call);
+}

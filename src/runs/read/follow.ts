@@ -1,0 +1,118 @@
+import { Refusal } from '../../domain/errors.js';
+import type { Ending } from '../../domain/log/ending.js';
+import type { RunEvent } from '../../domain/log/event.js';
+import type { EventRow } from '../../store/collections.js';
+import { asUnavailable } from '../../store/database.js';
+import { PAGE_SIZE } from '../../store/events.js';
+import type { Notice } from '../../store/wakeups.js';
+import type { Engine } from '../engine.js';
+
+/** A reader that is further behind than this reads from the store. */
+const MOST_IN_HAND = 8;
+
+/** Waits for a run's ending. It needs no worker, and outwaits a store that is down. Throws the signal's reason. */
+export async function awaitEnding(engine: Engine, runId: string, signal: AbortSignal): Promise<Ending> {
+  for await (const [row] of wakeups(engine, runId, signal, (notice) => notice.type === 'run_ended')) {
+    const inHand = row && (await unlessDown(engine.store.events.decode(row)));
+    if (inHand?.type === 'run_ended') return inHand.ending;
+    const head = await unlessDown(engine.store.events.head(runId));
+    if (head?.end) return head.end.ending;
+    if (head?.seq === 0) await refuseIfDeleted(engine, runId);
+  }
+  throw signal.reason;
+}
+
+/**
+ * A run's events after `afterSeq`, up to its terminal one. They are read from the log as the reader asks, so a slow
+ * reader holds little more than the event that it is at, skips nothing and doesn't slow the run.
+ */
+export async function* followRun(
+  engine: Engine,
+  runId: string,
+  afterSeq: number,
+  signal: AbortSignal,
+): AsyncGenerator<RunEvent> {
+  const last = await engine.store.events.position(runId);
+  if (last.hasEnded && last.seq <= afterSeq) return;
+
+  let seq = afterSeq;
+  for await (const rows of wakeups(engine, runId, signal, (notice) => notice.seq > seq)) {
+    let count = 0;
+    for await (const event of eventsAfter(engine, runId, seq, rows)) {
+      seq = event.seq;
+      yield event;
+      if (event.type === 'run_ended') return;
+      if (++count % PAGE_SIZE === 0 && signal.aborted) break;
+    }
+    if (count === 0) await refuseIfDeleted(engine, runId);
+  }
+  throw signal.reason;
+}
+
+/** From the rows in hand if they follow on with no gap, else from the store. An outage ends them early. */
+async function* eventsAfter(
+  { store: { events } }: Engine,
+  runId: string,
+  seq: number,
+  inHand: EventRow[],
+): AsyncGenerator<RunEvent> {
+  const rows = inHand.filter((row) => row.seq > seq);
+  const followOn = rows.length > 0 && rows.every((row, place) => row.seq === seq + 1 + place);
+  try {
+    if (followOn) for (const row of rows) yield await events.decode(row);
+    else yield* events.stream(runId, seq);
+  } catch (error) {
+    if (!asUnavailable(error)) throw error;
+  }
+}
+
+/**
+ * Yields at once, and again whenever the log may have grown. It subscribes first, so nothing falls between. If all the
+ * news since the last yield is of this process's own writes, it yields their rows.
+ *
+ * The first yield doesn't heed `signal`, which ends only the waiting. So a stream that opens as its server begins to
+ * drain isn't closed empty, and a run that has already ended is answered.
+ */
+async function* wakeups(
+  engine: Engine,
+  runId: string,
+  signal: AbortSignal,
+  matters: (notice: Notice) => boolean,
+): AsyncGenerator<EventRow[]> {
+  let wake = (): void => undefined;
+  let inHand: EventRow[] | undefined;
+  const onAbort = (): void => wake();
+  const unsubscribe = engine.store.wakeups.subscribe(runId, (notice) => {
+    if (notice && !matters(notice)) return;
+    inHand = notice?.row && inHand && inHand.length < MOST_IN_HAND ? [...inHand, notice.row] : undefined;
+    wake();
+  });
+  signal.addEventListener('abort', onAbort);
+  try {
+    do {
+      const woken = new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+      const rows = inHand ?? [];
+      inHand = [];
+      yield rows;
+      if (!signal.aborted) await woken;
+    } while (!signal.aborted);
+  } finally {
+    unsubscribe();
+    signal.removeEventListener('abort', onAbort);
+  }
+}
+
+async function refuseIfDeleted({ store }: Engine, runId: string): Promise<void> {
+  if ((await unlessDown(store.runs.get(runId))) === null) throw new Refusal('not_found', 'Run not found');
+}
+
+async function unlessDown<T>(read: Promise<T>): Promise<T | undefined> {
+  try {
+    return await read;
+  } catch (error) {
+    if (!asUnavailable(error)) throw error;
+    return undefined;
+  }
+}

@@ -1,0 +1,23 @@
+import pLimit from 'p-limit';
+import { finalStatus, runStatus } from '../../domain/log/ending.js';
+import type { RunFilter } from '../../store/run-rows.js';
+import { recordEnding } from '../end.js';
+import type { Engine } from '../engine.js';
+
+const MOST_RUNS = 100;
+
+const UNFINISHED = runStatus.exclude(finalStatus.options).options;
+
+/**
+ * Brings the rows of the newest unfinished runs level with their logs. A row lags by a moment, which is long enough for
+ * a client that has just seen a run end to miss it in a list by status.
+ */
+export async function refreshStatuses(engine: Engine, scope: Omit<RunFilter, 'statuses'>): Promise<void> {
+  const { runs, events } = engine.store;
+  const unfinished = await runs.list({ ...scope, statuses: UNFINISHED }, MOST_RUNS, 0);
+  await pLimit(10).map(unfinished, async ({ _id, status }) => {
+    const { seq, end } = await events.head(_id);
+    if (end) await recordEnding(engine, _id, end, false);
+    else if (seq > 1 && status === 'queued') await runs.markRunning(_id);
+  });
+}

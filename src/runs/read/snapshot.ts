@@ -1,0 +1,35 @@
+import type { Ending, RunStatus } from '../../domain/log/ending.js';
+import type { RunPlan } from '../../domain/log/event.js';
+import type { RunRow } from '../../store/collections.js';
+import type { Engine } from '../engine.js';
+
+/** A run as its log has it now. Its row may lag that by a moment. */
+export interface RunSnapshot {
+  row: RunRow;
+  status: RunStatus;
+  ending: Ending | null;
+  /** When a worker first took it up. */
+  startedAt: Date | null;
+  endedAt: Date | null;
+}
+
+/** It never waits for the run, and needs no worker. */
+export async function snapshotOf({ store }: Engine, row: RunRow): Promise<RunSnapshot> {
+  const { seq, type, end } = await store.events.head(row._id);
+  const hasStarted = seq > (end ? 2 : 1);
+  const mayWait = !end && (row.waits?.isOpen || row.suspended || type === 'wait_opened');
+  return {
+    row,
+    status:
+      end?.ending.status ?? (mayWait ? (await store.openLog(row._id)).state.status : hasStarted ? 'running' : 'queued'),
+    ending: end?.ending ?? null,
+    startedAt: hasStarted ? await store.events.timeOf(row._id, 2) : null,
+    endedAt: end ? new Date(end.at) : null,
+  };
+}
+
+/** Undefined for a run whose start is under way or failed. A plan holds its agent's instructions, so it is never sent whole. */
+export async function planOf({ store }: Engine, runId: string): Promise<RunPlan | undefined> {
+  const [first] = await store.events.after(runId, 0, 1);
+  return first?.type === 'run_created' ? first.plan : undefined;
+}
