@@ -273,7 +273,7 @@ export function defineCollections(connection: Connection): Collections {
       [{ runId: 1, seq: 1 }, unique],
       [{ artifactIds: 1 }, { sparse: true }],
     ),
-    workers: define('workers', { seenAt: Date, sentAt: Date, claims: [String], stalled: [String] }, [
+    workers: define('workers', { seenAt: Date, sentAt: Date, claims: [String], stalled: [String], format: Number }, [
       { seenAt: 1 },
       { expireAfterSeconds: 3600 },
     ]),

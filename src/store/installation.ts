@@ -11,7 +11,12 @@ const MIGRATIONS: Migration[] = [
   async () => undefined,
   // So does format 3. An older release would let a suspended run go on, and not see its family's unknown outcomes.
   async () => undefined,
+  // And format 4, in which a follow-up refers to its thread's history. An older release would not find that history.
+  async () => undefined,
 ];
+
+/** The stored format that this release writes, and the newest that it reads. */
+export const FORMAT = MIGRATIONS.length + 1;
 
 const ONLY_ROW = { _id: 'installation' } as const;
 
@@ -19,7 +24,7 @@ const ONLY_ROW = { _id: 'installation' } as const;
 export function refuseUnreadable(
   row: InstallationRow | null,
   what: 'database' | 'backup' = 'database',
-  format = MIGRATIONS.length + 1,
+  format = FORMAT,
 ): void {
   if (row?.restoring) {
     throw new SetupError(

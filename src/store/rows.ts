@@ -281,6 +281,8 @@ export interface WorkerRow {
   claims: string[];
   /** Those of them whose run's log waits for a store. */
   stalled?: string[];
+  /** The newest stored format that it reads. Absent before format 4. */
+  format?: number;
 }
 
 export interface OutagesRow {

@@ -1,6 +1,7 @@
 import type { Model } from 'mongoose';
 import type { ClaimEvent } from '../domain/log/event.js';
 import type { WorkerRow } from './collections.js';
+import { FORMAT } from './installation.js';
 
 export const WORKER_BEAT_MS = 1_000;
 
@@ -14,7 +15,10 @@ export class Workers {
   constructor(private readonly rows: Model<WorkerRow>) {}
 
   async beat(id: string, claims: string[], stalled: string[] = []): Promise<void> {
-    const update = { $set: { claims, stalled, sentAt: new Date() }, $currentDate: { seenAt: true } } as const;
+    const update = {
+      $set: { claims, stalled, sentAt: new Date(), format: FORMAT },
+      $currentDate: { seenAt: true },
+    } as const;
     await this.rows.updateOne({ _id: id }, update, { upsert: true });
   }
 
