@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RetryLater } from '../../src/domain/errors.js';
+import { RetryLater, RunDeleted } from '../../src/domain/errors.js';
 import type { ClaimBody, ClaimEvent, EventBody } from '../../src/domain/log/event.js';
 import { type Due, whatIsDue } from '../../src/domain/log/next-step.js';
 import type { RunState } from '../../src/domain/log/run-state.js';
@@ -10,7 +10,7 @@ import type { Engine } from '../../src/runs/engine.js';
 import { correctClock, endIfDue } from '../../src/runs/time-limit.js';
 import type { RunBlobs } from '../../src/store/blobs/run-blobs.js';
 import { asUnavailable } from '../../src/store/database.js';
-import { RunDeleted, type RunLog } from '../../src/store/run-log.js';
+import type { RunLog } from '../../src/store/run-log.js';
 import type { Store } from '../../src/store/store.js';
 import { Isolation } from './isolation.js';
 import type { Presence } from './presence.js';

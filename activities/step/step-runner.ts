@@ -1,7 +1,7 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
 import { MB } from '../../src/domain/bytes.js';
-import { RetryLater } from '../../src/domain/errors.js';
+import { RetryLater, RunDeleted } from '../../src/domain/errors.js';
 import { errored } from '../../src/domain/log/ending.js';
 import { progressOf } from '../../src/domain/log/next-step.js';
 import type { Progress, StepInput } from '../../src/domain/log/step.js';
@@ -9,7 +9,7 @@ import { endRun } from '../../src/runs/end.js';
 import type { Engine } from '../../src/runs/engine.js';
 import { publishWaits } from '../../src/runs/publish.js';
 import { asUnavailable } from '../../src/store/database.js';
-import { RunDeleted, RunLog } from '../../src/store/run-log.js';
+import { RunLog } from '../../src/store/run-log.js';
 import { Isolation } from './isolation.js';
 import { beginPreparation, type Preparation } from './preparation.js';
 import type { Presence } from './presence.js';

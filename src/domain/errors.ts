@@ -88,3 +88,8 @@ export class RetryLater extends Error {
     super(message);
   }
 }
+
+/** A step has found that its run's log is gone. */
+export class RunDeleted extends Error {
+  override readonly name = 'RunDeleted';
+}

@@ -1,8 +1,8 @@
 import { fingerprintsOf, unknownCallsOf } from '../domain/calls/unknown-calls.js';
+import { RunDeleted } from '../domain/errors.js';
 import type { RunState } from '../domain/log/run-state.js';
 import type { ToolCall } from '../domain/transcript/message.js';
 import type { RunRow } from '../store/collections.js';
-import { RunDeleted } from '../store/run-log.js';
 import type { Store } from '../store/store.js';
 
 /*

@@ -3,8 +3,8 @@ import { type Model, mongo } from 'mongoose';
 import type { EventRow } from './collections.js';
 import { asUnavailable, isDuplicateKey } from './database.js';
 
-/** So many of the largest rows still fit in one command. */
-const MAX_BATCH = 64;
+/** So many pairs of the largest rows still fit in one command. */
+const MAX_BATCH = 32;
 
 /** One batch can be in the journal while the next is on its way there. */
 const MAX_IN_FLIGHT = 2;
@@ -13,8 +13,9 @@ const MAX_IN_FLIGHT = 2;
 const STUCK_MS = 500;
 
 interface Write {
-  row: EventRow;
-  resolve(isInserted: boolean): void;
+  /** Of one log, in order. */
+  rows: EventRow[];
+  resolve(count: number): void;
   reject(error: unknown): void;
 }
 
@@ -28,10 +29,10 @@ export class EventWriter {
 
   constructor(private readonly rows: Model<EventRow>) {}
 
-  /** False if a unique index refuses the row. A throw leaves it open whether it was stored. */
-  insert(row: EventRow): Promise<boolean> {
+  /** Says how many rows were stored before a unique index refused one. A throw leaves that open. */
+  insert(rows: EventRow[]): Promise<number> {
     return new Promise((resolve, reject) => {
-      this.waiting.push({ row, resolve, reject });
+      this.waiting.push({ rows, resolve, reject });
       if (this.waiting.length === 1 && this.inFlight < MAX_IN_FLIGHT) void this.drain();
     });
   }
@@ -51,15 +52,22 @@ export class EventWriter {
     this.inFlight--;
   }
 
-  /** Tells each writer what became of its row. A log has one write outstanding, so batches may overtake each other. */
+  /** Tells each writer what became of its rows. A log has one write outstanding, so batches may overtake each other. */
   private async settle(batch: Write[]): Promise<void> {
     try {
-      const refusals = await this.send(batch.map(({ row }) => row));
-      batch.forEach(({ resolve, reject }, place) => {
-        const refusal = refusals.find(({ index }) => index === place);
-        if (!refusal || isDuplicateKey(refusal)) resolve(!refusal);
+      const documents = batch.flatMap(({ rows }) => rows);
+      // The second of a pair was decided from the first, and must never be stored without it.
+      const ordered = documents.length > batch.length;
+      const refusals = await this.send(documents, ordered);
+      let start = 0;
+      for (const [place, { rows, resolve, reject }] of batch.entries()) {
+        const refusal = refusals.find(({ index }) => index >= start && index < start + rows.length);
+        if (!refusal || isDuplicateKey(refusal)) resolve(refusal ? refusal.index - start : rows.length);
         else reject(new mongo.MongoServerError(refusal));
-      });
+        // An ordered insert stops at a refusal, so the rest are still to be sent.
+        if (refusal && ordered && place + 1 < batch.length) return await this.settle(batch.slice(place + 1));
+        start += rows.length;
+      }
     } catch (error) {
       // With no server to be found, those behind would only wait their turns to hear the same.
       if (error instanceof mongo.MongoServerSelectionError) batch.push(...this.waiting.splice(0));
@@ -71,11 +79,11 @@ export class EventWriter {
    * A plain command and not a retryable write, for which the server would keep a second record. The log needs none,
    * since a writer knows its own event by its id. The one retry that such a write would get is made here.
    */
-  private async send(documents: EventRow[], isRetry = false): Promise<{ index: number }[]> {
+  private async send(documents: EventRow[], ordered: boolean, isRetry = false): Promise<{ index: number }[]> {
     const command = {
       insert: this.rows.collection.name,
       documents,
-      ordered: false,
+      ordered,
       writeConcern: { w: 'majority', j: true },
     };
     try {
@@ -85,7 +93,7 @@ export class EventWriter {
     } catch (error) {
       const mayPass = asUnavailable(error) && !(error instanceof mongo.MongoServerSelectionError);
       if (isRetry || !mayPass) throw error;
-      return this.send(documents, true);
+      return this.send(documents, ordered, true);
     }
   }
 }

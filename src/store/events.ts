@@ -1,6 +1,6 @@
 import type { Model } from 'mongoose';
 import { parseJson, stringifyJson } from '../domain/json/json.js';
-import type { RunEvent } from '../domain/log/event.js';
+import type { ClaimEvent, RunEvent } from '../domain/log/event.js';
 import type { RunState } from '../domain/log/run-state.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
@@ -20,15 +20,15 @@ const MAX_HELD_CHARACTERS = 256 * 1024;
 const FIRST_PAGE_SIZE = 32;
 
 export interface EventObserver {
-  /** Told by an event's writer, once, with the run's state as it was before. It must not throw. */
-  eventWritten(event: RunEvent, before: RunState): void;
+  /** Told by an event's writer, once, with the run's new state and the claims that the event closed. It must not throw. */
+  eventWritten(event: RunEvent, state: RunState, closedClaims: ClaimEvent[]): void;
 }
 
 /** What a run's log needs of storage. */
 export interface EventStorage {
   readonly observer?: EventObserver;
-  /** False if the sequence number is taken. A throw leaves it open whether the event was stored. */
-  insert(runId: string, event: RunEvent): Promise<boolean>;
+  /** Stores events in order, up to one whose number is taken, and says how many. A throw leaves that open. */
+  insert(runId: string, ...events: RunEvent[]): Promise<number>;
   /** The next page of events. */
   after(runId: string, seq: number): Promise<RunEvent[]>;
   /** Whether the log has its first event. */
@@ -56,23 +56,16 @@ export class Events implements EventStorage {
     this.writer = new EventWriter(rows);
   }
 
-  async insert(runId: string, event: RunEvent): Promise<boolean> {
-    const { id, seq, at, type, ...fields } = event;
-    const row: EventRow = { _id: id, runId, seq, at: new Date(at), type, by: this.wakeups.processId };
-    const json = stringifyJson(fields);
-    // The blob comes first: a crash here leaves a blob that nothing names, never an event without its body.
-    if (json.length <= MAX_INLINE_CHARACTERS) row.json = json;
-    else row.blob = (await new RunBlobs(this.blobs, runId).putBytes(Buffer.from(json))).hash;
-    if (event.type === 'run_ended' && event.ending.artifacts.length > 0) {
-      row.artifactIds = event.ending.artifacts.map((artifact) => artifact.id);
-    }
-    let isInserted = false;
+  async insert(runId: string, ...events: RunEvent[]): Promise<number> {
+    const rows = await Promise.all(events.map((event) => this.encode(runId, event)));
+    let count = 0;
     try {
-      isInserted = await this.writer.insert(row);
-      return isInserted;
+      count = await this.writer.insert(rows);
+      return count;
     } finally {
+      for (const row of rows.slice(0, count)) this.wakeups.announce(runId, { seq: row.seq, type: row.type, row });
       // A row that seems refused may be there all the same, from a try whose acknowledgement was lost.
-      this.wakeups.announce(runId, isInserted ? { seq, type, row } : undefined);
+      if (count < rows.length) this.wakeups.announce(runId);
     }
   }
 
@@ -153,6 +146,19 @@ export class Events implements EventStorage {
 
   async decode(row: EventRow): Promise<RunEvent> {
     return row.blob ? this.shared.get(row._id, () => this.read(row)) : (await this.read(row)).event;
+  }
+
+  private async encode(runId: string, event: RunEvent): Promise<EventRow> {
+    const { id, seq, at, type, ...fields } = event;
+    const row: EventRow = { _id: id, runId, seq, at: new Date(at), type, by: this.wakeups.processId };
+    const json = stringifyJson(fields);
+    // The blob comes first: a crash here leaves a blob that nothing names, never an event without its body.
+    if (json.length <= MAX_INLINE_CHARACTERS) row.json = json;
+    else row.blob = (await new RunBlobs(this.blobs, runId).putBytes(Buffer.from(json))).hash;
+    if (event.type === 'run_ended' && event.ending.artifacts.length > 0) {
+      row.artifactIds = event.ending.artifacts.map((artifact) => artifact.id);
+    }
+    return row;
   }
 
   private rowsAfter(runId: string, seq: number, most: number): Promise<EventRow[]> {

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Unavailable } from '../domain/errors.js';
-import type { EventBody, RunEvent } from '../domain/log/event.js';
+import { RunDeleted, Unavailable } from '../domain/errors.js';
+import type { ClaimEvent, EventBody, RunEvent } from '../domain/log/event.js';
 import { RunState } from '../domain/log/run-state.js';
 import { asUnavailable } from './database.js';
 import { type EventStorage, PAGE_SIZE } from './events.js';
@@ -16,8 +16,17 @@ export const DELETION_DELAY_MS = 2_000;
 
 const UNKNOWN_ERROR_PATIENCE_MS = 5_000;
 
-export class RunDeleted extends Error {
-  override readonly name = 'RunDeleted';
+/** How long an event waits for the next one, to share its flush of the journal. */
+const PAIR_WITHIN_MS = 5;
+
+/** An event that is in the state already, and not yet in the store. */
+interface Staged {
+  event: RunEvent;
+  closedClaims: ClaimEvent[];
+  decide: Decision;
+  timer: NodeJS.Timeout;
+  resolve(event: RunEvent | undefined): void;
+  reject(error: unknown): void;
 }
 
 /**
@@ -32,6 +41,7 @@ export class RunLog {
   private readonly listeners = new Set<() => void>();
   /** The id of the event that this object last tried to write. */
   private writing: string | undefined;
+  private staged: Staged | undefined;
   private lastContact = 0;
   private waitingSince: number | undefined;
   private wantedSeq = 0;
@@ -65,7 +75,9 @@ export class RunLog {
       const isBehind = this.state.seq < this.wantedSeq;
       this.nextSync = undefined;
       this.wantedSeq = 0;
-      if (isBehind) await this.catchUp(0);
+      if (!isBehind) return this.state;
+      await this.storeStaged();
+      await this.catchUp(0);
       return this.state;
     });
     return this.nextSync;
@@ -73,22 +85,33 @@ export class RunLog {
 
   /** Writes what `decide` asks for, and returns the event; or nothing, if it declines or the run has ended. */
   append(decide: Decision, id: string = randomUUID()): Promise<RunEvent | undefined> {
-    return this.inTurn(async () => {
-      // An event that has had to wait for the store keeps its time, so that the wait doesn't read as work.
-      const at = Date.now();
-      for (;;) {
-        const body = this.state.ending ? undefined : decide(this.state);
-        if (!body) return undefined;
-        this.writing = id;
-        const event: RunEvent = { ...body, id, seq: this.state.seq + 1, at };
-        if (await this.contact(this.patienceMs, () => this.storage.insert(this.runId, event))) {
-          this.apply(event);
-          return event;
-        }
-        // The number may have been taken by this very event, in an insert whose acknowledgement was lost.
-        if ((await this.readWinner()).id === id) return event;
-      }
+    // An event that has had to wait for the store keeps its time, so that the wait doesn't read as work.
+    return this.inTurn(() => this.write(decide, id, Date.now()));
+  }
+
+  /**
+   * As `append`, but the event is applied to the state first, and `onStaged` is called. If that leads to another append
+   * within a few milliseconds, the two are stored by one ordered insert, so the second can't be stored without the first.
+   *
+   * If a rival takes the event's number, the state is read afresh and both are decided again. So nothing may act on a
+   * staged event, except by appending another and waiting for that.
+   */
+  appendPaired(decide: Decision, onStaged: () => void): Promise<RunEvent | undefined> {
+    return new Promise((resolve, reject) => {
+      this.inTurn(async () => {
+        await this.storeStaged();
+        const event = this.propose(decide, randomUUID(), Date.now());
+        if (!event) return resolve(undefined);
+        const timer = setTimeout(() => this.flush().catch(reject), PAIR_WITHIN_MS);
+        this.staged = { event, closedClaims: this.state.apply(event), decide, timer, resolve, reject };
+        onStaged();
+      }).catch(reject);
     });
+  }
+
+  /** Resolves once the state holds nothing that isn't stored. */
+  async flush(): Promise<void> {
+    while (this.staged) await this.inTurn(() => this.storeStaged());
   }
 
   /** Calls `listener` after each change to the state, until the returned function is called. */
@@ -97,30 +120,87 @@ export class RunLog {
     return () => this.listeners.delete(listener);
   }
 
-  /** A rival's insert conflicts at once, but can be read only when a majority holds it. */
-  private async readWinner(): Promise<RunEvent> {
+  private propose(decide: Decision, id: string, at: number): RunEvent | undefined {
+    const body = this.state.ending ? undefined : decide(this.state);
+    return body && { ...body, id, seq: this.state.seq + 1, at };
+  }
+
+  private async write(decide: Decision, id: string, at: number): Promise<RunEvent | undefined> {
+    for (;;) {
+      const event = this.propose(decide, id, at);
+      const outcome = await this.storeStaged(event);
+      if (outcome === 'undone') continue;
+      if (!event) return undefined;
+      this.writing = id;
+      if (outcome === 'paired' || (await this.insert([event])) === 1) {
+        this.apply(event);
+        return event;
+      }
+      // The number may have been taken by this very event, in an insert whose acknowledgement was lost.
+      const winner = await this.readWinner(event.seq);
+      await this.catchUp(this.patienceMs, winner);
+      if (winner[0]?.id === id) return event;
+    }
+  }
+
+  /** Stores the staged event, if there is one, and tries `next` with it. After a throw it is still staged. */
+  private async storeStaged(next?: RunEvent): Promise<'paired' | 'undone' | undefined> {
+    const { staged } = this;
+    if (!staged) return undefined;
+    const { event, closedClaims, decide, timer, resolve, reject } = staged;
+    clearTimeout(timer);
+    try {
+      const count = await this.insert(next ? [event, next] : [event]);
+      if (count > 0 || (await this.readWinner(event.seq))[0]?.id === event.id) {
+        this.staged = undefined;
+        this.storage.observer?.eventWritten(event, this.state, closedClaims);
+        resolve(event);
+        return count === 2 ? 'paired' : undefined;
+      }
+      const truth = new RunLog(this.runId, this.storage, this.patienceMs);
+      await truth.catchUp(this.patienceMs);
+      if (truth.state.seq < event.seq) throw new RunDeleted();
+      this.staged = undefined;
+      // In place, since the steps in hand refer to this object.
+      Object.assign(this.state, truth.state);
+      for (const listener of this.listeners) listener();
+      resolve(await this.write(decide, event.id, event.at));
+      return 'undone';
+    } catch (error) {
+      reject(error);
+      throw error;
+    }
+  }
+
+  private insert(events: RunEvent[]): Promise<number> {
+    return this.contact(this.patienceMs, () => this.storage.insert(this.runId, ...events));
+  }
+
+  private readAfter(seq: number, patienceMs: number): Promise<RunEvent[]> {
+    return this.contact(patienceMs, () => this.storage.after(this.runId, seq));
+  }
+
+  /** The page that begins with event `seq`. A rival's insert conflicts at once, but can be read only when a majority holds it. */
+  private async readWinner(seq: number): Promise<RunEvent[]> {
     for (let pause = 2; pause < 10_000; pause *= 2) {
-      const winner = await this.catchUp(this.patienceMs);
-      if (winner) return winner;
+      const page = await this.readAfter(seq - 1, this.patienceMs);
+      if (page.length > 0) return page;
       await sleep(pause);
     }
     throw new Unavailable('MongoDB is unavailable: a write has not reached a majority of its members');
   }
 
-  /** Returns the first event that was missed. */
-  private async catchUp(patienceMs: number): Promise<RunEvent | undefined> {
-    let first: RunEvent | undefined;
-    for (;;) {
-      const page = await this.contact(patienceMs, () => this.storage.after(this.runId, this.state.seq));
+  private async catchUp(patienceMs: number, firstPage?: RunEvent[]): Promise<void> {
+    for (let page = firstPage; ; page = undefined) {
+      page ??= await this.readAfter(this.state.seq, patienceMs);
       for (const event of page) this.apply(event);
-      first ??= page[0];
-      if (page.length < PAGE_SIZE) return first;
+      if (page.length < PAGE_SIZE) return;
     }
   }
 
   private apply(event: RunEvent): void {
-    if (event.id === this.writing) this.storage.observer?.eventWritten(event, this.state);
-    this.state.apply(event);
+    const closedClaims = this.state.apply(event);
+    if (event.id === this.writing) this.storage.observer?.eventWritten(event, this.state, closedClaims);
     for (const listener of this.listeners) listener();
   }
 

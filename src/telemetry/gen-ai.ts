@@ -50,13 +50,13 @@ export function describeRun({ plan, runId }: RunState, ending: Ending): SpanFact
   };
 }
 
-export function describeAttempt({ step, claim, result }: Attempt, event: RunEvent, before: RunState): SpanFacts {
+export function describeAttempt({ step, claim, result }: Attempt, event: RunEvent, state: RunState): SpanFacts {
   const errorType = { ok: undefined, failed: `${step}_failed`, lost: 'worker_lost', cut_off: 'run_ended' }[result];
   const common = { 'holdfast.step': step, 'holdfast.worker.id': claim.worker };
   if (claim.type === 'listing_started') return { name: 'list_tools', attributes: common, errorType };
 
   if (claim.type === 'tool_started') {
-    const call = before.replies.at(-1)?.calls.find(({ id }) => id === claim.callId);
+    const call = state.replies.at(-1)?.calls.find(({ id }) => id === claim.callId);
     const answer = event.type === 'tool_finished' ? event.result : undefined;
     return {
       name: `execute_tool ${call?.name}`,

@@ -74,19 +74,19 @@ export class Metrics {
     });
   }
 
-  countEvent(event: RunEvent, before: RunState, ended: Attempt[]): void {
+  countEvent(event: RunEvent, state: RunState, ended: Attempt[]): void {
     for (const { step, claim, result } of ended) {
       if (result === 'lost') this.recoveries.inc({ step });
       else this.stepTime.observe({ step, result }, seconds(event.at - claim.at));
       if ('model' in claim && 'usage' in event && event.usage) this.countUsage(claim.model, event.usage);
     }
     // A wait behind the earlier runs of a thread is no sign of too few workers.
-    if (event.type === 'thread_joined' || ('worker' in event && before.seq === 1)) {
+    if (event.type === 'thread_joined' || ('worker' in event && event.seq === 2)) {
       const inThreadMs = event.type === 'thread_joined' ? (event.queuedMs ?? 0) : 0;
-      this.queueTime.observe(seconds(event.at - (before.createdAt ?? event.at) - inThreadMs));
+      this.queueTime.observe(seconds(event.at - (state.createdAt ?? event.at) - inThreadMs));
     }
     if (event.type === 'run_created') this.started.inc();
-    const toolStatus = toolStatusOf(event, before);
+    const toolStatus = toolStatusOf(event, state);
     if (toolStatus) this.toolCalls.inc({ status: toolStatus });
     if (event.type === 'run_ended') {
       const { status, error, outcome, durationMs } = event.ending;
@@ -146,10 +146,10 @@ export class Metrics {
 }
 
 /** An unknown outcome that is put to a person counts at once, so that an alert can fetch one, and not again if they leave it so. */
-function toolStatusOf(event: RunEvent, before: RunState): ToolResult['status'] | undefined {
+function toolStatusOf(event: RunEvent, state: RunState): ToolResult['status'] | undefined {
   if (event.type === 'wait_opened') return event.wait.kind === 'unknown' ? 'unknown' : undefined;
   if (event.type !== 'tool_finished') return undefined;
-  const { kind, resolution } = before.waits.latestOf(event.callId) ?? {};
+  const { kind, resolution } = state.waits.latestOf(event.callId) ?? {};
   const wasLeftUnknown = kind === 'unknown' && resolution && 'by' in resolution && resolution.decision === 'reject';
   return wasLeftUnknown ? undefined : event.result.status;
 }

@@ -18,14 +18,14 @@ export async function openTelemetry(traces: TraceSettings | undefined, logger: L
   const attempts = new AttemptReader();
   const observer: StoreObserver = {
     webhookAttempted: (status) => metrics.countWebhookAttempt(status),
-    eventWritten(event, before) {
+    eventWritten(event, state, closedClaims) {
       if (event.type === 'text_delta') return;
-      const { runId } = before;
-      // The event is stored, and its writer must go on whatever becomes of the telling.
+      const { runId } = state;
+      // The event is stored, and its writer must go on even if it can't be counted.
       try {
-        const ended = attempts.endedBy(event, before);
-        metrics.countEvent(event, before, ended);
-        tracing?.traceEvent(event, before, ended);
+        const ended = attempts.endedBy(event, closedClaims);
+        metrics.countEvent(event, state, ended);
+        tracing?.traceEvent(event, state, ended);
         for (const { step, claim, result } of ended) {
           if (result === 'lost')
             logger.warn({ runId, step, worker: claim.worker }, 'A step was taken over from a lost worker');

@@ -126,20 +126,20 @@ export class Tracing {
     return span.isRecording() ? { traceId, spanId, parentId: trace.getSpanContext(parent)?.spanId } : undefined;
   }
 
-  traceEvent(event: RunEvent, before: RunState, ended: Attempt[]): void {
-    const { createdAt, runId } = before;
-    const place = createdAt === undefined ? undefined : before.plan.trace;
+  traceEvent(event: RunEvent, state: RunState, ended: Attempt[]): void {
+    const { createdAt, runId } = state;
+    const place = createdAt === undefined ? undefined : state.plan.trace;
     if (!place) return;
     const { traceId, spanId, parentId } = place;
     for (const attempt of ended) {
-      const facts = describeAttempt(attempt, event, before);
+      const facts = describeAttempt(attempt, event, state);
       this.emit(facts, runId, contextOf(traceId, spanId), attempt.claim.at, event.at);
     }
     if (event.type !== 'run_ended') return;
     this.drawn = place;
     try {
       const parent = parentId ? contextOf(traceId, parentId) : ROOT_CONTEXT;
-      this.emit(describeRun(before, event.ending), runId, parent, createdAt, event.at);
+      this.emit(describeRun(state, event.ending), runId, parent, createdAt, event.at);
     } finally {
       this.drawn = undefined;
     }

@@ -21,16 +21,28 @@ test('events written together share one journaled command, and each hears of its
   const { store, write, inserts } = await open();
   const fates = await Promise.all([write('a', 1, 'first'), write('b', 1), write('a', 1, 'rival'), write('c', 1)]);
 
-  expect(fates).toEqual([true, true, false, true]);
+  expect(fates).toEqual([1, 1, 0, 1]);
   expect(inserts).toMatchObject([{ writeConcern: { w: 'majority', j: true } }]);
   expect(await store.events.after('a', 0)).toMatchObject([{ text: 'first' }]);
+});
+
+test('the second of a pair is never stored without the first, and a refusal costs no other run its events', async () => {
+  const { store, write, inserts } = await open();
+  const event = (seq) => ({ id: randomUUID(), seq, at: Date.now(), type: 'text_delta', text: 'paired' });
+  const pair = (runId) => store.events.insert(runId, event(1), event(2));
+  await Promise.all([write('first taken', 1), write('second taken', 2)]);
+
+  expect(await Promise.all(['a', 'first taken', 'b', 'second taken', 'c'].map(pair))).toEqual([2, 0, 2, 1, 2]);
+  expect(await store.events.after('first taken', 0)).toMatchObject([{ seq: 1, text: '' }]);
+  expect(await store.events.after('c', 0)).toMatchObject([{ seq: 1 }, { seq: 2 }]);
+  expect(inserts.at(-1)).toMatchObject({ ordered: true, writeConcern: { w: 'majority', j: true } });
 });
 
 test('more of the largest events than fit in a command are all stored', async () => {
   const { store, write } = await open();
   const fates = await Promise.all(Array.from({ length: 100 }, (_, at) => write('a', at + 1, '日'.repeat(65_000))));
 
-  expect(fates).not.toContain(false);
+  expect(fates).not.toContain(0);
   expect((await store.events.head('a')).seq).toBe(100);
 });
 
@@ -42,7 +54,7 @@ test('writes that never get an answer hold up no others', async () => {
     write(`stuck ${stuck}`, 1);
     await eventually(() => command.mock.calls.length === stuck);
   }
-  expect(await write('a', 1)).toBe(true);
+  expect(await write('a', 1)).toBe(1);
 });
 
 test("a reader that falls behind its own process's writes skips none", async () => {

@@ -168,7 +168,8 @@ export class RunState {
     return calls.length - 1 - lastAnswered;
   }
 
-  apply(event: RunEvent): void {
+  /** Returns the claims that the event closes. */
+  apply(event: RunEvent): ClaimEvent[] {
     if (event.seq !== this.seq + 1) throw new Error(`Event ${event.seq} cannot follow event ${this.seq}`);
     this.seq = event.seq;
     this.size.add(event);
@@ -274,6 +275,7 @@ export class RunState {
       this.waits.changedAt = event.seq;
     }
     this.clock.apply(event, this.standsStill);
+    return closed;
   }
 
   /** It becomes the call's result, unless a model has been told otherwise, or the call has been sent again. */
