@@ -1,18 +1,22 @@
+import type { Logger } from 'pino';
+import type { RunService } from '../runs/service.js';
+import type { KeyAuthenticator } from '../workspaces/key-authenticator.js';
 import type { Extractor } from '../files/extract/extractor.js';
 import type { Scratch } from '../files/scratch.js';
 import type { Knowledge } from '../recall/knowledge.js';
 import type { Engine } from '../runs/engine.js';
-import type { BlobLinks } from '../store/blobs/blob-links.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 
 /** What the routes of an API process depend on. */
 export interface ApiContext {
   engine: Engine;
+  auth: KeyAuthenticator;
+  runs: RunService;
+  logger: Logger;
   telemetry: Telemetry;
   scratch: Scratch;
   extractor: Extractor;
   knowledge: Knowledge;
-  blobLinks: BlobLinks;
   adminKey: string;
   publicUrl: string;
   /** Fetches a file that a caller names by its URL, through the egress guard. Throws an error that says why it can't. */

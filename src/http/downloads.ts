@@ -1,32 +1,30 @@
-import type { Readable } from 'node:stream';
+import type { FileDownload } from '../runs/service.js';
 import { pipeline } from 'node:stream/promises';
 import { type Response, Router } from 'express';
-import { found, Refusal } from '../domain/errors.js';
+import { Refusal } from '../domain/errors.js';
 import { attachment } from '../store/blobs/attachment.js';
-import type { Download } from '../store/blobs/blob-store.js';
 import type { ApiContext } from './api-context.js';
 import { onlyAllow } from './errors.js';
 
 /** A model wrote these bytes. As an attachment, and sandboxed, they can't run on this origin. */
-export async function sendDownload(res: Response, download: Download, body: Readable): Promise<void> {
+export async function sendDownload(res: Response, download: FileDownload): Promise<void> {
   res.setHeader('Content-Type', download.contentType);
   res.setHeader('Content-Disposition', attachment(download.filename));
   res.setHeader('Content-Security-Policy', "default-src 'none'; sandbox");
   res.setHeader('Content-Length', download.size);
-  await pipeline(body, res);
+  await pipeline(download.body, res);
 }
 
 /** Serves the signed links of blobs on disk. The signature is the only credential. */
-export function downloadRoutes({ blobLinks, engine }: ApiContext): Router {
+export function downloadRoutes({ runs }: ApiContext): Router {
   const router = Router();
   router
     .route('/v1/downloads/:token')
     .get(async (req, res) => {
-      const link = blobLinks.verify(req.params.token, String(req.query.expires), String(req.query.signature));
-      if (!link)
+      const file = await runs.readSignedLink(req.params.token, String(req.query.expires), String(req.query.signature));
+      if (!file)
         throw new Refusal('forbidden', "This link has expired or was altered; get a new one from the artifact's URL");
-      const body = found(await engine.store.blobs.read(link.key), 'Artifact');
-      await sendDownload(res, link, body);
+      await sendDownload(res, file);
     })
     .all(onlyAllow('GET'));
   return router;

@@ -1,3 +1,5 @@
+import { RunService } from '../runs/service.js';
+import { KeyAuthenticator } from '../workspaces/key-authenticator.js';
 import { setMaxListeners } from 'node:events';
 import { Refusal } from '../domain/errors.js';
 import { every } from '../domain/every.js';
@@ -29,11 +31,13 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
 
   const context: ApiContext = {
     engine,
+    auth: new KeyAuthenticator(engine.store.keys, engine.store.rateLimits),
+    runs: new RunService(engine, blobLinks),
+    logger: engine.logger,
     telemetry: node.telemetry,
     scratch,
     extractor,
     knowledge,
-    blobLinks,
     publicUrl,
     adminKey: await adminKeyOf(node),
     download: (url, signal) => download(node.egress, url, signal),

@@ -1,7 +1,7 @@
+import type { Download } from '../../store/blobs/blob-store.js';
+import type { Store } from '../../store/store.js';
 import { found } from '../../domain/errors.js';
-import type { Artifact } from '../../domain/transcript/file.js';
 import type { RunRow } from '../../store/collections.js';
-import type { Engine } from '../engine.js';
 
 /** Who is asking: a workspace and, for a key that is bound to one, an agent. */
 export interface Viewer {
@@ -16,29 +16,21 @@ export function isPrivateToOwner({ ownerId, parentId }: RunRow): boolean {
 }
 
 /** A run that the viewer may not see is not found, exactly as if it didn't exist. */
-export async function findRun({ store }: Engine, viewer: Viewer, runId: string, what = 'Run'): Promise<RunRow> {
+export async function findRun(store: Store, viewer: Viewer, runId: string, what = 'Run'): Promise<RunRow> {
   const run = await store.runs.get(runId.toLowerCase());
   const isVisible = run?.workspaceId === viewer.workspaceId && (!viewer.agentId || run.agentId === viewer.agentId);
   return found(isVisible && (viewer.isOperator || !isPrivateToOwner(run)) ? run : undefined, what);
 }
 
-/** A fresh signed URL for an artifact of a run that the viewer may see. */
-export async function artifactLink(
-  engine: Engine,
+export async function findArtifact(
+  store: Store,
   viewer: Viewer,
   id: string,
-): Promise<{ runId: string; url: string }> {
-  const { runId, content, filename, contentType } = await findArtifact(engine, viewer, id);
-  const download = { filename, contentType, size: content.size };
-  return { runId, url: await engine.store.blobsOf(runId).signedUrl(content.hash, download) };
-}
-
-export async function findArtifact(engine: Engine, viewer: Viewer, id: string): Promise<Artifact & { runId: string }> {
-  const { store } = engine;
+): Promise<{ runId: string; hash: string; download: Download }> {
   const artifactId = id.toLowerCase();
   const runId = found(await store.events.runOfArtifact(artifactId), 'Artifact');
-  await findRun(engine, viewer, runId, 'Artifact');
+  await findRun(store, viewer, runId, 'Artifact');
   const { end } = await store.events.head(runId);
-  const artifact = end?.ending.artifacts.find((one) => one.id === artifactId);
-  return { runId, ...found(artifact, 'Artifact') };
+  const { content, filename, contentType } = found(end?.ending.artifacts.find((one) => one.id === artifactId), 'Artifact');
+  return { runId, hash: content.hash, download: { filename, contentType, size: content.size } };
 }

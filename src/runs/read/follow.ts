@@ -1,3 +1,4 @@
+import type { Store } from '../../store/store.js';
 import { Refusal } from '../../domain/errors.js';
 import type { Ending } from '../../domain/log/ending.js';
 import type { RunEvent } from '../../domain/log/event.js';
@@ -5,13 +6,12 @@ import type { EventRow } from '../../store/collections.js';
 import { asUnavailable } from '../../store/database.js';
 import { PAGE_SIZE } from '../../store/events.js';
 import type { Notice } from '../../store/wakeups.js';
-import type { Engine } from '../engine.js';
 
 /** A reader that is further behind than this reads from the store. */
 const MOST_IN_HAND = 8;
 
 /** Waits for a run's ending. It needs no worker, and outwaits a store that is down. Throws the signal's reason. */
-export async function awaitEnding(engine: Engine, runId: string, signal: AbortSignal): Promise<Ending> {
+export async function awaitEnding(engine: { store: Store }, runId: string, signal: AbortSignal): Promise<Ending> {
   for await (const [row] of wakeups(engine, runId, signal, (notice) => notice.type === 'run_ended')) {
     const inHand = row && (await unlessDown(engine.store.events.decode(row)));
     if (inHand?.type === 'run_ended') return inHand.ending;
@@ -27,7 +27,7 @@ export async function awaitEnding(engine: Engine, runId: string, signal: AbortSi
  * reader holds little more than the event that it is at, skips nothing and doesn't slow the run.
  */
 export async function* followRun(
-  engine: Engine,
+  engine: { store: Store },
   runId: string,
   afterSeq: number,
   signal: AbortSignal,
@@ -51,7 +51,7 @@ export async function* followRun(
 
 /** From the rows in hand if they follow on with no gap, else from the store. An outage ends them early. */
 async function* eventsAfter(
-  { store: { events } }: Engine,
+  { store: { events } }: { store: Store },
   runId: string,
   seq: number,
   inHand: EventRow[],
@@ -74,7 +74,7 @@ async function* eventsAfter(
  * drain isn't closed empty, and a run that has already ended is answered.
  */
 async function* wakeups(
-  engine: Engine,
+  engine: { store: Store },
   runId: string,
   signal: AbortSignal,
   matters: (notice: Notice) => boolean,
@@ -104,7 +104,7 @@ async function* wakeups(
   }
 }
 
-async function refuseIfDeleted({ store }: Engine, runId: string): Promise<void> {
+async function refuseIfDeleted({ store }: { store: Store }, runId: string): Promise<void> {
   if ((await unlessDown(store.runs.get(runId))) === null) throw new Refusal('not_found', 'Run not found');
 }
 

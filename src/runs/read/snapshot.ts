@@ -1,7 +1,7 @@
+import type { Store } from '../../store/store.js';
 import type { Ending, RunStatus } from '../../domain/log/ending.js';
 import type { RunPlan } from '../../domain/log/event.js';
 import type { RunRow } from '../../store/collections.js';
-import type { Engine } from '../engine.js';
 
 /** A run as its log has it now. Its row may lag that by a moment. */
 export interface RunSnapshot {
@@ -14,7 +14,7 @@ export interface RunSnapshot {
 }
 
 /** It never waits for the run, and needs no worker. */
-export async function snapshotOf({ store }: Engine, row: RunRow): Promise<RunSnapshot> {
+export async function snapshotOf(store: Store, row: RunRow): Promise<RunSnapshot> {
   const { seq, type, end } = await store.events.head(row._id);
   const hasStarted = seq > (end ? 2 : 1);
   const mayWait = !end && (row.waits?.isOpen || row.suspended || type === 'wait_opened');
@@ -29,7 +29,7 @@ export async function snapshotOf({ store }: Engine, row: RunRow): Promise<RunSna
 }
 
 /** Undefined for a run whose start is under way or failed. A plan holds its agent's instructions, so it is never sent whole. */
-export async function planOf({ store }: Engine, runId: string): Promise<RunPlan | undefined> {
+export async function planOf({ store }: { store: Store }, runId: string): Promise<RunPlan | undefined> {
   const [first] = await store.events.after(runId, 0, 1);
   return first?.type === 'run_created' ? first.plan : undefined;
 }

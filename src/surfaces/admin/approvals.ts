@@ -1,15 +1,12 @@
+import { type RunRecord } from '../../runs/service.js';
 import { type Request, type Response, Router } from 'express';
 import { z } from 'zod';
-import type { WaitRecord } from '../../domain/calls/wait.js';
-import { found } from '../../domain/errors.js';
-import { parseJson } from '../../domain/json/json.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
-import { approvalsOf, decide } from '../../runs/decide.js';
 import { RUN, WORKSPACE, workspaceOf } from './scope.js';
 
 export const approvalsQuery = z.strictObject({
@@ -18,16 +15,15 @@ export const approvalsQuery = z.strictObject({
 });
 export const signedDecision = decisionBody.extend({ by: z.string().trim().min(1).max(200).optional() });
 
-export function approvalRoutes({ engine }: ApiContext): Router {
+export function approvalRoutes({ engine, runs }: ApiContext): Router {
   const { store } = engine;
   const router = Router();
 
   /** Approvals belong to the workspace that owns the agent, which for a public agent is not the one that owns the run. */
-  const ownRun = async (req: Request<{ workspace: string; id: string }>, res: Response): Promise<string> => {
-    const [workspace, run] = [await workspaceOf(store, req), await store.runs.get(req.params.id.toLowerCase())];
-    const { _id } = found((run?.ownerId ?? run?.workspaceId) === workspace._id ? run : undefined, 'Run');
-    res.set('X-Run-Id', _id);
-    return _id;
+  const ownRun = async (req: Request<{ workspace: string; id: string }>, res: Response): Promise<RunRecord> => {
+    const run = await runs.findForApprover((await workspaceOf(store, req))._id, req.params.id);
+    res.set('X-Run-Id', run._id);
+    return run;
   };
 
   router
@@ -35,12 +31,8 @@ export function approvalRoutes({ engine }: ApiContext): Router {
     .get(async (req, res) => {
       const workspace = await workspaceOf(store, req);
       const { limit, offset } = parseOrRefuse(approvalsQuery, req.query);
-      const runs = await store.runs.awaitingApproval(workspace._id, limit, offset);
-      res.json({
-        approvals: runs.flatMap(({ waits }) => parseJson<WaitRecord[]>(waits?.approvals ?? '[]').map(approvalView)),
-        limit,
-        offset,
-      });
+      const approvals = await runs.workspaceApprovals(workspace._id, limit, offset);
+      res.json({ approvals: approvals.map(approvalView), limit, offset });
     })
     .all(onlyAllow('GET'));
 
@@ -48,18 +40,18 @@ export function approvalRoutes({ engine }: ApiContext): Router {
     .route(`${RUN}/approvals`)
     .get(
       async (req, res) =>
-        void res.json({ approvals: (await approvalsOf(engine, await ownRun(req, res))).map(approvalView) }),
+        void res.json({ approvals: (await runs.approvals(await ownRun(req, res))).map(approvalView) }),
     )
     .all(onlyAllow('GET'));
 
   router
     .route(`${RUN}/approvals/:approvalId`)
     .post(async (req, res) => {
-      const runId = await ownRun(req, res);
+      const run = await ownRun(req, res);
       const { by, ...verdict } = parseOrRefuse(signedDecision, await readJsonBody(req));
       res.json(
         approvalView(
-          await decide(engine, runId, req.params.approvalId, { ...verdict, by: by ? `admin:${by}` : 'admin' }),
+          await runs.decide(run, req.params.approvalId, { ...verdict, by: by ? `admin:${by}` : 'admin' }),
         ),
       );
     })

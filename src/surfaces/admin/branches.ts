@@ -7,7 +7,6 @@ import { onlyAllow } from '../../http/errors.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
-import { forkRun, resumeRun, sideEffectsOfFork } from '../../runs/branch.js';
 import { answerStarted } from './run-view.js';
 import { RUN, runOf } from './scope.js';
 
@@ -18,7 +17,7 @@ export const forkBody = z.strictObject({ at: z.int().describe(FIRST_STEP), model
 export const forkQuery = z.strictObject({ at: count.describe(FIRST_STEP) });
 
 export function branchRoutes(context: ApiContext): Router {
-  const { engine } = context;
+  const { engine, runs } = context;
   const router = Router();
 
   router
@@ -26,7 +25,7 @@ export function branchRoutes(context: ApiContext): Router {
     .post(async (req, res) => {
       const source = await runOf(engine, req, res);
       parseOrRefuse(resumeBody, await readJsonBody(req));
-      await answerStarted(context, res, await resumeRun(engine, source));
+      await answerStarted(context, res, await runs.resume(source));
     })
     .all(onlyAllow('POST'));
 
@@ -35,13 +34,13 @@ export function branchRoutes(context: ApiContext): Router {
     .get(async (req, res) => {
       const source = await runOf(engine, req, res);
       const { at } = parseOrRefuse(forkQuery, req.query);
-      res.json({ sideEffects: await sideEffectsOfFork(engine, source, at) });
+      res.json({ sideEffects: await runs.sideEffectsOfFork(source, at) });
     })
     .post(async (req, res) => {
       const source = await runOf(engine, req, res);
       const options = { ...parseOrRefuse(forkBody, await readJsonBody(req)), idempotencyKey: idempotencyKeyOf(req) };
-      const { run, sideEffects } = await forkRun(engine, source, options);
-      await answerStarted(context, res, run, { sideEffects });
+      const { sideEffects, ...fork } = await runs.fork(source, options);
+      await answerStarted(context, res, fork, { sideEffects });
     })
     .all(onlyAllow('GET', 'POST'));
 

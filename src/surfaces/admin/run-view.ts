@@ -1,13 +1,10 @@
+import { type RunRecord, type NewRun, threadIdOf } from '../../runs/service.js';
 import type { Response } from 'express';
 import { z } from 'zod';
 import { usage } from '../../domain/cost/usage.js';
 import { ending, outcome, runStatus } from '../../domain/log/ending.js';
 import { toolResult } from '../../domain/transcript/message.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { snapshotOf } from '../../runs/read/snapshot.js';
-import { type AcceptedRun, launchRun } from '../../runs/start.js';
-import type { RunRow } from '../../store/collections.js';
-import { threadIdOf } from '../../threads/threads.js';
 
 export const summaryBody = z.object({
   id: z.uuid(),
@@ -40,7 +37,7 @@ export const detailBody = summaryBody.extend({
 });
 export type RunDetail = z.infer<typeof detailBody>;
 
-export function runSummary(run: RunRow): RunSummary {
+export function runSummary(run: RunRecord): RunSummary {
   return {
     id: run._id,
     agent: run.agentSlug,
@@ -63,9 +60,9 @@ export function runSummary(run: RunRow): RunSummary {
 }
 
 /** The row may lag the log by a moment, so the state of one run is read from the log. */
-export async function runDetail({ engine, workflowUrl }: ApiContext, run: RunRow): Promise<RunDetail> {
-  const { status, ending, endedAt } = await snapshotOf(engine, run);
-  const current: Partial<RunRow> = { ...ending, status, errorCode: ending?.error?.code, endedAt: endedAt ?? undefined };
+export async function runDetail({ runs, workflowUrl }: ApiContext, run: RunRecord): Promise<RunDetail> {
+  const { status, ending, endedAt } = await runs.snapshot(run);
+  const current: Partial<RunRecord> = { ...ending, status, errorCode: ending?.error?.code, endedAt: endedAt ?? undefined };
   return {
     ...runSummary({ ...run, ...current }),
     ending,
@@ -75,8 +72,8 @@ export async function runDetail({ engine, workflowUrl }: ApiContext, run: RunRow
   };
 }
 
-export async function answerStarted(context: ApiContext, res: Response, run: AcceptedRun, more = {}): Promise<void> {
-  res.set('X-Run-Id', run.row._id);
-  await launchRun(context.engine, run);
-  res.status(201).json({ ...(await runDetail(context, run.row)), ...more });
+export async function answerStarted(context: ApiContext, res: Response, { run, launch }: NewRun, more = {}): Promise<void> {
+  res.set('X-Run-Id', run._id);
+  await launch();
+  res.status(201).json({ ...(await runDetail(context, run)), ...more });
 }

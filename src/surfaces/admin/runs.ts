@@ -14,13 +14,7 @@ import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { sendJsonList } from '../../http/json-list.js';
 import { count, instant } from '../../http/query.js';
 import { withRunBody } from '../../http/run-body.js';
-import { acceptRun } from '../../runs/accept.js';
-import { cancelRun } from '../../runs/cancel.js';
-import { deleteRun } from '../../runs/delete.js';
 import { loadRevision } from '../../runs/plan.js';
-import { artifactLink, findArtifact } from '../../runs/read/access.js';
-import { followRun } from '../../runs/read/follow.js';
-import { PAGE_SIZE } from '../../store/events.js';
 import { answerStarted, runDetail, runSummary } from './run-view.js';
 import { agentNamed, agentOf, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
@@ -41,6 +35,9 @@ export const listQuery = z.strictObject({
 export const startQuery = z.strictObject({ revision: z.string().optional().describe('By default the published one') });
 export const logPosition = z.object({ after: count.default(0).describe('The `seq` of the last event that was seen') });
 
+/** The most events in one page of a log. */
+const PAGE_SIZE = 200;
+
 function sendPage(res: Response, log: AsyncIterable<RunEvent>): Promise<void> {
   let count = 0;
   async function* page(): AsyncGenerator<RunEvent> {
@@ -53,7 +50,7 @@ function sendPage(res: Response, log: AsyncIterable<RunEvent>): Promise<void> {
 }
 
 export function runRoutes(context: ApiContext): Router {
-  const { engine, draining } = context;
+  const { engine, runs, draining } = context;
   const { store } = engine;
   const router = Router();
 
@@ -64,7 +61,7 @@ export function runRoutes(context: ApiContext): Router {
       const agent = await loadRevision(engine, await agentOf(store, req), revision);
       const idempotencyKey = idempotencyKeyOf(req);
       const run = await withRunBody(context, req, res, { filePart: 'files', policy: ALL_FILES }, (body) =>
-        acceptRun(engine, { agent, ...body, surface: 'admin', keyId: null, idempotencyKey }),
+        runs.start({ agent, ...body, surface: 'admin', keyId: null, idempotencyKey }),
       );
       await answerStarted(context, res, run);
     })
@@ -74,33 +71,11 @@ export function runRoutes(context: ApiContext): Router {
     .route(`${WORKSPACE}/runs`)
     .get(async (req, res) => {
       const workspace = await workspaceOf(store, req);
-      const {
-        agent,
-        status,
-        parent,
-        label: labels,
-        key,
-        origin,
-        limit,
-        offset,
-        ...rest
-      } = parseOrRefuse(listQuery, req.query);
+      const { agent, status, parent, label, key, origin, limit, offset, ...rest } = parseOrRefuse(listQuery, req.query);
       const agentId = agent === undefined ? undefined : (await agentNamed(store, workspace, agent))._id;
-      const runs = await store.runs.list(
-        {
-          workspaceId: workspace._id,
-          agentId,
-          parentId: parent,
-          statuses: status && [status],
-          labels,
-          keyId: key,
-          originId: origin,
-          ...rest,
-        },
-        limit,
-        offset,
-      );
-      res.json({ runs: runs.map(runSummary), limit, offset });
+      const ids = { workspaceId: workspace._id, agentId, parentId: parent, keyId: key, originId: origin };
+      const page = await runs.list({ ...ids, statuses: status && [status], labels: label, ...rest }, { limit, offset });
+      res.json({ runs: page.map(runSummary), limit, offset });
     })
     .all(onlyAllow('GET'));
 
@@ -108,7 +83,7 @@ export function runRoutes(context: ApiContext): Router {
     .route(RUN)
     .get(async (req, res) => void res.json(await runDetail(context, await runOf(engine, req, res))))
     .delete(async (req, res) => {
-      await deleteRun(engine, await runOf(engine, req, res));
+      await runs.delete(await runOf(engine, req, res));
       res.status(204).end();
     })
     .all(onlyAllow('GET', 'DELETE'));
@@ -119,10 +94,10 @@ export function runRoutes(context: ApiContext): Router {
       const run = await runOf(engine, req, res);
       const position = { after: req.get('last-event-id') ?? req.query.after };
       const { after } = parseOrRefuse(logPosition, position);
-      if (!wantsStream(req)) return sendPage(res, store.events.stream(run._id, after));
+      if (!wantsStream(req)) return sendPage(res, runs.log(run, after));
       const released = untilReleased(res, draining);
       const stream = new EventStream(res, released);
-      for await (const event of followRun(engine, run._id, after, released)) {
+      for await (const event of runs.log(run, after, released)) {
         await stream.send({ id: event.seq, event: event.type, data: event });
       }
       await stream.end();
@@ -133,7 +108,7 @@ export function runRoutes(context: ApiContext): Router {
     .route(`${RUN}/cancel`)
     .post(async (req, res) => {
       const run = await runOf(engine, req, res);
-      await cancelRun(engine, run._id);
+      await runs.cancel(run);
       res.json(await runDetail(context, run));
     })
     .all(onlyAllow('POST'));
@@ -141,11 +116,8 @@ export function runRoutes(context: ApiContext): Router {
   router
     .route(`${WORKSPACE}/artifacts/:id`)
     .get(async (req, res) => {
-      const { runId, url } = await artifactLink(
-        engine,
-        { workspaceId: (await workspaceOf(store, req))._id },
-        req.params.id,
-      );
+      const viewer = { workspaceId: (await workspaceOf(store, req))._id };
+      const { runId, url } = await runs.artifactLink(viewer, req.params.id);
       res.set('X-Run-Id', runId).redirect(302, url);
     })
     .all(onlyAllow('GET'));
@@ -155,9 +127,8 @@ export function runRoutes(context: ApiContext): Router {
     .route(`${WORKSPACE}/artifacts/:id/content`)
     .get(async (req, res) => {
       const viewer = { workspaceId: (await workspaceOf(store, req))._id, isOperator: true };
-      const { runId, content, filename, contentType } = await findArtifact(engine, viewer, req.params.id);
-      const body = await store.blobsOf(runId).read(content.hash);
-      await sendDownload(res.set('X-Run-Id', runId), { filename, contentType, size: content.size }, body);
+      const file = await runs.readArtifact(viewer, req.params.id);
+      await sendDownload(res.set('X-Run-Id', file.runId), file);
     })
     .all(onlyAllow('GET'));
 

@@ -27,7 +27,7 @@ export async function runOf(
   res: Response,
 ): Promise<RunRow> {
   const run = await findRun(
-    engine,
+    engine.store,
     { workspaceId: (await workspaceOf(engine.store, req))._id, isOperator: true },
     req.params.id,
   );

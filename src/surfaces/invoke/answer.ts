@@ -1,9 +1,9 @@
+import { type RunRecord } from '../../runs/service.js';
 import type { Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
-import { awaitEnding } from '../../runs/read/follow.js';
 import { renderResult } from './result.js';
 import type { InvokeResult } from './shapes.js';
 
@@ -11,24 +11,24 @@ const TERMINAL_FRAMES = { completed: 'completed', cancelled: 'cancelled', errore
 
 /** Holds a request until its run ends. `launch` is what remains to be done to start the run, if anything does. */
 export async function answerWithResult(
-  { engine, publicUrl, draining }: ApiContext,
+  { runs, publicUrl, draining }: ApiContext,
   res: Response,
-  runId: string,
-  { stream, launch }: { stream: boolean; launch?: () => Promise<void> },
+  run: RunRecord,
+  { stream, launch }: { stream: boolean; launch?: () => Promise<unknown> },
 ): Promise<void> {
   const released = untilReleased(res, draining);
   const outcome = async (): Promise<InvokeResult> => {
     // Begun first, so that its look at the log falls in the wait for Temporal. A failed launch is what gets reported.
-    const ending = awaitEnding(engine, runId, released);
+    const ending = runs.waitForEnding(run, released);
     ending.catch(() => undefined);
     await launch?.();
-    return renderResult(runId, await ending, publicUrl);
+    return renderResult(run._id, await ending, publicUrl);
   };
   if (!stream) return void res.json(await outcome());
 
   const now = (): { timestamp: string } => ({ timestamp: new Date().toISOString() });
   const frames = new EventStream(res, released, () => ({ event: 'ping', data: now() }));
-  void frames.send({ event: 'accept', data: { id: runId, ...now() } }).catch(() => undefined);
+  void frames.send({ event: 'accept', data: { id: run._id, ...now() } }).catch(() => undefined);
   try {
     const result = await outcome();
     await frames.end({ event: TERMINAL_FRAMES[result.status], data: result });
@@ -37,7 +37,7 @@ export async function answerWithResult(
     if (!(error instanceof Refusal && error.code === 'start_failed')) throw error;
     await frames.end({
       event: 'error',
-      data: { id: runId, error: { message: error.message, type: 'internal_error' } },
+      data: { id: run._id, error: { message: error.message, type: 'internal_error' } },
     });
   }
 }

@@ -8,17 +8,14 @@ import { onDisconnect } from '../../http/connection.js';
 import { wantsStream } from '../../http/event-stream.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { withRunBody } from '../../http/run-body.js';
-import { acceptRun } from '../../runs/accept.js';
-import { cancelRun } from '../../runs/cancel.js';
 import { loadRevision } from '../../runs/plan.js';
-import { launchRun } from '../../runs/start.js';
 import { answerWithResult } from './answer.js';
 import { invokeQuery } from './shapes.js';
 
 /** `POST /v1/invoke/:id`. */
 export async function invoke(context: ApiContext, req: Request<{ id: string }>, res: Response): Promise<void> {
-  const { engine, publicUrl, draining } = context;
-  const key = await authenticate(engine.store, req);
+  const { engine, auth, runs, logger, publicUrl, draining } = context;
+  const key = await authenticate(auth, req);
   const row = found(await engine.store.agents.byInvocation(key.workspaceId, req.params.id), 'Invocation');
   requireAgent(key, row._id);
   const agent = await loadRevision(engine, row);
@@ -34,15 +31,15 @@ export async function invoke(context: ApiContext, req: Request<{ id: string }>, 
     ? undefined
     : new Refusal('invalid_request', 'This agent does not accept reference files');
   const files = { filePart: 'reference_files', policy: PDF_IMAGES_AND_TEXT, noFiles };
-  const run = await withRunBody(context, req, res, files, (body) => {
+  const { run, launch } = await withRunBody(context, req, res, files, (body) => {
     draining.throwIfAborted();
-    return acceptRun(engine, { agent, ...body, surface: 'invoke', keyId: key._id, idempotencyKey });
+    return runs.start({ agent, ...body, surface: 'invoke', keyId: key._id, idempotencyKey });
   });
-  const runId = run.row._id;
+  const runId = run._id;
   res.set('X-Run-Id', runId);
 
   if (isAsync) {
-    await launchRun(engine, run);
+    await launch();
     res
       .status(202)
       .set('Preference-Applied', 'respond-async')
@@ -53,10 +50,10 @@ export async function invoke(context: ApiContext, req: Request<{ id: string }>, 
   if (cancelsOnDisconnect) {
     onDisconnect(res, () => {
       if (draining.aborted) return;
-      cancelRun(engine, runId).catch((err) =>
-        engine.logger.warn({ runId, err }, 'A disconnect could not cancel its run'),
+      runs.cancel(run).catch((err) =>
+        logger.warn({ runId, err }, 'A disconnect could not cancel its run'),
       );
     });
   }
-  await answerWithResult(context, res, runId, { stream, launch: () => launchRun(engine, run) });
+  await answerWithResult(context, res, run, { stream, launch });
 }

@@ -1,8 +1,9 @@
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { found, Refusal } from '../../domain/errors.js';
 import { requireAgent } from '../../http/auth.js';
 import type { Engine } from '../../runs/engine.js';
 import { type AgentRevision, loadPublicAgent, loadRevision } from '../../runs/plan.js';
-import type { AgentRow, KeyRow } from '../../store/collections.js';
+import type { AgentRow } from '../../store/collections.js';
 
 /** How a route names an agent. With no `workspace`, it is the key's own. */
 export type AgentPath = { workspace?: string; agent: string };
@@ -10,7 +11,7 @@ export type AgentPath = { workspace?: string; agent: string };
 /** The agent that a key is about to run, and how to get a revision of it. Another workspace's has only its published one. */
 export async function agentToRun(
   engine: Engine,
-  key: KeyRow,
+  key: ApiKey,
   path: AgentPath,
 ): Promise<(revisionId?: string) => Promise<AgentRevision>> {
   const row = await rowAt(engine, key, path);
@@ -25,7 +26,7 @@ export async function agentToRun(
 }
 
 /** The id of the agent whose runs a key asks for. Those who ran a public agent keep their list if it is withdrawn. */
-export async function agentToList(engine: Engine, key: KeyRow, path: AgentPath): Promise<string> {
+export async function agentToList(engine: Engine, key: ApiKey, path: AgentPath): Promise<string> {
   const { workspaceId } = key;
   const { _id: agentId, workspaceId: ownerId } = await rowAt(engine, key, path);
   if (key.agentId && key.agentId !== agentId) throw new Refusal('not_found', 'Agent not found');
@@ -36,7 +37,7 @@ export async function agentToList(engine: Engine, key: KeyRow, path: AgentPath):
 }
 
 /** A workspace that doesn't exist reads the same as one that keeps its agent private. */
-async function rowAt({ store }: Engine, key: KeyRow, { workspace, agent }: AgentPath): Promise<AgentRow> {
+async function rowAt({ store }: Engine, key: ApiKey, { workspace, agent }: AgentPath): Promise<AgentRow> {
   const ownerId = workspace === undefined ? key.workspaceId : (await store.workspaces.bySlug(workspace))?._id;
   return found(await store.agents.find(found(ownerId, 'Agent'), agent), 'Agent');
 }

@@ -4,16 +4,14 @@ import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { readJsonBody } from '../../http/json-body.js';
-import { acceptRun } from '../../runs/accept.js';
-import { launchRun } from '../../runs/start.js';
 import { type AgentPath, agentToRun } from './agent-path.js';
 import { viewOf } from './run-view.js';
 import { createBody } from './schemas.js';
 
 /** `POST /v1/agents/…/runs`. */
 export async function createRun(context: ApiContext, req: Request<AgentPath>, res: Response): Promise<void> {
-  const { engine, publicUrl, draining } = context;
-  const key = await authenticate(engine.store, req);
+  const { engine, auth, runs, publicUrl, draining } = context;
+  const key = await authenticate(auth, req);
   const revisionOf = await agentToRun(engine, key, req.params);
   const idempotencyKey = idempotencyKeyOf(req);
   const { input, revision_id } = parseOrRefuse(createBody, await readJsonBody(req));
@@ -21,10 +19,10 @@ export async function createRun(context: ApiContext, req: Request<AgentPath>, re
 
   draining.throwIfAborted();
   const caller = { workspaceId: key.workspaceId, keyId: key._id, surface: 'runs', idempotencyKey };
-  const run = await acceptRun(engine, { agent, inputs: input, isTyped: true, ...caller });
-  res.set('X-Run-Id', run.row._id);
+  const { run, launch } = await runs.start({ agent, inputs: input, isTyped: true, ...caller });
+  res.set('X-Run-Id', run._id);
   // Read before the launch, so that a new run is `pending` however quick its worker is.
-  const view = await viewOf(context, run.row);
-  await launchRun(engine, run);
+  const view = await viewOf(context, run);
+  await launch();
   res.status(201).location(`${publicUrl}/v1/runs/${view.id}`).json(view);
 }

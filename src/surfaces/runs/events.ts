@@ -1,3 +1,4 @@
+import { type RunRecord } from '../../runs/service.js';
 import type { Request, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
@@ -7,8 +8,6 @@ import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
 import { sendJsonList } from '../../http/json-list.js';
-import { followRun } from '../../runs/read/follow.js';
-import type { RunRow } from '../../store/collections.js';
 import { Narrator } from './narrator.js';
 import { type Extras, eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';
 
@@ -26,24 +25,23 @@ const ONLY_WITH: Partial<Record<Progress['type'], keyof Extras>> = {
 };
 
 /** `GET /v1/runs/:id/events`. */
-export async function streamEvents(context: ApiContext, run: RunRow, req: Request, res: Response): Promise<void> {
-  const { engine, draining } = context;
-  const { events } = engine.store;
+export async function streamEvents(context: ApiContext, run: RunRecord, req: Request, res: Response): Promise<void> {
+  const { runs, draining } = context;
   const extras = parseOrRefuse(eventsQuery, req.query);
   const headers = { 'Last-Event-ID': req.get('last-event-id') || undefined };
   const lastId = parseOrRefuse(eventsHeaders, headers)['Last-Event-ID'];
   const lastSeq = Math.floor(lastId / IDS_PER_EVENT);
 
-  const { seq, hasEnded } = await events.position(run._id);
+  const { seq, hasEnded } = await runs.position(run);
   // This is how an EventSource is told to stop reconnecting.
   if (hasEnded && lastId === seq * IDS_PER_EVENT) return void res.status(204).end();
   if (lastSeq > (hasEnded ? seq - 1 : seq))
     throw new Refusal('invalid_request', 'Last-Event-ID: the run has no such event');
 
-  const turnSeq = await events.latestSeqOf(run._id, 'model_finished', lastSeq);
+  const turnSeq = await runs.turnStart(run, lastSeq);
   const released = untilReleased(res, draining);
   const stream = new EventStream(res, released);
-  const log = followRun(engine, run._id, (turnSeq ?? 1) - 1, released);
+  const log = runs.log(run, (turnSeq ?? 1) - 1, released);
   for await (const { id, progress } of narrate(context, run, log, extras)) {
     const { type, ...data } = progress;
     if (id > lastId) await stream.send({ id, event: type, data });
@@ -52,9 +50,9 @@ export async function streamEvents(context: ApiContext, run: RunRow, req: Reques
 }
 
 /** `GET /v1/runs/:id/events/list`. It doesn't wait: a run that hasn't ended gives its events so far. */
-export async function listEvents(context: ApiContext, run: RunRow, req: Request, res: Response): Promise<void> {
+export async function listEvents(context: ApiContext, run: RunRecord, req: Request, res: Response): Promise<void> {
   const extras = parseOrRefuse(eventsQuery, req.query);
-  const log = context.engine.store.events.stream(run._id, 0);
+  const log = context.runs.log(run, 0);
   async function* listed(): AsyncGenerator<ListedEvent> {
     for await (const { at, progress } of narrate(context, run, log, extras)) {
       yield { ...progress, timestamp: new Date(at).toISOString() };
@@ -65,7 +63,7 @@ export async function listEvents(context: ApiContext, run: RunRow, req: Request,
 
 async function* narrate(
   { publicUrl }: ApiContext,
-  run: RunRow,
+  run: RunRecord,
   log: AsyncIterable<RunEvent>,
   extras: Extras,
 ): AsyncGenerator<{ id: number; at: number; progress: Progress }> {

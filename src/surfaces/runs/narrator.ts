@@ -1,3 +1,4 @@
+import { type RunRecord } from '../../runs/service.js';
 import { isForPerson, type WaitRecord } from '../../domain/calls/wait.js';
 import { parseJsonObject } from '../../domain/json/json.js';
 import type { Ending } from '../../domain/log/ending.js';
@@ -5,7 +6,6 @@ import type { RunEvent } from '../../domain/log/event.js';
 import { RunState } from '../../domain/log/run-state.js';
 import type { Reply, ToolCall } from '../../domain/transcript/message.js';
 import { approvalView } from '../../http/approval-view.js';
-import type { RunRow } from '../../store/collections.js';
 import { artifactsOf, errorOf, outputOf } from './run-view.js';
 import type { Progress } from './schemas.js';
 
@@ -23,7 +23,7 @@ export class Narrator {
 
   constructor(
     private readonly publicUrl: string,
-    private readonly run: RunRow,
+    private readonly run: RunRecord,
   ) {}
 
   tell(event: RunEvent): Progress[] {

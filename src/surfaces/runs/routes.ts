@@ -1,8 +1,8 @@
+import { type RunRecord } from '../../runs/service.js';
 import { type Request, type Response, Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
 import { visibleRun } from '../../http/visible-run.js';
-import type { RunRow } from '../../store/collections.js';
 import { createRun } from './create.js';
 import { renderError } from './errors.js';
 import { listEvents, streamEvents } from './events.js';
@@ -15,10 +15,9 @@ const OWN_PATHS = /^\/v1\/(agents(\/|$)|runs\/run_|runs\/[^/]+\/events(\/|$))/i;
 
 /** It must come before the Invoke API, which takes every id under `/v1/runs`. */
 export function runsRoutes(context: ApiContext): Router {
-  const { engine } = context;
   const router = Router().use((req, _res, next) => next(OWN_PATHS.test(req.path) ? undefined : 'router'));
-  const runOf = async (req: Request<{ id: string }>, res: Response): Promise<RunRow> =>
-    (await visibleRun(engine, req, res, runIdOf(req.params.id))).run;
+  const runOf = async (req: Request<{ id: string }>, res: Response): Promise<RunRecord> =>
+    (await visibleRun(context, req, res, runIdOf(req.params.id))).run;
 
   router
     .route('/v1/agents{/:workspace}/:agent/runs')
@@ -41,5 +40,5 @@ export function runsRoutes(context: ApiContext): Router {
     .get(async (req, res) => listEvents(context, await runOf(req, res), req, res))
     .all(onlyAllow('GET'));
 
-  return router.use(notFound, errorHandler(engine.logger, renderError));
+  return router.use(notFound, errorHandler(context.logger, renderError));
 }

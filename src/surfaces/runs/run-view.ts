@@ -1,8 +1,7 @@
+import { type RunRecord } from '../../runs/service.js';
 import type { JsonObject } from '../../domain/json/json.js';
 import type { Ending, Failure, RunStatus } from '../../domain/log/ending.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { planOf, snapshotOf } from '../../runs/read/snapshot.js';
-import type { RunRow } from '../../store/collections.js';
 import { wireIdOf } from './run-id.js';
 import type { Artifacts, Run, RunError, Status } from './schemas.js';
 
@@ -23,14 +22,14 @@ export function statusOf(status: RunStatus): Status {
   return STATUSES[status] ?? 'running';
 }
 
-export async function viewOf({ engine, publicUrl }: ApiContext, row: RunRow): Promise<Run> {
-  const [{ status, ending, endedAt }, plan] = await Promise.all([snapshotOf(engine, row), planOf(engine, row._id)]);
+export async function viewOf({ runs, publicUrl }: ApiContext, row: RunRecord): Promise<Run> {
+  const [{ status, ending, endedAt }, { inputs }] = await Promise.all([runs.snapshot(row), runs.request(row)]);
   return {
     id: wireIdOf(row._id),
     agent_id: row.agentId,
     revision_id: row.revisionId,
     status: statusOf(status),
-    input: plan?.sentInputs ?? plan?.inputs ?? {},
+    input: inputs,
     ...(ending && {
       ...(status === 'completed' ? { output: outputOf(ending) } : { error: errorOf(ending) }),
       artifacts: artifactsOf(ending, publicUrl),

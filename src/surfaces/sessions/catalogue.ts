@@ -1,3 +1,4 @@
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { modelOf, provision } from '../../agents/provision.js';
 import { installShippedAgent, readShippedAgent } from '../../agents/shipped.js';
 import { type Agent, parseAgent } from '../../domain/agent/agent.js';
@@ -5,14 +6,14 @@ import { found, Refusal } from '../../domain/errors.js';
 import { requireAgent } from '../../http/auth.js';
 import type { Engine } from '../../runs/engine.js';
 import { type AgentRevision, loadRevision } from '../../runs/plan.js';
-import type { KeyRow, WorkspaceRow } from '../../store/collections.js';
+import type { WorkspaceRow } from '../../store/collections.js';
 import type { ListedAgent } from './shapes.js';
 
 /** Clients count on these slugs in every workspace. Each is a shipped agent file. */
 const CATALOGUE = ['lead_research', 'market_intel', 'lead_extract', 'lead_score', 'lead_qualifier'];
 
 /** The workspace's published agents, and those of the catalogue that it has none in place of. It saves nothing. */
-export async function listAgents(engine: Engine, { workspaceId, agentId }: KeyRow): Promise<ListedAgent[]> {
+export async function listAgents(engine: Engine, { workspaceId, agentId }: ApiKey): Promise<ListedAgent[]> {
   const [workspace, all] = await Promise.all([
     engine.store.workspaces.get(workspaceId),
     engine.store.agents.list(workspaceId),
@@ -28,7 +29,7 @@ export async function listAgents(engine: Engine, { workspaceId, agentId }: KeyRo
 }
 
 /** The agent that a key may run. One from the catalogue becomes the workspace's own at its first use. */
-export async function agentNamed(engine: Engine, key: KeyRow, idOrSlug: string): Promise<AgentRevision> {
+export async function agentNamed(engine: Engine, key: ApiKey, idOrSlug: string): Promise<AgentRevision> {
   const { agents } = engine.store;
   let row = await agents.find(key.workspaceId, idOrSlug);
   if (!row?.publishedRevisionId && CATALOGUE.includes(idOrSlug)) {

@@ -1,11 +1,10 @@
+import { type RunRecord, type Thread, threadIdOf } from '../../runs/service.js';
 import type { Agent } from '../../domain/agent/agent.js';
 import { jsonIn } from '../../domain/agent/output.js';
 import type { Usage } from '../../domain/cost/usage.js';
 import type { Ending } from '../../domain/log/ending.js';
 import { checkAgainst } from '../../domain/schema/json-schema.js';
 import type { ApiContext } from '../../http/api-context.js';
-import type { RunRow } from '../../store/collections.js';
-import { type Thread, threadIdOf, usageOfThread } from '../../threads/threads.js';
 import { schemaLink } from './schema-links.js';
 import type { BilledSession, BilledUsage, InvokeResult, MessageResult, Session } from './shapes.js';
 
@@ -30,7 +29,7 @@ function renderCost({ usage, knownCostUsd = 0 }: Spending): Pick<Session, 'cost_
   return usage.costUsd === null ? { cost_usd: knownCostUsd, cost_known: false } : { cost_usd: usage.costUsd };
 }
 
-export function renderInvokeResult(run: RunRow, ending: Ending): InvokeResult {
+export function renderInvokeResult(run: RunRecord, ending: Ending): InvokeResult {
   const { json: findings = {}, text } = ending;
   return {
     findings,
@@ -60,12 +59,12 @@ export function renderMessageResult({ outputSchema }: Agent, ending: Ending): Me
   };
 }
 
-export async function renderSession({ engine, publicUrl }: ApiContext, thread: Thread): Promise<Session> {
-  return { ...schemaLink(publicUrl, 'SessionBody'), ...fieldsOf(thread, await usageOfThread(engine, thread)) };
+export async function renderSession({ runs, publicUrl }: ApiContext, thread: Thread): Promise<Session> {
+  return { ...schemaLink(publicUrl, 'SessionBody'), ...fieldsOf(thread, await runs.threadUsage(thread)) };
 }
 
-export async function renderBilledSession({ engine, publicUrl }: ApiContext, thread: Thread): Promise<BilledSession> {
-  const spending = await usageOfThread(engine, thread);
+export async function renderBilledSession({ runs, publicUrl }: ApiContext, thread: Thread): Promise<BilledSession> {
+  const spending = await runs.threadUsage(thread);
   const billed = renderUsage(spending.usage);
   return {
     ...schemaLink(publicUrl, 'GetBuiltinAgentSessionResponse'),

@@ -2,8 +2,6 @@ import { Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
-import { refuseClientTools } from '../../runs/accept.js';
-import { findThread, listThreads, openThread } from '../../threads/threads.js';
 import { agentNamed, listAgents } from './catalogue.js';
 import { faultOf, renderFault } from './errors.js';
 import { BASE, SCHEMAS_PATH } from './paths.js';
@@ -14,13 +12,13 @@ import { listQuery, sessionBody } from './shapes.js';
 import { invoke, sendMessage } from './start-run.js';
 
 export function sessionsRoutes(context: ApiContext): Router {
-  const { engine, publicUrl } = context;
+  const { engine, auth, runs, logger, publicUrl } = context;
   const router = Router();
 
   router
     .route(BASE)
     .get(async (req, res) => {
-      const agents = await listAgents(engine, await authenticate(engine.store, req));
+      const agents = await listAgents(engine, await authenticate(auth, req));
       res.json({ ...schemaLink(publicUrl, 'ListBuiltinAgentsResponse'), agents });
     })
     .all(onlyAllow('GET'));
@@ -34,25 +32,24 @@ export function sessionsRoutes(context: ApiContext): Router {
   router
     .route(`${BASE}/sessions`)
     .get(async (req, res) => {
-      const key = await authenticate(engine.store, req);
-      const threads = await listThreads(engine, key, queryOf(req, listQuery).limit);
+      const key = await authenticate(auth, req);
+      const threads = await runs.listThreads(key, queryOf(req, listQuery).limit);
       const sessions = await Promise.all(threads.map((thread) => renderSession(context, thread)));
       res.json({ ...schemaLink(publicUrl, 'ListBuiltinAgentSessionsResponse'), sessions });
     })
     .post(async (req, res) => {
-      const key = await authenticate(engine.store, req);
+      const key = await authenticate(auth, req);
       const { agent: name, title = null } = await bodyOf(req, sessionBody);
       const agent = await agentNamed(engine, key, name);
-      refuseClientTools(agent.definition);
-      res.json(await renderSession(context, await openThread(engine, agent, title)));
+      res.json(await renderSession(context, await runs.openThread(agent, title)));
     })
     .all(onlyAllow('GET', 'POST'));
 
   router
     .route(`${BASE}/sessions/:id`)
     .get(async (req, res) => {
-      const key = await authenticate(engine.store, req);
-      res.json(await renderBilledSession(context, await findThread(engine, key, req.params.id, 'Session')));
+      const key = await authenticate(auth, req);
+      res.json(await renderBilledSession(context, await runs.findThread(key, req.params.id, 'Session')));
     })
     .all(onlyAllow('GET'));
 
@@ -68,5 +65,5 @@ export function sessionsRoutes(context: ApiContext): Router {
     .all(onlyAllow('GET'));
 
   router.use([BASE, SCHEMAS_PATH], notFound);
-  return router.use(errorHandler(engine.logger, (problem, res) => renderFault(publicUrl, res, faultOf(problem))));
+  return router.use(errorHandler(logger, (problem, res) => renderFault(publicUrl, res, faultOf(problem))));
 }

@@ -1,10 +1,10 @@
+import { type RunRecord } from '../../runs/service.js';
 import { isForPerson } from '../../domain/calls/wait.js';
 import { clip } from '../../domain/clip.js';
 import { stringifyJson } from '../../domain/json/json.js';
 import type { Ending } from '../../domain/log/ending.js';
 import type { RunEvent } from '../../domain/log/event.js';
 import type { Reply } from '../../domain/transcript/message.js';
-import type { RunRow } from '../../store/collections.js';
 import { faultOfRun } from './errors.js';
 import { renderUsage } from './results.js';
 import type { Update } from './shapes.js';
@@ -17,7 +17,7 @@ export class Updates {
   private readonly toolNames = new Map<string, string>();
   private hasBegun = false;
 
-  constructor(private readonly run: RunRow) {}
+  constructor(private readonly run: RunRecord) {}
 
   of(event: RunEvent): Update[] {
     const elapsed = Math.max(0, event.at - this.run.createdAt.getTime()) / 1000;

@@ -1,19 +1,19 @@
+import type { KeyAuthenticator } from '../../workspaces/key-authenticator.js';
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import type { RequestHandler, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import { authenticate, requireScope } from '../../http/auth.js';
-import type { KeyRow } from '../../store/collections.js';
-import type { Store } from '../../store/store.js';
 
 /** Refuses a request with no live key. The routes after it find the key with `keyOf`. */
-export function requireKey(store: Store): RequestHandler {
+export function requireKey(auth: KeyAuthenticator): RequestHandler {
   return async (req, res, next) => {
-    res.locals.key = await authenticate(store, req);
+    res.locals.key = await authenticate(auth, req);
     next();
   };
 }
 
-export function keyOf(res: Response): KeyRow {
-  return res.locals.key as KeyRow;
+export function keyOf(res: Response): ApiKey {
+  return res.locals.key as ApiKey;
 }
 
 /** The workspace whose memory, knowledge and files a request may read. They serve all its agents, so a key for one gets none. */

@@ -9,11 +9,11 @@ import { knowledgeRoutes } from './knowledge/routes.js';
 import { memoryRoutes } from './memory/routes.js';
 
 export function streamRunRoutes(context: ApiContext): Router {
-  const { store, logger } = context.engine;
+  const { auth, logger } = context;
   return Router().use(
     '/v2',
     uploadRoutes(context),
-    requireKey(store),
+    requireKey(auth),
     agentRoutes(context),
     memoryRoutes(context),
     knowledgeRoutes(context),

@@ -1,10 +1,11 @@
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { requireAgent } from '../../http/auth.js';
 import type { Engine } from '../../runs/engine.js';
-import type { AgentRow, KeyRow } from '../../store/collections.js';
+import type { AgentRow } from '../../store/collections.js';
 import { missing } from './errors.js';
 
 /** An app is an agent, named by its id or its slug. A key that is bound to another is refused. */
-export async function findApp({ store }: Engine, key: KeyRow, appId: string): Promise<AgentRow> {
+export async function findApp({ store }: Engine, key: ApiKey, appId: string): Promise<AgentRow> {
   const app = await store.agents.find(key.workspaceId, appId);
   if (!app) throw missing('AGENT');
   requireAgent(key, app._id);

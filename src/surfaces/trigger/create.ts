@@ -1,3 +1,5 @@
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
+import { type StartRequest } from '../../runs/service.js';
 import type { Request, Response } from 'express';
 import { MB } from '../../domain/bytes.js';
 import { Refusal } from '../../domain/errors.js';
@@ -5,11 +7,8 @@ import { allFilesUpTo } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { withFields } from '../../http/fields-body.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
-import { acceptRun, type StartRequest } from '../../runs/accept.js';
 import { loadRevision } from '../../runs/plan.js';
-import { launchRun } from '../../runs/start.js';
-import type { AgentRow, KeyRow } from '../../store/collections.js';
-import { findThread } from '../../threads/threads.js';
+import type { AgentRow } from '../../store/collections.js';
 import { findApp } from './apps.js';
 import { missing, orMissing } from './errors.js';
 import { modelNamed } from './model-name.js';
@@ -21,33 +20,33 @@ const BODY = { schema: createBody, jsonParts: ['inputs'], filePart: 'files', pol
 /** `POST /api/v1/runs`, and the same under an app. */
 export async function createRun(
   context: ApiContext,
-  key: KeyRow,
+  key: ApiKey,
   req: Request<{ appId?: string }>,
   res: Response,
 ): Promise<void> {
-  const { engine, publicUrl, draining } = context;
+  const { engine, runs, publicUrl, draining } = context;
   // Looked up first, so that files for the wrong app aren't read.
   const appInPath = req.params.appId ? await findApp(engine, key, req.params.appId) : undefined;
 
-  const { run, agent } = await withFields(context, req, res, BODY, async (body, checkUploads) => {
+  const { run, launch, agent } = await withFields(context, req, res, BODY, async (body, checkUploads) => {
     const request = await requestOf(context, key, body, appInPath);
     const idempotencyKey = oneKeyOf(body, idempotencyKeyOf(req));
     const uploads = await checkUploads();
     draining.throwIfAborted();
-    return { run: await acceptRun(engine, { ...request, idempotencyKey, uploads }), agent: request.agent };
+    return { ...(await runs.start({ ...request, idempotencyKey, uploads })), agent: request.agent };
   });
-  const id = run.row._id;
+  const id = run._id;
   res.set('X-Run-Id', id);
-  await launchRun(engine, run);
+  const status = STATUSES[await launch()];
 
   const { name, slug } = agent.definition;
-  const answer: Created = { id, status: STATUSES[run.log.state.status], appId: agent.row._id, appName: name ?? slug };
+  const answer: Created = { id, status, appId: agent.row._id, appName: name ?? slug };
   res.status(202).location(`${publicUrl}/api/v1/runs/${id}`).json(answer);
 }
 
 async function requestOf(
-  { engine, publicUrl }: ApiContext,
-  key: KeyRow,
+  { engine, runs, publicUrl }: ApiContext,
+  key: ApiKey,
   { appId, inputs, chatModelId, workspaceId, webhookUrl, threadId }: CreateBody,
   appInPath: AgentRow | undefined,
 ): Promise<StartRequest> {
@@ -64,7 +63,7 @@ async function requestOf(
     keyId: key._id,
     inputs: inputs ?? {},
     model: chatModelId ? modelNamed(chatModelId, agent.definition) : undefined,
-    thread: threadId ? await orMissing('THREAD', findThread(engine, key, threadId)) : undefined,
+    thread: threadId ? await orMissing('THREAD', runs.findThread(key, threadId)) : undefined,
     webhook: typeof webhookUrl === 'string' ? { url: webhookUrl, publicUrl } : undefined,
   };
 }

@@ -1,13 +1,11 @@
+import type { RateLimit } from '../../workspaces/key-authenticator.js';
+import { type RunRecord } from '../../runs/service.js';
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { type Request, type Response, Router } from 'express';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { authenticate, type RateLimit } from '../../http/auth.js';
+import { authenticate } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
-import { cancelRun } from '../../runs/cancel.js';
-import { artifactLink, findRun } from '../../runs/read/access.js';
-import { refreshStatuses } from '../../runs/read/refresh.js';
-import { snapshotOf } from '../../runs/read/snapshot.js';
-import type { KeyRow, RunRow } from '../../store/collections.js';
 import { findApp } from './apps.js';
 import { createRun } from './create.js';
 import { alreadyFinished, missing, orMissing, renderError } from './errors.js';
@@ -20,24 +18,24 @@ type RunsRequest = Request<{ appId?: string }>;
 type RunRequest = Request<{ appId?: string; id: string }>;
 
 export function triggerRoutes(context: ApiContext): Router {
-  const { engine, publicUrl } = context;
+  const { engine, auth, runs, logger, publicUrl } = context;
   const { store } = engine;
-  const runs = Router({ mergeParams: true });
-  const keyOf = (req: Request): Promise<KeyRow> => authenticate(store, req, RATE_LIMIT);
+  const router = Router({ mergeParams: true });
+  const keyOf = (req: Request): Promise<ApiKey> => authenticate(auth, req, RATE_LIMIT);
 
   /** The request's run, if its key may see it and it belongs to the app in the path. */
-  const visibleRun = async (req: RunRequest, res: Response): Promise<RunRow> => {
+  const visibleRun = async (req: RunRequest, res: Response): Promise<RunRecord> => {
     const key = await keyOf(req);
     const { appId, id } = req.params;
     const app = appId ? await store.agents.find(key.workspaceId, appId) : undefined;
     if (appId && !app) throw missing('AGENT');
-    const run = await orMissing('RUN', findRun(engine, key, id));
+    const run = await orMissing('RUN', runs.find(key, id));
     if (app && app._id !== run.agentId) throw missing('RUN');
     res.set('X-Run-Id', run._id);
     return run;
   };
 
-  runs
+  router
     .route('/')
     .post(async (req: RunsRequest, res) => createRun(context, await keyOf(req), req, res))
     .get(async (req: RunsRequest, res) => {
@@ -46,44 +44,41 @@ export function triggerRoutes(context: ApiContext): Router {
       const appId = req.params.appId ?? query.appId;
       const agentId = appId ? (await findApp(engine, key, appId))._id : (key.agentId ?? undefined);
       const filter = { workspaceId: key.workspaceId, agentId, statuses: status && engineStatusesOf(status) };
-      if (status) await refreshStatuses(engine, { workspaceId: key.workspaceId, agentId });
-      const rows = await store.runs.list(filter, limit, offset);
-      const page = await Promise.all(rows.map(async (row) => renderRun(await snapshotOf(engine, row), publicUrl)));
+      const rows = await runs.list(filter, { limit, offset, isFresh: true });
+      const page = await Promise.all(rows.map(async (row) => renderRun(await runs.snapshot(row), publicUrl)));
       // A run may have moved on since its row was written.
       res.json({ runs: page.filter((run) => !status || run.status === status), limit, offset } satisfies RunList);
     })
     .all(onlyAllow('GET', 'POST'));
 
-  runs
+  router
     .route('/:id')
-    .get(async (req, res) => void res.json(renderRun(await snapshotOf(engine, await visibleRun(req, res)), publicUrl)))
+    .get(async (req, res) => void res.json(renderRun(await runs.snapshot(await visibleRun(req, res)), publicUrl)))
     .all(onlyAllow('GET'));
 
-  runs
+  router
     .route('/:id/cancel')
     .post(async (req, res) => {
-      const { _id: id } = await visibleRun(req, res);
-      const { end } = await store.events.head(id);
-      const { status } = end?.ending ?? (await cancelRun(engine, id));
-      if (end || status !== 'cancelled') throw alreadyFinished(STATUSES[status]);
+      const { ending, hadEnded } = await runs.cancel(await visibleRun(req, res));
+      if (hadEnded || ending.status !== 'cancelled') throw alreadyFinished(STATUSES[ending.status]);
       res.json({ success: true } satisfies Cancelled);
     })
     .all(onlyAllow('POST'));
 
-  runs
+  router
     .route('/:id/artifacts/download')
     .get(async (req, res) => {
       const run = await visibleRun(req, res);
       const { artifactId } = parseOrRefuse(downloadQuery, req.query);
-      const { runId, url } = await orMissing('ARTIFACT', artifactLink(engine, run, artifactId));
+      const { runId, url } = await orMissing('ARTIFACT', runs.artifactLink(run, artifactId));
       if (runId !== run._id) throw missing('ARTIFACT');
       res.redirect(302, url);
     })
     .all(onlyAllow('GET'));
 
   return Router()
-    .use('/api/v1/runs', runs, notFound)
-    .use('/api/v1/apps/:appId/runs', runs)
+    .use('/api/v1/runs', router, notFound)
+    .use('/api/v1/apps/:appId/runs', router)
     .use('/api/v1/apps', notFound)
-    .use(errorHandler(engine.logger, renderError));
+    .use(errorHandler(logger, renderError));
 }

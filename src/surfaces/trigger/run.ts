@@ -1,6 +1,5 @@
+import { type RunSnapshot, threadIdOf } from '../../runs/service.js';
 import { type Ending, type Failure, type RunStatus, runStatus } from '../../domain/log/ending.js';
-import type { RunSnapshot } from '../../runs/read/snapshot.js';
-import { threadIdOf } from '../../threads/threads.js';
 import type { ErrorCode, Run, Status } from './shapes.js';
 
 export const STATUSES: Record<RunStatus, Status> = {

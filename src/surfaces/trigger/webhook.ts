@@ -1,4 +1,4 @@
-import { threadIdOf } from '../../threads/threads.js';
+import { threadIdOf } from '../../runs/service.js';
 import type { WebhookFormat } from '../../webhooks/webhooks.js';
 import { renderEnding, STATUSES } from './run.js';
 import type { WebhookBody } from './shapes.js';

@@ -125,10 +125,9 @@ export class Actions {
   private async originOf({ runId, tool, agent }: WaitRecord): Promise<{ agent_id: string; tool: ToolView }> {
     const { row, context } = this.telling;
     if (runId === row._id) return { agent_id: row.agentId, tool: this.toolOf(tool) };
-    const { store } = context.engine;
     // A sub-agent's run may have been deleted since.
-    const child = await store.runs.get(runId);
-    const tools = child ? (await store.openLog(runId)).state.tools : [];
+    const child = await context.runs.row(runId);
+    const tools = child ? (await context.runs.state(runId)).tools : [];
     return { agent_id: child?.agentId ?? agent, tool: toolViewOf(tools, tool) };
   }
 

@@ -1,5 +1,4 @@
 import type { RunEvent } from '../../../domain/log/event.js';
-import { followRun } from '../../../runs/read/follow.js';
 import { Actions } from './actions.js';
 import type { News, StreamEvent } from './responses.js';
 import { awaitingClient, closing, opening, thought } from './run-news.js';
@@ -13,7 +12,7 @@ import type { Telling } from './telling.js';
 export async function* narrate(telling: Telling, afterSeq: number, signal: AbortSignal): AsyncGenerator<StreamEvent> {
   const { context, row, state } = telling;
   const actions = new Actions(telling);
-  for await (const event of followRun(context.engine, row._id, 0, signal)) {
+  for await (const event of context.runs.log(row, 0, signal)) {
     state.apply(event);
     // What went before is worked through too, to know which calls have been told of.
     const news = await newsOf(telling, actions, event);

@@ -1,9 +1,8 @@
+import { type RunService } from '../../../runs/service.js';
+import type { ApiKey } from '../../../workspaces/key-authenticator.js';
 import type { z } from 'zod';
 import type { Decision } from '../../../domain/calls/wait.js';
 import { Refusal } from '../../../domain/errors.js';
-import { decide } from '../../../runs/decide.js';
-import type { Engine } from '../../../runs/engine.js';
-import type { KeyRow } from '../../../store/collections.js';
 import type { reviewBody } from './requests.js';
 import type { reviewView } from './responses.js';
 import type { Task } from './tasks.js';
@@ -22,15 +21,15 @@ const DECISIONS: Record<Review['review'], Decision> = {
  * that approves whatever it is shown would otherwise have it sent twice, or have it reported as done.
  */
 export async function reviewAction(
-  engine: Engine,
-  caller: KeyRow,
+  runs: RunService,
+  caller: ApiKey,
   task: Task,
   actionId: string,
   { review, feedback }: Review,
 ): Promise<{ runId: string; view: z.infer<typeof reviewView> }> {
   // The approvals of another workspace's agent are its owner's.
-  for (const { _id: runId } of task.runs.filter(({ ownerId }) => !ownerId).reverse()) {
-    const { state } = await engine.store.openLog(runId);
+  for (const run of task.runs.filter(({ ownerId }) => !ownerId).reverse()) {
+    const state = await runs.state(run._id);
     const action = state.waits.approvals.find(({ id }) => id === actionId.toLowerCase());
     if (!action) continue;
     const allowed = action.kind === 'approval' ? ['approved', 'rejected'] : ['happened', 'resend', 'rejected'];
@@ -39,9 +38,9 @@ export async function reviewAction(
       throw new Refusal('invalid_request', `review: must be one of ${allowed.join(', ')} for a call ${about}`);
     }
     const verdict = { decision: DECISIONS[review], reason: feedback, by: `key:${caller._id}` };
-    const { id, resolution } = await decide(engine, runId, action.id, verdict);
+    const { id, resolution } = await runs.decide(run, action.id, verdict);
     const recorded = resolution && 'reason' in resolution ? resolution.reason : undefined;
-    return { runId, view: { action_id: id, review, feedback: recorded } };
+    return { runId: run._id, view: { action_id: id, review, feedback: recorded } };
   }
   throw new Refusal('not_found', 'Action not found');
 }

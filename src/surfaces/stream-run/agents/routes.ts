@@ -1,3 +1,4 @@
+import { threadIdOf } from '../../../runs/service.js';
 import { type Request, type Response, Router } from 'express';
 import { parseOrRefuse } from '../../../domain/json/parse.js';
 import { RunState } from '../../../domain/log/run-state.js';
@@ -7,8 +8,6 @@ import { untilReleased } from '../../../http/connection.js';
 import { onlyAllow } from '../../../http/errors.js';
 import { readJsonBody } from '../../../http/json-body.js';
 import { refuseQuery } from '../../../http/unknown-fields.js';
-import { launchRun } from '../../../runs/start.js';
-import { threadIdOf } from '../../../threads/threads.js';
 import { keyOf } from '../caller.js';
 import { readSubmission } from './body.js';
 import { narrate } from './narrate.js';
@@ -23,7 +22,7 @@ import type { Telling } from './telling.js';
 type Form = 'stream' | 'task';
 
 export function agentRoutes(context: ApiContext): Router {
-  const { engine } = context;
+  const { runs } = context;
   const router = Router();
 
   for (const [form, inline, stored] of [
@@ -51,7 +50,7 @@ export function agentRoutes(context: ApiContext): Router {
   router
     .route('/agents/:key/tasks/:id')
     .get(async (req, res) => {
-      const task = await findTask(engine, keyOf(res), req.params.key, req.params.id);
+      const task = await findTask(runs, keyOf(res), req.params.key, req.params.id);
       res.set('X-Run-Id', task.latest._id).json(await renderTask(context, task, req.params.key));
     })
     .all(onlyAllow('GET'));
@@ -59,10 +58,10 @@ export function agentRoutes(context: ApiContext): Router {
   router
     .route('/agents/:key/tasks/:id/actions/:action/review')
     .post(async (req, res) => {
-      const task = await findTask(engine, keyOf(res), req.params.key, req.params.id);
+      const task = await findTask(runs, keyOf(res), req.params.key, req.params.id);
       refuseQuery(req);
       const review = parseOrRefuse(reviewBody, await readJsonBody(req));
-      const { runId, view } = await reviewAction(engine, keyOf(res), task, req.params.action, review);
+      const { runId, view } = await reviewAction(runs, keyOf(res), task, req.params.action, review);
       res.set('X-Run-Id', runId).json(view);
     })
     .all(onlyAllow('POST'));
@@ -80,20 +79,20 @@ async function answer(context: ApiContext, req: Request, res: Response, form: Fo
   if (form === 'stream') return streamRun(res, telling, afterSeq, released);
 
   if (body.configuration?.blocking) for await (const _ of narrate(telling, afterSeq, released));
-  res.json(await renderTask(context, await findTask(context.engine, caller, agentKey, taskId), agentKey));
+  res.json(await renderTask(context, await findTask(context.runs, caller, agentKey, taskId), agentKey));
 }
 
 async function begin(context: ApiContext, res: Response, order: Order, released: AbortSignal): Promise<Stretch> {
-  const { engine, draining } = context;
+  const { draining } = context;
   const { message } = order.body;
   draining.throwIfAborted();
   if (message.role === 'tool') {
-    const stretch = await resumeRun(engine, order, message);
+    const stretch = await resumeRun(context, order, message);
     res.set('X-Run-Id', stretch.row._id);
     return stretch;
   }
-  const run = await startRun(context, order, message, released);
-  res.set('X-Run-Id', run.row._id);
-  await launchRun(engine, run);
-  return { row: run.row, afterSeq: 0 };
+  const { run, launch } = await startRun(context, order, message, released);
+  res.set('X-Run-Id', run._id);
+  await launch();
+  return { row: run, afterSeq: 0 };
 }

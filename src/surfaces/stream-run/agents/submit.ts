@@ -1,3 +1,5 @@
+import type { ApiKey } from '../../../workspaces/key-authenticator.js';
+import { type NewRun } from '../../../runs/service.js';
 import { madeFromFile, saveInlineAgent } from '../../../agents/save.js';
 import { asText, fillTemplate, textsOf } from '../../../domain/agent/template.js';
 import { found, Refusal } from '../../../domain/errors.js';
@@ -5,14 +7,9 @@ import type { JsonObject } from '../../../domain/json/json.js';
 import { labelsOf } from '../../../domain/labels.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { requireAgent } from '../../../http/auth.js';
-import { acceptRun } from '../../../runs/accept.js';
-import { earlierResults, submitResults } from '../../../runs/decide.js';
 import type { Engine } from '../../../runs/engine.js';
 import { type AgentRevision, loadRevision } from '../../../runs/plan.js';
-import { planOf } from '../../../runs/read/snapshot.js';
-import { type AcceptedRun, afterAccepting, repeatedRun } from '../../../runs/start.js';
-import type { AgentRow, KeyRow, RunRow } from '../../../store/collections.js';
-import { inputsOfThread } from '../../../threads/threads.js';
+import type { AgentRow, RunRow } from '../../../store/collections.js';
 import type { Submission } from './body.js';
 import { agentFileOf, slugOf } from './definition.js';
 import { withFiles } from './file-parts.js';
@@ -21,7 +18,7 @@ import { findTask, isInactive, stillActive } from './tasks.js';
 
 /** A request, with who sends it and the key of the agent that it is for. */
 export interface Order extends Submission {
-  caller: KeyRow;
+  caller: ApiKey;
   agentKey: string;
 }
 
@@ -37,55 +34,56 @@ export async function startRun(
   order: Order,
   message: UserMessage,
   signal: AbortSignal,
-): Promise<AcceptedRun> {
-  const { engine } = context;
+): Promise<NewRun> {
+  const { engine, runs } = context;
   const { caller, agentKey, body, idempotency } = order;
   const { workspaceId } = caller;
   const existing = await agentOf(engine, order);
   // A retry fetches no file again, and doesn't bring back a definition that has been replaced since.
-  const repeated = await repeatedRun(engine, { workspaceId, idempotency });
+  const repeated = await runs.findStarted(workspaceId, idempotency);
   if (repeated) return repeated;
 
   const { contact, identity, thread, metadata, memory, variables, task_id: taskId } = body;
   const path = definesAgent(body) ? body.path : undefined;
   const labels = labelsOf({ path, contact: identity ?? contact, thread, metadata });
-  const task = taskId === undefined ? undefined : await findTask(engine, caller, agentKey, taskId);
-  if (task && !isInactive((await engine.store.openLog(task.latest._id)).state)) {
+  const task = taskId === undefined ? undefined : await findTask(runs, caller, agentKey, taskId);
+  if (task && !isInactive(await runs.state(task.latest._id))) {
     // The run at work may be this very request's, sent twice. It then goes on below, and is found by its key.
     if (!idempotency || task.latest.idempotency?.key !== idempotency.key) throw stillActive(task);
   }
-  const inputs = { ...(task && (await inputsOfThread(engine, task))), ...variables };
-  const entityId = memory?.entity_id ?? (task && (await planOf(engine, task.latest._id))?.entityId);
+  const inputs = { ...(task && (await runs.threadInputs(task))), ...variables };
+  const entityId = memory?.entity_id ?? (task && (await runs.request(task.latest)).entityId);
 
   return withFiles(context, message, signal, async (uploads) => {
     const agent = await revisionFor(engine, order, existing);
     refuseAddedInstructions(agent, body);
-    const run = await acceptRun(engine, {
+    const request = {
       ...{ agent, uploads, labels, entityId, surface: 'stream-run', keyId: caller._id },
       ...{ message: textOf(message, inputs), inputs: variables, keepsOutputSchema: true, hasClient: true },
       ...{ idempotencyKey: idempotency?.key, fingerprint: idempotency?.fingerprint },
       // A run that waits for its client gives way to the message.
       ...(task && { thread: task, whenBusy: { interrupt: task.latest._id } }),
+    };
+    // Published only once the run is stored, so that a refused request doesn't change what another would run.
+    return runs.start(request, async () => {
+      if (definesAgent(body) && agent.row.publishedRevisionId !== agent.revisionId) {
+        await engine.store.agents.publishInline(agent.row, agent.revisionId);
+      }
     });
-    // Only now, so that a request that is refused changes nothing that another would run.
-    if (definesAgent(body) && agent.row.publishedRevisionId !== agent.revisionId) {
-      await afterAccepting(run.row._id, () => engine.store.agents.publishInline(agent.row, agent.revisionId));
-    }
-    return run;
   });
 }
 
 /** Gives a client's results to the run that waits for them. That goes on with the definition that it began with. */
-export async function resumeRun(engine: Engine, order: Order, { parts }: ToolMessage): Promise<Stretch> {
+export async function resumeRun({ engine, runs }: ApiContext, order: Order, { parts }: ToolMessage): Promise<Stretch> {
   const { caller, agentKey, body, idempotency } = order;
   await agentOf(engine, order);
   if (body.task_id === undefined) throw new Refusal('invalid_request', 'task_id: is required with a tool message');
-  const task = await findTask(engine, caller, agentKey, body.task_id);
+  const task = await findTask(runs, caller, agentKey, body.task_id);
 
   const repeated = async (): Promise<Stretch | undefined> => {
     if (!idempotency) return undefined;
     for (const row of task.runs.toReversed()) {
-      const afterSeq = await earlierResults(engine, row._id, idempotency);
+      const afterSeq = await runs.findSubmitted(row, idempotency);
       if (afterSeq) return { row, afterSeq };
     }
     return undefined;
@@ -93,7 +91,7 @@ export async function resumeRun(engine: Engine, order: Order, { parts }: ToolMes
   const results = parts.map(({ tool_call_id, result = null }) => ({ callId: tool_call_id, content: asText(result) }));
   try {
     const row = task.latest;
-    return (await repeated()) ?? { row, afterSeq: await submitResults(engine, row._id, results, idempotency) };
+    return (await repeated()) ?? { row, afterSeq: await runs.submitResults(row, results, idempotency) };
   } catch (error) {
     // What answered the calls first may be this very request, sent twice.
     return (error instanceof Refusal && (await repeated())) || Promise.reject(error);

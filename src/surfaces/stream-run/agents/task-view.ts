@@ -1,8 +1,8 @@
+import { type RunService } from '../../../runs/service.js';
 import type { RunStatus } from '../../../domain/log/ending.js';
 import type { TranscriptEntry } from '../../../domain/log/event.js';
 import type { RunState } from '../../../domain/log/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
-import type { Store } from '../../../store/store.js';
 import { answerParts, awaitedCallOf, messagesOf } from './messages.js';
 import type { Message, Part, TaskView } from './responses.js';
 import { pendingActions, pendingCalls, type Task } from './tasks.js';
@@ -16,10 +16,9 @@ const STATES: Record<RunStatus, TaskView['status']['state']> = {
   cancelled: 'canceled',
 };
 
-export async function renderTask({ engine, publicUrl }: ApiContext, task: Task, agentKey: string): Promise<TaskView> {
-  const { store } = engine;
+export async function renderTask({ runs, publicUrl }: ApiContext, task: Task, agentKey: string): Promise<TaskView> {
   const { id, latest } = task;
-  const { state } = await store.openLog(latest._id);
+  const state = await runs.state(latest._id);
   const { ending } = state;
   const inTask = ({ messageId, role, parts, metadata }: Message): TaskView['messages'][number] => {
     return { kind: 'message', messageId, role, parts, metadata, taskId: id, contextId: id };
@@ -37,10 +36,10 @@ export async function renderTask({ engine, publicUrl }: ApiContext, task: Task, 
     kind: 'task',
     status: {
       state: STATES[state.status],
-      timestamp: (await store.events.timeOf(latest._id, state.seq))?.toISOString(),
+      timestamp: (await runs.timeOf(latest, state.seq))?.toISOString(),
       message: outcome && inTask({ messageId: `${latest._id}-end`, role: 'agent', parts: outcome, metadata: {} }),
     },
-    messages: isOwn ? messagesOf(id, await saidIn(store, task, state)).map(inTask) : [],
+    messages: isOwn ? messagesOf(id, await saidIn(runs, task, state)).map(inTask) : [],
     metadata: {
       run_id: latest._id,
       agent_manifest_id: latest.agentId,
@@ -58,12 +57,12 @@ export async function renderTask({ engine, publicUrl }: ApiContext, task: Task, 
 }
 
 /** A run has its task's past once a worker has taken it up. Until then that is with the runs before it. */
-async function saidIn(store: Store, { runs }: Task, latest: RunState): Promise<TranscriptEntry[]> {
+async function saidIn(service: RunService, { runs }: Task, latest: RunState): Promise<TranscriptEntry[]> {
   const hasPast = (state: RunState): boolean => state.createdAt !== undefined && !state.needsPast;
   if (hasPast(latest)) return latest.conversation.entries;
   const own = latest.needsPast ? [latest.openingMessage] : [];
   for (const { _id } of runs.slice(0, -1).reverse()) {
-    const { state } = await store.openLog(_id);
+    const state = await service.state(_id);
     if (hasPast(state)) return [...state.conversation.entries, ...own];
   }
   return own;

@@ -1,21 +1,17 @@
+import { type RunRecord, type RunService, type Thread, type Viewer } from '../../../runs/service.js';
 import type { WaitRecord } from '../../../domain/calls/wait.js';
 import { found, Refusal } from '../../../domain/errors.js';
 import type { RunState } from '../../../domain/log/run-state.js';
-import type { Engine } from '../../../runs/engine.js';
-import type { Viewer } from '../../../runs/read/access.js';
-import type { RunRow } from '../../../store/collections.js';
-import { findThread, type Thread, threadIdOf } from '../../../threads/threads.js';
 import { slugOf } from './definition.js';
 
 /** A task is a thread, and its state is its latest run's. */
 export interface Task extends Thread {
-  latest: RunRow;
+  latest: RunRecord;
 }
 
 /** A task is named by its own id or by that of any of its runs, and is found only under an agent that has had a part in it. */
-export async function findTask(engine: Engine, viewer: Viewer, agentKey: string, id: string): Promise<Task> {
-  const run = await engine.store.runs.get(id.toLowerCase());
-  const thread = await findThread(engine, viewer, run ? threadIdOf(run) : id, 'Task');
+export async function findTask(runs: RunService, viewer: Viewer, agentKey: string, id: string): Promise<Task> {
+  const thread = await runs.findThreadOf(viewer, id, 'Task');
   const isOfAgent = thread.runs.some(({ agentId, agentSlug }) => [agentId, agentSlug].includes(slugOf(agentKey)));
   return { ...thread, latest: found(isOfAgent ? thread.runs.at(-1) : undefined, 'Task') };
 }

@@ -1,12 +1,12 @@
+import { type RunRecord } from '../../../runs/service.js';
 import type { RunState } from '../../../domain/log/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
-import type { RunRow } from '../../../store/collections.js';
 import type { TaskBody } from './requests.js';
 
 /** What is known while one run is told to one request. */
 export interface Telling {
   context: ApiContext;
-  row: RunRow;
+  row: RunRecord;
   /** As of the event that is being told. */
   state: RunState;
   taskId: string;
