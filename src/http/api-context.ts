@@ -1,11 +1,11 @@
 import type { Logger } from 'pino';
-import type { RunService } from '../runs/service.js';
-import type { KeyAuthenticator } from '../workspaces/key-authenticator.js';
 import type { Extractor } from '../files/extract/extractor.js';
 import type { Scratch } from '../files/scratch.js';
 import type { Knowledge } from '../recall/knowledge.js';
 import type { Engine } from '../runs/engine.js';
+import type { RunService } from '../runs/service.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
+import type { KeyAuthenticator } from '../workspaces/key-authenticator.js';
 
 /** What the routes of an API process depend on. */
 export interface ApiContext {

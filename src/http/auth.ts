@@ -1,7 +1,7 @@
-import type { ApiKey, KeyAuthenticator, KeyScope, RateLimit } from '../workspaces/key-authenticator.js';
 import type { IncomingMessage } from 'node:http';
 import type { Request } from 'express';
 import { Refusal } from '../domain/errors.js';
+import type { ApiKey, KeyAuthenticator, KeyScope, RateLimit } from '../workspaces/key-authenticator.js';
 
 /** The live API key of a request, once that request has been counted against the key's rate limit. */
 export async function authenticate(auth: KeyAuthenticator, req: Request, limit?: RateLimit): Promise<ApiKey> {

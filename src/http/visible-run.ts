@@ -1,7 +1,7 @@
-import type { ApiContext } from './api-context.js';
-import { type RunRecord } from '../runs/service.js';
-import type { ApiKey } from '../workspaces/key-authenticator.js';
 import type { Request, Response } from 'express';
+import type { RunRecord } from '../runs/service.js';
+import type { ApiKey } from '../workspaces/key-authenticator.js';
+import type { ApiContext } from './api-context.js';
 import { authenticate } from './auth.js';
 
 /** The run that a request is about, if the request's key may see it. Every answer from here on names that run. */

@@ -79,7 +79,10 @@ export class RunService {
     return this.newRun(await resumeRun(this.engine, source));
   }
 
-  async fork(source: RunRecord, options: Parameters<typeof forkRun>[2]): Promise<NewRun & { sideEffects: SideEffect[] }> {
+  async fork(
+    source: RunRecord,
+    options: Parameters<typeof forkRun>[2],
+  ): Promise<NewRun & { sideEffects: SideEffect[] }> {
     const { run, sideEffects } = await forkRun(this.engine, source, options);
     return { ...this.newRun(run), sideEffects };
   }
@@ -99,7 +102,11 @@ export class RunService {
   }
 
   /** Gives a client's results to the run that waits for them. Returns their position in the run's events. */
-  submitResults(run: RunRecord, results: { callId: string; content: string }[], idempotency?: Idempotency): Promise<number> {
+  submitResults(
+    run: RunRecord,
+    results: { callId: string; content: string }[],
+    idempotency?: Idempotency,
+  ): Promise<number> {
     return submitResults(this.engine, run._id, results, idempotency);
   }
 
@@ -237,7 +244,8 @@ export class RunService {
     return usageOfThread(this.engine, thread);
   }
 
-  private newRun(accepted: AcceptedRun): NewRun {
+  /** Wraps a run that another service has stored. */
+  newRun(accepted: AcceptedRun): NewRun {
     const launch = async (): Promise<RunStatus> => {
       await launchRun(this.engine, accepted);
       return accepted.log.state.status;

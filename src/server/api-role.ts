@@ -1,5 +1,3 @@
-import { RunService } from '../runs/service.js';
-import { KeyAuthenticator } from '../workspaces/key-authenticator.js';
 import { setMaxListeners } from 'node:events';
 import { Refusal } from '../domain/errors.js';
 import { every } from '../domain/every.js';
@@ -8,8 +6,10 @@ import type { ApiContext } from '../http/api-context.js';
 import type { Listener } from '../http/listener.js';
 import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
 import { startReconciler } from '../runs/reconciler/reconcile.js';
+import { RunService } from '../runs/service.js';
 import { startScheduleKeeper } from '../schedules/sync.js';
 import { download } from '../tools/egress/download.js';
+import { KeyAuthenticator } from '../workspaces/key-authenticator.js';
 import { adminKeyOf } from './host.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';

@@ -1,7 +1,7 @@
-import type { Download } from '../../store/blobs/blob-store.js';
-import type { Store } from '../../store/store.js';
 import { found } from '../../domain/errors.js';
+import type { Download } from '../../store/blobs/blob-store.js';
 import type { RunRow } from '../../store/collections.js';
+import type { Store } from '../../store/store.js';
 
 /** Who is asking: a workspace and, for a key that is bound to one, an agent. */
 export interface Viewer {
@@ -31,6 +31,9 @@ export async function findArtifact(
   const runId = found(await store.events.runOfArtifact(artifactId), 'Artifact');
   await findRun(store, viewer, runId, 'Artifact');
   const { end } = await store.events.head(runId);
-  const { content, filename, contentType } = found(end?.ending.artifacts.find((one) => one.id === artifactId), 'Artifact');
+  const { content, filename, contentType } = found(
+    end?.ending.artifacts.find((one) => one.id === artifactId),
+    'Artifact',
+  );
   return { runId, hash: content.hash, download: { filename, contentType, size: content.size } };
 }

@@ -1,10 +1,10 @@
-import type { Store } from '../../store/store.js';
 import { Refusal } from '../../domain/errors.js';
 import type { Ending } from '../../domain/log/ending.js';
 import type { RunEvent } from '../../domain/log/event.js';
 import type { EventRow } from '../../store/collections.js';
 import { asUnavailable } from '../../store/database.js';
 import { PAGE_SIZE } from '../../store/events.js';
+import type { Store } from '../../store/store.js';
 import type { Notice } from '../../store/wakeups.js';
 
 /** A reader that is further behind than this reads from the store. */

@@ -1,7 +1,7 @@
-import type { Store } from '../../store/store.js';
 import type { Ending, RunStatus } from '../../domain/log/ending.js';
 import type { RunPlan } from '../../domain/log/event.js';
 import type { RunRow } from '../../store/collections.js';
+import type { Store } from '../../store/store.js';
 
 /** A run as its log has it now. Its row may lag that by a moment. */
 export interface RunSnapshot {

@@ -1,4 +1,3 @@
-import { type RunRecord } from '../../runs/service.js';
 import { type Request, type Response, Router } from 'express';
 import { z } from 'zod';
 import { parseOrRefuse } from '../../domain/json/parse.js';
@@ -7,6 +6,7 @@ import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
+import type { RunRecord } from '../../runs/service.js';
 import { RUN, WORKSPACE, workspaceOf } from './scope.js';
 
 export const approvalsQuery = z.strictObject({
@@ -50,9 +50,7 @@ export function approvalRoutes({ engine, runs }: ApiContext): Router {
       const run = await ownRun(req, res);
       const { by, ...verdict } = parseOrRefuse(signedDecision, await readJsonBody(req));
       res.json(
-        approvalView(
-          await runs.decide(run, req.params.approvalId, { ...verdict, by: by ? `admin:${by}` : 'admin' }),
-        ),
+        approvalView(await runs.decide(run, req.params.approvalId, { ...verdict, by: by ? `admin:${by}` : 'admin' })),
       );
     })
     .all(onlyAllow('POST'));

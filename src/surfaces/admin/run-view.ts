@@ -1,10 +1,10 @@
-import { type RunRecord, type NewRun, threadIdOf } from '../../runs/service.js';
 import type { Response } from 'express';
 import { z } from 'zod';
 import { usage } from '../../domain/cost/usage.js';
 import { ending, outcome, runStatus } from '../../domain/log/ending.js';
 import { toolResult } from '../../domain/transcript/message.js';
 import type { ApiContext } from '../../http/api-context.js';
+import { type NewRun, type RunRecord, threadIdOf } from '../../runs/service.js';
 
 export const summaryBody = z.object({
   id: z.uuid(),
@@ -62,7 +62,12 @@ export function runSummary(run: RunRecord): RunSummary {
 /** The row may lag the log by a moment, so the state of one run is read from the log. */
 export async function runDetail({ runs, workflowUrl }: ApiContext, run: RunRecord): Promise<RunDetail> {
   const { status, ending, endedAt } = await runs.snapshot(run);
-  const current: Partial<RunRecord> = { ...ending, status, errorCode: ending?.error?.code, endedAt: endedAt ?? undefined };
+  const current: Partial<RunRecord> = {
+    ...ending,
+    status,
+    errorCode: ending?.error?.code,
+    endedAt: endedAt ?? undefined,
+  };
   return {
     ...runSummary({ ...run, ...current }),
     ending,
@@ -72,7 +77,12 @@ export async function runDetail({ runs, workflowUrl }: ApiContext, run: RunRecor
   };
 }
 
-export async function answerStarted(context: ApiContext, res: Response, { run, launch }: NewRun, more = {}): Promise<void> {
+export async function answerStarted(
+  context: ApiContext,
+  res: Response,
+  { run, launch }: NewRun,
+  more = {},
+): Promise<void> {
   res.set('X-Run-Id', run._id);
   await launch();
   res.status(201).json({ ...(await runDetail(context, run)), ...more });

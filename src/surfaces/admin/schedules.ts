@@ -137,7 +137,7 @@ export function scheduleRoutes(context: ApiContext): Router {
       const run = await acceptScheduledRun(engine, row, idempotencyKeyOf(req));
       if (run.isNew)
         await store.schedules.noteFiring(row._id, { at: new Date(), result: 'started', runId: run.row._id });
-      await answerStarted(context, res, run);
+      await answerStarted(context, res, context.runs.newRun(run));
     })
     .all(onlyAllow('POST'));
 

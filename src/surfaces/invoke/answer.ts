@@ -1,9 +1,9 @@
-import { type RunRecord } from '../../runs/service.js';
 import type { Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
+import type { RunRecord } from '../../runs/service.js';
 import { renderResult } from './result.js';
 import type { InvokeResult } from './shapes.js';
 

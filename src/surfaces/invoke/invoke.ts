@@ -50,9 +50,7 @@ export async function invoke(context: ApiContext, req: Request<{ id: string }>, 
   if (cancelsOnDisconnect) {
     onDisconnect(res, () => {
       if (draining.aborted) return;
-      runs.cancel(run).catch((err) =>
-        logger.warn({ runId, err }, 'A disconnect could not cancel its run'),
-      );
+      runs.cancel(run).catch((err) => logger.warn({ runId, err }, 'A disconnect could not cancel its run'));
     });
   }
   await answerWithResult(context, res, run, { stream, launch });

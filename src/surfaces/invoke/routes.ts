@@ -1,10 +1,10 @@
-import { type RunRecord } from '../../runs/service.js';
 import { type Request, type Response, Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { errorHandler, onlyAllow } from '../../http/errors.js';
 import { wantsStream } from '../../http/event-stream.js';
 import { visibleRun } from '../../http/visible-run.js';
+import type { RunRecord } from '../../runs/service.js';
 import { answerWithResult } from './answer.js';
 import { approvalRoutes } from './approvals.js';
 import { renderError } from './errors.js';

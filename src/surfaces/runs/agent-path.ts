@@ -1,9 +1,9 @@
-import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { found, Refusal } from '../../domain/errors.js';
 import { requireAgent } from '../../http/auth.js';
 import type { Engine } from '../../runs/engine.js';
 import { type AgentRevision, loadPublicAgent, loadRevision } from '../../runs/plan.js';
 import type { AgentRow } from '../../store/collections.js';
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 
 /** How a route names an agent. With no `workspace`, it is the key's own. */
 export type AgentPath = { workspace?: string; agent: string };

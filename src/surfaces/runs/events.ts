@@ -1,4 +1,3 @@
-import { type RunRecord } from '../../runs/service.js';
 import type { Request, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
@@ -8,6 +7,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
 import { sendJsonList } from '../../http/json-list.js';
+import type { RunRecord } from '../../runs/service.js';
 import { Narrator } from './narrator.js';
 import { type Extras, eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';
 

@@ -1,4 +1,3 @@
-import { type RunRecord } from '../../runs/service.js';
 import { isForPerson, type WaitRecord } from '../../domain/calls/wait.js';
 import { parseJsonObject } from '../../domain/json/json.js';
 import type { Ending } from '../../domain/log/ending.js';
@@ -6,6 +5,7 @@ import type { RunEvent } from '../../domain/log/event.js';
 import { RunState } from '../../domain/log/run-state.js';
 import type { Reply, ToolCall } from '../../domain/transcript/message.js';
 import { approvalView } from '../../http/approval-view.js';
+import type { RunRecord } from '../../runs/service.js';
 import { artifactsOf, errorOf, outputOf } from './run-view.js';
 import type { Progress } from './schemas.js';
 

@@ -1,8 +1,8 @@
-import { type RunRecord } from '../../runs/service.js';
 import { type Request, type Response, Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
 import { visibleRun } from '../../http/visible-run.js';
+import type { RunRecord } from '../../runs/service.js';
 import { createRun } from './create.js';
 import { renderError } from './errors.js';
 import { listEvents, streamEvents } from './events.js';

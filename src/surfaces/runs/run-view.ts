@@ -1,7 +1,7 @@
-import { type RunRecord } from '../../runs/service.js';
 import type { JsonObject } from '../../domain/json/json.js';
 import type { Ending, Failure, RunStatus } from '../../domain/log/ending.js';
 import type { ApiContext } from '../../http/api-context.js';
+import type { RunRecord } from '../../runs/service.js';
 import { wireIdOf } from './run-id.js';
 import type { Artifacts, Run, RunError, Status } from './schemas.js';
 

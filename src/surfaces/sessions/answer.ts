@@ -1,9 +1,9 @@
-import { type NewRun } from '../../runs/service.js';
 import type { Response } from 'express';
 import type { Ending } from '../../domain/log/ending.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
+import type { NewRun } from '../../runs/service.js';
 import { faultOfRun, renderFault } from './errors.js';
 import { Updates } from './updates.js';
 

@@ -1,4 +1,3 @@
-import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { modelOf, provision } from '../../agents/provision.js';
 import { installShippedAgent, readShippedAgent } from '../../agents/shipped.js';
 import { type Agent, parseAgent } from '../../domain/agent/agent.js';
@@ -7,6 +6,7 @@ import { requireAgent } from '../../http/auth.js';
 import type { Engine } from '../../runs/engine.js';
 import { type AgentRevision, loadRevision } from '../../runs/plan.js';
 import type { WorkspaceRow } from '../../store/collections.js';
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import type { ListedAgent } from './shapes.js';
 
 /** Clients count on these slugs in every workspace. Each is a shipped agent file. */

@@ -1,10 +1,10 @@
-import { type RunRecord, type Thread, threadIdOf } from '../../runs/service.js';
 import type { Agent } from '../../domain/agent/agent.js';
 import { jsonIn } from '../../domain/agent/output.js';
 import type { Usage } from '../../domain/cost/usage.js';
 import type { Ending } from '../../domain/log/ending.js';
 import { checkAgainst } from '../../domain/schema/json-schema.js';
 import type { ApiContext } from '../../http/api-context.js';
+import { type RunRecord, type Thread, threadIdOf } from '../../runs/service.js';
 import { schemaLink } from './schema-links.js';
 import type { BilledSession, BilledUsage, InvokeResult, MessageResult, Session } from './shapes.js';
 

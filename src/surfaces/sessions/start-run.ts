@@ -1,10 +1,10 @@
-import { type NewRun, type StartRequest } from '../../runs/service.js';
-import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import type { Request, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
+import type { NewRun, StartRequest } from '../../runs/service.js';
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { answerWithResult } from './answer.js';
 import { agentNamed } from './catalogue.js';
 import { bodyOf, isStreamed } from './request.js';
@@ -19,7 +19,10 @@ export async function invoke(context: ApiContext, req: Request<{ slug: string }>
   const stream = isStreamed(req);
   const { input, title = null } = await bodyOf(req, invokeBody);
   const started = await accept(context, req, key, { agent, inputs: input, isTyped: true, listAs: { title } });
-  await answerWithResult(context, res, started, { stream, render: (ending) => renderInvokeResult(started.run, ending) });
+  await answerWithResult(context, res, started, {
+    stream,
+    render: (ending) => renderInvokeResult(started.run, ending),
+  });
 }
 
 /** `POST /sessions/:id/messages`. */

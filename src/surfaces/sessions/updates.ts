@@ -1,10 +1,10 @@
-import { type RunRecord } from '../../runs/service.js';
 import { isForPerson } from '../../domain/calls/wait.js';
 import { clip } from '../../domain/clip.js';
 import { stringifyJson } from '../../domain/json/json.js';
 import type { Ending } from '../../domain/log/ending.js';
 import type { RunEvent } from '../../domain/log/event.js';
 import type { Reply } from '../../domain/transcript/message.js';
+import type { RunRecord } from '../../runs/service.js';
 import { faultOfRun } from './errors.js';
 import { renderUsage } from './results.js';
 import type { Update } from './shapes.js';

@@ -1,8 +1,7 @@
-import type { KeyAuthenticator } from '../../workspaces/key-authenticator.js';
-import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import type { RequestHandler, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import { authenticate, requireScope } from '../../http/auth.js';
+import type { ApiKey, KeyAuthenticator } from '../../workspaces/key-authenticator.js';
 
 /** Refuses a request with no live key. The routes after it find the key with `keyOf`. */
 export function requireKey(auth: KeyAuthenticator): RequestHandler {

@@ -1,7 +1,7 @@
-import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { requireAgent } from '../../http/auth.js';
 import type { Engine } from '../../runs/engine.js';
 import type { AgentRow } from '../../store/collections.js';
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { missing } from './errors.js';
 
 /** An app is an agent, named by its id or its slug. A key that is bound to another is refused. */

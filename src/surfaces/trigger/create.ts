@@ -1,5 +1,3 @@
-import type { ApiKey } from '../../workspaces/key-authenticator.js';
-import { type StartRequest } from '../../runs/service.js';
 import type { Request, Response } from 'express';
 import { MB } from '../../domain/bytes.js';
 import { Refusal } from '../../domain/errors.js';
@@ -8,7 +6,9 @@ import type { ApiContext } from '../../http/api-context.js';
 import { withFields } from '../../http/fields-body.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { loadRevision } from '../../runs/plan.js';
+import type { StartRequest } from '../../runs/service.js';
 import type { AgentRow } from '../../store/collections.js';
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { findApp } from './apps.js';
 import { missing, orMissing } from './errors.js';
 import { modelNamed } from './model-name.js';

@@ -1,11 +1,10 @@
-import type { RateLimit } from '../../workspaces/key-authenticator.js';
-import { type RunRecord } from '../../runs/service.js';
-import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { type Request, type Response, Router } from 'express';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
+import type { RunRecord } from '../../runs/service.js';
+import type { ApiKey, RateLimit } from '../../workspaces/key-authenticator.js';
 import { findApp } from './apps.js';
 import { createRun } from './create.js';
 import { alreadyFinished, missing, orMissing, renderError } from './errors.js';

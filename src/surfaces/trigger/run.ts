@@ -1,5 +1,5 @@
-import { type RunSnapshot, threadIdOf } from '../../runs/service.js';
 import { type Ending, type Failure, type RunStatus, runStatus } from '../../domain/log/ending.js';
+import { type RunSnapshot, threadIdOf } from '../../runs/service.js';
 import type { ErrorCode, Run, Status } from './shapes.js';
 
 export const STATUSES: Record<RunStatus, Status> = {

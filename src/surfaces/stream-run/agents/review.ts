@@ -1,8 +1,8 @@
-import { type RunService } from '../../../runs/service.js';
-import type { ApiKey } from '../../../workspaces/key-authenticator.js';
 import type { z } from 'zod';
 import type { Decision } from '../../../domain/calls/wait.js';
 import { Refusal } from '../../../domain/errors.js';
+import type { RunService } from '../../../runs/service.js';
+import type { ApiKey } from '../../../workspaces/key-authenticator.js';
 import type { reviewBody } from './requests.js';
 import type { reviewView } from './responses.js';
 import type { Task } from './tasks.js';

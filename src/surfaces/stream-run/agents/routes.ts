@@ -1,4 +1,3 @@
-import { threadIdOf } from '../../../runs/service.js';
 import { type Request, type Response, Router } from 'express';
 import { parseOrRefuse } from '../../../domain/json/parse.js';
 import { RunState } from '../../../domain/log/run-state.js';
@@ -8,6 +7,7 @@ import { untilReleased } from '../../../http/connection.js';
 import { onlyAllow } from '../../../http/errors.js';
 import { readJsonBody } from '../../../http/json-body.js';
 import { refuseQuery } from '../../../http/unknown-fields.js';
+import { threadIdOf } from '../../../runs/service.js';
 import { keyOf } from '../caller.js';
 import { readSubmission } from './body.js';
 import { narrate } from './narrate.js';

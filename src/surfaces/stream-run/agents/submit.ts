@@ -1,5 +1,3 @@
-import type { ApiKey } from '../../../workspaces/key-authenticator.js';
-import { type NewRun } from '../../../runs/service.js';
 import { madeFromFile, saveInlineAgent } from '../../../agents/save.js';
 import { asText, fillTemplate, textsOf } from '../../../domain/agent/template.js';
 import { found, Refusal } from '../../../domain/errors.js';
@@ -9,7 +7,9 @@ import type { ApiContext } from '../../../http/api-context.js';
 import { requireAgent } from '../../../http/auth.js';
 import type { Engine } from '../../../runs/engine.js';
 import { type AgentRevision, loadRevision } from '../../../runs/plan.js';
+import type { NewRun } from '../../../runs/service.js';
 import type { AgentRow, RunRow } from '../../../store/collections.js';
+import type { ApiKey } from '../../../workspaces/key-authenticator.js';
 import type { Submission } from './body.js';
 import { agentFileOf, slugOf } from './definition.js';
 import { withFiles } from './file-parts.js';

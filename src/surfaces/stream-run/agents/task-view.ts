@@ -1,8 +1,8 @@
-import { type RunService } from '../../../runs/service.js';
 import type { RunStatus } from '../../../domain/log/ending.js';
 import type { TranscriptEntry } from '../../../domain/log/event.js';
 import type { RunState } from '../../../domain/log/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
+import type { RunService } from '../../../runs/service.js';
 import { answerParts, awaitedCallOf, messagesOf } from './messages.js';
 import type { Message, Part, TaskView } from './responses.js';
 import { pendingActions, pendingCalls, type Task } from './tasks.js';

@@ -1,7 +1,7 @@
-import { type RunRecord, type RunService, type Thread, type Viewer } from '../../../runs/service.js';
 import type { WaitRecord } from '../../../domain/calls/wait.js';
 import { found, Refusal } from '../../../domain/errors.js';
 import type { RunState } from '../../../domain/log/run-state.js';
+import type { RunRecord, RunService, Thread, Viewer } from '../../../runs/service.js';
 import { slugOf } from './definition.js';
 
 /** A task is a thread, and its state is its latest run's. */

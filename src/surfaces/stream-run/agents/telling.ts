@@ -1,6 +1,6 @@
-import { type RunRecord } from '../../../runs/service.js';
 import type { RunState } from '../../../domain/log/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
+import type { RunRecord } from '../../../runs/service.js';
 import type { TaskBody } from './requests.js';
 
 /** What is known while one run is told to one request. */
