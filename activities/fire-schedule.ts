@@ -1,7 +1,6 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { FiringInput, FiringResult } from '../src/domain/log/step.js';
 import type { Engine } from '../src/runs/engine.js';
-import { fire } from '../src/schedules/fire.js';
 
 const HEARTBEAT_MS = 500;
 
@@ -10,7 +9,8 @@ export async function fireSchedule(input: FiringInput & { firingId: string }, en
   const { scheduleId, firingId } = input;
   const activity = Context.current();
   const heartbeat = setInterval(() => activity.heartbeat(), HEARTBEAT_MS);
-  const result = await fire(engine, scheduleId, firingId)
+  const result = await engine.scheduleRunner
+    .fire(scheduleId, firingId)
     .catch((err) => {
       // An error's own text may quote the inputs, so it goes to our log and never into Temporal's history.
       engine.logger.warn({ scheduleId, err }, "A schedule's firing will be tried again");

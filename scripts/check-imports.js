@@ -31,7 +31,7 @@ const RULES = [
   { under: 'src/models/' },
   { under: 'src/recall/', may: ['src/store/'], types: ['src/models/'] },
   { under: 'src/tools/', may: ['src/files/', 'src/store/', 'src/recall/'], types: ['src/models/'] },
-  { under: 'src/temporal/', may: ['src/store/secret-key.js'], types: ['src/store/'] },
+  { under: 'src/temporal/', types: ['src/store/'] },
   ...SERVICES.map((under) => ({
     under,
     may: [...SERVICES, 'src/store/', 'src/temporal/', 'src/files/'],
@@ -63,7 +63,7 @@ const RULES = [
   {
     under: 'src/console/',
     only: ['src/console/', 'src/domain/json/json.js', 'src/domain/json/exact-number.js'],
-    types: ['src/domain/', 'src/http/', 'src/surfaces/admin/'],
+    types: ['src/domain/', 'src/http/', 'src/surfaces/admin/', 'src/workspaces/'],
   },
   // These two put the rest together.
   { under: 'src/server/', may: ['src/', 'activities/'], never: ['src/cli/', 'src/chaos/'] },

@@ -5,7 +5,7 @@ import type { Store } from '../store/store.js';
 
 /** Finds the memory stores and knowledge bases that an agent declares, and refuses one that its owner doesn't have. */
 export async function resolveRecallScope(
-  store: Store,
+  store: Pick<Store, 'memoryStores' | 'knowledgeBases'>,
   ownerId: string,
   { memory, knowledgeBases }: Agent,
 ): Promise<RecallScope | undefined> {

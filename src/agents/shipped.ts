@@ -3,7 +3,6 @@ import { basename, join } from 'node:path';
 import { PACKAGE_ROOT } from '../config/package.js';
 import { messageOf } from '../domain/errors.js';
 import { readAgentFile } from '../files/agent-file.js';
-import type { Engine } from '../runs/engine.js';
 
 /** Each agent file here is named for its slug. */
 export const SHIPPED_AGENTS = join(PACKAGE_ROOT, 'agents');
@@ -19,11 +18,4 @@ export function readShippedAgent(slug: string): Promise<{ slug: string }> {
   return readAgentFile(join(SHIPPED_AGENTS, `${slug}.yaml`)).catch((error) => {
     throw new Error(messageOf(error));
   });
-}
-
-/** Publishes a shipped agent in a workspace, unless that has published one of its slug. Safe to repeat and to race. */
-export async function installShippedAgent({ store }: Engine, workspaceId: string, slug: string): Promise<void> {
-  const document = await readShippedAgent(slug);
-  const { agent, revision } = await store.agents.save(workspaceId, document.slug, document, false);
-  await store.agents.publishIfFirst(agent, revision);
 }

@@ -18,7 +18,7 @@ export async function banner(command: string, server: Server): Promise<string> {
   return (await readiness(command, server)) + (server.node ? await holdsWarning(server.node) : '');
 }
 
-async function holdsWarning({ engine: { store } }: Node): Promise<string> {
+async function holdsWarning({ store }: Node): Promise<string> {
   const [restore, counts] = await Promise.all([store.holds.lastRestore(), store.holds.count()]);
   if (!restore || Object.values(counts).every((count) => count === 0)) return '';
   const what = restore.cause === 'copy' ? 'The data folder is a copy' : 'The data was restored from a backup';
@@ -50,7 +50,7 @@ async function readiness(command: string, { addresses, node, workerId, workerUrl
     models.defaultName() === DEMO_MODEL
       ? 'demo: a small rule-based program, not an LLM. Set OPENAI_API_KEY for a real model.'
       : models.defaultName();
-  const link = await signInLink(node.engine.store.signIns, await adminKeyOf(node), publicUrl);
+  const link = await signInLink(node.store.signIns, await adminKeyOf(node), publicUrl);
   const facts = [
     ['API', publicUrl],
     ['Console', `${link.url} (signs in once, within an hour)`],
@@ -64,7 +64,7 @@ async function readiness(command: string, { addresses, node, workerId, workerUrl
 }
 
 /** A line to paste. Only a key's hash is kept, so only the first start can put a key in it. */
-async function invitation({ engine: { store }, publicUrl }: Node): Promise<string> {
+async function invitation({ store, publicUrl }: Node): Promise<string> {
   const workspace = await store.workspaces.bySlug(DEFAULT_WORKSPACE);
   const agent = workspace && (await store.agents.find(workspace._id, SAMPLE_AGENT));
   if (!agent) return '';

@@ -1,6 +1,6 @@
 import type { Request } from 'express';
+import { sameSecret } from '../domain/digest.js';
 import { Refusal } from '../domain/errors.js';
-import { sameSecret } from '../store/secret-key.js';
 import { bearerOf } from './auth.js';
 
 export function adminBearerOf(req: Request): string {

@@ -1,7 +1,6 @@
 import express, { type Express, type Router } from 'express';
 import helmet from 'helmet';
 import type { z } from 'zod';
-import { readGauges } from '../telemetry/gauges.js';
 import type { ApiContext } from './api-context.js';
 import { downloadRoutes } from './downloads.js';
 import { errorHandler, notFound } from './errors.js';
@@ -12,14 +11,11 @@ import { requestLog } from './request-log.js';
 
 /** The app around the surfaces. Each surface answers for its own paths, errors included. */
 export function createApp(context: ApiContext, surfaces: Router[]): Express {
-  const {
-    engine,
-    telemetry: { metrics, tracing },
-  } = context;
+  const { metrics, tracing } = context.telemetry;
   const app = express();
   app.set('etag', false);
   app.response.json = sendJson;
-  app.use(requestLog(engine.logger, metrics));
+  app.use(requestLog(context.logger, metrics));
   if (tracing) app.use(tracing.middleware);
   // Whether the host is for HTTPS only is the business of the proxy that serves it.
   app.use(helmet({ strictTransportSecurity: false }), (_req, res, next) => {
@@ -35,12 +31,12 @@ export function createApp(context: ApiContext, surfaces: Router[]): Express {
   });
   app.get(
     '/metrics',
-    metricsPage(context.adminKey, async () => [metrics.registry, await readGauges(engine, context.obstacles)]),
+    metricsPage(context.adminKey, async () => [metrics.registry, await context.readGauges()]),
   );
 
   app.use(downloadRoutes(context), ...surfaces, notFound);
   app.use(
-    errorHandler(engine.logger, ({ code, message }) => ({
+    errorHandler(context, ({ code, message }) => ({
       error: code === 'not_found' ? 'Not found' : message,
     })),
   );

@@ -1,8 +1,8 @@
 import { pipeline } from 'node:stream/promises';
 import { type Response, Router } from 'express';
+import { attachment } from '../domain/attachment.js';
 import { Refusal } from '../domain/errors.js';
 import type { FileDownload } from '../runs/service.js';
-import { attachment } from '../store/blobs/attachment.js';
 import type { ApiContext } from './api-context.js';
 import { onlyAllow } from './errors.js';
 

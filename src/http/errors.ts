@@ -1,7 +1,6 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
-import type { Logger } from 'pino';
 import { Refusal, type RefusalCode, StartInterrupted } from '../domain/errors.js';
-import { asUnavailable } from '../store/database.js';
+import type { ApiContext } from './api-context.js';
 import { tellStreamToComeBack } from './come-back.js';
 import { idsOf } from './request-log.js';
 
@@ -12,6 +11,8 @@ export interface Problem {
   message: string;
   details: Record<string, unknown>;
 }
+
+type ErrorContext = Pick<ApiContext, 'logger' | 'asUnavailable'>;
 
 const STATUS: Record<RefusalCode, number> = {
   invalid_request: 400,
@@ -41,10 +42,11 @@ const STATUS: Record<RefusalCode, number> = {
 /** How long a refused request may go on sending. Closing at once could reset the connection and lose our answer. */
 const LINGER_MS = 5_000;
 
-export function problemOf(error: unknown, logger: Logger, res: Response): Problem {
+export function problemOf(error: unknown, context: ErrorContext, res: Response): Problem {
+  const { logger, asUnavailable } = context;
   if (error instanceof StartInterrupted) {
     if (!res.headersSent) res.set('X-Run-Id', error.runId);
-    const problem = problemOf(error.cause, logger, res);
+    const problem = problemOf(error.cause, context, res);
     if (error.cause instanceof Refusal) return problem;
     const advice = `Run ${error.runId} may have started all the same: look it up before you start another`;
     return { ...problem, message: `${problem.message}. ${advice}` };
@@ -53,7 +55,7 @@ export function problemOf(error: unknown, logger: Logger, res: Response): Proble
     return { status: STATUS[error.code], code: error.code, message: error.message, details: error.details };
   }
   // The router throws this for a path with a broken escape, which names nothing.
-  if (error instanceof URIError) return problemOf(new Refusal('not_found', 'Not found'), logger, res);
+  if (error instanceof URIError) return problemOf(new Refusal('not_found', 'Not found'), context, res);
 
   const outage = asUnavailable(error);
   if (outage) {
@@ -66,12 +68,12 @@ export function problemOf(error: unknown, logger: Logger, res: Response): Proble
 
 /** The last handler of a surface, so that every error on it has that surface's shape. */
 export function errorHandler(
-  logger: Logger,
+  context: ErrorContext,
   render: (problem: Problem, res: Response) => unknown,
 ): ErrorRequestHandler {
   return (error: unknown, req: Request, res: Response, _next): void => {
     if (res.closed) return;
-    const problem = problemOf(error, logger, res);
+    const problem = problemOf(error, context, res);
     // A stream can't change its status. Ending it with no terminal frame tells the client to reconnect.
     if (res.headersSent) return void res.end();
     if (problem.status === 503 && tellStreamToComeBack(req, res)) return;

@@ -8,11 +8,11 @@ import type { Request, Response } from 'express';
 import multer from 'multer';
 import { MB, megabytes } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
+import { asSystemOutage } from '../domain/outage.js';
 import { kindOf, typeByName } from '../files/content-type.js';
 import { decodeText } from '../files/decode-text.js';
 import { checkSize, fileRefusal, largestFile, MAX_FILES, type UploadPolicy } from '../files/upload-policy.js';
 import type { Upload } from '../files/uploads.js';
-import { asUnavailable } from '../store/database.js';
 import { jsonTooLarge, MAX_JSON_BYTES, refuseCompression } from './json-body.js';
 
 export interface FormShape {
@@ -157,6 +157,6 @@ async function collect(files: Express.Multer.File[], texts: Map<string, string>,
 function asRefusal(error: unknown): Error {
   if (error instanceof Refusal) return error;
   return (
-    asUnavailable(error) ?? new Refusal('invalid_multipart', `The multipart body is malformed: ${messageOf(error)}`)
+    asSystemOutage(error) ?? new Refusal('invalid_multipart', `The multipart body is malformed: ${messageOf(error)}`)
   );
 }

@@ -1,8 +1,8 @@
-import type { SignIns } from '../store/sign-ins.js';
+import type { SignInManager } from '../workspaces/credentials.js';
 
 /** The token is in the fragment, which a browser sends to no server and no proxy logs. */
 export async function signInLink(
-  signIns: SignIns,
+  signIns: SignInManager,
   adminKey: string,
   publicUrl: string,
 ): Promise<{ url: string; expiresAt: Date }> {

@@ -15,7 +15,7 @@ type Base = Pick<BaseRow, 'workspaceId'> & { embeddingModel: string };
 /** Turns texts into vectors with the accounts of a base's owner, and charges whoever asked. */
 export class Embedder {
   constructor(
-    private readonly store: Store,
+    private readonly store: Pick<Store, 'workspaces' | 'ledger' | 'knowledgeBases'>,
     private readonly models: Models,
     private readonly guardedFetch: typeof fetch,
   ) {}

@@ -1,8 +1,8 @@
-import { type Agent, needsClient } from '../domain/agent/agent.js';
+import { refuseClientTools } from '../domain/agent/agent.js';
+import { sha256 } from '../domain/digest.js';
 import { found, Refusal } from '../domain/errors.js';
 import { canonicalJson } from '../domain/json/json.js';
 import type { RunRow } from '../store/collections.js';
-import { sha256 } from '../store/secret-key.js';
 import { type BusyRule, placeInThread } from '../threads/queue.js';
 import { checkMayContinue, inputsOfThread, type Thread } from '../threads/threads.js';
 import { checkWebhookUrl } from '../webhooks/webhooks.js';
@@ -86,11 +86,6 @@ export async function acceptRun(engine: Engine, request: StartRequest): Promise<
     if (!targetId) return run;
     return { row: found(await store.runs.get(targetId), 'Run'), log: await store.openLog(targetId), isNew: false };
   });
-}
-
-export function refuseClientTools(agent: Agent): void {
-  if (!needsClient(agent)) return;
-  throw new Refusal('tool_unavailable', 'The agent has function tools, whose results only the Stream-run API can take');
 }
 
 /** What makes two requests the same. One with only inputs and files has the fingerprint that it has always had. */

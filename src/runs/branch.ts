@@ -1,4 +1,3 @@
-import { provision } from '../agents/provision.js';
 import { Refusal } from '../domain/errors.js';
 import { canonicalJson } from '../domain/json/json.js';
 import { neverBegan } from '../domain/log/ending.js';
@@ -81,7 +80,7 @@ async function branch(engine: Engine, source: RunRow, past: RunPast, how: Branch
         ...past.state.plan,
         parent: undefined,
         trace: engine.tracing?.placeRun(),
-        ...(await provision(engine, workspace, agent, { model, ownerId })),
+        ...(await engine.provisioner.provision(workspace, agent, { model, ownerId })),
       },
       inherited,
     }),

@@ -1,9 +1,10 @@
 import type { Logger } from 'pino';
+import type { Provisioner } from '../agents/provision.js';
 import type { RunPlan, RunTrace } from '../domain/log/event.js';
-import type { ToolDefinition } from '../domain/tools/tool-definition.js';
+import type { FiringResult } from '../domain/log/step.js';
 import type { Models } from '../models/models.js';
+import type { ScheduleSync } from '../schedules/sync.js';
 import type { Store } from '../store/store.js';
-import type { TemporalSchedules } from '../temporal/schedules.js';
 import type { Workflows } from '../temporal/workflows.js';
 import type { WebhookFormat } from '../webhooks/webhooks.js';
 
@@ -11,10 +12,10 @@ import type { WebhookFormat } from '../webhooks/webhooks.js';
 export interface Engine {
   store: Store;
   workflows: Workflows;
-  timetable: TemporalSchedules;
+  scheduleSync: ScheduleSync;
+  scheduleRunner: { fire(scheduleId: string, firingId: string): Promise<FiringResult | 'busy'> };
   models: Models;
-  /** Says which setting these tools need and this server lacks, if any. */
-  tools: { missingFor(tools: ToolDefinition[]): string | undefined };
+  provisioner: Provisioner;
   webhooks: {
     /** By the name of the surface. */
     formats: Record<string, WebhookFormat>;

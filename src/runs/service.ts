@@ -1,4 +1,6 @@
 import type { Readable } from 'node:stream';
+import type { AgentRevision } from '../agents/revisions.js';
+import { refuseClientTools } from '../domain/agent/agent.js';
 import type { WaitRecord } from '../domain/calls/wait.js';
 import { found } from '../domain/errors.js';
 import { type JsonObject, parseJson } from '../domain/json/json.js';
@@ -21,13 +23,12 @@ import {
   threadIdOf,
   usageOfThread,
 } from '../threads/threads.js';
-import { acceptRun, refuseClientTools, type StartRequest } from './accept.js';
+import { acceptRun, type StartRequest } from './accept.js';
 import { forkRun, resumeRun, sideEffectsOfFork } from './branch.js';
 import { cancelRun } from './cancel.js';
 import { approvalsOf, decide, earlierResults, submitResults, type Verdict } from './decide.js';
 import { deleteRun } from './delete.js';
 import type { Engine } from './engine.js';
-import type { AgentRevision } from './plan.js';
 import { findArtifact, findRun, type Viewer } from './read/access.js';
 import { awaitEnding, followRun } from './read/follow.js';
 import { refreshStatuses } from './read/refresh.js';

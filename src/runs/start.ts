@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { requireBalance } from '../agents/provision.js';
 import { messageOf, Refusal, StartInterrupted } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
 import { errored, neverBegan } from '../domain/log/ending.js';
@@ -68,7 +67,7 @@ export async function admit(engine: Engine, { owner, firstEvent, place, storeBlo
   while (!row) {
     try {
       event ??= await firstEvent(workspace);
-      await requireBalance(engine, workspace, event.plan.agent);
+      await engine.provisioner.requireBalance(workspace, event.plan.agent);
       const fresh = newRow(owner, event.plan, workspace, await place?.());
       isOurs = await store.runs.insert(fresh);
       row = isOurs ? fresh : await earlierRun(engine, owner);

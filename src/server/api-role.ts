@@ -5,11 +5,17 @@ import { workflowIdOf } from '../domain/log/step.js';
 import type { ApiContext } from '../http/api-context.js';
 import type { Listener } from '../http/listener.js';
 import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
+import { releaseHeldRuns } from '../runs/concurrency.js';
 import { startReconciler } from '../runs/reconciler/reconcile.js';
+import { holdManager } from '../runs/restore/holds.js';
 import { RunService } from '../runs/service.js';
-import { startScheduleKeeper } from '../schedules/sync.js';
+import { asUnavailable } from '../store/database.js';
+import { readGauges } from '../telemetry/gauges.js';
 import { download } from '../tools/egress/download.js';
+import { redeliver } from '../webhooks/webhooks.js';
 import { KeyAuthenticator } from '../workspaces/key-authenticator.js';
+import { Overview } from '../workspaces/overview.js';
+import { WorkspaceManager } from '../workspaces/workspaces.js';
 import { adminKeyOf } from './host.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';
@@ -23,32 +29,51 @@ export interface Role {
 
 /** Serves the HTTP surfaces and runs a reconciler. */
 export async function startApi(node: Node, listener: Listener): Promise<Role> {
-  const { settings, engine, scratch, extractor, knowledge, blobLinks, publicUrl, addresses } = node;
+  const { settings, engine, store, workflows, logger, scratch, extractor, knowledge, publicUrl, addresses } = node;
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
-  const probe = readinessProbe(engine, scratch);
+  const probe = readinessProbe(store, workflows, scratch);
+  const obstacles: ApiContext['obstacles'] = async () =>
+    drain.signal.aborted ? { api: 'Holdfast is stopping' } : probe();
   const workflowsPage = `${addresses.temporalUiUrl}/namespaces/${encodeURIComponent(settings.TEMPORAL_NAMESPACE)}/workflows`;
 
   const context: ApiContext = {
-    engine,
-    auth: new KeyAuthenticator(engine.store.keys, engine.store.rateLimits),
-    runs: new RunService(engine, blobLinks),
-    logger: engine.logger,
+    auth: new KeyAuthenticator(store.keys, store.rateLimits),
+    runs: new RunService(engine, node.blobLinks),
+    agents: store.agents,
+    publisher: node.publisher,
+    provisioner: node.provisioner,
+    workspaces: store.workspaces,
+    workspaceManager: new WorkspaceManager(store, node.models, (id) => releaseHeldRuns(engine, id)),
+    keyManager: store.keys,
+    secrets: store.secrets,
+    signIns: store.signIns,
+    schedules: node.schedules,
+    scheduleRunner: node.scheduleRunner,
+    webhooks: { deliveries: store.deliveries, redeliver: (run) => redeliver(engine, run) },
+    holds: holdManager(engine),
+    overview: new Overview(store, workflows),
+    recall: store,
+    logger,
     telemetry: node.telemetry,
     scratch,
     extractor,
     knowledge,
     publicUrl,
+    runTimeoutMs: settings.RUN_TIMEOUT_MS,
     adminKey: await adminKeyOf(node),
+    reseal: store.reseal,
+    readGauges: () => readGauges(store, workflows, obstacles),
+    asUnavailable,
     download: (url, signal) => download(node.egress, url, signal),
     workflowUrl: (runId) => addresses.temporalUiUrl && `${workflowsPage}/${workflowIdOf(runId)}`,
     draining: drain.signal,
-    obstacles: async () => (drain.signal.aborted ? { api: 'Holdfast is stopping' } : probe()),
+    obstacles,
   };
   listener.serve(apiApp(context));
   const stopReconciler = startReconciler(engine);
-  const stopKeeper = startScheduleKeeper(engine);
-  const stopSweeping = every(SWEEP_EVERY_MS, 'The sweep of knowledge bases', engine.logger, knowledge.sweep);
+  const stopScheduleSync = node.scheduleSync.start();
+  const stopSweeping = every(SWEEP_EVERY_MS, 'The sweep of knowledge bases', logger, knowledge.sweep);
 
   return {
     stop(deadline) {
@@ -56,7 +81,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
       drain.abort(new Refusal('draining', `This server is stopping. ${advice}`));
       return Promise.all([
         listener.close(deadline),
-        until(deadline, Promise.all([stopReconciler(), stopKeeper(), stopSweeping()])),
+        until(deadline, Promise.all([stopReconciler(), stopScheduleSync(), stopSweeping()])),
       ]);
     },
   };

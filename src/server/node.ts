@@ -1,3 +1,5 @@
+import { Provisioner } from '../agents/provision.js';
+import { AgentPublisher } from '../agents/publisher.js';
 import { passwordIn } from '../config/secret-settings.js';
 import { traceSettingsOf } from '../config/telemetry-settings.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
@@ -5,13 +7,19 @@ import type { ServiceAddresses } from '../embedded/services.js';
 import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
 import { type Knowledge, openKnowledge } from '../recall/knowledge.js';
+import { acceptRun } from '../runs/accept.js';
+import { cancelRun } from '../runs/cancel.js';
 import type { Engine } from '../runs/engine.js';
 import { placeHolds } from '../runs/restore/holds.js';
+import { launchRun } from '../runs/start.js';
+import { type RunStarter, ScheduleRunner } from '../schedules/fire.js';
+import { ScheduleManager } from '../schedules/schedules.js';
+import { ScheduleSync } from '../schedules/sync.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
 import { defineCollections } from '../store/collections.js';
 import { refuseUnreadable } from '../store/installation.js';
 import { sealedRowsIn } from '../store/sealed-rows.js';
-import { openStore } from '../store/store.js';
+import { openStore, type Store } from '../store/store.js';
 import { triggerWebhook } from '../surfaces/trigger/webhook.js';
 import { openTelemetry, type Telemetry } from '../telemetry/telemetry.js';
 import { TemporalSchedules } from '../temporal/schedules.js';
@@ -29,6 +37,13 @@ import { requireFittingKey, sealingKey } from './secret-key.js';
 export interface Node extends Host {
   addresses: ServiceAddresses;
   engine: Engine;
+  store: Store;
+  workflows: Workflows;
+  provisioner: Provisioner;
+  publisher: AgentPublisher;
+  scheduleSync: ScheduleSync;
+  schedules: ScheduleManager;
+  scheduleRunner: ScheduleRunner;
   telemetry: Telemetry;
   scratch: Scratch;
   extractor: Extractor;
@@ -61,7 +76,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger, observer));
   const client = temporalClient(temporalTarget(settings, addresses.temporalAddress), settings.TEMPORAL_NAMESPACE);
   const workflows = new Workflows(client, store.installation.taskQueue);
-  const timetable = new TemporalSchedules(client, store.installation.taskQueue, workflows);
+  const temporalSchedules = new TemporalSchedules(client, store.installation.taskQueue, workflows);
 
   const scratch = new Scratch(data.path('scratch'));
   void scratch.sweep();
@@ -73,7 +88,9 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     orphanAfterMs: settings.ORPHAN_AFTER_MS,
     retentionMs: settings.RUN_RETENTION_MS,
   };
-  const tools: Engine['tools'] = { missingFor: (definitions) => missingFor(definitions, searchSettingsOf(settings)) };
+  const search = searchSettingsOf(settings);
+  const provisioner = new Provisioner(store, models, (tools) => missingFor(tools, search), limits);
+  const scheduleSync = new ScheduleSync(store, temporalSchedules, logger);
   const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(addresses, data) };
   const egress = new Egress(guard);
   lifetime.onStop(() => egress.close());
@@ -82,13 +99,37 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     refusalOf: (url) => foreseenRefusal(url, guard),
   };
   lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
-  const engine: Engine = { store, workflows, timetable, models, tools, webhooks, tracing, logger, limits };
+  const starter: RunStarter = {
+    accept: (request) => acceptRun(engine, request),
+    launch: (run) => launchRun(engine, run),
+    cancel: (runId) => cancelRun(engine, runId),
+  };
+  const scheduleRunner = new ScheduleRunner(store, starter, temporalSchedules, logger);
+  const engine: Engine = {
+    store,
+    workflows,
+    scheduleSync,
+    scheduleRunner,
+    models,
+    provisioner,
+    webhooks,
+    tracing,
+    logger,
+    limits,
+  };
   // No role has begun, so nothing can be sent until this is done.
   await reach('MONGODB_URI and the blob store', () => placeHolds(engine));
   return {
     ...host,
     addresses,
     engine,
+    store,
+    workflows,
+    provisioner,
+    publisher: new AgentPublisher(store, provisioner, scheduleSync, limits.runTimeoutMs),
+    scheduleSync,
+    schedules: new ScheduleManager(store.schedules, scheduleSync, temporalSchedules),
+    scheduleRunner,
     telemetry,
     scratch,
     extractor,

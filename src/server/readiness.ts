@@ -3,13 +3,18 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../domain/errors.js';
 import type { Scratch } from '../files/scratch.js';
-import type { Engine } from '../runs/engine.js';
 import { asUnavailable } from '../store/database.js';
+import type { Store } from '../store/store.js';
+import type { Workflows } from '../temporal/workflows.js';
 
 const ANSWER_WITHIN_MS = 2_500;
 
 /** What keeps a run from being accepted, by the name of each part that does. Callers who ask at once share one probe. */
-export function readinessProbe({ store, workflows }: Engine, scratch: Scratch): () => Promise<Record<string, string>> {
+export function readinessProbe(
+  store: Pick<Store, 'check' | 'blobs'>,
+  workflows: Pick<Workflows, 'check'>,
+  scratch: Scratch,
+): () => Promise<Record<string, string>> {
   const checks = {
     mongodb: () => store.check(),
     temporal: () => workflows.check(),

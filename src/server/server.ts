@@ -61,7 +61,7 @@ export async function startServer(host: Host, layout: Layout): Promise<Server> {
     const deadline = lifetime.deadline(settings.SHUTDOWN_GRACE_MS);
     return Promise.all(roles.map((role) => role.stop(deadline)));
   });
-  const [polling] = await Promise.all([worker?.startWorker(node), api && seed(node.engine)]);
+  const [polling] = await Promise.all([worker?.startWorker(node), api && seed(node.store, node.publisher)]);
   if (polling) roles.push(polling);
   if (api && listener) {
     roles.push(await api.startApi(node, listener));

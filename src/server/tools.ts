@@ -12,10 +12,10 @@ import type { Node } from './node.js';
 /** Builds what a worker's tools work with. */
 export async function openTools(node: Node): Promise<{ toolbox: Toolbox; close(): Promise<unknown> }> {
   const { settings, guard, egress } = node;
-  const sandbox = new Sandbox(await chooseLauncher(node), node.scratch, new WarmProcesses(node.engine.store.wakeups));
+  const sandbox = new Sandbox(await chooseLauncher(node), node.scratch, new WarmProcesses(node.store.wakeups));
   const searchSettings = searchSettingsOf(settings);
   const search = searchSettings && new WebSearch(searchSettings, guard);
-  const recall = { store: node.engine.store, search: node.knowledge.search };
+  const recall = { store: node.store, search: node.knowledge.search };
   return {
     toolbox: new Toolbox({ sandbox, egress, pages: node.extractor, search, recall }),
     close: () => Promise.all([sandbox.close(), search?.close()]),

@@ -1,9 +1,9 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { sha256 } from '../domain/digest.js';
 import { canonicalJson, parseJson, stringifyJson } from '../domain/json/json.js';
 import type { AgentRow, Collections, InvocationRow, RevisionRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
-import { sha256 } from './secret-key.js';
 
 /** Agents, their revisions, which never change, and the invocations that open them to the Invoke API. */
 export class Agents {

@@ -1,5 +1,6 @@
 import mongoose, { type Connection, type Model, mongo } from 'mongoose';
 import { codeOf, messageOf, StartInterrupted, Unavailable } from '../domain/errors.js';
+import { asSystemOutage } from '../domain/outage.js';
 import { DriverConnection } from './driver-connection.js';
 
 /** How long an operation looks for a server before it fails. Callers that can wait longer try again. */
@@ -53,12 +54,6 @@ export async function insertUnique<Row extends { _id: string }>(rows: Model<Row>
 /** Server codes for a duplicate key, and for a document or an update that is too large. No wait mends those. */
 const OUR_FAULTS = new Set([11000, 10334, 17419, 17420]);
 
-/** The driver lets a socket's own error through when the server has only just gone. */
-const SOCKET_CODES = new Set(['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED', 'ERR_SOCKET_CLOSED']);
-
-const FULL_DISK_CODES = new Set(['ENOSPC', 'EDQUOT']);
-const BROKEN_DISK_CODES = new Set(['EIO', 'EROFS', 'ESTALE', 'EMFILE', 'ENFILE']);
-
 /**
  * The error as an `Unavailable`, if it comes from a store. No list could name all the ways in which one fails, and a run
  * that is paused by mistake can go on where one that is ended can't. So only our own faults are listed.
@@ -66,15 +61,10 @@ const BROKEN_DISK_CODES = new Set(['EIO', 'EROFS', 'ESTALE', 'EMFILE', 'ENFILE']
 export function asUnavailable(error: unknown): Unavailable | undefined {
   if (error instanceof Unavailable) return error;
   if (error instanceof StartInterrupted) return asUnavailable(error.cause);
-  const unavailable = (message: string): Unavailable => new Unavailable(message, { cause: error });
-  const code = String(codeOf(error));
-  if (FULL_DISK_CODES.has(code)) return unavailable('The disk that holds the data folder is full');
-  if (BROKEN_DISK_CODES.has(code)) return unavailable(`The disk that holds the data folder is unavailable: ${code}`);
-  if (SOCKET_CODES.has(code)) return unavailable(`A connection to a store broke: ${messageOf(error)}`);
-
   const isFromMongo = error instanceof mongo.MongoError || error instanceof mongoose.Error.MongooseServerSelectionError;
-  const isOurFault = OUR_FAULTS.has(Number(code)) || error instanceof mongo.MongoInvalidArgumentError;
-  return isFromMongo && !isOurFault ? unavailable(`MongoDB is unavailable: ${messageOf(error)}`) : undefined;
+  const isOurFault = OUR_FAULTS.has(Number(codeOf(error))) || error instanceof mongo.MongoInvalidArgumentError;
+  if (!isFromMongo || isOurFault) return asSystemOutage(error);
+  return new Unavailable(`MongoDB is unavailable: ${messageOf(error)}`, { cause: error });
 }
 
 /** Server codes for a refused sign-in or permission, Atlas's included. */

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Model } from 'mongoose';
+import { sha256 } from '../domain/digest.js';
 import type { KeyRow } from './collections.js';
-import { sha256 } from './secret-key.js';
 
 export const KEY_PREFIXES = ['sd_', 'capi_', 'sk_', 'fly-'] as const;
 export const KEY_SCOPES = ['runs', 'agents:write'] as const;

@@ -1,21 +1,5 @@
-import {
-  createCipheriv,
-  createDecipheriv,
-  createHash,
-  createHmac,
-  hkdfSync,
-  randomBytes,
-  timingSafeEqual,
-} from 'node:crypto';
-
-export function sha256(text: string): string {
-  return createHash('sha256').update(text).digest('hex');
-}
-
-/** Compares in a time that tells nothing of where two secrets differ. */
-export function sameSecret(a: string, b: string): boolean {
-  return timingSafeEqual(Buffer.from(sha256(a)), Buffer.from(sha256(b)));
-}
+import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes } from 'node:crypto';
+import { sameSecret } from '../domain/digest.js';
 
 /** `HOLDFAST_SECRET_KEY`, with a key derived from it for each use. A `fallback` verifies and opens, but never signs or seals. */
 export class SecretKey {

@@ -1,10 +1,12 @@
+import type { AgentRevision } from '../agents/revisions.js';
+import { loadRevision } from '../agents/revisions.js';
 import { needsClient } from '../domain/agent/agent.js';
 import type { Wait } from '../domain/calls/wait.js';
 import { found, Refusal } from '../domain/errors.js';
 import type { ToolResult } from '../domain/transcript/message.js';
 import type { Engine } from '../runs/engine.js';
 import { familyOf } from '../runs/family.js';
-import { type AgentRevision, loadRevision, planRun } from '../runs/plan.js';
+import { planRun } from '../runs/plan.js';
 import { admit } from '../runs/start.js';
 import type { RunLog } from '../store/run-log.js';
 
@@ -126,7 +128,7 @@ export class TeamOfRun {
   private async load(key: string): Promise<AgentRevision> {
     const { ownerId, workspaceId = '' } = this.log.state.plan;
     const member = await loadRevision(
-      this.engine,
+      this.engine.store.agents,
       found(await this.engine.store.agents.find(ownerId ?? workspaceId, key), `Agent "${key}"`),
     );
     if (needsClient(member.definition))

@@ -1,5 +1,6 @@
 import type * as prom from 'prom-client';
-import type { Engine } from '../runs/engine.js';
+import type { Store } from '../store/store.js';
+import type { Workflows } from '../temporal/workflows.js';
 import { Gauge, Registry } from './prometheus.js';
 
 /**
@@ -7,7 +8,8 @@ import { Gauge, Registry } from './prometheus.js';
  * so that a scrape still answers in the outage that it is there to show.
  */
 export async function readGauges(
-  { store, workflows }: Engine,
+  store: Pick<Store, 'workers' | 'schedules' | 'runs'>,
+  workflows: Pick<Workflows, 'backlog'>,
   obstacles: () => Promise<Record<string, string>>,
 ): Promise<prom.Registry> {
   const registry = new Registry();

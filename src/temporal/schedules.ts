@@ -11,9 +11,9 @@ import {
 } from '@temporalio/client';
 import { calendarsOf } from '../domain/agent/cron.js';
 import { canonicalZone, type Overlap } from '../domain/agent/schedule.js';
+import { sha256 } from '../domain/digest.js';
 import { type FiringInput, SCHEDULE_WORKFLOW } from '../domain/log/step.js';
 import type { ScheduleRow } from '../store/collections.js';
-import { sha256 } from '../store/secret-key.js';
 import type { Workflows } from './workflows.js';
 
 const PATIENCE_MS = 3_000;

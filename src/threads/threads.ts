@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { provision } from '../agents/provision.js';
+import type { AgentRevision } from '../agents/revisions.js';
+import { loadPublicAgent, loadRevision } from '../agents/revisions.js';
 import { addUsage, NO_USAGE, roundUsd, type Usage } from '../domain/cost/usage.js';
 import { found, Refusal } from '../domain/errors.js';
 import type { JsonObject } from '../domain/json/json.js';
 import type { Engine } from '../runs/engine.js';
-import { type AgentRevision, loadPublicAgent, loadRevision } from '../runs/plan.js';
 import { isPrivateToOwner, type Viewer } from '../runs/read/access.js';
 import { planOf } from '../runs/read/snapshot.js';
 import type { RunRow, ThreadRow } from '../store/collections.js';
@@ -25,7 +25,10 @@ export function threadIdOf(run: RunRow): string {
 /** Opens a thread that has no run yet. Refuses an agent that couldn't run here. */
 export async function openThread(engine: Engine, agent: AgentRevision, title: string | null): Promise<Thread> {
   const { _id: agentId, slug: agentSlug, workspaceId } = agent.row;
-  const { model, ownKey } = await provision(engine, await engine.store.workspaces.get(workspaceId), agent.definition);
+  const { model, ownKey } = await engine.provisioner.provision(
+    await engine.store.workspaces.get(workspaceId),
+    agent.definition,
+  );
   const row = { _id: randomUUID(), workspaceId, agentId, agentSlug, title, model, ownKey, createdAt: new Date() };
   await engine.store.threads.add(row);
   return { ...row, id: row._id, isListed: true, runs: [] };
@@ -74,8 +77,11 @@ async function visibleThread(
 /** The agent that the thread's latest run had, as it is published now. */
 export async function agentOfThread(engine: Engine, thread: Thread): Promise<AgentRevision> {
   const ownerId = thread.runs.at(-1)?.ownerId;
-  if (ownerId) return loadPublicAgent(engine, ownerId, thread.agentId);
-  return loadRevision(engine, found(await engine.store.agents.find(thread.workspaceId, thread.agentId), 'Agent'));
+  if (ownerId) return loadPublicAgent(engine.store.agents, ownerId, thread.agentId);
+  return loadRevision(
+    engine.store.agents,
+    found(await engine.store.agents.find(thread.workspaceId, thread.agentId), 'Agent'),
+  );
 }
 
 /** Another workspace's agent shares its transcript with no other, which could be told to repeat what is in it. */

@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { defineCollections } from '../../src/store/collections.js';
 import { SignIns } from '../../src/store/sign-ins.js';
 import { agentCheck } from '../../src/surfaces/admin/agent-checks.js';
-import { fleet, statistics } from '../../src/surfaces/admin/overview.js';
+import { fleet, statistics } from '../../src/workspaces/overview.js';
 import { holdToDocument } from '../support/api-document.js';
 import { answer, request } from '../support/http-client.js';
 import { ADMIN_KEY, useHoldfast } from '../support/installation.js';

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { Refusal } from '../errors.js';
 import { parseOrRefuse } from '../json/parse.js';
 import { agentKnowledge, agentMemory } from '../recall/memory.js';
 import { objectSchema, propertiesOf } from '../schema/json-schema.js';
@@ -113,4 +114,9 @@ export function parseAgent(document: unknown): Agent {
 /** Whether it has tools that only its caller can run. */
 export function needsClient({ tools }: Agent): boolean {
   return tools.some(({ type }) => type === 'function');
+}
+
+export function refuseClientTools(agent: Agent): void {
+  if (!needsClient(agent)) return;
+  throw new Refusal('tool_unavailable', 'The agent has function tools, whose results only the Stream-run API can take');
 }

@@ -1,11 +1,11 @@
 import pLimit from 'p-limit';
 import { Refusal } from '../../domain/errors.js';
 import { faultPoint } from '../../domain/fault-point.js';
-import { applySchedule } from '../../schedules/sync.js';
 import { HOLD_KINDS, type Hold, type HoldKind } from '../../store/holds.js';
 import { holdWebhook, redeliver } from '../../webhooks/webhooks.js';
 import { cancelRun } from '../cancel.js';
 import type { Engine } from '../engine.js';
+import type { HoldAction, HoldChoice, HoldManager } from './hold-manager.js';
 import { suspendRun, unsuspendRun } from './suspend.js';
 
 /*
@@ -48,7 +48,9 @@ async function holdRun(engine: Engine, runId: string, takenAt: Date | null): Pro
   faultPoint('hold:run-held');
 }
 
-export type HoldAction = 'release' | 'end';
+export function holdManager(engine: Engine): HoldManager {
+  return { records: engine.store.holds, settle: (action, choice) => settleHolds(engine, action, choice) };
+}
 
 /** Each is safe to repeat, and leaves its subject among the holds until it is done. */
 const ACTIONS: Record<HoldAction, Record<HoldKind, (engine: Engine, id: string) => Promise<unknown>>> = {
@@ -71,12 +73,7 @@ const ACTIONS: Record<HoldAction, Record<HoldKind, (engine: Engine, id: string) 
   },
 };
 
-/** Acts on the holds with these ids, or on all. If an id isn't held, nothing is done. Gives those that it acted on. */
-export async function settleHolds(
-  engine: Engine,
-  action: HoldAction,
-  { ids, kind }: { ids?: string[]; kind?: HoldKind },
-): Promise<Hold[]> {
+async function settleHolds(engine: Engine, action: HoldAction, { ids, kind }: HoldChoice): Promise<Hold[]> {
   const lists = (kind ? [kind] : HOLD_KINDS).map((each) => engine.store.holds.list(each, { ids }));
   const holds = (await Promise.all(lists)).flat();
   const held = new Set(holds.map(({ id }) => id));
@@ -96,5 +93,5 @@ async function releaseRun(engine: Engine, runId: string): Promise<void> {
 
 async function unsuspendSchedule(engine: Engine, id: string, { isPaused }: { isPaused: boolean }): Promise<void> {
   await engine.store.schedules.unsuspend(id, isPaused);
-  await applySchedule(engine, id);
+  await engine.scheduleSync.apply(id);
 }

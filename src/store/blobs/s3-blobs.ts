@@ -9,8 +9,8 @@ import {
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
+import { attachment } from '../../domain/attachment.js';
 import { codeOf, messageOf, Unavailable } from '../../domain/errors.js';
-import { attachment } from './attachment.js';
 import { type BlobStore, DOWNLOAD_LINK_SECONDS, type Download } from './blob-store.js';
 
 export interface S3Settings {

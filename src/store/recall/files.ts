@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { text as readText } from 'node:stream/consumers';
 import type { Model } from 'mongoose';
+import { sha256 } from '../../domain/digest.js';
 import { found, Refusal } from '../../domain/errors.js';
 import type { BlobStore } from '../blobs/blob-store.js';
-import { sha256 } from '../secret-key.js';
 import { edited, newRow } from './keyed.js';
 import { type Page, type PageRequest, pageOf } from './page.js';
 import type { FileRow } from './rows.js';

@@ -1,7 +1,7 @@
+import { sha256 } from '../../domain/digest.js';
 import { found, Refusal } from '../../domain/errors.js';
 import { RECALL_LIMITS } from '../../domain/recall/memory.js';
 import { insertUnique } from '../database.js';
-import { sha256 } from '../secret-key.js';
 import type { RecallCollections } from './collections.js';
 import { edited, Keyed, newRow } from './keyed.js';
 import { containing, type Page, type PageRequest, pageOf } from './page.js';

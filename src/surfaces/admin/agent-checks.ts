@@ -1,7 +1,6 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { provision } from '../../agents/provision.js';
-import { checkAgent } from '../../agents/save.js';
+import { loadRevision } from '../../agents/revisions.js';
 import { inputSchemaOf } from '../../domain/agent/inputs.js';
 import { Refusal } from '../../domain/errors.js';
 import type { JsonObject } from '../../domain/json/json.js';
@@ -12,7 +11,6 @@ import { parseAgentText } from '../../files/agent-file.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
-import { loadRevision } from '../../runs/plan.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const READ_MS = 1_000;
@@ -53,18 +51,19 @@ function readSource(source: string): JsonObject {
 }
 
 /** What an editor asks of an agent file without saving or running it. */
-export function agentCheckRoutes({ engine }: ApiContext): Router {
+export function agentCheckRoutes(context: ApiContext): Router {
+  const { agents, publisher, provisioner } = context;
   const router = Router();
 
   router
     .route(`${WORKSPACE}/agent-checks`)
     .post(async (req, res) => {
-      const workspace = await workspaceOf(engine.store, req);
+      const workspace = await workspaceOf(context, req);
       const { source } = parseOrRefuse(agentCheckBody, await readJsonBody(req));
       try {
         const definition = readSource(source);
-        const agent = checkAgent(engine, definition);
-        const warning = await provision(engine, workspace, agent).then(() => null, reasonOf);
+        const agent = publisher.check(definition);
+        const warning = await provisioner.provision(workspace, agent).then(() => null, reasonOf);
         res.json({ valid: true, slug: agent.slug, definition, warning } satisfies AgentCheck);
       } catch (error) {
         res.json({ valid: false, problem: reasonOf(error) } satisfies AgentCheck);
@@ -76,7 +75,7 @@ export function agentCheckRoutes({ engine }: ApiContext): Router {
     .route(`${WORKSPACE}/agents/:agent/inputs`)
     .get(async (req, res) => {
       const { revision } = parseOrRefuse(agentInputsQuery, req.query);
-      const { definition } = await loadRevision(engine, await agentOf(engine.store, req), revision);
+      const { definition } = await loadRevision(agents, await agentOf(context, req), revision);
       const acceptsFiles = definition.accepts.includes('reference_files');
       res.json({ schema: inputSchemaOf(definition), acceptsFiles } satisfies AgentInputs);
     })

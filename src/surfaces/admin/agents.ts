@@ -1,7 +1,7 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { saveAgent } from '../../agents/save.js';
-import { found, Refusal } from '../../domain/errors.js';
+import type { AgentRow, InvocationRow, RevisionRow } from '../../agents/directory.js';
+import { Refusal } from '../../domain/errors.js';
 import { isJsonObject, type JsonObject, parseJson } from '../../domain/json/json.js';
 import { jsonObject } from '../../domain/json/json-object.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
@@ -9,8 +9,6 @@ import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { flag } from '../../http/query.js';
-import { applyFileSchedules } from '../../schedules/sync.js';
-import type { AgentRow, InvocationRow, RevisionRow } from '../../store/collections.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const AGENT = `${WORKSPACE}/agents/:agent` as const;
@@ -59,8 +57,8 @@ function revisionView(
   };
 }
 
-export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
-  const { store } = engine;
+export function agentRoutes(context: ApiContext): Router {
+  const { agents, publisher, publicUrl } = context;
   const router = Router();
   const invocationView = ({ _id }: InvocationRow): z.infer<typeof invocation> => ({
     id: _id,
@@ -70,11 +68,11 @@ export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
   router
     .route(`${WORKSPACE}/agents`)
     .get(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
-      const agents = await store.agents.list(workspace._id);
-      const published = await store.agents.publishedRevisions(agents);
+      const workspace = await workspaceOf(context, req);
+      const rows = await agents.list(workspace._id);
+      const published = await agents.publishedRevisions(rows);
       res.json({
-        agents: agents.map((agent) => ({
+        agents: rows.map((agent) => ({
           ...view(agent),
           ...headlineOf(published.get(agent.publishedRevisionId ?? '')),
         })),
@@ -85,19 +83,19 @@ export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
   router
     .route(AGENT)
     .get(async (req, res) => {
-      const agent = await agentOf(store, req);
-      const published = agent.publishedRevisionId && (await store.agents.revision(agent, agent.publishedRevisionId));
+      const agent = await agentOf(context, req);
+      const published = agent.publishedRevisionId && (await agents.revision(agent, agent.publishedRevisionId));
       res.json({ ...view(agent), definition: published ? parseJson(published.document) : null });
     })
     .put(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { draft } = parseOrRefuse(saveQuery, req.query);
       const document = await readJsonBody(req);
-      const slug = (await store.agents.find(workspace._id, req.params.agent))?.slug ?? req.params.agent;
+      const slug = (await agents.find(workspace._id, req.params.agent))?.slug ?? req.params.agent;
       if (isJsonObject(document) && typeof document.slug === 'string' && document.slug !== slug) {
         throw new Refusal('invalid_agent', `slug: "${document.slug}" differs from "${slug}" in the URL`);
       }
-      const { agent, revision } = await saveAgent(engine, workspace._id, document, { publish: !draft });
+      const { agent, revision } = await publisher.save(workspace._id, document, { publish: !draft });
       res.json({ id: agent._id, slug, revisionId: revision._id } satisfies z.infer<typeof savedAgent>);
     })
     .all(onlyAllow('GET', 'PUT'));
@@ -105,36 +103,34 @@ export function agentRoutes({ engine, publicUrl }: ApiContext): Router {
   router
     .route(`${AGENT}/revisions`)
     .get(async (req, res) => {
-      const agent = await agentOf(store, req);
-      res.json({ revisions: (await store.agents.revisions(agent)).map((revision) => revisionView(revision, agent)) });
+      const agent = await agentOf(context, req);
+      res.json({ revisions: (await agents.revisions(agent)).map((revision) => revisionView(revision, agent)) });
     })
     .all(onlyAllow('GET'));
 
   router
     .route(`${AGENT}/revisions/:id/publish`)
     .post(async (req, res) => {
-      const agent = await agentOf(store, req);
-      const revision = found(await store.agents.revision(agent, req.params.id), 'Revision');
-      await store.agents.publish(agent, revision);
-      await applyFileSchedules(engine, agent);
-      res.json({ id: agent._id, slug: agent.slug, revisionId: revision._id } satisfies z.infer<typeof savedAgent>);
+      const agent = await agentOf(context, req);
+      await publisher.publish(agent, req.params.id);
+      res.json({ id: agent._id, slug: agent.slug, revisionId: req.params.id } satisfies z.infer<typeof savedAgent>);
     })
     .all(onlyAllow('POST'));
 
   router
     .route(`${AGENT}/invocations`)
     .get(async (req, res) => {
-      res.json({ invocations: (await store.agents.invocations(await agentOf(store, req))).map(invocationView) });
+      res.json({ invocations: (await agents.invocations(await agentOf(context, req))).map(invocationView) });
     })
     .post(async (req, res) => {
-      res.status(201).json(invocationView(await store.agents.addInvocation(await agentOf(store, req))));
+      res.status(201).json(invocationView(await agents.addInvocation(await agentOf(context, req))));
     })
     .all(onlyAllow('GET', 'POST'));
 
   router
     .route(`${AGENT}/invocations/:id`)
     .delete(async (req, res) => {
-      const existed = await store.agents.removeInvocation(await agentOf(store, req), req.params.id);
+      const existed = await agents.removeInvocation(await agentOf(context, req), req.params.id);
       if (!existed) throw new Refusal('not_found', 'Invocation not found');
       res.status(204).end();
     })

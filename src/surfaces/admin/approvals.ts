@@ -15,13 +15,13 @@ export const approvalsQuery = z.strictObject({
 });
 export const signedDecision = decisionBody.extend({ by: z.string().trim().min(1).max(200).optional() });
 
-export function approvalRoutes({ engine, runs }: ApiContext): Router {
-  const { store } = engine;
+export function approvalRoutes(context: ApiContext): Router {
+  const { runs } = context;
   const router = Router();
 
   /** Approvals belong to the workspace that owns the agent, which for a public agent is not the one that owns the run. */
   const ownRun = async (req: Request<{ workspace: string; id: string }>, res: Response): Promise<RunRecord> => {
-    const run = await runs.findForApprover((await workspaceOf(store, req))._id, req.params.id);
+    const run = await runs.findForApprover((await workspaceOf(context, req))._id, req.params.id);
     res.set('X-Run-Id', run._id);
     return run;
   };
@@ -29,7 +29,7 @@ export function approvalRoutes({ engine, runs }: ApiContext): Router {
   router
     .route(`${WORKSPACE}/approvals`)
     .get(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { limit, offset } = parseOrRefuse(approvalsQuery, req.query);
       const approvals = await runs.workspaceApprovals(workspace._id, limit, offset);
       res.json({ approvals: approvals.map(approvalView), limit, offset });

@@ -17,13 +17,13 @@ export const forkBody = z.strictObject({ at: z.int().describe(FIRST_STEP), model
 export const forkQuery = z.strictObject({ at: count.describe(FIRST_STEP) });
 
 export function branchRoutes(context: ApiContext): Router {
-  const { engine, runs } = context;
+  const { runs } = context;
   const router = Router();
 
   router
     .route(`${RUN}/resume`)
     .post(async (req, res) => {
-      const source = await runOf(engine, req, res);
+      const source = await runOf(context, req, res);
       parseOrRefuse(resumeBody, await readJsonBody(req));
       await answerStarted(context, res, await runs.resume(source));
     })
@@ -32,12 +32,12 @@ export function branchRoutes(context: ApiContext): Router {
   router
     .route(`${RUN}/fork`)
     .get(async (req, res) => {
-      const source = await runOf(engine, req, res);
+      const source = await runOf(context, req, res);
       const { at } = parseOrRefuse(forkQuery, req.query);
       res.json({ sideEffects: await runs.sideEffectsOfFork(source, at) });
     })
     .post(async (req, res) => {
-      const source = await runOf(engine, req, res);
+      const source = await runOf(context, req, res);
       const options = { ...parseOrRefuse(forkBody, await readJsonBody(req)), idempotencyKey: idempotencyKeyOf(req) };
       const { sideEffects, ...fork } = await runs.fork(source, options);
       await answerStarted(context, res, fork, { sideEffects });

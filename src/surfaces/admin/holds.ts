@@ -5,8 +5,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
-import { settleHolds } from '../../runs/restore/holds.js';
-import { HOLD_KINDS } from '../../store/holds.js';
+import { HOLD_KINDS } from '../../runs/restore/hold-manager.js';
 
 const kind = z.enum(HOLD_KINDS);
 const counts = z.object({ run: z.int(), schedule: z.int(), webhook: z.int() });
@@ -49,8 +48,7 @@ export const holdChoice = z
 
 export const settledHolds = z.object({ counts });
 
-export function holdRoutes({ engine }: ApiContext): Router {
-  const { holds, workspaces } = engine.store;
+export function holdRoutes({ holds: { records: holds, settle }, workspaces }: ApiContext): Router {
   const router = Router();
 
   router
@@ -72,7 +70,7 @@ export function holdRoutes({ engine }: ApiContext): Router {
     router
       .route(`/holds/${action}`)
       .post(async (req, res) => {
-        const settled = await settleHolds(engine, action, parseOrRefuse(holdChoice, await readJsonBody(req)));
+        const settled = await settle(action, parseOrRefuse(holdChoice, await readJsonBody(req)));
         const counts: HoldCounts = { run: 0, schedule: 0, webhook: 0 };
         for (const hold of settled) counts[hold.kind]++;
         res.json({ counts });

@@ -5,8 +5,8 @@ import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
-import type { KeyRow } from '../../store/collections.js';
-import { KEY_PREFIXES, KEY_SCOPES } from '../../store/keys.js';
+import { KEY_PREFIXES, KEY_SCOPES } from '../../workspaces/credentials.js';
+import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { agentNamed, WORKSPACE, workspaceOf } from './scope.js';
 
 export const newKey = z.strictObject({
@@ -33,25 +33,26 @@ export type KeyView = z.infer<typeof keyView>;
 
 export const createdKey = z.object({ id: z.string(), key: z.string().describe('It is shown this once') });
 
-function view(key: KeyRow): KeyView {
+function view(key: ApiKey): KeyView {
   const { _id, name, prefix, last4, agentId, scopes, rateLimitPerMinute, createdAt, lastUsedAt, revokedAt } = key;
   return { id: _id, name, prefix, last4, agentId, scopes, rateLimitPerMinute, createdAt, lastUsedAt, revokedAt };
 }
 
-export function keyRoutes({ engine: { store } }: ApiContext): Router {
+export function keyRoutes(context: ApiContext): Router {
+  const { keyManager: keys } = context;
   const router = Router();
 
   router
     .route(`${WORKSPACE}/keys`)
     .get(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
-      res.json({ keys: (await store.keys.list(workspace._id)).map(view) });
+      const workspace = await workspaceOf(context, req);
+      res.json({ keys: (await keys.list(workspace._id)).map(view) });
     })
     .post(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { agent, rateLimitPerMinute = null, ...fields } = parseOrRefuse(newKey, await readJsonBody(req));
-      const agentId = agent ? (await agentNamed(store, workspace, agent))._id : null;
-      const { row, key } = await store.keys.create({
+      const agentId = agent ? (await agentNamed(context, workspace, agent))._id : null;
+      const { row, key } = await keys.create({
         ...fields,
         workspaceId: workspace._id,
         agentId,
@@ -64,8 +65,8 @@ export function keyRoutes({ engine: { store } }: ApiContext): Router {
   router
     .route(`${WORKSPACE}/keys/:id`)
     .delete(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
-      if (!(await store.keys.revoke(workspace._id, req.params.id))) throw new Refusal('not_found', 'Key not found');
+      const workspace = await workspaceOf(context, req);
+      if (!(await keys.revoke(workspace._id, req.params.id))) throw new Refusal('not_found', 'Key not found');
       res.status(204).end();
     })
     .all(onlyAllow('DELETE'));

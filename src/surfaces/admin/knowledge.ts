@@ -7,8 +7,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { readTextForm } from '../../http/text-form.js';
-import type { PageRequest } from '../../store/recall/page.js';
-import type { BaseRow, DatasourceRow } from '../../store/recall/rows.js';
+import type { BaseRow, DatasourceRow, PageRequest } from '../../recall/records.js';
 import { WORKSPACE, workspaceOf } from './scope.js';
 
 const PAGE_SIZE = 100;
@@ -48,12 +47,12 @@ function pageAskedIn({ query }: Request): PageRequest {
 }
 
 export function knowledgeRoutes(context: ApiContext): Router {
-  const { store } = context.engine;
+  const { knowledgeBases, datasources, chunks } = context.recall;
   const { writer, search } = context.knowledge;
   const router = Router();
 
   const baseOf = async (req: Request<{ workspace: string; base: string }>): Promise<BaseRow> =>
-    store.knowledgeBases.get((await workspaceOf(store, req))._id, req.params.base);
+    knowledgeBases.get((await workspaceOf(context, req))._id, req.params.base);
   const baseView = async ({
     _id: id,
     key,
@@ -61,21 +60,21 @@ export function knowledgeRoutes(context: ApiContext): Router {
     embeddingModel,
     createdAt,
   }: BaseRow): Promise<z.infer<typeof knowledgeBase>> => {
-    return { id, key, description, embeddingModel, chunks: await store.chunks.countInBase(id), createdAt };
+    return { id, key, description, embeddingModel, chunks: await chunks.countInBase(id), createdAt };
   };
   const sourceView = async (row: DatasourceRow): Promise<z.infer<typeof datasource>> => {
     const { publicId: id, name, note, createdAt } = row;
-    return { id, name, note, chunks: await store.chunks.count(row), createdAt };
+    return { id, name, note, chunks: await chunks.count(row), createdAt };
   };
 
   router
     .route(`${WORKSPACE}/knowledge`)
     .get(async (req, res) => {
-      const { rows, hasMore } = await store.knowledgeBases.list((await workspaceOf(store, req))._id, pageAskedIn(req));
+      const { rows, hasMore } = await knowledgeBases.list((await workspaceOf(context, req))._id, pageAskedIn(req));
       res.json({ bases: await Promise.all(rows.map(baseView)), more: hasMore });
     })
     .post(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { key, ...settings } = parseOrRefuse(newBase, await readJsonBody(req));
       res.status(201).json(await baseView(await writer.createBase(workspace._id, key, settings)));
     })
@@ -92,7 +91,7 @@ export function knowledgeRoutes(context: ApiContext): Router {
   router
     .route(`${BASE}/datasources`)
     .get(async (req, res) => {
-      const { rows, hasMore } = await store.datasources.list((await baseOf(req))._id, pageAskedIn(req));
+      const { rows, hasMore } = await datasources.list((await baseOf(req))._id, pageAskedIn(req));
       res.json({ datasources: await Promise.all(rows.map(sourceView)), more: hasMore });
     })
     .post(async (req, res) => {
@@ -108,7 +107,7 @@ export function knowledgeRoutes(context: ApiContext): Router {
     .route(`${BASE}/datasources/:id`)
     .delete(async (req, res) => {
       const base = await baseOf(req);
-      await writer.removeDatasource(base, await store.datasources.get(base._id, req.params.id));
+      await writer.removeDatasource(base, await datasources.get(base._id, req.params.id));
       res.status(204).end();
     })
     .all(onlyAllow('DELETE'));

@@ -39,6 +39,6 @@ export function adminRoutes(context: ApiContext): Router {
     holdRoutes,
   ].map((routes) => routes(context));
   const v1 = Router().use('/v1', checkFields(adminSurface.operations, ADMIN), info, ...parts);
-  const errors = errorHandler(context.engine.logger, renderError);
+  const errors = errorHandler(context, renderError);
   return Router().use('/admin', requireCredentials(context), v1, notFound, errors);
 }

@@ -1,5 +1,6 @@
 import { type Response, Router } from 'express';
 import { z } from 'zod';
+import { loadRevision } from '../../agents/revisions.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import { label } from '../../domain/labels.js';
 import { outcome, runStatus } from '../../domain/log/ending.js';
@@ -14,7 +15,6 @@ import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { sendJsonList } from '../../http/json-list.js';
 import { count, instant } from '../../http/query.js';
 import { withRunBody } from '../../http/run-body.js';
-import { loadRevision } from '../../runs/plan.js';
 import { answerStarted, runDetail, runSummary } from './run-view.js';
 import { agentNamed, agentOf, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
@@ -50,15 +50,14 @@ function sendPage(res: Response, log: AsyncIterable<RunEvent>): Promise<void> {
 }
 
 export function runRoutes(context: ApiContext): Router {
-  const { engine, runs, draining } = context;
-  const { store } = engine;
+  const { runs, draining } = context;
   const router = Router();
 
   router
     .route(`${WORKSPACE}/agents/:agent/runs`)
     .post(async (req, res) => {
       const { revision } = parseOrRefuse(startQuery, req.query);
-      const agent = await loadRevision(engine, await agentOf(store, req), revision);
+      const agent = await loadRevision(context.agents, await agentOf(context, req), revision);
       const idempotencyKey = idempotencyKeyOf(req);
       const run = await withRunBody(context, req, res, { filePart: 'files', policy: ALL_FILES }, (body) =>
         runs.start({ agent, ...body, surface: 'admin', keyId: null, idempotencyKey }),
@@ -70,9 +69,9 @@ export function runRoutes(context: ApiContext): Router {
   router
     .route(`${WORKSPACE}/runs`)
     .get(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { agent, status, parent, label, key, origin, limit, offset, ...rest } = parseOrRefuse(listQuery, req.query);
-      const agentId = agent === undefined ? undefined : (await agentNamed(store, workspace, agent))._id;
+      const agentId = agent === undefined ? undefined : (await agentNamed(context, workspace, agent))._id;
       const ids = { workspaceId: workspace._id, agentId, parentId: parent, keyId: key, originId: origin };
       const page = await runs.list({ ...ids, statuses: status && [status], labels: label, ...rest }, { limit, offset });
       res.json({ runs: page.map(runSummary), limit, offset });
@@ -81,9 +80,9 @@ export function runRoutes(context: ApiContext): Router {
 
   router
     .route(RUN)
-    .get(async (req, res) => void res.json(await runDetail(context, await runOf(engine, req, res))))
+    .get(async (req, res) => void res.json(await runDetail(context, await runOf(context, req, res))))
     .delete(async (req, res) => {
-      await runs.delete(await runOf(engine, req, res));
+      await runs.delete(await runOf(context, req, res));
       res.status(204).end();
     })
     .all(onlyAllow('GET', 'DELETE'));
@@ -91,7 +90,7 @@ export function runRoutes(context: ApiContext): Router {
   router
     .route(`${RUN}/events`)
     .get(async (req, res) => {
-      const run = await runOf(engine, req, res);
+      const run = await runOf(context, req, res);
       const position = { after: req.get('last-event-id') ?? req.query.after };
       const { after } = parseOrRefuse(logPosition, position);
       if (!wantsStream(req)) return sendPage(res, runs.log(run, after));
@@ -107,7 +106,7 @@ export function runRoutes(context: ApiContext): Router {
   router
     .route(`${RUN}/cancel`)
     .post(async (req, res) => {
-      const run = await runOf(engine, req, res);
+      const run = await runOf(context, req, res);
       await runs.cancel(run);
       res.json(await runDetail(context, run));
     })
@@ -116,7 +115,7 @@ export function runRoutes(context: ApiContext): Router {
   router
     .route(`${WORKSPACE}/artifacts/:id`)
     .get(async (req, res) => {
-      const viewer = { workspaceId: (await workspaceOf(store, req))._id };
+      const viewer = { workspaceId: (await workspaceOf(context, req))._id };
       const { runId, url } = await runs.artifactLink(viewer, req.params.id);
       res.set('X-Run-Id', runId).redirect(302, url);
     })
@@ -126,7 +125,7 @@ export function runRoutes(context: ApiContext): Router {
   router
     .route(`${WORKSPACE}/artifacts/:id/content`)
     .get(async (req, res) => {
-      const viewer = { workspaceId: (await workspaceOf(store, req))._id, isOperator: true };
+      const viewer = { workspaceId: (await workspaceOf(context, req))._id, isOperator: true };
       const file = await runs.readArtifact(viewer, req.params.id);
       await sendDownload(res.set('X-Run-Id', file.runId), file);
     })

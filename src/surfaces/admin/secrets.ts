@@ -36,25 +36,26 @@ function withoutQuote(error: unknown): never {
 }
 
 /** What can be written and never read again: a workspace's secrets, and its own keys for model providers. */
-export function secretRoutes({ engine: { store, models } }: ApiContext): Router {
+export function secretRoutes(context: ApiContext): Router {
+  const { secrets, workspaceManager, reseal } = context;
   const router = Router();
 
   router
     .route(`${WORKSPACE}/secrets`)
-    .get(async (req, res) => void res.json({ secrets: await store.secrets.list((await workspaceOf(store, req))._id) }))
+    .get(async (req, res) => void res.json({ secrets: await secrets.list((await workspaceOf(context, req))._id) }))
     .all(onlyAllow('GET'));
 
   router
     .route(`${WORKSPACE}/secrets/:name`)
     .put(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { name } = parseOrRefuse(z.object({ name: secretName }), req.params);
       const { value } = parseOrRefuse(secret, await readJsonBody(req).catch(withoutQuote));
-      await store.secrets.set(workspace._id, name, value);
+      await secrets.set(workspace._id, name, value);
       res.status(204).end();
     })
     .delete(async (req, res) => {
-      const existed = await store.secrets.remove((await workspaceOf(store, req))._id, req.params.name);
+      const existed = await secrets.remove((await workspaceOf(context, req))._id, req.params.name);
       if (!existed) throw new Refusal('not_found', `Secret "${req.params.name}" not found`);
       res.status(204).end();
     })
@@ -63,7 +64,7 @@ export function secretRoutes({ engine: { store, models } }: ApiContext): Router 
   router
     .route(`${WORKSPACE}/providers`)
     .get(async (req, res) => {
-      const { providers = [] } = await workspaceOf(store, req);
+      const { providers = [] } = await workspaceOf(context, req);
       res.json({ providers: providers.map(({ name, baseUrl = null, updatedAt }) => ({ name, baseUrl, updatedAt })) });
     })
     .all(onlyAllow('GET'));
@@ -71,25 +72,21 @@ export function secretRoutes({ engine: { store, models } }: ApiContext): Router 
   router
     .route(`${WORKSPACE}/providers/:name`)
     .put(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { name } = parseOrRefuse(z.object({ name: providerName }), req.params);
       const given = parseOrRefuse(account, await readJsonBody(req).catch(withoutQuote));
-      if (!given.baseUrl && !models.knowsAddressOf(name)) {
-        throw new Refusal('invalid_request', `baseUrl: is required, since the server has no address for "${name}"`);
-      }
-      await store.workspaces.setAccount(workspace._id, name, given);
+      await workspaceManager.setProvider(workspace._id, name, given);
       res.status(204).end();
     })
     .delete(async (req, res) => {
-      const existed = await store.workspaces.removeAccount((await workspaceOf(store, req))._id, req.params.name);
-      if (!existed) throw new Refusal('not_found', `Provider "${req.params.name}" not found`);
+      await workspaceManager.removeProvider((await workspaceOf(context, req))._id, req.params.name);
       res.status(204).end();
     })
     .all(onlyAllow('PUT', 'DELETE'));
 
   router
     .route('/reseal')
-    .post(async (_req, res) => void res.json((await store.reseal()) satisfies z.infer<typeof resealReport>))
+    .post(async (_req, res) => void res.json((await reseal()) satisfies z.infer<typeof resealReport>))
     .all(onlyAllow('POST'));
 
   return router;

@@ -15,26 +15,23 @@ export const link = z.object({ url: z.url(), expiresAt: z.iso.datetime() });
  * Lets through the admin key, and a session that stands in for it. Opening a session takes the key or a link instead,
  * and spends the link.
  */
-export function requireCredentials({ adminKey, engine: { store } }: ApiContext): Router {
+export function requireCredentials({ adminKey, signIns }: ApiContext): Router {
   return Router()
     .all('/v1/sessions', async (req, _res, next) => {
       if (req.method !== 'POST') return next();
       const presented = adminBearerOf(req);
-      if (isAdminKey(presented, adminKey) || (await store.signIns.spend('link', presented, adminKey)))
-        return next('router');
+      if (isAdminKey(presented, adminKey) || (await signIns.spend('link', presented, adminKey))) return next('router');
       throw new Refusal('invalid_key', 'This is neither the admin key nor a sign-in link that is unused and unexpired');
     })
     .use(async (req, _res, next) => {
       const presented = adminBearerOf(req);
-      if (isAdminKey(presented, adminKey) || (await store.signIns.isSession(presented, adminKey))) return next();
+      if (isAdminKey(presented, adminKey) || (await signIns.isSession(presented, adminKey))) return next();
       throw new Refusal('invalid_key', 'Invalid admin key');
     });
 }
 
 /** A session can make neither a session nor a link, so it can't outlive its term. */
-export function signInRoutes(context: ApiContext): Router {
-  const { adminKey, publicUrl } = context;
-  const { signIns } = context.engine.store;
+export function signInRoutes({ adminKey, publicUrl, signIns }: ApiContext): Router {
   const router = Router();
 
   router

@@ -6,8 +6,7 @@ import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { count } from '../../http/query.js';
-import type { DeliveryRow } from '../../store/collections.js';
-import { redeliver } from '../../webhooks/webhooks.js';
+import type { DeliveryRow } from '../../webhooks/deliveries.js';
 import { RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const deliveryStatus = z.enum(['pending', 'held', 'delivered', 'failed']);
@@ -42,28 +41,31 @@ function view({
   return { id: deliveryId, runId: _id, url, status, nextAttemptAt: nextAt, attempts, createdAt };
 }
 
-export function webhookRoutes({ engine }: ApiContext): Router {
-  const { store } = engine;
+export function webhookRoutes(context: ApiContext): Router {
+  const {
+    workspaces,
+    webhooks: { deliveries, redeliver },
+  } = context;
   const router = Router();
 
   router
     .route(`${WORKSPACE}/webhook-secret`)
     .get(async (req, res) => {
-      const secret = store.workspaces.webhookSecretOf(await workspaceOf(store, req));
+      const secret = workspaces.webhookSecretOf(await workspaceOf(context, req));
       res.json({ secret: found(secret, 'A webhook secret that this HOLDFAST_SECRET_KEY opens') });
     })
     .post(async (req, res) => {
-      res.json({ secret: await store.workspaces.renewWebhookSecret((await workspaceOf(store, req))._id) });
+      res.json({ secret: await workspaces.renewWebhookSecret((await workspaceOf(context, req))._id) });
     })
     .all(onlyAllow('GET', 'POST'));
 
   router
     .route(`${WORKSPACE}/webhooks`)
     .get(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { status, limit, offset } = parseOrRefuse(deliveriesQuery, req.query);
       res.json({
-        webhooks: (await store.deliveries.list(workspace._id, status, limit, offset)).map(view),
+        webhooks: (await deliveries.list(workspace._id, status, limit, offset)).map(view),
         limit,
         offset,
       });
@@ -73,14 +75,14 @@ export function webhookRoutes({ engine }: ApiContext): Router {
   router
     .route(`${RUN}/webhook`)
     .get(async (req, res) => {
-      const delivery = found(await store.deliveries.get((await runOf(engine, req, res))._id), 'Webhook');
+      const delivery = found(await deliveries.get((await runOf(context, req, res))._id), 'Webhook');
       res.json({ ...view(delivery), body: parseJson(delivery.body) });
     })
     .all(onlyAllow('GET'));
 
   router
     .route(`${RUN}/webhook/redeliver`)
-    .post(async (req, res) => void res.status(202).json(view(await redeliver(engine, await runOf(engine, req, res)))))
+    .post(async (req, res) => void res.status(202).json(view(await redeliver(await runOf(context, req, res)))))
     .all(onlyAllow('POST'));
 
   return router;

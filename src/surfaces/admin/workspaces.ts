@@ -1,14 +1,12 @@
 import { Router } from 'express';
 import { z } from 'zod';
 import { slug } from '../../domain/agent/agent.js';
-import { Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { readJsonBody } from '../../http/json-body.js';
-import { releaseHeldRuns } from '../../runs/concurrency.js';
-import type { WorkspaceRow } from '../../store/collections.js';
+import type { WorkspaceRow } from '../../workspaces/workspaces.js';
 import { WORKSPACE, workspaceOf } from './scope.js';
 
 const concurrencyLimit = z.int().positive().max(100_000).nullable();
@@ -27,13 +25,13 @@ export const workspaceView = z.object({
   balanceUsd: z.number().optional(),
 });
 
-export function workspaceRoutes({ engine }: ApiContext): Router {
-  const { store } = engine;
+export function workspaceRoutes(context: ApiContext): Router {
+  const { workspaces, workspaceManager: manager } = context;
   const router = Router();
 
   const view = async (workspace: WorkspaceRow): Promise<z.infer<typeof workspaceView>> => {
     const { _id: id, slug, maxConcurrentRuns } = workspace;
-    const balanceUsd = await store.ledger.balanceOf(workspace);
+    const balanceUsd = await manager.balanceOf(workspace);
     return {
       id,
       slug,
@@ -44,41 +42,29 @@ export function workspaceRoutes({ engine }: ApiContext): Router {
 
   router
     .route('/workspaces')
-    .get(
-      async (_req, res) => void res.json({ workspaces: await Promise.all((await store.workspaces.list()).map(view)) }),
-    )
+    .get(async (_req, res) => void res.json({ workspaces: await Promise.all((await workspaces.list()).map(view)) }))
     .post(async (req, res) => {
-      const { slug, maxConcurrentRuns, balanceUsd } = parseOrRefuse(newWorkspace, await readJsonBody(req));
-      const workspace = await store.workspaces.create(slug, maxConcurrentRuns, balanceUsd);
-      if (!workspace) throw new Refusal('conflict', `slug: a workspace named "${slug}" exists`);
-      res.status(201).json(await view(workspace));
+      const { slug, ...limits } = parseOrRefuse(newWorkspace, await readJsonBody(req));
+      res.status(201).json(await view(await manager.create(slug, limits)));
     })
     .all(onlyAllow('GET', 'POST'));
 
   router
     .route(WORKSPACE)
-    .get(async (req, res) => void res.json(await view(await workspaceOf(store, req))))
+    .get(async (req, res) => void res.json(await view(await workspaceOf(context, req))))
     .patch(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
-      const { maxConcurrentRuns, balanceUsd } = parseOrRefuse(workspaceChanges, await readJsonBody(req));
-      if (balanceUsd !== undefined) await store.ledger.setBalance(workspace, balanceUsd);
-      if (maxConcurrentRuns !== undefined) {
-        await store.workspaces.setConcurrencyLimit(workspace._id, maxConcurrentRuns);
-        await releaseHeldRuns(engine, workspace._id);
-      }
-      res.json(await view(await store.workspaces.get(workspace._id)));
+      const workspace = await workspaceOf(context, req);
+      const limits = parseOrRefuse(workspaceChanges, await readJsonBody(req));
+      res.json(await view(await manager.setLimits(workspace, limits)));
     })
     .all(onlyAllow('GET', 'PATCH'));
 
   router
     .route(`${WORKSPACE}/credits`)
     .post(async (req, res) => {
-      const workspace = await workspaceOf(store, req);
+      const workspace = await workspaceOf(context, req);
       const { amountUsd } = parseOrRefuse(credit, await readJsonBody(req));
-      if (!workspace.checkpoint) throw new Refusal('conflict', 'The workspace has no balance; set balanceUsd first');
-      if (!(await store.ledger.credit(workspace, amountUsd, idempotencyKeyOf(req)))) {
-        throw new Refusal('conflict', 'This Idempotency-Key was used for a different request');
-      }
+      await manager.credit(workspace, amountUsd, idempotencyKeyOf(req));
       res.json(await view(workspace));
     })
     .all(onlyAllow('POST'));

@@ -1,4 +1,5 @@
 import type { Request, Response } from 'express';
+import { loadRevision } from '../../agents/revisions.js';
 import { found, Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import { PDF_IMAGES_AND_TEXT } from '../../files/upload-policy.js';
@@ -8,17 +9,16 @@ import { onDisconnect } from '../../http/connection.js';
 import { wantsStream } from '../../http/event-stream.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { withRunBody } from '../../http/run-body.js';
-import { loadRevision } from '../../runs/plan.js';
 import { answerWithResult } from './answer.js';
 import { invokeQuery } from './shapes.js';
 
 /** `POST /v1/invoke/:id`. */
 export async function invoke(context: ApiContext, req: Request<{ id: string }>, res: Response): Promise<void> {
-  const { engine, auth, runs, logger, publicUrl, draining } = context;
+  const { auth, runs, logger, publicUrl, draining } = context;
   const key = await authenticate(auth, req);
-  const row = found(await engine.store.agents.byInvocation(key.workspaceId, req.params.id), 'Invocation');
+  const row = found(await context.agents.byInvocation(key.workspaceId, req.params.id), 'Invocation');
   requireAgent(key, row._id);
-  const agent = await loadRevision(engine, row);
+  const agent = await loadRevision(context.agents, row);
 
   const stream = wantsStream(req);
   const isAsync = /\brespond-async\b/i.test(req.get('prefer') ?? '');

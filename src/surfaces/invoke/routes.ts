@@ -13,7 +13,7 @@ import { renderResult } from './result.js';
 import type { Status } from './shapes.js';
 
 export function invokeRoutes(context: ApiContext): Router {
-  const { auth, runs, logger, publicUrl } = context;
+  const { auth, runs, publicUrl } = context;
   const router = Router();
   const runOf = async (req: Request<{ id: string }>, res: Response): Promise<RunRecord> =>
     (await visibleRun(context, req, res)).run;
@@ -52,5 +52,5 @@ export function invokeRoutes(context: ApiContext): Router {
     })
     .all(onlyAllow('GET'));
 
-  return router.use(approvalRoutes(context), errorHandler(logger, renderError));
+  return router.use(approvalRoutes(context), errorHandler(context, renderError));
 }

@@ -10,9 +10,9 @@ import { createBody } from './schemas.js';
 
 /** `POST /v1/agents/…/runs`. */
 export async function createRun(context: ApiContext, req: Request<AgentPath>, res: Response): Promise<void> {
-  const { engine, auth, runs, publicUrl, draining } = context;
+  const { auth, runs, publicUrl, draining } = context;
   const key = await authenticate(auth, req);
-  const revisionOf = await agentToRun(engine, key, req.params);
+  const revisionOf = await agentToRun(context, key, req.params);
   const idempotencyKey = idempotencyKeyOf(req);
   const { input, revision_id } = parseOrRefuse(createBody, await readJsonBody(req));
   const agent = await revisionOf(revision_id ?? undefined);

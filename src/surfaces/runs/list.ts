@@ -10,9 +10,9 @@ import { listQuery, type Run } from './schemas.js';
 
 /** `GET /v1/agents/…/runs`. */
 export async function listRuns(context: ApiContext, req: Request<AgentPath>, res: Response): Promise<void> {
-  const { engine, auth, runs } = context;
+  const { auth, runs } = context;
   const key = await authenticate(auth, req);
-  const scope = { workspaceId: key.workspaceId, agentId: await agentToList(engine, key, req.params) };
+  const scope = { workspaceId: key.workspaceId, agentId: await agentToList(context, key, req.params) };
   const { limit, offset, status } = parseOrRefuse(listQuery, req.query);
 
   const filter = { ...scope, statuses: status && runStatus.options.filter((state) => statusOf(state) === status) };

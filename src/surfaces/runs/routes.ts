@@ -40,5 +40,5 @@ export function runsRoutes(context: ApiContext): Router {
     .get(async (req, res) => listEvents(context, await runOf(req, res), req, res))
     .all(onlyAllow('GET'));
 
-  return router.use(notFound, errorHandler(context.logger, renderError));
+  return router.use(notFound, errorHandler(context, renderError));
 }

@@ -12,13 +12,13 @@ import { listQuery, sessionBody } from './shapes.js';
 import { invoke, sendMessage } from './start-run.js';
 
 export function sessionsRoutes(context: ApiContext): Router {
-  const { engine, auth, runs, logger, publicUrl } = context;
+  const { auth, runs, publicUrl } = context;
   const router = Router();
 
   router
     .route(BASE)
     .get(async (req, res) => {
-      const agents = await listAgents(engine, await authenticate(auth, req));
+      const agents = await listAgents(context, await authenticate(auth, req));
       res.json({ ...schemaLink(publicUrl, 'ListBuiltinAgentsResponse'), agents });
     })
     .all(onlyAllow('GET'));
@@ -40,7 +40,7 @@ export function sessionsRoutes(context: ApiContext): Router {
     .post(async (req, res) => {
       const key = await authenticate(auth, req);
       const { agent: name, title = null } = await bodyOf(req, sessionBody);
-      const agent = await agentNamed(engine, key, name);
+      const agent = await agentNamed(context, key, name);
       res.json(await renderSession(context, await runs.openThread(agent, title)));
     })
     .all(onlyAllow('GET', 'POST'));
@@ -65,5 +65,5 @@ export function sessionsRoutes(context: ApiContext): Router {
     .all(onlyAllow('GET'));
 
   router.use([BASE, SCHEMAS_PATH], notFound);
-  return router.use(errorHandler(logger, (problem, res) => renderFault(publicUrl, res, faultOf(problem))));
+  return router.use(errorHandler(context, (problem, res) => renderFault(publicUrl, res, faultOf(problem))));
 }

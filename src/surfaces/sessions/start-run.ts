@@ -13,9 +13,9 @@ import { invokeBody, messageBody } from './shapes.js';
 
 /** `POST /:slug/invoke`. Its run starts a thread, which is the session. */
 export async function invoke(context: ApiContext, req: Request<{ slug: string }>, res: Response): Promise<void> {
-  const { engine, auth } = context;
+  const { auth } = context;
   const key = await authenticate(auth, req);
-  const agent = await agentNamed(engine, key, req.params.slug);
+  const agent = await agentNamed(context, key, req.params.slug);
   const stream = isStreamed(req);
   const { input, title = null } = await bodyOf(req, invokeBody);
   const started = await accept(context, req, key, { agent, inputs: input, isTyped: true, listAs: { title } });

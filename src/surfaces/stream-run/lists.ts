@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
-import type { Page, PageRequest } from '../../store/recall/page.js';
+import type { Page, PageRequest } from '../../recall/records.js';
 
 export const MAX_PAGE = 200;
 

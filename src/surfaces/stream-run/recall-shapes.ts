@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Dated } from '../../store/recall/rows.js';
+import type { Dated } from '../../recall/records.js';
 import { queryText } from './lists.js';
 
 /* What the shapes of memory stores, knowledge bases and files have in common. */

@@ -9,7 +9,7 @@ import { knowledgeRoutes } from './knowledge/routes.js';
 import { memoryRoutes } from './memory/routes.js';
 
 export function streamRunRoutes(context: ApiContext): Router {
-  const { auth, logger } = context;
+  const { auth } = context;
   return Router().use(
     '/v2',
     uploadRoutes(context),
@@ -18,6 +18,6 @@ export function streamRunRoutes(context: ApiContext): Router {
     memoryRoutes(context),
     knowledgeRoutes(context),
     notFound,
-    errorHandler(logger, renderError),
+    errorHandler(context, renderError),
   );
 }

@@ -1,13 +1,13 @@
 import type { Request, Response } from 'express';
+import type { AgentRow } from '../../agents/directory.js';
+import { loadRevision } from '../../agents/revisions.js';
 import { MB } from '../../domain/bytes.js';
 import { Refusal } from '../../domain/errors.js';
 import { allFilesUpTo } from '../../files/upload-policy.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { withFields } from '../../http/fields-body.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
-import { loadRevision } from '../../runs/plan.js';
 import type { StartRequest } from '../../runs/service.js';
-import type { AgentRow } from '../../store/collections.js';
 import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { findApp } from './apps.js';
 import { missing, orMissing } from './errors.js';
@@ -24,9 +24,9 @@ export async function createRun(
   req: Request<{ appId?: string }>,
   res: Response,
 ): Promise<void> {
-  const { engine, runs, publicUrl, draining } = context;
+  const { runs, publicUrl, draining } = context;
   // Looked up first, so that files for the wrong app aren't read.
-  const appInPath = req.params.appId ? await findApp(engine, key, req.params.appId) : undefined;
+  const appInPath = req.params.appId ? await findApp(context, key, req.params.appId) : undefined;
 
   const { run, launch, agent } = await withFields(context, req, res, BODY, async (body, checkUploads) => {
     const request = await requestOf(context, key, body, appInPath);
@@ -45,17 +45,18 @@ export async function createRun(
 }
 
 async function requestOf(
-  { engine, runs, publicUrl }: ApiContext,
+  context: ApiContext,
   key: ApiKey,
   { appId, inputs, chatModelId, workspaceId, webhookUrl, threadId }: CreateBody,
   appInPath: AgentRow | undefined,
 ): Promise<StartRequest> {
+  const { runs, publicUrl } = context;
   const appName = appInPath?._id ?? appId ?? key.agentId;
   if (!appName) throw new Refusal('invalid_request', 'appId: is required, unless the path or the key names an app');
-  const agent = await loadRevision(engine, appInPath ?? (await findApp(engine, key, appName)));
+  const agent = await loadRevision(context.agents, appInPath ?? (await findApp(context, key, appName)));
 
   if (workspaceId && workspaceId !== key.workspaceId) {
-    if (workspaceId !== (await engine.store.workspaces.get(key.workspaceId)).slug) throw missing('WORKSPACE');
+    if (workspaceId !== (await context.workspaces.get(key.workspaceId)).slug) throw missing('WORKSPACE');
   }
   return {
     agent,

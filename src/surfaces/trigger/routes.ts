@@ -17,8 +17,7 @@ type RunsRequest = Request<{ appId?: string }>;
 type RunRequest = Request<{ appId?: string; id: string }>;
 
 export function triggerRoutes(context: ApiContext): Router {
-  const { engine, auth, runs, logger, publicUrl } = context;
-  const { store } = engine;
+  const { auth, runs, publicUrl } = context;
   const router = Router({ mergeParams: true });
   const keyOf = (req: Request): Promise<ApiKey> => authenticate(auth, req, RATE_LIMIT);
 
@@ -26,7 +25,7 @@ export function triggerRoutes(context: ApiContext): Router {
   const visibleRun = async (req: RunRequest, res: Response): Promise<RunRecord> => {
     const key = await keyOf(req);
     const { appId, id } = req.params;
-    const app = appId ? await store.agents.find(key.workspaceId, appId) : undefined;
+    const app = appId ? await context.agents.find(key.workspaceId, appId) : undefined;
     if (appId && !app) throw missing('AGENT');
     const run = await orMissing('RUN', runs.find(key, id));
     if (app && app._id !== run.agentId) throw missing('RUN');
@@ -41,7 +40,7 @@ export function triggerRoutes(context: ApiContext): Router {
       const key = await keyOf(req);
       const { status, limit, offset, ...query } = parseOrRefuse(listQuery, req.query);
       const appId = req.params.appId ?? query.appId;
-      const agentId = appId ? (await findApp(engine, key, appId))._id : (key.agentId ?? undefined);
+      const agentId = appId ? (await findApp(context, key, appId))._id : (key.agentId ?? undefined);
       const filter = { workspaceId: key.workspaceId, agentId, statuses: status && engineStatusesOf(status) };
       const rows = await runs.list(filter, { limit, offset, isFresh: true });
       const page = await Promise.all(rows.map(async (row) => renderRun(await runs.snapshot(row), publicUrl)));
@@ -79,5 +78,5 @@ export function triggerRoutes(context: ApiContext): Router {
     .use('/api/v1/runs', router, notFound)
     .use('/api/v1/apps/:appId/runs', router)
     .use('/api/v1/apps', notFound)
-    .use(errorHandler(logger, renderError));
+    .use(errorHandler(context, renderError));
 }

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { megabytes } from '../../domain/bytes.js';
 import { Unavailable } from '../../domain/errors.js';
-import { asUnavailable } from '../../store/database.js';
+import { asSystemOutage } from '../../domain/outage.js';
 import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, SCRIPT_FD } from './limits.js';
 import { checkProcesses } from './process-tree.js';
 import { surveyFolder } from './working-folder.js';
@@ -145,7 +145,7 @@ function textOf(chunks: Buffer[]): string {
 function exitOf([code, killedBy]: unknown[], stdout: string, stderr: string): Exit {
   if (killedBy === FOLDER_NOT_STORED) {
     const cause = stderr.trim();
-    throw asUnavailable({ code: cause }) ?? new LimitExceeded(`its files could not be saved (${cause})`);
+    throw asSystemOutage({ code: cause }) ?? new LimitExceeded(`its files could not be saved (${cause})`);
   }
   if (killedBy) throw new LimitExceeded(`it was killed by ${killedBy}`);
   return { code: code as number, stdout, stderr };

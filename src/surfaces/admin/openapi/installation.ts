@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { DONE, type Operations } from '../../../http/openapi/description.js';
+import { fleet } from '../../../workspaces/overview.js';
 import { holdChoice, holdList, holdsQuery, settledHolds } from '../holds.js';
-import { fleet } from '../overview.js';
 import { resealReport } from '../secrets.js';
 import { link, session } from '../sign-in.js';
 import { ADMIN } from './paths.js';

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { idempotencyHeader } from '../../../http/idempotency-key.js';
 import { DONE, type Operations } from '../../../http/openapi/description.js';
+import { backlog, statistics } from '../../../workspaces/overview.js';
 import { createdKey, keyView, newKey } from '../keys.js';
-import { backlog, statistics, statisticsQuery } from '../overview.js';
+import { statisticsQuery } from '../overview.js';
 import { account, accountView, secret, secretView } from '../secrets.js';
 import { credit, newWorkspace, workspaceChanges, workspaceView } from '../workspaces.js';
 import { listOf } from './lists.js';

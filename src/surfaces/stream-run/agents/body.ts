@@ -1,12 +1,12 @@
 import type { Request } from 'express';
 import type { z } from 'zod';
 import { MB } from '../../../domain/bytes.js';
+import { sha256 } from '../../../domain/digest.js';
 import { canonicalJson } from '../../../domain/json/json.js';
 import { parseOrRefuse } from '../../../domain/json/parse.js';
 import { idempotencyKeyOf } from '../../../http/idempotency-key.js';
 import { jsonTooLarge, MAX_JSON_BYTES, readJsonBody } from '../../../http/json-body.js';
-import type { RunRow } from '../../../store/collections.js';
-import { sha256 } from '../../../store/secret-key.js';
+import type { RunRecord } from '../../../runs/service.js';
 import type { TaskBody } from './requests.js';
 
 /** Room for the largest file, in Base64. */
@@ -14,7 +14,7 @@ const MAX_BODY_BYTES = 48 * MB;
 
 export interface Submission<Body extends TaskBody = TaskBody> {
   body: Body;
-  idempotency: RunRow['idempotency'];
+  idempotency: RunRecord['idempotency'];
 }
 
 /** Only the bytes of files may take a body past the usual limit on JSON. */

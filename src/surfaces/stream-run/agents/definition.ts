@@ -1,9 +1,9 @@
 import { slug } from '../../../domain/agent/agent.js';
 import { fillTemplate, placeholdersIn } from '../../../domain/agent/template.js';
+import { sha256 } from '../../../domain/digest.js';
 import { Refusal } from '../../../domain/errors.js';
 import { canonicalJson, type JsonObject, parseJson, stringifyJson } from '../../../domain/json/json.js';
 import { TEAM_TOOLS } from '../../../domain/tools/caller-and-team-tools.js';
-import { sha256 } from '../../../store/secret-key.js';
 import { modelEntryOf, outputSchemaOf } from './model.js';
 import type { RunBody } from './requests.js';
 import { type Tool, toolEntryOf } from './tools.js';

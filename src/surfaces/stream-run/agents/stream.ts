@@ -28,7 +28,7 @@ export async function streamRun(
     if (res.closed) return;
     const advice = `The run goes on: send the request again with its Idempotency-Key, or read /v2/agents/${encodeURIComponent(agentKey)}/tasks/${taskId}`;
     const failure = (): News => {
-      const { message, code } = renderError(problemOf(error, context.logger, res));
+      const { message, code } = renderError(problemOf(error, context, res));
       const cause = error === context.draining.reason ? `This server is stopping. ${advice}` : message;
       return { type: 'agents.error', data: { error: cause, code } };
     };

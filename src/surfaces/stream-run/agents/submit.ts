@@ -1,14 +1,14 @@
-import { madeFromFile, saveInlineAgent } from '../../../agents/save.js';
+import type { AgentRow } from '../../../agents/directory.js';
+import { madeFromFile } from '../../../agents/publisher.js';
+import type { AgentRevision } from '../../../agents/revisions.js';
+import { loadRevision } from '../../../agents/revisions.js';
 import { asText, fillTemplate, textsOf } from '../../../domain/agent/template.js';
 import { found, Refusal } from '../../../domain/errors.js';
 import type { JsonObject } from '../../../domain/json/json.js';
 import { labelsOf } from '../../../domain/labels.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { requireAgent } from '../../../http/auth.js';
-import type { Engine } from '../../../runs/engine.js';
-import { type AgentRevision, loadRevision } from '../../../runs/plan.js';
-import type { NewRun } from '../../../runs/service.js';
-import type { AgentRow, RunRow } from '../../../store/collections.js';
+import type { NewRun, RunRecord } from '../../../runs/service.js';
 import type { ApiKey } from '../../../workspaces/key-authenticator.js';
 import type { Submission } from './body.js';
 import { agentFileOf, slugOf } from './definition.js';
@@ -24,7 +24,7 @@ export interface Order extends Submission {
 
 /** The part of a run that answers one request: what its log has after `afterSeq`, until the task is inactive. */
 export interface Stretch {
-  row: RunRow;
+  row: RunRecord;
   afterSeq: number;
 }
 
@@ -35,10 +35,10 @@ export async function startRun(
   message: UserMessage,
   signal: AbortSignal,
 ): Promise<NewRun> {
-  const { engine, runs } = context;
+  const { runs } = context;
   const { caller, agentKey, body, idempotency } = order;
   const { workspaceId } = caller;
-  const existing = await agentOf(engine, order);
+  const existing = await agentOf(context, order);
   // A retry fetches no file again, and doesn't bring back a definition that has been replaced since.
   const repeated = await runs.findStarted(workspaceId, idempotency);
   if (repeated) return repeated;
@@ -55,7 +55,7 @@ export async function startRun(
   const entityId = memory?.entity_id ?? (task && (await runs.request(task.latest)).entityId);
 
   return withFiles(context, message, signal, async (uploads) => {
-    const agent = await revisionFor(engine, order, existing);
+    const agent = await revisionFor(context, order, existing);
     refuseAddedInstructions(agent, body);
     const request = {
       ...{ agent, uploads, labels, entityId, surface: 'stream-run', keyId: caller._id },
@@ -67,16 +67,17 @@ export async function startRun(
     // Published only once the run is stored, so that a refused request doesn't change what another would run.
     return runs.start(request, async () => {
       if (definesAgent(body) && agent.row.publishedRevisionId !== agent.revisionId) {
-        await engine.store.agents.publishInline(agent.row, agent.revisionId);
+        await context.agents.publishInline(agent.row, agent.revisionId);
       }
     });
   });
 }
 
 /** Gives a client's results to the run that waits for them. That goes on with the definition that it began with. */
-export async function resumeRun({ engine, runs }: ApiContext, order: Order, { parts }: ToolMessage): Promise<Stretch> {
+export async function resumeRun(context: ApiContext, order: Order, { parts }: ToolMessage): Promise<Stretch> {
+  const { runs } = context;
   const { caller, agentKey, body, idempotency } = order;
-  await agentOf(engine, order);
+  await agentOf(context, order);
   if (body.task_id === undefined) throw new Refusal('invalid_request', 'task_id: is required with a tool message');
   const task = await findTask(runs, caller, agentKey, body.task_id);
 
@@ -99,8 +100,8 @@ export async function resumeRun({ engine, runs }: ApiContext, order: Order, { pa
 }
 
 /** The agent that a request is for, which one that defines it may be the first to name. */
-async function agentOf({ store }: Engine, { caller, agentKey, body }: Order): Promise<AgentRow | undefined> {
-  const agent = await store.agents.find(caller.workspaceId, slugOf(agentKey));
+async function agentOf(context: ApiContext, { caller, agentKey, body }: Order): Promise<AgentRow | undefined> {
+  const agent = await context.agents.find(caller.workspaceId, slugOf(agentKey));
   if (!definesAgent(body)) found(agent, 'Agent');
   requireAgent(caller, agent?._id);
   if (definesAgent(body) && agent && !agent.isInline) throw madeFromFile(agent.slug);
@@ -108,13 +109,13 @@ async function agentOf({ store }: Engine, { caller, agentKey, body }: Order): Pr
 }
 
 async function revisionFor(
-  engine: Engine,
+  context: ApiContext,
   { caller, agentKey, body }: Order,
   existing: AgentRow | undefined,
 ): Promise<AgentRevision> {
-  if (!definesAgent(body)) return loadRevision(engine, found(existing, 'Agent'));
-  const file = agentFileOf(body, existing?.slug ?? slugOf(agentKey), engine.limits.runTimeoutMs);
-  return saveInlineAgent(engine, caller.workspaceId, file).catch((error) => {
+  if (!definesAgent(body)) return loadRevision(context.agents, found(existing, 'Agent'));
+  const file = agentFileOf(body, existing?.slug ?? slugOf(agentKey), context.runTimeoutMs);
+  return context.publisher.saveInline(caller.workspaceId, file).catch((error) => {
     if (!(error instanceof Refusal && error.code === 'invalid_agent')) throw error;
     throw new Refusal(error.code, error.message.replace(/(^|; )tools\[/g, '$1settings.tools['));
   });

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { DEFAULT_RETRIEVAL, embeddingModel, hitLimit, type SearchMethod } from '../../../domain/recall/knowledge.js';
 import { recallKey } from '../../../domain/recall/memory.js';
 import type { BaseSettings } from '../../../recall/knowledge-writer.js';
-import type { BaseRow } from '../../../store/recall/rows.js';
+import type { BaseRow } from '../../../recall/records.js';
 import { dated, datedView, description, keyedFilters, notImplemented, path } from '../recall-shapes.js';
 
 /** The vendor's client must name a model, so this name stands for keywords alone. */

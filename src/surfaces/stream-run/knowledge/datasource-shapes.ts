@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { metadataOf, metadataValue, sourceName } from '../../../domain/recall/knowledge.js';
 import { RECALL_LIMITS, recallKey, textUpTo } from '../../../domain/recall/memory.js';
 import { type Chunking, DEFAULT_CHUNKING } from '../../../recall/chunking.js';
-import type { ChunkRow, DatasourceRow } from '../../../store/recall/rows.js';
+import type { ChunkRow, DatasourceRow } from '../../../recall/records.js';
 import { MAX_PAGE, queryText } from '../lists.js';
 import { dated, datedView, description, notImplemented } from '../recall-shapes.js';
 

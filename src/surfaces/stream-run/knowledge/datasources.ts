@@ -4,7 +4,7 @@ import { parseOrRefuse } from '../../../domain/json/parse.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { onlyAllow } from '../../../http/errors.js';
 import { readJsonBody } from '../../../http/json-body.js';
-import type { DatasourceRow } from '../../../store/recall/rows.js';
+import type { DatasourceRow } from '../../../recall/records.js';
 import { readerOf, writerOf } from '../caller.js';
 import { EMPTY_LIST, listOf, pageAskedIn } from '../lists.js';
 import {
@@ -18,8 +18,8 @@ import {
 import { DATASOURCE, DATASOURCES, locate } from './locate.js';
 import { previewOf } from './preview.js';
 
-export function datasourceRoutes({ engine: { store }, knowledge: { writer } }: ApiContext): Router {
-  const { knowledgeBases, datasources, chunks, files } = store;
+export function datasourceRoutes({ recall, knowledge: { writer } }: ApiContext): Router {
+  const { knowledgeBases, datasources, chunks, files } = recall;
   const router = Router();
   const view = async (row: DatasourceRow): Promise<ReturnType<typeof datasourceView>> =>
     datasourceView(row, await chunks.count(row));
@@ -52,14 +52,14 @@ export function datasourceRoutes({ engine: { store }, knowledge: { writer } }: A
 
   router
     .route(DATASOURCE)
-    .get(async (req, res) => void res.json(await view((await locate(store, readerOf(res), req.params)).source)))
+    .get(async (req, res) => void res.json(await view((await locate(recall, readerOf(res), req.params)).source)))
     .patch(async (req, res) => {
-      const { source } = await locate(store, writerOf(res), req.params);
+      const { source } = await locate(recall, writerOf(res), req.params);
       const { display_name: name, description } = parseOrRefuse(datasourceChanges, await readJsonBody(req));
       res.json(await view(await datasources.update(source, { name, description })));
     })
     .delete(async (req, res) => {
-      const { base, source } = await locate(store, writerOf(res), req.params);
+      const { base, source } = await locate(recall, writerOf(res), req.params);
       await writer.removeDatasource(base, source);
       res.status(204).end();
     })
@@ -68,7 +68,9 @@ export function datasourceRoutes({ engine: { store }, knowledge: { writer } }: A
   router
     .route(`${DATASOURCE}/datasource-processing-status`)
     .get(async (req, res) => {
-      const { chunks_count, processing_attempts } = await view((await locate(store, readerOf(res), req.params)).source);
+      const { chunks_count, processing_attempts } = await view(
+        (await locate(recall, readerOf(res), req.params)).source,
+      );
       res.json({
         total_queued: 0,
         total_completed: chunks_count,

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { sourceName } from '../../../domain/recall/knowledge.js';
-import type { FileRow } from '../../../store/recall/rows.js';
+import type { FileRow } from '../../../recall/records.js';
 import { queryText } from '../lists.js';
 
 export const FOR_KNOWLEDGE = 'FILE_PURPOSE_KNOWLEDGE_DATASOURCE';

@@ -12,8 +12,8 @@ import { listOf, pageAskedIn } from '../lists.js';
 import { FOR_KNOWLEDGE, fileFilters, fileView, newFile, type UploadLink, uploadLinkQuery } from './file-shapes.js';
 
 /** The two ways to upload a file for a datasource: a small one in JSON, and any through a link. */
-export function fileRoutes({ engine, scratch, extractor, publicUrl }: ApiContext): Router {
-  const { files, knowledgeBases } = engine.store;
+export function fileRoutes({ recall, scratch, extractor, publicUrl }: ApiContext): Router {
+  const { files, knowledgeBases } = recall;
   const router = Router();
 
   router
@@ -60,7 +60,7 @@ export function fileRoutes({ engine, scratch, extractor, publicUrl }: ApiContext
 
 /** Where an upload link leads. It needs no key: its secret is good for one file, within an hour. */
 export function uploadRoutes(context: ApiContext): Router {
-  const { files } = context.engine.store;
+  const { files } = context.recall;
   const router = Router();
   router
     .route('/uploads/:id/:token')

@@ -1,15 +1,14 @@
-import type { BaseRow, DatasourceRow } from '../../../store/recall/rows.js';
-import type { Store } from '../../../store/store.js';
+import type { BaseRow, DatasourceRow, RecallRecords } from '../../../recall/records.js';
 
 export const DATASOURCES = '/knowledge/:base/datasources';
 export const DATASOURCE = `${DATASOURCES}/:source` as const;
 
 /** The base and the datasource that a path names. */
 export async function locate(
-  store: Store,
+  recall: RecallRecords,
   workspaceId: string,
   params: { base: string; source: string },
 ): Promise<{ base: BaseRow; source: DatasourceRow }> {
-  const base = await store.knowledgeBases.get(workspaceId, params.base);
-  return { base, source: await store.datasources.get(base._id, params.source) };
+  const base = await recall.knowledgeBases.get(workspaceId, params.base);
+  return { base, source: await recall.datasources.get(base._id, params.source) };
 }

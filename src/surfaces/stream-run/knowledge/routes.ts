@@ -12,7 +12,7 @@ import { fileRoutes } from './files.js';
 import { findingsView, searchOf } from './search.js';
 
 export function knowledgeRoutes(context: ApiContext): Router {
-  const { knowledgeBases } = context.engine.store;
+  const { knowledgeBases } = context.recall;
   const { writer, search } = context.knowledge;
   const router = Router();
 

@@ -3,9 +3,7 @@ import { found } from '../../../domain/errors.js';
 import { parseOrRefuse } from '../../../domain/json/parse.js';
 import { onlyAllow } from '../../../http/errors.js';
 import { readJsonBody } from '../../../http/json-body.js';
-import type { MemoryAddress } from '../../../store/recall/memories.js';
-import type { MemoryRow, MemoryStoreRow } from '../../../store/recall/rows.js';
-import type { Store } from '../../../store/store.js';
+import type { MemoryAddress, MemoryRow, MemoryStoreRow, RecallRecords } from '../../../recall/records.js';
 import { readerOf, writerOf } from '../caller.js';
 import { listOf, pageAskedIn } from '../lists.js';
 import * as shapes from './shapes.js';
@@ -13,7 +11,7 @@ import * as shapes from './shapes.js';
 const MEMORIES = '/memory-stores/:store/memories';
 
 /** The memories in a store, and their documents. Those of other workspaces that run a public agent aren't among them. */
-export function memoriesRoutes({ memoryStores, memories }: Store): Router {
+export function memoriesRoutes({ memoryStores, memories }: RecallRecords): Router {
   const router = Router();
 
   const locate = async (

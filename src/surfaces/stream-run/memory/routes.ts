@@ -9,8 +9,8 @@ import { keyedFilters } from '../recall-shapes.js';
 import { memoriesRoutes } from './memories.js';
 import { newStore, storeChanges, storeView } from './shapes.js';
 
-export function memoryRoutes({ engine: { store } }: ApiContext): Router {
-  const { memoryStores } = store;
+export function memoryRoutes({ recall }: ApiContext): Router {
+  const { memoryStores } = recall;
   const router = Router();
 
   router
@@ -43,5 +43,5 @@ export function memoryRoutes({ engine: { store } }: ApiContext): Router {
     })
     .all(onlyAllow('GET', 'PATCH', 'DELETE'));
 
-  return router.use(memoriesRoutes(store));
+  return router.use(memoriesRoutes(recall));
 }

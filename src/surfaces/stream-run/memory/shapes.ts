@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { metadataOf } from '../../../domain/recall/knowledge.js';
 import { entityId, RECALL_LIMITS, recallKey, textUpTo } from '../../../domain/recall/memory.js';
 import { instant } from '../../../http/query.js';
-import type { DocumentRow, MemoryRow, MemoryStoreRow } from '../../../store/recall/rows.js';
+import type { DocumentRow, MemoryRow, MemoryStoreRow } from '../../../recall/records.js';
 import { queryText } from '../lists.js';
 import { dated, datedView, description, path } from '../recall-shapes.js';
 

@@ -1,0 +1,30 @@
+import { type Agent, parseAgent } from '../domain/agent/agent.js';
+import { found, Refusal } from '../domain/errors.js';
+import { parseJson } from '../domain/json/json.js';
+import type { Agents } from '../store/agents.js';
+import type { AgentRow } from '../store/collections.js';
+
+export interface AgentRevision {
+  row: AgentRow;
+  revisionId: string;
+  definition: Agent;
+  /** The caller named the revision. */
+  isPinned: boolean;
+}
+
+type AgentReader = Pick<Agents, 'find' | 'revision'>;
+
+/** The named revision of an agent, else its published one. */
+export async function loadRevision(agents: AgentReader, row: AgentRow, wanted?: string): Promise<AgentRevision> {
+  const revisionId = wanted ?? row.publishedRevisionId;
+  if (!revisionId) throw new Refusal('agent_not_published', `Agent "${row.slug}" has no published revision`);
+  const revision = found(await agents.revision(row, revisionId), 'Revision');
+  return { row, revisionId, definition: parseAgent(parseJson(revision.document)), isPinned: wanted !== undefined };
+}
+
+/** The published revision of another workspace's agent. One that isn't public is not found. */
+export async function loadPublicAgent(agents: AgentReader, ownerId: string, idOrSlug: string): Promise<AgentRevision> {
+  const row = await agents.find(ownerId, idOrSlug);
+  const agent = row?.publishedRevisionId ? await loadRevision(agents, row) : undefined;
+  return found(agent?.definition.visibility === 'public' ? agent : undefined, 'Agent');
+}
