@@ -20,6 +20,7 @@ export const FAULT_POINTS = [
 
 /** The same, for what only a run in a thread, with a webhook or with a wait passes. */
 export const THREAD_FAULT_POINTS = ['thread:released', 'thread:joined', 'thread:steered'] as const;
+export const HISTORY_FAULT_POINTS = ['history:kept', 'history:released'] as const;
 export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhook:reopened'] as const;
 export const WAIT_FAULT_POINTS = ['wait:closed', 'sub-agent:reported'] as const;
 export const KNOWLEDGE_FAULT_POINTS = ['knowledge:batch-stored'] as const;
@@ -34,6 +35,7 @@ export const BACKUP_FAULT_POINTS = [
 type FaultPoint = (
   | typeof FAULT_POINTS
   | typeof THREAD_FAULT_POINTS
+  | typeof HISTORY_FAULT_POINTS
   | typeof WEBHOOK_FAULT_POINTS
   | typeof WAIT_FAULT_POINTS
   | typeof KNOWLEDGE_FAULT_POINTS

@@ -10,8 +10,8 @@ import { familyOf, noteUnknownOutcomes } from './family.js';
 const EXPIRED_PER_ROUND = 500;
 
 /**
- * Removes a run that has ended: its log, its blobs, its webhook, its sub-agents' runs and its row. A thread goes with its
- * last run, and so do a family's unknown outcomes.
+ * Removes a run that has ended: its log, its blobs, its webhook, its sub-agents' runs and its row. What it added to its
+ * thread stays while a later run needs it. A thread goes with its last run, and so do a family's unknown outcomes.
  */
 export async function deleteRun(engine: Engine, run: RunRow): Promise<void> {
   const { end } = await engine.store.events.head(run._id);
@@ -36,14 +36,16 @@ export async function purgeRun(engine: Engine, run: RunRow): Promise<void> {
   const { store } = engine;
   for (const child of await store.runs.childrenOf(run._id)) await erase(engine, child);
   const threadId = threadIdOf(run);
-  const fellows = (await store.runs.inThread(threadId)).filter(({ _id }) => _id !== run._id);
-  if (fellows.every(({ deleted, mergedInto }) => deleted || mergedInto)) await store.threads.remove(threadId);
+  if (!(await store.threads.hasVisibleRun(threadId))) await store.threads.remove(threadId);
   if (run.familyId) await store.families.forgetIfEmpty(run.familyId);
   if (run.webhook) await store.deliveries.remove(run._id);
-  for (const { _id } of [...fellows.filter(({ mergedInto }) => mergedInto === run._id), run]) {
-    await store.events.purge(_id);
-    await store.runs.remove(_id);
+  for (const id of await store.threads.runsMergedInto(threadId, run._id)) {
+    await store.events.purge(id);
+    await store.runs.remove(id);
   }
+  await store.events.purge(run._id);
+  await store.history.sweep(threadId);
+  await store.runs.remove(run._id);
 }
 
 export async function deleteExpiredRuns(engine: Engine, retentionMs: number): Promise<void> {

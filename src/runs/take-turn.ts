@@ -7,7 +7,7 @@ import type { Engine } from './engine.js';
 export async function takeTurn(engine: Engine, { thread, waiting }: RunRow): Promise<void> {
   if (!thread) return;
   if (waiting === 'interrupt') {
-    const runs = await engine.store.runs.inThread(thread.id);
+    const runs = await engine.store.threads.unfinishedRuns(thread.id);
     const earlier = await openRunsIn(
       engine,
       runs.filter((run) => (run.thread?.position ?? 0) < thread.position),

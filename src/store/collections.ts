@@ -13,6 +13,7 @@ import type {
   RunRow,
   ScheduleRow,
   SecretRow,
+  SegmentRow,
   SignInRow,
   ThreadRow,
   UnknownOutcomeRow,
@@ -36,6 +37,7 @@ export interface Collections extends RecallCollections {
   runs: Model<RunRow>;
   unknownOutcomes: Model<UnknownOutcomeRow>;
   threads: Model<ThreadRow>;
+  segments: Model<SegmentRow>;
   deliveries: Model<DeliveryRow>;
   events: Model<EventRow>;
   workers: Model<WorkerRow>;
@@ -68,6 +70,7 @@ export function defineCollections(connection: Connection): Collections {
     ...defineRecallCollections(define),
     installation: define('installation', {
       format: Number,
+      firstFormat: Number,
       taskQueue: String,
       seeded: Boolean,
       welcomed: Boolean,
@@ -218,6 +221,7 @@ export function defineCollections(connection: Connection): Collections {
         { workspaceId: 1, 'idempotency.key': 1 },
         { ...unique, partialFilterExpression: { 'idempotency.key': { $exists: true } } },
       ],
+      [{ 'thread.id': 1, endedAt: 1 }, { partialFilterExpression: { 'thread.id': { $exists: true } } }],
       [{ parentId: 1 }, { sparse: true }],
       [{ familyId: 1, endedAt: 1 }],
       [RUN_INCIDENTS, { partialFilterExpression: { incidents: { $exists: true } } }],
@@ -238,6 +242,20 @@ export function defineCollections(connection: Connection): Collections {
       { ...owned, agentId: String, agentSlug: String, title: String, model: String, ownKey: Boolean },
       [{ workspaceId: 1, createdAt: -1, _id: -1 }],
       [{ workspaceId: 1, agentId: 1, createdAt: -1, _id: -1 }],
+    ),
+    segments: define(
+      'segments',
+      {
+        threadId: String,
+        position: Number,
+        after: [String],
+        neededBy: [String],
+        json: String,
+        blob: String,
+        blobs: [String],
+      },
+      [{ threadId: 1, position: 1 }],
+      [{ neededBy: 1, threadId: 1 }],
     ),
     deliveries: define(
       'deliveries',
@@ -267,6 +285,7 @@ export function defineCollections(connection: Connection): Collections {
         type: { type: String },
         json: String,
         blob: String,
+        reference: String,
         by: String,
         artifactIds: { type: [String], default: undefined },
       },

@@ -1,12 +1,15 @@
 import type { Model } from 'mongoose';
-import { parseJson, stringifyJson } from '../domain/json/json.js';
-import type { ClaimEvent, RunEvent } from '../domain/log/event.js';
+import { parseJson, sizeOf, stringifyJson } from '../domain/json/json.js';
+import type { ClaimEvent, EventBody, HistoryReference, RunEvent } from '../domain/log/event.js';
 import type { RunState } from '../domain/log/run-state.js';
+import { transcriptAfter } from '../domain/transcript/thread-history.js';
 import type { BlobStore } from './blobs/blob-store.js';
 import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
 import type { EventRow } from './collections.js';
 import { EventWriter } from './event-writer.js';
+import { NEEDS_FORMAT_4 } from './older-releases.js';
 import { SharedEvents, type SizedEvent } from './shared-events.js';
+import type { ThreadHistory } from './thread-history.js';
 import type { Wakeups } from './wakeups.js';
 
 /** An event whose JSON is longer than this is kept in a blob. */
@@ -50,6 +53,7 @@ export class Events implements EventStorage {
   constructor(
     private readonly rows: Model<EventRow>,
     private readonly blobs: BlobStore,
+    private readonly history: ThreadHistory,
     private readonly wakeups: Wakeups,
     readonly observer?: EventObserver,
   ) {
@@ -97,11 +101,11 @@ export class Events implements EventStorage {
     return (await this.rows.exists({ runId, seq: 1 })) !== null;
   }
 
-  /** Removes a log and its run's blobs. The first event goes first, since writers tell by it that a run is gone. */
+  /** Removes a log, and its blobs that no later run needs. The first event goes first, since writers tell by it that a run is gone. */
   async purge(runId: string): Promise<void> {
     await this.rows.deleteOne({ runId, seq: 1 });
     await this.rows.deleteMany({ runId });
-    await new RunBlobs(this.blobs, runId).removeAll();
+    await this.history.release(runId);
   }
 
   /** It costs one row. */
@@ -145,12 +149,15 @@ export class Events implements EventStorage {
   }
 
   async decode(row: EventRow): Promise<RunEvent> {
-    return row.blob ? this.shared.get(row._id, () => this.read(row)) : (await this.read(row)).event;
+    return row.blob || row.reference ? this.shared.get(row._id, () => this.read(row)) : (await this.read(row)).event;
   }
 
   private async encode(runId: string, event: RunEvent): Promise<EventRow> {
     const { id, seq, at, type, ...fields } = event;
     const row: EventRow = { _id: id, runId, seq, at: new Date(at), type, by: this.wakeups.processId };
+    if (event.type === 'thread_joined' && event.history) {
+      return { ...row, json: NEEDS_FORMAT_4, reference: stringifyJson({ ...fields, inherited: undefined }) };
+    }
     const json = stringifyJson(fields);
     // The blob comes first: a crash here leaves a blob that nothing names, never an event without its body.
     if (json.length <= MAX_INLINE_CHARACTERS) row.json = json;
@@ -169,15 +176,28 @@ export class Events implements EventStorage {
       .lean();
   }
 
-  private async read({ _id, runId, seq, at, type, json, blob = '' }: EventRow): Promise<SizedEvent> {
+  private async read({ _id, runId, seq, at, type, json, blob = '', reference }: EventRow): Promise<SizedEvent> {
     const place = { id: _id, seq, at: at.getTime() };
     try {
+      if (reference) {
+        const body = await this.resolve(runId, parseJson(reference));
+        return { event: { ...place, ...body }, size: sizeOf(body) };
+      }
       const text = json ?? (await new RunBlobs(this.blobs, runId).readBytes(blob)).toString();
       return { event: { ...place, type, ...parseJson<object>(text) } as RunEvent, size: text.length };
     } catch (error) {
       if (error instanceof BlobMissing) return { event: { ...place, type: 'event_lost' }, size: 0 };
       throw error;
     }
+  }
+
+  /** Gives a `thread_joined` that was stored as a reference its whole transcript. */
+  private async resolve(runId: string, fields: { history: HistoryReference }): Promise<EventBody> {
+    const [[first], segments] = await Promise.all([this.after(runId, 0, 1), this.history.read(fields.history)]);
+    if (first?.type !== 'run_created' || !segments) return { type: 'event_lost' };
+    const { prompt, files } = first.plan;
+    const inherited = transcriptAfter(segments, { type: 'message', text: prompt.user, files });
+    return { type: 'thread_joined', inherited, ...fields };
   }
 }
 

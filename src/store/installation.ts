@@ -62,7 +62,13 @@ export class Installation {
   /** Brings the database to today's format, with its indexes built. One from a newer release is left untouched. */
   static async open(collections: Collections, migrations = MIGRATIONS): Promise<Installation> {
     const format = migrations.length + 1;
-    const fresh = { format, taskQueue: `holdfast-${randomBytes(4).toString('hex')}`, seeded: false, welcomed: false };
+    const fresh = {
+      format,
+      firstFormat: format,
+      taskQueue: `holdfast-${randomBytes(4).toString('hex')}`,
+      seeded: false,
+      welcomed: false,
+    };
     const row = await collections.installation
       .findOneAndUpdate(ONLY_ROW, { $setOnInsert: fresh }, { upsert: true, returnDocument: 'after' })
       .orFail()
@@ -79,6 +85,11 @@ export class Installation {
 
   get taskQueue(): string {
     return this.row.taskQueue;
+  }
+
+  /** Whether a release before format 4 has ever used it. */
+  get wasUpgraded(): boolean {
+    return this.row.firstFormat === undefined;
   }
 
   /** Where webhooks' rounds are numbered from. After a restore, it is above any round that Temporal may have a workflow for. */

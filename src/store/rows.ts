@@ -13,6 +13,8 @@ import type { Schedule } from '../domain/webhook-retries.js';
 export interface InstallationRow {
   _id: 'installation';
   format: number;
+  /** The format that it was created in. Absent if that was before format 4. */
+  firstFormat?: number;
   /** Made at random, so that installations that share a Temporal namespace never take each other's work. */
   taskQueue: string;
   seeded: boolean;
@@ -241,6 +243,23 @@ export interface ThreadRow {
   createdAt: Date;
 }
 
+/** What one run has added to its thread. It outlasts the run for as long as a later one needs it. */
+export interface SegmentRow {
+  /** The run's id. */
+  _id: string;
+  threadId: string;
+  position: number;
+  /** The segments that come directly before it. */
+  after: string[];
+  /** The runs that follow it directly. */
+  neededBy: string[];
+  /** The `Segment` as JSON text, or, for a big one, the hash of the blob that holds that text. */
+  json?: string;
+  blob?: string;
+  /** The hashes of all that it needs from its run's blob folder. */
+  blobs: string[];
+}
+
 export interface DeliveryRow extends Schedule {
   /** The run's id. */
   _id: string;
@@ -266,6 +285,8 @@ export interface EventRow {
   /** The event's fields as JSON text, or, for a big event, the hash of the blob that holds that text. */
   json?: string;
   blob?: string;
+  /** In place of those, on a `thread_joined` that refers to shared history: its fields but for `inherited`, as JSON text. */
+  reference?: string;
   /** The process that wrote it, whose change stream leaves it out. */
   by?: string;
   /** On a terminal event, so that an artifact is found by its id alone. */

@@ -2,6 +2,7 @@ import type { Model } from 'mongoose';
 import type { Ending, Outcome, RunStatus } from '../domain/log/ending.js';
 import { type LateAnswer, RUN_COUNTS, type RunRow } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
+import { HAS_STRING_ID } from './older-releases.js';
 
 /** How often the reconciler looks at each unsettled run. */
 export const CHECK_EVERY_MS = 2_000;
@@ -107,7 +108,7 @@ export class RunRows {
   }
 
   childrenOf(parentId: string): Promise<RunRow[]> {
-    return this.rows.find({ parentId }).lean();
+    return this.rows.find({ parentId, ...HAS_STRING_ID }).lean();
   }
 
   async addLateAnswer(id: string, answer: LateAnswer): Promise<void> {

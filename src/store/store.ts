@@ -11,6 +11,7 @@ import { Holds } from './holds.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
+import { OlderReleases } from './older-releases.js';
 import { Outages } from './outages.js';
 import { RateLimits } from './rate-limits.js';
 import { openRecallStore, type RecallStore } from './recall/recall-store.js';
@@ -22,6 +23,7 @@ import { Schedules } from './schedules.js';
 import type { SecretKey } from './secret-key.js';
 import { Secrets } from './secrets.js';
 import { SignIns } from './sign-ins.js';
+import { ThreadHistory } from './thread-history.js';
 import { Threads } from './threads.js';
 import { Wakeups } from './wakeups.js';
 import { Workers } from './workers.js';
@@ -42,6 +44,8 @@ export interface Store extends RecallStore {
   tallies: RunTallies;
   families: Families;
   threads: Threads;
+  history: ThreadHistory;
+  olderReleases: OlderReleases;
   deliveries: Deliveries;
   events: Events;
   wakeups: Wakeups;
@@ -49,6 +53,7 @@ export interface Store extends RecallStore {
   outages: Outages;
   rateLimits: RateLimits;
   blobs: BlobStore;
+  /** They include those that it has from earlier runs of its thread. */
   blobsOf(runId: string): RunBlobs;
   /** A run's log, read to its end. */
   openLog(runId: string): Promise<RunLog>;
@@ -71,7 +76,9 @@ export async function openStore(
   const installation = await Installation.open(collections);
   const rateLimits = await RateLimits.open(connection);
   const wakeups = new Wakeups(collections.events, logger);
-  const events = new Events(collections.events, blobs, wakeups, observer);
+  const olderReleases = new OlderReleases(collections, installation.wasUpgraded);
+  const history = new ThreadHistory(collections, blobs, olderReleases);
+  const events = new Events(collections.events, blobs, history, wakeups, observer);
   return {
     ...openRecallStore(collections, blobs),
     installation,
@@ -86,7 +93,9 @@ export async function openStore(
     runs: new RunRows(collections.runs),
     tallies: new RunTallies(collections.runs),
     families: new Families(collections),
-    threads: new Threads(collections.threads),
+    threads: new Threads(collections),
+    history,
+    olderReleases,
     deliveries: new Deliveries(collections.deliveries, installation.firstRound, observer),
     events,
     wakeups,
@@ -94,7 +103,7 @@ export async function openStore(
     outages: new Outages(collections.outages),
     rateLimits,
     blobs,
-    blobsOf: (runId) => new RunBlobs(blobs, runId),
+    blobsOf: (runId) => new RunBlobs(blobs, runId, async () => history.blobOwners(await history.referenceOf(runId))),
     async openLog(runId) {
       const log = new RunLog(runId, events);
       await log.sync();

@@ -23,10 +23,10 @@ export interface OpenRun {
   seq: number;
 }
 
-/** The runs that haven't ended, by their logs, in order. */
+/** Those of a thread's unfinished runs whose logs haven't ended either. */
 export async function openRunsIn({ store }: Engine, runs: RunRow[]): Promise<OpenRun[]> {
   const open: OpenRun[] = [];
-  for (const row of runs.filter((run) => !run.endedAt && !run.deleted && !run.mergedInto)) {
+  for (const row of runs) {
     const { seq, end } = await store.events.head(row._id);
     if (!end) open.push({ row, seq });
   }
@@ -40,9 +40,11 @@ export async function placeInThread(
   rule: BusyRule,
   maySteer: (active: RunRow) => boolean,
 ): Promise<Place> {
-  const runs = await engine.store.runs.inThread(threadId);
-  const thread = { id: threadId, position: (runs.at(-1)?.thread?.position ?? 0) + 1 };
-  const [active, ...queue] = await openRunsIn(engine, runs);
+  const { threads } = engine.store;
+  // The position is read first, so a run that comes after that read takes it.
+  const { value: last } = await threads.runsLatestFirst(threadId).next();
+  const thread = { id: threadId, position: (last?.thread?.position ?? 0) + 1 };
+  const [active, ...queue] = await openRunsIn(engine, await threads.unfinishedRuns(threadId));
   if (!active) return { thread };
   const isNamed = typeof rule === 'object' && rule.interrupt === active.row._id && queue.length === 0;
   const whenBusy = typeof rule === 'string' ? rule : isNamed ? 'interrupt' : 'reject';
@@ -62,7 +64,7 @@ export async function placeInThread(
 /** Passes on the messages that steer, and starts the thread's next run if its turn has come. */
 export async function advanceThread(engine: Engine, threadId: string): Promise<void> {
   const { store, workflows, logger } = engine;
-  const runs = await store.runs.inThread(threadId);
+  const runs = await store.threads.unfinishedRuns(threadId);
   if (!runs.some(({ waiting }) => waiting)) return;
 
   const open: OpenRun[] = [];

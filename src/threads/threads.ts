@@ -96,8 +96,8 @@ export function checkMayContinue({ runs, isListed, agentId }: Thread, agent: Age
 /** The inputs of the thread's latest run, which hold those of the runs before it. */
 export async function inputsOfThread(engine: Engine, { id }: Thread): Promise<JsonObject> {
   // A message that steered counts, though its run is hidden.
-  for (const run of (await engine.store.runs.inThread(id)).filter(({ deleted }) => !deleted).reverse()) {
-    const plan = await planOf(engine, run._id);
+  for await (const run of engine.store.threads.runsLatestFirst(id)) {
+    const plan = !run.deleted && (await planOf(engine, run._id));
     if (plan) return plan.inputs;
   }
   return {};

@@ -79,10 +79,25 @@ export type TranscriptEntry = z.infer<typeof said>;
 const recorded = z.discriminatedUnion('type', [toolsListed, ...said.options]);
 export type InheritedEntry = z.infer<typeof recorded>;
 
+const historyReference = z
+  .object({
+    threadId: z.string(),
+    position: z.int().describe("This run's position in the thread"),
+    runIds: z.array(z.string()).describe('The runs that this one follows directly, which may have been deleted since'),
+    length: z.int().describe('How many of the inherited entries are those of earlier runs'),
+  })
+  .describe('Present where the past is stored once for the whole thread, and not in this log');
+export type HistoryReference = z.infer<typeof historyReference>;
+
 export const eventBody = z.discriminatedUnion('type', [
   // What is inherited is part of the first event, so that a crash can't leave a run with half of its past.
   z.object({ type: z.literal('run_created'), plan: runPlan, inherited: z.array(recorded).optional() }),
-  z.object({ type: z.literal('thread_joined'), inherited: z.array(said), queuedMs: z.number().optional() }),
+  z.object({
+    type: z.literal('thread_joined'),
+    inherited: z.array(said),
+    history: historyReference.optional(),
+    queuedMs: z.number().optional(),
+  }),
   // A message that steers the run. `from` is the run that it would otherwise have been.
   z.object({ type: z.literal('message_added'), from: z.string(), ...message }),
   z.object({ type: z.literal('listing_started'), ...claim }),

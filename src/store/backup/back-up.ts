@@ -7,8 +7,9 @@ import { faultPoint } from '../../domain/fault-point.js';
 import type { BlobStore } from '../blobs/blob-store.js';
 import { flush } from '../blobs/disk-blobs.js';
 import { refuseUnreadable } from '../installation.js';
+import { HAS_STRING_ID } from '../older-releases.js';
 import { ARCHIVE_VERSION, BLOB_KEY, ENTRY_BYTES, type Entry, type Header, writeArchive } from './archive.js';
-import { BLOB_OWNERS, blobFolders, collectionNames, type Stores, type Tally } from './contents.js';
+import { BLOB_OWNERS, blobOwners, blobPath, collectionNames, type Stores, type Tally } from './contents.js';
 import { NamedBlobs } from './named-blobs.js';
 
 const SNAPSHOT_TOO_OLD = 239;
@@ -66,19 +67,20 @@ export async function backUp(
 async function* entriesOf(stores: Stores, header: Header, tally: WrittenBackup): AsyncGenerator<Entry> {
   const { database, blobs } = stores;
   yield header;
-  const folders = new Set<string>();
+  const owners = new Set<string>();
   const named = new NamedBlobs();
   for await (const entry of snapshotOf(stores)) {
     const { collection, rows } = entry;
     if (collection in BLOB_OWNERS)
-      for (const row of rows) folders.add(`${collection}/${mongo.BSON.deserialize(row)._id}`);
+      for (const row of rows) owners.add(`${collection}/${mongo.BSON.deserialize(row)._id}`);
     if (collection === 'runs') tally.runs += rows.length;
     named.addRows(collection, rows);
     yield entry;
     faultPoint('backup:rows-copied');
   }
-  for (const owners of Object.keys(BLOB_OWNERS)) {
-    for await (const key of blobs.keys(owners)) {
+  const folders = new Set([...owners].map(blobPath));
+  for (const top of new Set(Object.keys(BLOB_OWNERS).map(blobPath))) {
+    for await (const key of blobs.keys(top)) {
       const isOwned = BLOB_KEY.test(key) && folders.has(posix.dirname(key));
       if (!isOwned || !(yield* piecesOf(blobs, key))) continue;
       named.markCopied(key);
@@ -87,9 +89,10 @@ async function* entriesOf(stores: Stores, header: Header, tally: WrittenBackup):
   }
   const missing = await named.missing(blobs);
   // A deletion marks its row before it removes a blob, so rows are looked at last.
-  const deleted = new Set(folders);
-  for await (const folder of blobFolders(database, { onlyKept: true })) deleted.delete(folder);
-  tally.missing = missing.filter((key) => folders.has(posix.dirname(key)) && !deleted.has(posix.dirname(key)));
+  const deleted = new Set(owners);
+  for await (const owner of blobOwners(database, { onlyKept: true })) deleted.delete(owner);
+  const needed = missing.filter((name) => owners.has(posix.dirname(name)) && !deleted.has(posix.dirname(name)));
+  tally.missing = [...new Set(needed.map(blobPath))];
   yield { type: 'end', deleted: [...deleted] };
 }
 
@@ -129,7 +132,8 @@ async function* snapshotOf({ client, database, collections }: Stores): AsyncGene
 
 async function* rowsOf(database: mongo.Db, collection: string, options: mongo.FindOptions): AsyncGenerator<Rows> {
   let [rows, size]: [Rows['rows'], number] = [[], 0];
-  for await (const raw of database.collection(collection).find({}, { ...options, raw: true })) {
+  const filter = collection === 'runs' ? HAS_STRING_ID : {};
+  for await (const raw of database.collection(collection).find(filter, { ...options, raw: true })) {
     const row = raw as unknown as Rows['rows'][number];
     if (size > 0 && size + row.length > ENTRY_BYTES) {
       yield { type: 'rows', collection, rows };

@@ -5,7 +5,7 @@ import type { InstallationRow, SecretRow, WorkspaceRow } from '../collections.js
 import { refuseUnreadable } from '../installation.js';
 import type { SealedRows } from '../sealed-rows.js';
 import { type Header, readArchive } from './archive.js';
-import { BLOB_OWNERS, type Tally } from './contents.js';
+import { BLOB_OWNERS, blobPath, type Tally } from './contents.js';
 
 /** What a reading of a whole backup has found. */
 export interface CheckedBackup extends Tally {
@@ -14,7 +14,7 @@ export interface CheckedBackup extends Tally {
   installation: InstallationRow;
   sealed: SealedRows;
   collections: Set<string>;
-  /** Those of its runs and files. */
+  /** Those of its runs, segments and files. */
   blobFolders: Set<string>;
 }
 
@@ -36,7 +36,7 @@ export async function checkBackup(file: FileHandle): Promise<CheckedBackup> {
       if (collection === 'workspaces') sealed.workspaces.push(row as WorkspaceRow);
       if (collection === 'secrets') sealed.secrets.push(row as SecretRow);
       if (collection === 'runs') found.runs++;
-      if (collection in BLOB_OWNERS) found.blobFolders.add(`${collection}/${row._id}`);
+      if (collection in BLOB_OWNERS) found.blobFolders.add(blobPath(`${collection}/${row._id}`));
     }
   }
   if (!header || !installation) throw new SetupError('The backup is damaged: it holds no installation.');

@@ -9,7 +9,7 @@ import { reseal } from '../reseal.js';
 import type { SecretKey } from '../secret-key.js';
 import { type Entry, readArchive } from './archive.js';
 import type { CheckedBackup } from './check.js';
-import { BLOB_OWNERS, blobFolders, collectionNames, type Stores } from './contents.js';
+import { BLOB_OWNERS, blobOwners, blobPath, collectionNames, type Stores } from './contents.js';
 
 /** A release that knows nothing of restores refuses a database in a format this high. */
 const UNREADABLE_FORMAT = 1_000_000;
@@ -49,7 +49,9 @@ export async function restore(
     { upsert: true },
   );
   // Only by their rows are blobs known to be ours, and not those of another installation in the same bucket.
-  for await (const folder of blobFolders(database)) if (!backup.blobFolders.has(folder)) await blobs.removeAll(folder);
+  for await (const owner of blobOwners(database)) {
+    if (!backup.blobFolders.has(blobPath(owner))) await blobs.removeAll(blobPath(owner));
+  }
   const existing = await database.listCollections({}, { nameOnly: true }).toArray();
   for (const { name } of existing) if (names.includes(name)) await database.dropCollection(name);
   faultPoint('restore:emptied');
@@ -64,7 +66,7 @@ export async function restore(
     }
     if (entry.type === 'blob')
       await blobs.put(entry.key, Readable.from(bytesOf(entry, entries), { objectMode: false }));
-    if (entry.type === 'end') for (const folder of entry.deleted) await markDeleted(database, folder);
+    if (entry.type === 'end') for (const owner of entry.deleted) await markDeleted(database, owner);
   }
   await reseal(collections, secretKey);
   faultPoint('restore:filled');
@@ -86,8 +88,8 @@ async function* bytesOf(first: Piece, entries: AsyncGenerator<Entry>): AsyncGene
 }
 
 /** The backup may lack some of its blobs. */
-async function markDeleted(database: mongo.Db, folder: string): Promise<void> {
-  const [name = '', _id] = folder.split('/');
+async function markDeleted(database: mongo.Db, owner: string): Promise<void> {
+  const [name = '', _id] = owner.split('/');
   const $set = BLOB_OWNERS[name]?.deletion;
   if ($set) await database.collection<{ _id: string }>(name).updateOne({ _id }, { $set });
 }

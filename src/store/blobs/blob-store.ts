@@ -19,8 +19,8 @@ export interface BlobStore {
   read(key: string): Promise<Readable | undefined>;
   /** The keys under `folder/`. One that is put or removed meanwhile may be among them or not, as may a put's draft. */
   keys(folder: string): AsyncIterable<string>;
-  /** Removes every blob under `folder/`. */
-  removeAll(folder: string): Promise<void>;
+  /** Removes every blob under `folder/`, but for those whose keys are in `except`. */
+  removeAll(folder: string, except?: ReadonlySet<string>): Promise<void>;
   /** A URL that downloads the blob as an attachment, needs no key, and stops working after `seconds`. */
   signedUrl(key: string, download: Download, seconds?: number): Promise<string>;
   /** Throws unless a blob could be stored now. */

@@ -69,8 +69,9 @@ export class DiskBlobs implements BlobStore {
     }
   }
 
-  async removeAll(folder: string): Promise<void> {
-    await rm(join(this.root, folder), { recursive: true, force: true });
+  async removeAll(folder: string, except?: ReadonlySet<string>): Promise<void> {
+    if (!except?.size) return rm(join(this.root, folder), { recursive: true, force: true });
+    for await (const key of this.keys(folder)) if (!except.has(key)) await rm(join(this.root, key), { force: true });
   }
 
   async signedUrl(key: string, download: Download, seconds = DOWNLOAD_LINK_SECONDS): Promise<string> {

@@ -26,14 +26,14 @@ export async function refOfFile(path: string): Promise<BlobRef> {
 
 /** One run's blobs. Each is named by its content, so storing one again, after a crash or from a race, is harmless. */
 export class RunBlobs {
-  private readonly folder: string;
+  private owners: Map<string, string> | undefined;
 
+  /** `findOwners` gives, for each blob that the run has from an earlier one, the run whose folder holds it. */
   constructor(
     private readonly store: BlobStore,
     readonly runId: string,
-  ) {
-    this.folder = `runs/${runId}`;
-  }
+    private readonly findOwners?: () => Promise<Map<string, string>>,
+  ) {}
 
   async putBytes(bytes: Buffer): Promise<BlobRef> {
     const ref = refOf(bytes);
@@ -53,17 +53,16 @@ export class RunBlobs {
 
   async copyFrom(other: RunBlobs, refs: BlobRef[]): Promise<void> {
     for (const { hash } of refs) {
-      const isShared = await this.store.share?.(other.keyOf(hash), this.keyOf(hash));
+      const isShared = await this.store.share?.(await other.locate(hash), this.keyOf(hash));
       if (!isShared) await this.putStream(await other.read(hash), hash);
     }
   }
 
   async read(hash: string): Promise<Readable> {
-    const stream = await this.store.read(this.keyOf(hash));
+    const key = await this.locate(hash);
+    const stream = await this.store.read(key);
     if (stream) return stream;
-    throw new BlobMissing(
-      `Blob ${this.keyOf(hash)} is missing. All processes must share one data folder, or one S3_BUCKET`,
-    );
+    throw new BlobMissing(`Blob ${key} is missing. All processes must share one data folder, or one S3_BUCKET`);
   }
 
   readBytes(hash: string): Promise<Buffer> {
@@ -82,15 +81,20 @@ export class RunBlobs {
     }
   }
 
-  signedUrl(hash: string, download: Download): Promise<string> {
-    return this.store.signedUrl(this.keyOf(hash), download);
+  async signedUrl(hash: string, download: Download): Promise<string> {
+    return this.store.signedUrl(await this.locate(hash), download);
   }
 
-  removeAll(): Promise<void> {
-    return this.store.removeAll(this.folder);
+  removeAll(exceptHashes?: string[]): Promise<void> {
+    return this.store.removeAll(`runs/${this.runId}`, new Set(exceptHashes?.map((hash) => this.keyOf(hash))));
   }
 
-  private keyOf(hash: string): string {
-    return `${this.folder}/${hash}`;
+  private async locate(hash: string): Promise<string> {
+    this.owners ??= await this.findOwners?.();
+    return this.keyOf(hash, this.owners?.get(hash));
+  }
+
+  private keyOf(hash: string, runId = this.runId): string {
+    return `runs/${runId}/${hash}`;
   }
 }

@@ -58,13 +58,15 @@ export class S3Blobs implements BlobStore {
     }
   }
 
-  async removeAll(folder: string): Promise<void> {
+  async removeAll(folder: string, except?: ReadonlySet<string>): Promise<void> {
     await this.reach(async () => {
       const listing = { Bucket: this.bucket, Prefix: `${folder}/`, MaxKeys: 50 };
       for await (const { Contents = [] } of paginateListObjectsV2({ client: this.client }, listing)) {
         // One request an object: the batch call needs a checksum that S3's imitators disagree about.
         await Promise.all(
-          Contents.map(({ Key }) => this.client.send(new DeleteObjectCommand({ Bucket: this.bucket, Key }))),
+          Contents.filter(({ Key = '' }) => !except?.has(Key)).map(({ Key }) =>
+            this.client.send(new DeleteObjectCommand({ Bucket: this.bucket, Key })),
+          ),
         );
       }
     });
