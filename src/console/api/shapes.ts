@@ -11,10 +11,10 @@ export type { Reply, ToolCall, ToolResult } from '../../domain/transcript/messag
 export type { ApprovalView as Approval } from '../../http/approval-view.js';
 export type { AgentCheck, AgentInputs } from '../../surfaces/admin/agent-checks.js';
 export type { HoldList } from '../../surfaces/admin/holds.js';
-export type { Backlog, Fleet, Statistics } from '../../surfaces/admin/overview.js';
 export type { RunDetail, RunSummary } from '../../surfaces/admin/run-view.js';
 export type { ScheduleView as Schedule } from '../../surfaces/admin/schedules.js';
 export type { Session } from '../../surfaces/admin/sign-in.js';
+export type { Backlog, Fleet, Statistics } from '../../workspaces/overview.js';
 
 /** A shape as it arrives, with its dates as text. */
 type Sent<T> = { [Name in keyof T]: T[Name] extends Date ? string : Date extends T[Name] ? string | null : T[Name] };
