@@ -4,8 +4,8 @@
  */
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { join, sep } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const SOURCES = ['src', 'workflows', 'activities'];
@@ -68,6 +68,18 @@ function install() {
   run('npm', ['ci', ...here, '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error']);
 }
 
+/** Strips a TypeScript file's types into dist/, and copies any other. @param {string} path @returns {Promise<void>} */
+async function compile(path) {
+  if (!path.endsWith('.ts')) return cpSync(path, join('dist', path));
+  const { transformSync } = await import('rolldown/utils');
+  const { code, map, errors } = transformSync(path, readFileSync(path, 'utf8'), { sourcemap: true });
+  if (errors.length > 0) throw errors[0];
+  const target = join('dist', path.replace(/ts$/, 'js'));
+  mkdirSync(dirname(target), { recursive: true });
+  writeFileSync(target, `${code}//# sourceMappingURL=${basename(target)}.map\n`);
+  writeFileSync(`${target}.map`, JSON.stringify({ ...map, sources: [relative(dirname(target), path)] }));
+}
+
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const [major, minor] = process.versions.node.split('.').map(Number);
@@ -80,19 +92,18 @@ if (major < 20 || (major === 20 && minor < 19)) {
 if (process.env.npm_lifecycle_event !== 'prepare') install();
 
 const recipe = ['package-lock.json', 'scripts/build.js'];
+const bundler = ['scripts/bundle.js', 'scripts/load-bundle.cjs'];
 const serverFiles = filesUnder(SOURCES).filter((path) => !path.startsWith(CONSOLE + sep));
 
-await whenChanged('dist/.stamp', [...serverFiles, 'tsconfig.json', ...recipe], async () => {
+await whenChanged('dist/.stamp', [...serverFiles, 'tsconfig.json', ...bundler, ...recipe], async () => {
   console.error('Building…');
   for (const name of existsSync('dist') ? readdirSync('dist') : []) {
     if (name !== 'console') rmSync(join('dist', name), { recursive: true, force: true });
   }
   // Checking types is `npm run typecheck`'s job, and would double the wait for a first start.
-  const tsc = ['node_modules/typescript/bin/tsc', '--noCheck'];
-  run(process.execPath, tsc);
-  run(process.execPath, [...tsc, '--project', 'src/client']);
-  for (const path of serverFiles.filter((path) => !/\.ts$|tsconfig\.json$/.test(path)))
-    cpSync(path, join('dist', path));
+  await Promise.all(serverFiles.filter((path) => !/\.d\.ts$|tsconfig\.json$/.test(path)).map(compile));
+  run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck', '--project', 'src/client']);
+  await (await import('./bundle.js')).bundle();
 
   const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
   const workflowsPath = join(process.cwd(), 'dist/workflows/index.js');

@@ -88,7 +88,7 @@ function checkContents(project) {
   const installed = join(project, 'node_modules/holdfast');
   const files = readdirSync(installed, { recursive: true }).filter((path) => !path.startsWith('node_modules'));
   const agents = readdirSync(join(CHECKOUT, 'agents'), { recursive: true }).map((path) => `agents/${path}`);
-  const wanted = ['dist/src/cli/main.js', 'dist/workflow-bundle.js', 'dist/console/index.html', 'LICENSE', ...agents];
+  const wanted = ['dist/bundle/main.cjs', 'dist/workflow-bundle.js', 'dist/console/index.html', 'LICENSE', ...agents];
   assert.deepEqual(
     wanted.filter((path) => !files.includes(path)),
     [],

@@ -88,7 +88,7 @@ export class Cluster {
     const env = { ...this.env, HOLDFAST_ADMIN_KEY: this.adminKey, PORT: String(this.ports[Number(index)] ?? 0) };
     const sabotage = new URL(`sabotage.js?break=${this.broken}`, import.meta.url).href;
     const preload = this.broken && command !== 'services' ? sabotage : undefined;
-    const child = new HoldfastProcess([command], { env, cwd: this.folder, preload });
+    const child = new HoldfastProcess([command], { env, cwd: this.folder, preload, unbundled: Boolean(preload) });
     this.processes.set(member, child);
     return child;
   }

@@ -9,6 +9,8 @@ export interface Launch {
   cwd: string;
   /** A module that Node loads first. */
   preload?: string;
+  /** Runs the compiled modules and not their bundle, so that the preload can patch them. */
+  unbundled?: boolean;
   /** A command that ends by executing the one that follows it. */
   wrapper?: string[];
 }
@@ -23,8 +25,9 @@ export class HoldfastProcess {
   readonly exited: Promise<number | string>;
   private readonly child: ChildProcess;
 
-  constructor(args: string[], { env, cwd, preload, wrapper = [] }: Launch) {
-    const nodeArgs = [...(preload ? ['--import', preload] : []), join(PACKAGE_ROOT, 'bin', 'holdfast.js')];
+  constructor(args: string[], { env, cwd, preload, unbundled, wrapper = [] }: Launch) {
+    const entry = join(PACKAGE_ROOT, unbundled ? 'dist/src/cli/unbundled.js' : 'bin/holdfast.js');
+    const nodeArgs = [...(preload ? ['--import', preload] : []), entry];
     const [program = '', ...rest] = [...wrapper, process.execPath, ...nodeArgs, ...args];
     this.child = spawn(program, rest, { env, cwd, stdio: ['ignore', 'pipe', 'pipe'] });
     for (const name of ['stdout', 'stderr'] as const) {

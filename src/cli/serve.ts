@@ -17,8 +17,6 @@ const LAYOUTS = {
 
 /** Runs a server until it is told to stop, also while it is still starting, and then stops all that it started. */
 export async function serve(command: keyof typeof LAYOUTS): Promise<void> {
-  // On a large machine V8 lets the heap grow to four times what is alive, and a burst of runs then doubles the process.
-  setFlagsFromString('--heap-growing-percent=60');
   const lifetime = new Lifetime();
   const environment = readEnvironment();
   shareWithOpenTelemetry(environment);
@@ -29,6 +27,9 @@ export async function serve(command: keyof typeof LAYOUTS): Promise<void> {
   });
   const live = async (): Promise<void> => {
     const server = await startServer(host, { command, ...LAYOUTS[command] });
+    // On a large machine V8 lets the heap grow to four times what is alive, and a burst of runs then doubles the process.
+    // The flag is set after the start, since V8 refuses cached bytecode once a flag has changed.
+    setFlagsFromString('--heap-growing-percent=60');
     console.log(await banner(command, server));
     await server.failed;
   };

@@ -29,12 +29,18 @@ function loadedBy(...args) {
   return scripts.filter(({ url }) => url.startsWith('file:')).map(({ url }) => relative('.', fileURLToPath(url)));
 }
 
+/** The modules that a file of the bundle was made from. Any other file is one module. */
+function modulesIn(path) {
+  if (!/^dist\/bundle\/(?!load)/.test(path)) return [path];
+  return readFileSync(path, 'utf8').match(/(?<=^\/\/ )(dist|node_modules)\/\S+$/gm) ?? [];
+}
+
 test.each(['--help', '--version', 'start --help'])(
   'holdfast %s loads the names of the commands and no more',
   (args) => {
-    const loaded = loadedBy('bin/holdfast.js', ...args.split(' '));
+    const loaded = loadedBy('bin/holdfast.js', ...args.split(' ')).flatMap(modulesIn);
     expect(loaded.filter((path) => !/^dist\/src\/cli\/commands\/|node_modules\/commander\//.test(path)).sort()).toEqual(
-      ['bin/holdfast.js', 'dist/src/cli/main.js', 'dist/src/config/package.js'],
+      ['bin/holdfast.js', 'dist/bundle/load.cjs', 'dist/src/cli/main.js', 'dist/src/config/package.js'],
     );
   },
 );
