@@ -1,7 +1,7 @@
 import { type JsonObject, limitPassedBy, parseJsonObject } from '../domain/json/json.js';
 import { checkAgainst } from '../domain/schema/json-schema.js';
 import type { CheckOptions } from '../domain/schema/validator.js';
-import { findTool, isIdempotent, nameOf, type RunTool, type ToolDefinition } from '../domain/tools/tool-definition.js';
+import { findTool, nameOf, type RunTool, type ToolDefinition } from '../domain/tools/tool-definition.js';
 import type { ToolCall } from '../domain/transcript/message.js';
 import type { ToolOffer } from '../models/chat-model.js';
 import { bashTool } from './bash.js';
@@ -23,8 +23,7 @@ import { callSubAgentTool, retrieveAgentsTool } from './team-tools.js';
 import type { Tool } from './tool.js';
 import { type PageReader, webScraperTool } from './web-scraper.js';
 
-export type PreparedCall =
-  { definition: RunTool; tool: Tool; args: JsonObject; idempotent: boolean } | { problem: string };
+export type PreparedCall = { definition: RunTool; tool: Tool; args: JsonObject } | { problem: string };
 
 /** What the tools work with. */
 export interface ToolDependencies {
@@ -38,10 +37,10 @@ export interface ToolDependencies {
 
 /** Turns the tools of an agent file into ones that can be offered to a model and called. */
 export class Toolbox {
-  constructor(private readonly means: ToolDependencies) {}
+  constructor(private readonly dependencies: ToolDependencies) {}
 
   get guardedFetch(): typeof fetch {
-    return this.means.egress.fetch;
+    return this.dependencies.egress.fetch;
   }
 
   async list(
@@ -50,7 +49,7 @@ export class Toolbox {
     signal: AbortSignal,
   ): Promise<Listing> {
     const { listMcpTools } = await import('./mcp/list.js');
-    return listMcpTools(definitions, { egress: this.means.egress, secrets, signal });
+    return listMcpTools(definitions, { egress: this.dependencies.egress, secrets, signal });
   }
 
   offer(definitions: RunTool[]): ToolOffer[] {
@@ -82,11 +81,11 @@ export class Toolbox {
     const tool = this.build(definition);
     const checked = checkAgainst(tool.isUnchecked ? {} : tool.parameters, given, 'arguments', options);
     if (checked.problem !== undefined) return { problem: `The call was not made: ${checked.problem}.` };
-    return { definition, tool, args: checked.value, idempotent: isIdempotent(definition) };
+    return { definition, tool, args: checked.value };
   }
 
   private build(definition: RunTool): Tool {
-    const { sandbox, egress, pages, search } = this.means;
+    const { sandbox, egress, pages, search } = this.dependencies;
     switch (definition.type) {
       case 'bash':
         return bashTool(definition, sandbox);
@@ -115,7 +114,7 @@ export class Toolbox {
       case 'current_date':
         return currentDateTool();
       default:
-        return RECALL_TOOLS[definition.type](this.means.recall);
+        return RECALL_TOOLS[definition.type](this.dependencies.recall);
     }
   }
 }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { JsonObject } from '../json/json.js';
 import type { EventBody } from '../log/event.js';
 import type { RunState } from '../log/run-state.js';
-import { asksWhenUnknown, needsApproval, type RunTool } from '../tools/tool-definition.js';
+import { asksWhenUnknown, effectOf, needsApproval, type RunTool } from '../tools/tool-definition.js';
 import type { Folder } from '../transcript/file.js';
 import type { ToolCall, ToolResult } from '../transcript/message.js';
 import { causeOf, repeatRefused, unknownOutcome } from './unknown-outcome.js';
@@ -23,16 +23,16 @@ const STOPPED_FROM_ABOVE: ToolResult = {
   content: 'This call was not made: a run above this one has ended, or has reached a limit.',
 };
 
-/** Decides whether one call may be made, and which event records what came of it. It reads, and writes nothing. */
+/** Decides, from a tool's effect and the log, whether one call may be made and which event records its result. Pure. */
 export class CallRules {
   constructor(
     private readonly state: RunState,
     private readonly call: ToolCall,
-    private readonly prepared: { definition: RunTool; args: JsonObject; idempotent: boolean },
+    private readonly prepared: { definition: RunTool; args: JsonObject },
     private readonly isSameCall: (earlier: ToolCall) => boolean,
   ) {}
 
-  /** A person has been asked about its unknown outcome, or that of the same call before it. Their word then stands. */
+  /** A person has been asked about its unknown outcome, or that of the same call before it. Their decision is final. */
   get wasPutToPerson(): boolean {
     return this.state.waits.latestOf(this.call.id)?.kind === 'unknown';
   }
@@ -40,25 +40,26 @@ export class CallRules {
   /** What to log in place of making the call, unless it is to be made. */
   instead({ wasAbandoned, isStopped, isInDoubt }: Circumstances): EventBody | undefined {
     const { waits, conversation, takeovers } = this.state;
-    const { definition, idempotent } = this.prepared;
-    // All that these two do while they hold the claim is to begin a wait, which is safe to repeat.
-    const onlyWaits = definition.type === 'function' || definition.type === 'call_sub_agent';
-    if (wasAbandoned && !idempotent && !onlyWaits)
+    const { definition } = this.prepared;
+    const effect = effectOf(definition);
+    // A call that waits only opens its wait while it holds the claim, which is safe to repeat.
+    if (wasAbandoned && effect.kind === 'once') {
       return this.outcome(unknownOutcome('its worker stopped before an answer was recorded'));
+    }
     const waited = waits.latestOf(this.call.id);
     const decided = waited && resultOf(waited);
     if (decided) return this.finished(decided);
     if (wasAbandoned) return undefined;
     if (isStopped) return this.finished(this.wasPutToPerson ? unknownOutcome(waited?.cause ?? '') : STOPPED_FROM_ABOVE);
 
-    const mayRepeat = !idempotent && definition.type !== 'function';
-    const twin = mayRepeat ? conversation.unknownCalls.findLast(this.isSameCall) : undefined;
-    // It outranks the word of a person, who was asked before it came.
-    const late = twin && takeovers.lateAnswers.get(twin.id);
+    const mustNotRepeat = effect.kind === 'once' || (effect.kind === 'waits' && !effect.mayRepeatUnknown);
+    const earlier = mustNotRepeat ? conversation.unknownCalls.findLast(this.isSameCall) : undefined;
+    // A late answer overrides a person's decision, which was made without it.
+    const late = earlier && takeovers.lateAnswers.get(earlier.id);
     if (late && late.status !== 'failed') return this.finished(repeatRefused(late));
-    if ((twin || isInDoubt) && !this.wasPutToPerson) {
-      // Only a person can order it. One who has just declined to isn't asked again.
-      const wasDeclined = twin && waits.latestOf(twin.id)?.kind === 'unknown';
+    if ((earlier || isInDoubt) && !this.wasPutToPerson) {
+      // Only a person can allow the repeat. One who has just declined isn't asked again.
+      const wasDeclined = earlier && waits.latestOf(earlier.id)?.kind === 'unknown';
       return (asksWhenUnknown(definition) || needsApproval(definition)) && !wasDeclined
         ? this.waitFor({ kind: 'unknown', cause: 'an earlier call with the same arguments got no answer' })
         : this.finished(repeatRefused());

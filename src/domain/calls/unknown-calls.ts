@@ -2,15 +2,13 @@ import { createHash } from 'node:crypto';
 import { canonicalJson, parseJsonObject } from '../json/json.js';
 import type { RunState } from '../log/run-state.js';
 import { checkAgainst, objectSchema } from '../schema/json-schema.js';
-import { findTool, isIdempotent, type RunTool } from '../tools/tool-definition.js';
+import { effectOf, findTool, type RunTool } from '../tools/tool-definition.js';
 import type { ToolCall } from '../transcript/message.js';
 import { resultOf } from './wait.js';
 
-type RemoteTool = Extract<RunTool, { type: 'http' | 'mcp_tool' }>;
-
 /** Whether a call is a request to another service that must not be sent twice. */
-export function isSentOnce(tool: RunTool | undefined): tool is RemoteTool {
-  return (tool?.type === 'http' || tool?.type === 'mcp_tool') && !isIdempotent(tool);
+export function isSentOnce(tool: RunTool | undefined): boolean {
+  return tool !== undefined && effectOf(tool).kind === 'once';
 }
 
 /** The calls of a run that would have an unknown outcome if it ended now: those that have one, and those in flight. */
@@ -33,17 +31,14 @@ export function unknownCallsOf(state: RunState): ToolCall[] {
 export function fingerprintsOf(tools: RunTool[], { name, arguments: text }: ToolCall): string[] {
   const tool = findTool(tools, name);
   const given = parseJsonObject(text);
-  if (!isSentOnce(tool) || !given) return [];
+  const effect = tool && effectOf(tool);
+  if (effect?.kind !== 'once' || !given) return [];
   // An argument that is left to its default is the same as one that is spelt out.
   const checked =
-    objectSchema.safeParse(tool.parameters).success &&
-    checkAgainst(tool.parameters, given, 'arguments', { hasPassed: true });
+    objectSchema.safeParse(effect.parameters).success &&
+    checkAgainst(effect.parameters, given, 'arguments', { hasPassed: true });
   const args = checked && checked.problem === undefined ? checked.value : given;
-  const address =
-    tool.type === 'http'
-      ? [tool.request.method, tool.request.url, tool.request.headers]
-      : [tool.server.url, tool.remoteName];
-  return [name, address].map((target) =>
+  return [name, effect.target].map((target) =>
     createHash('sha256')
       .update(canonicalJson([target, args]))
       .digest('base64url'),

@@ -1,19 +1,29 @@
 import { z } from 'zod';
 import { everyTool, parameters, toolName } from './common-keys.js';
+import { PURE, toolType } from './tool-type.js';
 
 /** The caller runs it, and sends back its result. */
-export const functionTool = z.strictObject({ type: z.literal('function'), ...everyTool, name: toolName, parameters });
+export const functionTool = toolType(
+  z.strictObject({ type: z.literal('function'), ...everyTool, name: toolName, parameters }),
+  { kind: 'waits', mayRepeatUnknown: true },
+);
 
-/** It does nothing but hold its arguments to a schema, so that the caller finds them in the run's events. */
-export const jsonSchemaTool = z.strictObject({
-  type: z.literal('json_schema'),
-  ...everyTool,
-  name: toolName,
-  parameters,
+/** It only checks its arguments against a schema, so that the caller finds them in the run's events. */
+export const jsonSchemaTool = toolType(
+  z.strictObject({
+    type: z.literal('json_schema'),
+    ...everyTool,
+    name: toolName,
+    parameters,
+  }),
+  PURE,
+);
+
+export const retrieveAgentsTool = toolType(z.strictObject({ type: z.literal('retrieve_agents'), ...everyTool }), PURE);
+export const callSubAgentTool = toolType(z.strictObject({ type: z.literal('call_sub_agent'), ...everyTool }), {
+  kind: 'waits',
+  mayRepeatUnknown: false,
 });
-
-export const retrieveAgentsTool = z.strictObject({ type: z.literal('retrieve_agents'), ...everyTool });
-export const callSubAgentTool = z.strictObject({ type: z.literal('call_sub_agent'), ...everyTool });
 
 export const TEAM_TOOLS = ['retrieve_agents', 'call_sub_agent'] as const;
 

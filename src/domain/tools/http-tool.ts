@@ -3,8 +3,9 @@ import { secretsIn } from '../agent/secrets.js';
 import { propertiesOf } from '../schema/json-schema.js';
 import { addressKeys, argumentsIn, isHostChosenByModel, templatesOf } from './address.js';
 import { everyTool, notDoneStatuses, onUnknown, parameters, timeoutMs, toolName } from './common-keys.js';
+import { IDEMPOTENT, PURE, toolType } from './tool-type.js';
 
-export const httpTool = z
+const schema = z
   .strictObject({
     type: z.literal('http'),
     ...everyTool,
@@ -34,4 +35,10 @@ export const httpTool = z
     }
   });
 
-export type HttpToolDefinition = z.infer<typeof httpTool>;
+export type HttpToolDefinition = z.infer<typeof schema>;
+
+export const httpTool = toolType(schema, ({ request: { method, url, headers }, idempotent, parameters }) => {
+  const isOnce = !(idempotent ?? !['POST', 'PATCH'].includes(method));
+  if (isOnce) return { kind: 'once', target: [method, url, headers], parameters, isReadOnly: false };
+  return ['GET', 'HEAD'].includes(method) ? PURE : IDEMPOTENT;
+});

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { addressKeys, argumentsIn, templatesOf } from './address.js';
 import { everyTool, notDoneStatuses, onUnknown, timeoutMs } from './common-keys.js';
+import { type Effect, IDEMPOTENT, PURE, toolType } from './tool-type.js';
 
-/** A remote MCP server, which stands for the tools that it lists when a run begins. */
-export const mcpServer = z
+const schema = z
   .strictObject({
     type: z.literal('mcp'),
     ...everyTool,
@@ -22,7 +22,10 @@ export const mcpServer = z
       context.addIssue({ code: 'custom', message: `{{${name}}}: only a secret can be filled in here` });
     }
   });
-export type McpServer = z.infer<typeof mcpServer>;
+export type McpServer = z.infer<typeof schema>;
+
+/** A remote MCP server. It is only asked for its tools, when a run begins; each of those has its own effect. */
+export const mcpServer = toolType(schema, PURE);
 
 /** One tool as its server listed it. It is in the run's log, so a change at the server can't alter a run under way. */
 export const listedTool = z.object({
@@ -41,4 +44,9 @@ export type ListedTool = z.infer<typeof listedTool>;
 export interface McpTool extends Omit<ListedTool, 'server'> {
   type: 'mcp_tool';
   server: McpServer;
+}
+
+export function effectOfMcpTool({ idempotent, readOnly, server, remoteName, parameters }: McpTool): Effect {
+  if (!idempotent) return { kind: 'once', target: [server.url, remoteName], parameters, isReadOnly: readOnly };
+  return readOnly ? PURE : IDEMPOTENT;
 }

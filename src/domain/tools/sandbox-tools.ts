@@ -1,19 +1,28 @@
 import { z } from 'zod';
 import { everyTool, parameters, timeoutMs, toolName } from './common-keys.js';
+import { type Effect, toolType } from './tool-type.js';
 
-export const bashTool = z.strictObject({ type: z.literal('bash'), ...everyTool, timeoutMs });
-export type BashToolDefinition = z.infer<typeof bashTool>;
+const READS_FILES: Effect = { kind: 'sandbox', canReadFiles: true };
 
-export const codeInterpreterTool = z.strictObject({ type: z.literal('code_interpreter'), ...everyTool, timeoutMs });
-export type CodeInterpreterToolDefinition = z.infer<typeof codeInterpreterTool>;
+export const bashTool = toolType(z.strictObject({ type: z.literal('bash'), ...everyTool, timeoutMs }), READS_FILES);
+export type BashToolDefinition = z.infer<typeof bashTool.schema>;
 
-export const codeTool = z.strictObject({
-  type: z.literal('code'),
-  ...everyTool,
-  name: toolName,
-  parameters,
-  /** Python source. It is no template: `{{` means there what it means in Python. */
-  code: z.string().regex(/\S/, 'must not be empty'),
-  timeoutMs,
-});
-export type CodeToolDefinition = z.infer<typeof codeTool>;
+export const codeInterpreterTool = toolType(
+  z.strictObject({ type: z.literal('code_interpreter'), ...everyTool, timeoutMs }),
+  READS_FILES,
+);
+export type CodeInterpreterToolDefinition = z.infer<typeof codeInterpreterTool.schema>;
+
+export const codeTool = toolType(
+  z.strictObject({
+    type: z.literal('code'),
+    ...everyTool,
+    name: toolName,
+    parameters,
+    /** Python source. It is no template: `{{` means there what it means in Python. */
+    code: z.string().regex(/\S/, 'must not be empty'),
+    timeoutMs,
+  }),
+  { kind: 'sandbox', canReadFiles: false },
+);
+export type CodeToolDefinition = z.infer<typeof codeTool.schema>;

@@ -4,17 +4,19 @@ import { templatesOf } from './address.js';
 import { callSubAgentTool, functionTool, jsonSchemaTool, retrieveAgentsTool } from './caller-and-team-tools.js';
 import { everyTool } from './common-keys.js';
 import { httpTool } from './http-tool.js';
-import { type McpServer, type McpTool, mcpServer } from './mcp-tool.js';
-import { changesMemory, recallTools } from './recall-tools.js';
+import { effectOfMcpTool, type McpServer, type McpTool, mcpServer } from './mcp-tool.js';
+import { recallTools } from './recall-tools.js';
 import { bashTool, codeInterpreterTool, codeTool } from './sandbox-tools.js';
+import { type Effect, PURE, type ToolType, toolType } from './tool-type.js';
 import { googleSearchTool, webScraperTool } from './web-tools.js';
 
 /** Providers take no more. */
 export const MAX_TOOLS = 128;
 
-const currentDateTool = z.strictObject({ type: z.literal('current_date'), ...everyTool });
+const currentDateTool = toolType(z.strictObject({ type: z.literal('current_date'), ...everyTool }), PURE);
 
-const TOOLS = [
+/** Every type of tool that an agent file may use. */
+const REGISTRY = [
   bashTool,
   codeInterpreterTool,
   codeTool,
@@ -29,14 +31,25 @@ const TOOLS = [
   callSubAgentTool,
   ...recallTools,
 ] as const;
-const TYPES = TOOLS.map(({ shape }) => shape.type.value).join(', ');
 
-export const toolDefinition = z.discriminatedUnion('type', TOOLS, {
-  error: (issue) =>
-    issue.code === 'invalid_union'
-      ? `${JSON.stringify((issue.input as { type?: unknown }).type ?? null)} is not a tool type; use one of ${TYPES}`
-      : undefined,
-});
+type Schema = (typeof REGISTRY)[number]['schema'];
+
+const BY_TYPE = Object.fromEntries(REGISTRY.map((entry) => [entry.schema.shape.type.value, entry])) as Record<
+  z.infer<Schema>['type'],
+  ToolType<Schema>
+>;
+const TYPES = Object.keys(BY_TYPE).join(', ');
+
+export const toolDefinition = z.discriminatedUnion(
+  'type',
+  REGISTRY.map(({ schema }) => schema) as [Schema, ...Schema[]],
+  {
+    error: (issue) =>
+      issue.code === 'invalid_union'
+        ? `${JSON.stringify((issue.input as { type?: unknown }).type ?? null)} is not a tool type; use one of ${TYPES}`
+        : undefined,
+  },
+);
 
 export type ToolDefinition = z.infer<typeof toolDefinition>;
 
@@ -61,13 +74,6 @@ export function secretsOf(tools: ToolDefinition[]): string[] {
   );
 }
 
-/** Whether a call may be made again after a crash. The sandbox qualifies: a repeat starts from the same folder. */
-export function isIdempotent(tool: RunTool): boolean {
-  if (tool.type === 'mcp_tool') return tool.idempotent;
-  if (tool.type === 'function' || tool.type === 'call_sub_agent') return false;
-  return tool.type !== 'http' || (tool.idempotent ?? !['POST', 'PATCH'].includes(tool.request.method));
-}
-
 export function needsApproval(tool: RunTool): boolean {
   return tool.type !== 'read_more' && (tool.type === 'mcp_tool' ? tool.server : tool).requiresApproval === true;
 }
@@ -77,19 +83,37 @@ export function asksWhenUnknown(tool: RunTool): boolean {
   return 'onUnknown' in keys && keys.onUnknown === 'ask';
 }
 
-export function usesSandbox(tool: AnyTool): boolean {
-  return canReadFiles(tool) || tool.type === 'code';
+export function effectOf(tool: AnyTool): Effect {
+  if (tool.type === 'mcp_tool') return effectOfMcpTool(tool);
+  if (tool.type === 'read_more') return PURE;
+  return BY_TYPE[tool.type].effectOf(tool);
 }
 
-/** Whether the model can look into the working folder through this tool. */
-export function canReadFiles(tool: AnyTool): boolean {
-  return tool.type === 'bash' || tool.type === 'code_interpreter';
+const GUARANTEES: Record<Effect['kind'], { isIdempotent: boolean; hasSideEffects: boolean }> = {
+  pure: { isIdempotent: true, hasSideEffects: false },
+  sandbox: { isIdempotent: true, hasSideEffects: false },
+  idempotent: { isIdempotent: true, hasSideEffects: true },
+  once: { isIdempotent: false, hasSideEffects: true },
+  waits: { isIdempotent: false, hasSideEffects: true },
+};
+
+/** Whether a call's work may be done again after a crash. */
+export function isIdempotent(tool: RunTool): boolean {
+  return GUARANTEES[effectOf(tool).kind].isIdempotent;
 }
 
 /** Whether a call may change something outside its run. */
 export function hasSideEffects(tool: RunTool): boolean {
-  if (tool.type === 'mcp_tool') return !tool.readOnly;
-  if (tool.type === 'function' || tool.type === 'call_sub_agent') return true;
-  if (changesMemory(tool)) return true;
-  return tool.type === 'http' && (tool.idempotent === false || !['GET', 'HEAD'].includes(tool.request.method));
+  const effect = effectOf(tool);
+  return effect.kind === 'once' ? !effect.isReadOnly : GUARANTEES[effect.kind].hasSideEffects;
+}
+
+export function usesSandbox(tool: AnyTool): boolean {
+  return effectOf(tool).kind === 'sandbox';
+}
+
+/** Whether the model can look into the working folder through this tool. */
+export function canReadFiles(tool: AnyTool): boolean {
+  const effect = effectOf(tool);
+  return effect.kind === 'sandbox' && effect.canReadFiles;
 }
