@@ -17,7 +17,10 @@ export function tempFolder() {
 
 /** Waits until `probe` returns something truthy without throwing, and gives that. */
 export async function eventually(probe, timeoutMs = 45_000) {
-  for (const giveUpAt = Date.now() + timeoutMs; ; await sleep(25)) {
+  const began = Date.now();
+  // A probe is most often a request, so asking quickly all through a long wait would take much of a core.
+  const pauseMs = () => Math.min(25 + (Date.now() - began) / 8, 250);
+  for (const giveUpAt = began + timeoutMs; ; await sleep(pauseMs())) {
     try {
       const value = await probe();
       if (value) return value;
