@@ -8,6 +8,7 @@ import { parseAgent } from '../domain/agent/agent.js';
 import { resolveInputs } from '../domain/agent/inputs.js';
 import { SetupError } from '../domain/errors.js';
 import type { Ending } from '../domain/log/ending.js';
+import { runResult } from '../domain/public/event.js';
 import type { Artifact } from '../domain/transcript/file.js';
 import { readAgentFile } from '../files/agent-file.js';
 import { freeFileName, safeFileName } from '../files/file-names.js';
@@ -16,7 +17,7 @@ import { renderResult } from '../surfaces/invoke/result.js';
 import { type AdminClient, runPath } from './admin-client.js';
 import { askAtTerminal } from './approvals.js';
 import type { ServerOptions } from './locate-server.js';
-import { Narrator } from './narrator.js';
+import { LogFormatter } from './log-lines.js';
 import { printable, printJson } from './print.js';
 import { serverForRun } from './server-for-run.js';
 import { onStopSignals } from './signals.js';
@@ -54,8 +55,8 @@ export async function run(path: string, options: RunOptions): Promise<void> {
     const { id } = await starting;
     console.error(`Run ${id}`);
 
-    const ending = await narrate(client, id);
-    if (options.json) printJson(renderResult(id, ending, publicUrl));
+    const ending = await printProgress(client, id);
+    if (options.json) printJson(renderResult(id, runResult(ending), publicUrl));
     else if (ending.text) console.log(process.stdout.isTTY ? printable(ending.text) : ending.text);
     for (const artifact of ending.artifacts) console.error(`Saved ${await save(client, artifact, options.out)}`);
     process.exitCode = ending.status === 'completed' ? 0 : 1;
@@ -74,10 +75,10 @@ async function formOf(inputs: Record<string, string>, paths: string[]): Promise<
   return form;
 }
 
-async function narrate(client: AdminClient, runId: string): Promise<Ending> {
-  const narrator = new Narrator();
+async function printProgress(client: AdminClient, runId: string): Promise<Ending> {
+  const formatter = new LogFormatter();
   for await (const event of client.follow(runId)) {
-    for (const line of narrator.linesFor(event)) console.error(line);
+    for (const line of formatter.linesFor(event)) console.error(line);
     const mayNeedPerson =
       event.type === 'wait_opened' || (event.type === 'sub_agent_reported' && event.report.approvals.length > 0);
     if (mayNeedPerson && process.stdin.isTTY) await askAtTerminal(client, runId);

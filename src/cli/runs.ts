@@ -1,7 +1,7 @@
 import type { RunDetail, RunSummary } from '../surfaces/admin/run-view.js';
 import { runPath } from './admin-client.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
-import { Narrator } from './narrator.js';
+import { LogFormatter } from './log-lines.js';
 import { printable, printJson, table } from './print.js';
 
 interface ListOptions extends ServerOptions {
@@ -25,10 +25,10 @@ export async function listRuns(options: ListOptions): Promise<void> {
 
 export async function showRun(id: string, options: ServerOptions & { follow?: true; json?: true }): Promise<void> {
   const client = await adminClient(options);
-  const narrator = new Narrator();
+  const formatter = new LogFormatter();
   if (options.follow || !options.json) {
     for await (const event of options.follow ? client.follow(id) : await client.events(id)) {
-      for (const line of narrator.linesFor(event)) console[options.json ? 'error' : 'log'](line);
+      for (const line of formatter.linesFor(event)) console[options.json ? 'error' : 'log'](line);
     }
   }
   const run = await client.call<RunDetail>('GET', runPath(id));

@@ -1,12 +1,22 @@
 import type { Readable } from 'node:stream';
 import type { AgentRevision } from '../agents/revisions.js';
 import { refuseClientTools } from '../domain/agent/agent.js';
-import type { WaitRecord } from '../domain/calls/wait.js';
-import { found } from '../domain/errors.js';
+import type { Wait } from '../domain/calls/wait.js';
+import { found, Refusal } from '../domain/errors.js';
 import { type JsonObject, parseJson } from '../domain/json/json.js';
-import type { Ending, RunStatus } from '../domain/log/ending.js';
+import type { RunStatus } from '../domain/log/ending.js';
 import type { RunEvent } from '../domain/log/event.js';
-import type { RunState } from '../domain/log/run-state.js';
+import {
+  type Approval,
+  type OpenWaits,
+  type PublicEvent,
+  type PublicTool,
+  type RunResult,
+  runResult,
+  type SegmentEvent,
+} from '../domain/public/event.js';
+import { audienceOf, redactWaits } from '../domain/public/redact.js';
+import type { SegmentBounds } from '../domain/public/segment.js';
 import type { SideEffect } from '../domain/transcript/inheritance.js';
 import type { BlobLinks } from '../store/blobs/blob-links.js';
 import type { Download } from '../store/blobs/blob-store.js';
@@ -26,14 +36,17 @@ import {
 import { acceptRun, type StartRequest } from './accept.js';
 import { forkRun, resumeRun, sideEffectsOfFork } from './branch.js';
 import { cancelRun } from './cancel.js';
-import { approvalsOf, decide, earlierResults, submitResults, type Verdict } from './decide.js';
+import { decide, earlierResults, submitResults, type Verdict } from './decide.js';
 import { deleteRun } from './delete.js';
 import type { Engine } from './engine.js';
 import { findArtifact, findRun, type Viewer } from './read/access.js';
-import { awaitEnding, followRun } from './read/follow.js';
+import { type ReadOptions, readEvents, readLog, readSegment } from './read/events.js';
+import { awaitEnding } from './read/follow.js';
 import { refreshStatuses } from './read/refresh.js';
-import { planOf, type RunSnapshot, snapshotOf } from './read/snapshot.js';
+import { planOf, type RunSnapshot, snapshotOf, toolsOf } from './read/snapshot.js';
 import { type StatusReport, statusOf } from './read/status.js';
+import { readThreadState, type ThreadState } from './read/thread-state.js';
+import { findApproval, readWaits } from './read/waits.js';
 import { type AcceptedRun, afterAccepting, launchRun, repeatedRun } from './start.js';
 
 export { type AgentRevision, type RunSnapshot, type StartRequest, type Thread, threadIdOf, type Viewer };
@@ -92,13 +105,14 @@ export class RunService {
     return sideEffectsOfFork(this.engine, source, at);
   }
 
-  /** Returns the run's ending, which is an earlier one if the run had already ended. */
-  async cancel(run: RunRecord): Promise<{ ending: Ending; hadEnded: boolean }> {
+  /** A run that had already ended keeps its result. */
+  async cancel(run: RunRecord): Promise<{ result: RunResult; hadEnded: boolean }> {
     const { end } = await this.store.events.head(run._id);
-    return { ending: end?.ending ?? (await cancelRun(this.engine, run._id)), hadEnded: end !== undefined };
+    return { result: runResult(end?.ending ?? (await cancelRun(this.engine, run._id))), hadEnded: end !== undefined };
   }
 
-  decide(run: RunRecord, approvalId: string, verdict: Verdict): Promise<WaitRecord> {
+  async decide(viewer: Viewer, run: RunRecord, approvalId: string, verdict: Verdict): Promise<Approval> {
+    if (audienceOf(run, viewer.workspaceId) !== 'owner') throw new Refusal('not_found', 'Approval not found');
     return decide(this.engine, run._id, approvalId, verdict);
   }
 
@@ -127,7 +141,7 @@ export class RunService {
   /** Finds a run for the workspace that decides its approvals: the agent's owner, who may not be the run's. */
   async findForApprover(workspaceId: string, runId: string): Promise<RunRecord> {
     const run = await this.store.runs.get(runId.toLowerCase());
-    return found((run?.ownerId ?? run?.workspaceId) === workspaceId ? run : undefined, 'Run');
+    return found(run && audienceOf(run, workspaceId) === 'owner' ? run : undefined, 'Run');
   }
 
   /** Newest first. With `isFresh`, a filter on status sees runs whose rows still lag their logs. */
@@ -155,44 +169,60 @@ export class RunService {
     return { inputs: plan?.sentInputs ?? plan?.inputs ?? {}, entityId: plan?.entityId };
   }
 
-  approvals(run: RunRecord): Promise<WaitRecord[]> {
-    return approvalsOf(this.engine, run._id);
+  /** What the run and its sub-agents wait for. */
+  async waits(viewer: Viewer, run: RunRecord): Promise<OpenWaits & { status: RunStatus }> {
+    const { status, ...waits } = await readWaits(this.store.events, run._id);
+    return { status, ...redactWaits(audienceOf(run, viewer.workspaceId), waits) };
+  }
+
+  /** Finds an approval, open or decided, in any run of a thread. */
+  async findApproval(
+    viewer: Viewer,
+    thread: Thread,
+    id: string,
+  ): Promise<{ run: RunRecord; approval: Wait } | undefined> {
+    for (const run of thread.runs.filter((each) => audienceOf(each, viewer.workspaceId) === 'owner').reverse()) {
+      const approval = await findApproval(this.store.events, run._id, id.toLowerCase());
+      if (approval) return { run, approval };
+    }
+    return undefined;
+  }
+
+  /** The sub-agent that asked for an approval. Undefined if its run has been deleted since. */
+  async subAgentOf({ runId }: Approval): Promise<{ agentId: string; tools: PublicTool[] } | undefined> {
+    const run = await this.store.runs.get(runId);
+    return run ? { agentId: run.agentId, tools: await toolsOf(this.store, runId) } : undefined;
   }
 
   /** The open approvals of a page of a workspace's runs, oldest first. */
-  async workspaceApprovals(workspaceId: string, limit: number, offset: number): Promise<WaitRecord[]> {
+  async workspaceApprovals(workspaceId: string, limit: number, offset: number): Promise<Approval[]> {
     const runs = await this.store.runs.awaitingApproval(workspaceId, limit, offset);
-    return runs.flatMap(({ waits }) => parseJson<WaitRecord[]>(waits?.approvals ?? '[]'));
+    return runs.flatMap(({ waits }) => parseJson<Approval[]>(waits?.approvals ?? '[]'));
   }
 
-  /** Throws the signal's reason. */
-  waitForEnding(run: RunRecord, signal: AbortSignal): Promise<Ending> {
-    return awaitEnding(this.engine, run._id, signal);
+  /** The run's public events. */
+  events(run: RunRecord, options: ReadOptions = {}): AsyncIterable<PublicEvent> {
+    return readEvents(this.store, run, options);
   }
 
-  /** The log after a position: so far, or with `follow` until the run ends or that signal fires. */
-  log(run: RunRecord, after: number, follow?: AbortSignal): AsyncIterable<RunEvent> {
-    return follow ? followRun(this.engine, run._id, after, follow) : this.store.events.stream(run._id, after);
+  /** The events from a start or a decision to the next wait or the ending. Throws the signal's reason. */
+  segment(run: RunRecord, bounds: SegmentBounds, signal: AbortSignal): AsyncIterable<SegmentEvent> {
+    return readSegment(this.store, run, bounds, signal);
   }
 
+  /** Waits for the `run_ended` event, and reads no other. Throws the signal's reason. */
+  async waitForResult(run: RunRecord, signal: AbortSignal): Promise<RunResult> {
+    return runResult(await awaitEnding(this.engine, run._id, signal));
+  }
+
+  /** The position of the run's latest event. */
   position(run: RunRecord): Promise<{ seq: number; hasEnded: boolean }> {
     return this.store.events.position(run._id);
   }
 
-  turnStart(run: RunRecord, seq: number): Promise<number | undefined> {
-    return this.store.events.latestSeqOf(run._id, 'model_finished', seq);
-  }
-
-  async state(runId: string): Promise<RunState> {
-    return (await this.store.openLog(runId)).state;
-  }
-
-  row(runId: string): Promise<RunRecord | null> {
-    return this.store.runs.get(runId);
-  }
-
-  timeOf(run: RunRecord, seq: number): Promise<Date | null> {
-    return this.store.events.timeOf(run._id, seq);
+  /** The events as they are logged, with nothing removed. Only for the admin API. */
+  operatorEvents(run: RunRecord, options: ReadOptions): AsyncIterable<RunEvent> {
+    return readLog(this.store, run._id, options);
   }
 
   /** A fresh signed URL. */
@@ -231,6 +261,11 @@ export class RunService {
 
   listThreads(viewer: Viewer, limit: number): Promise<Thread[]> {
     return listThreads(this.engine, viewer, limit);
+  }
+
+  /** It reads the whole transcript. For the status alone, see `waits`. */
+  threadState(thread: Thread & { latest: RunRecord }): Promise<ThreadState> {
+    return readThreadState(this.store, thread.runs, thread.latest);
   }
 
   threadAgent(thread: Thread): Promise<AgentRevision> {

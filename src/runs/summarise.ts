@@ -3,7 +3,7 @@ import { unknownCallsOf } from '../domain/calls/unknown-calls.js';
 import { stringifyJson } from '../domain/json/json.js';
 import type { Cause, Ending, Failure } from '../domain/log/ending.js';
 import type { RunState } from '../domain/log/run-state.js';
-import { veiled } from '../domain/log/veil.js';
+import { redactFailure } from '../domain/public/redact.js';
 import type { Artifact } from '../domain/transcript/file.js';
 import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
 
@@ -51,7 +51,7 @@ function resultOf(state: RunState, cause: Cause): Omit<Ending, 'usage' | 'turns'
   const isForeign = state.createdAt !== undefined && state.plan.ownerId !== undefined;
   return {
     ...cause,
-    ...(cause.status === 'errored' && isForeign && { error: veiled(cause.error) }),
+    ...(cause.status === 'errored' && isForeign && { error: redactFailure(cause.error) }),
     outcome: cause.status === 'errored' ? 'fail' : null,
     text: state.draft || state.conversation.ownReplies.findLast((reply) => reply.text)?.text || null,
     artifacts: current.artifacts,

@@ -3,13 +3,14 @@ import { found, Refusal } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
 import { stringifyJson } from '../domain/json/json.js';
 import type { Ending } from '../domain/log/ending.js';
+import { type RunResult, runResult } from '../domain/public/event.js';
 import type { Engine } from '../runs/engine.js';
 import type { DeliveryRow, RunRow } from '../store/collections.js';
 
 const MAX_URL_LENGTH = 2_000;
 
 /** How a surface words the webhook of a run that it started. */
-export type WebhookFormat = (about: { run: RunRow; ending: Ending; deliveryId: string; publicUrl: string }) => {
+export type WebhookFormat = (about: { run: RunRow; result: RunResult; deliveryId: string; publicUrl: string }) => {
   headers: Record<string, string>;
   body: unknown;
 };
@@ -52,7 +53,7 @@ async function record(
   const format = webhooks.formats[run.surface];
   if (!format) return undefined;
   const deliveryId = randomUUID();
-  const { headers, body } = format({ run, ending, deliveryId, publicUrl });
+  const { headers, body } = format({ run, result: runResult(ending), deliveryId, publicUrl });
   const message = { deliveryId, url, headers, body: stringifyJson(body) };
   const delivery = await store.deliveries.add({ _id: run._id, workspaceId: run.workspaceId, ...message }, { isHeld });
   faultPoint('webhook:recorded');

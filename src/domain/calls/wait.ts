@@ -62,7 +62,7 @@ export const subAgentReport = z.object({
 });
 export type SubAgentReport = z.infer<typeof subAgentReport>;
 
-export function isForPerson(wait: Wait): wait is Wait & { kind: keyof typeof DECISIONS } {
+export function isForPerson<T extends Pick<Wait, 'kind'>>(wait: T): wait is T & { kind: keyof typeof DECISIONS } {
   return wait.kind === 'approval' || wait.kind === 'unknown';
 }
 

@@ -6,7 +6,7 @@ import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
-import type { RunRecord } from '../../runs/service.js';
+import type { RunRecord, Viewer } from '../../runs/service.js';
 import { RUN, WORKSPACE, workspaceOf } from './scope.js';
 
 export const approvalsQuery = z.strictObject({
@@ -19,11 +19,14 @@ export function approvalRoutes(context: ApiContext): Router {
   const { runs } = context;
   const router = Router();
 
-  /** Approvals belong to the workspace that owns the agent, which for a public agent is not the one that owns the run. */
-  const ownRun = async (req: Request<{ workspace: string; id: string }>, res: Response): Promise<RunRecord> => {
-    const run = await runs.findForApprover((await workspaceOf(context, req))._id, req.params.id);
+  const approverOf = async (
+    req: Request<{ workspace: string; id: string }>,
+    res: Response,
+  ): Promise<[Viewer, RunRecord]> => {
+    const { _id: workspaceId } = await workspaceOf(context, req);
+    const run = await runs.findForApprover(workspaceId, req.params.id);
     res.set('X-Run-Id', run._id);
-    return run;
+    return [{ workspaceId }, run];
   };
 
   router
@@ -38,20 +41,19 @@ export function approvalRoutes(context: ApiContext): Router {
 
   router
     .route(`${RUN}/approvals`)
-    .get(
-      async (req, res) =>
-        void res.json({ approvals: (await runs.approvals(await ownRun(req, res))).map(approvalView) }),
-    )
+    .get(async (req, res) => {
+      const [approver, run] = await approverOf(req, res);
+      res.json({ approvals: (await runs.waits(approver, run)).approvals.map(approvalView) });
+    })
     .all(onlyAllow('GET'));
 
   router
     .route(`${RUN}/approvals/:approvalId`)
     .post(async (req, res) => {
-      const run = await ownRun(req, res);
-      const { by, ...verdict } = parseOrRefuse(signedDecision, await readJsonBody(req));
-      res.json(
-        approvalView(await runs.decide(run, req.params.approvalId, { ...verdict, by: by ? `admin:${by}` : 'admin' })),
-      );
+      const [approver, run] = await approverOf(req, res);
+      const { by, ...decision } = parseOrRefuse(signedDecision, await readJsonBody(req));
+      const verdict = { ...decision, by: by ? `admin:${by}` : 'admin' };
+      res.json(approvalView(await runs.decide(approver, run, req.params.approvalId, verdict)));
     })
     .all(onlyAllow('POST'));
 

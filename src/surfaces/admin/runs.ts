@@ -93,10 +93,10 @@ export function runRoutes(context: ApiContext): Router {
       const run = await runOf(context, req, res);
       const position = { after: req.get('last-event-id') ?? req.query.after };
       const { after } = parseOrRefuse(logPosition, position);
-      if (!wantsStream(req)) return sendPage(res, runs.log(run, after));
+      if (!wantsStream(req)) return sendPage(res, runs.operatorEvents(run, { after }));
       const released = untilReleased(res, draining);
       const stream = new EventStream(res, released);
-      for await (const event of runs.log(run, after, released)) {
+      for await (const event of runs.operatorEvents(run, { after, follow: released })) {
         await stream.send({ id: event.seq, event: event.type, data: event });
       }
       await stream.end();

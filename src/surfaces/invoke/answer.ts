@@ -19,10 +19,10 @@ export async function answerWithResult(
   const released = untilReleased(res, draining);
   const outcome = async (): Promise<InvokeResult> => {
     // Begun first, so that its look at the log falls in the wait for Temporal. A failed launch is what gets reported.
-    const ending = runs.waitForEnding(run, released);
-    ending.catch(() => undefined);
+    const ended = runs.waitForResult(run, released);
+    ended.catch(() => undefined);
     await launch?.();
-    return renderResult(run._id, await ending, publicUrl);
+    return renderResult(run._id, await ended, publicUrl);
   };
   if (!stream) return void res.json(await outcome());
 

@@ -1,5 +1,4 @@
 import { Router } from 'express';
-import { Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
@@ -8,7 +7,6 @@ import { readJsonBody } from '../../http/json-body.js';
 import { refuseQuery } from '../../http/unknown-fields.js';
 import { visibleRun } from '../../http/visible-run.js';
 
-/** The approvals of another workspace's agent are its owner's, so its caller has none to see or to decide. */
 export function approvalRoutes(context: ApiContext): Router {
   const { runs } = context;
   const router = Router();
@@ -16,8 +14,8 @@ export function approvalRoutes(context: ApiContext): Router {
   router
     .route('/v1/runs/:id/approvals')
     .get(async (req, res) => {
-      const { run } = await visibleRun(context, req, res);
-      res.json({ approvals: run.ownerId ? [] : (await runs.approvals(run)).map(approvalView) });
+      const { run, key } = await visibleRun(context, req, res);
+      res.json({ approvals: (await runs.waits(key, run)).approvals.map(approvalView) });
     })
     .all(onlyAllow('GET'));
 
@@ -25,10 +23,9 @@ export function approvalRoutes(context: ApiContext): Router {
     .route('/v1/runs/:id/approvals/:approvalId')
     .post(async (req, res) => {
       const { run, key } = await visibleRun(context, req, res);
-      if (run.ownerId) throw new Refusal('not_found', 'Approval not found');
       refuseQuery(req);
       const verdict = { ...parseOrRefuse(decisionBody, await readJsonBody(req)), by: `key:${key._id}` };
-      res.json(approvalView(await runs.decide(run, req.params.approvalId, verdict)));
+      res.json(approvalView(await runs.decide(key, run, req.params.approvalId, verdict)));
     })
     .all(onlyAllow('POST'));
 

@@ -1,4 +1,5 @@
-import type { Ending, Failure } from '../../domain/log/ending.js';
+import type { Failure } from '../../domain/log/ending.js';
+import type { RunResult } from '../../domain/public/event.js';
 import type { ErrorType, InvokeResult } from './shapes.js';
 
 const ERROR_TYPES: Record<Failure['code'], ErrorType> = {
@@ -16,11 +17,11 @@ const ERROR_TYPES: Record<Failure['code'], ErrorType> = {
 };
 
 /** The body of a blocking answer, and of a stream's terminal frame. */
-export function renderResult(id: string, ending: Ending, publicUrl: string): InvokeResult {
-  const { status, outcome, durationMs, text, json, error } = ending;
-  const { cacheWriteTokens: _part, ...usage } = ending.usage;
-  const artifacts = ending.artifacts.map(({ id, filename, contentType, content }) => {
-    return { id, filename, contentType, sizeBytes: content.size, url: `${publicUrl}/v1/artifacts/${id}` };
+export function renderResult(id: string, result: RunResult, publicUrl: string): InvokeResult {
+  const { status, outcome, durationMs, text, json, error } = result;
+  const { cacheWriteTokens: _part, ...usage } = result.usage;
+  const artifacts = result.artifacts.map(({ id, filename, contentType, size }) => {
+    return { id, filename, contentType, sizeBytes: size, url: `${publicUrl}/v1/artifacts/${id}` };
   });
   return {
     id,

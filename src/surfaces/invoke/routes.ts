@@ -40,7 +40,7 @@ export function invokeRoutes(context: ApiContext): Router {
     .route('/v1/runs/:id/cancel')
     .post(async (req, res) => {
       const run = await runOf(req, res);
-      res.json(renderResult(run._id, (await runs.cancel(run)).ending, publicUrl));
+      res.json(renderResult(run._id, (await runs.cancel(run)).result, publicUrl));
     })
     .all(onlyAllow('POST'));
 

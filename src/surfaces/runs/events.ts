@@ -1,18 +1,17 @@
 import type { Request, Response } from 'express';
 import { Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
-import type { RunEvent } from '../../domain/log/event.js';
-import { veiledEvent } from '../../domain/log/veil.js';
+import type { PublicEvent } from '../../domain/public/event.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
 import { sendJsonList } from '../../http/json-list.js';
 import type { RunRecord } from '../../runs/service.js';
-import { Narrator } from './narrator.js';
+import { renderProgress } from './progress.js';
 import { type Extras, eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';
 
 /**
- * A frame's id is its log event's number times this, plus its place among that event's frames. So ids rise, and are the
+ * A frame's id is its event's position times this, plus its place among the frames at that position. So ids rise, and are the
  * same on every process and with or without deltas. No reply has nearly so many calls.
  */
 const IDS_PER_EVENT = 100_000;
@@ -38,11 +37,11 @@ export async function streamEvents(context: ApiContext, run: RunRecord, req: Req
   if (lastSeq > (hasEnded ? seq - 1 : seq))
     throw new Refusal('invalid_request', 'Last-Event-ID: the run has no such event');
 
-  const turnSeq = await runs.turnStart(run, lastSeq);
   const released = untilReleased(res, draining);
   const stream = new EventStream(res, released);
-  const log = runs.log(run, (turnSeq ?? 1) - 1, released);
-  for await (const { id, progress } of narrate(context, run, log, extras)) {
+  // The client may have only some of the frames at its last position.
+  const events = runs.events(run, { after: Math.max(0, lastSeq - 1), follow: released });
+  for await (const { id, progress } of framesOf(context, events, extras)) {
     const { type, ...data } = progress;
     if (id > lastId) await stream.send({ id, event: type, data });
   }
@@ -52,26 +51,25 @@ export async function streamEvents(context: ApiContext, run: RunRecord, req: Req
 /** `GET /v1/runs/:id/events/list`. It doesn't wait: a run that hasn't ended gives its events so far. */
 export async function listEvents(context: ApiContext, run: RunRecord, req: Request, res: Response): Promise<void> {
   const extras = parseOrRefuse(eventsQuery, req.query);
-  const log = context.runs.log(run, 0);
   async function* listed(): AsyncGenerator<ListedEvent> {
-    for await (const { at, progress } of narrate(context, run, log, extras)) {
+    for await (const { at, progress } of framesOf(context, context.runs.events(run), extras)) {
       yield { ...progress, timestamp: new Date(at).toISOString() };
     }
   }
   await sendJsonList(res, 'events', listed());
 }
 
-async function* narrate(
+async function* framesOf(
   { publicUrl }: ApiContext,
-  run: RunRecord,
-  log: AsyncIterable<RunEvent>,
+  events: AsyncIterable<PublicEvent>,
   extras: Extras,
 ): AsyncGenerator<{ id: number; at: number; progress: Progress }> {
-  const narrator = new Narrator(publicUrl, run);
-  for await (const event of log) {
-    for (const [place, progress] of narrator.tell(run.ownerId ? veiledEvent(event) : event).entries()) {
+  let id = 0;
+  for await (const event of events) {
+    for (const progress of renderProgress(event, publicUrl)) {
+      id = Math.max(id + 1, event.seq * IDS_PER_EVENT);
       const flag = ONLY_WITH[progress.type];
-      if (!flag || extras[flag]) yield { id: event.seq * IDS_PER_EVENT + place, at: event.at, progress };
+      if (!flag || extras[flag]) yield { id, at: event.at, progress };
     }
   }
 }

@@ -1,5 +1,6 @@
 import type { JsonObject } from '../../domain/json/json.js';
-import type { Ending, Failure, RunStatus } from '../../domain/log/ending.js';
+import type { Failure, RunStatus } from '../../domain/log/ending.js';
+import type { RunResult } from '../../domain/public/event.js';
 import type { ApiContext } from '../../http/api-context.js';
 import type { RunRecord } from '../../runs/service.js';
 import { wireIdOf } from './run-id.js';
@@ -23,40 +24,40 @@ export function statusOf(status: RunStatus): Status {
 }
 
 export async function viewOf({ runs, publicUrl }: ApiContext, row: RunRecord): Promise<Run> {
-  const [{ status, ending, endedAt }, { inputs }] = await Promise.all([runs.snapshot(row), runs.request(row)]);
+  const [{ status, result, endedAt }, { inputs }] = await Promise.all([runs.snapshot(row), runs.request(row)]);
   return {
     id: wireIdOf(row._id),
     agent_id: row.agentId,
     revision_id: row.revisionId,
     status: statusOf(status),
     input: inputs,
-    ...(ending && {
-      ...(status === 'completed' ? { output: outputOf(ending) } : { error: errorOf(ending) }),
-      artifacts: artifactsOf(ending, publicUrl),
-      duration_ms: ending.durationMs,
+    ...(result && {
+      ...(status === 'completed' ? { output: outputOf(result) } : { error: errorOf(result) }),
+      artifacts: artifactsOf(result, publicUrl),
+      duration_ms: result.durationMs,
     }),
     created_at: row.createdAt.toISOString(),
     completed_at: endedAt?.toISOString(),
   };
 }
 
-export function outputOf({ json, text }: Ending): JsonObject {
+export function outputOf({ json, text }: RunResult): JsonObject {
   return json ?? { text: text ?? '' };
 }
 
 /** For a run that didn't complete. */
-export function errorOf({ error }: Ending): RunError {
+export function errorOf({ error }: RunResult): RunError {
   if (!error) return { type: 'cancelled', message: 'The run was cancelled' };
   return { type: ERROR_TYPES[error.code] ?? 'internal', message: error.message, code: error.code };
 }
 
-export function artifactsOf({ artifacts }: Ending, publicUrl: string): Artifacts {
-  return artifacts.map(({ id, filename, contentType, content }) => {
+export function artifactsOf({ artifacts }: RunResult, publicUrl: string): Artifacts {
+  return artifacts.map(({ id, filename, contentType, size }) => {
     return {
       id,
       filename,
       content_type: contentType,
-      size_bytes: content.size,
+      size_bytes: size,
       url: `${publicUrl}/v1/artifacts/${id}`,
     };
   });

@@ -1,37 +1,37 @@
 import type { Response } from 'express';
-import type { Ending } from '../../domain/log/ending.js';
+import type { RunResult } from '../../domain/public/event.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
 import type { NewRun } from '../../runs/service.js';
 import { faultOfRun, renderFault } from './errors.js';
-import { Updates } from './updates.js';
+import { UpdateRenderer } from './updates.js';
 
 /** Starts a run and holds the request until it ends. A client that goes away only stops the waiting. */
 export async function answerWithResult(
   { runs, publicUrl, draining }: ApiContext,
   res: Response,
   { run, launch }: NewRun,
-  { stream, render }: { stream: boolean; render(ending: Ending): object },
+  { stream, render }: { stream: boolean; render(result: RunResult): object },
 ): Promise<void> {
   res.set('X-Run-Id', run._id);
   await launch();
   const released = untilReleased(res, draining);
 
   if (!stream) {
-    const ending = await runs.waitForEnding(run, released);
-    const fault = faultOfRun(ending);
-    return void res.json(fault ? renderFault(publicUrl, res, fault) : render(ending));
+    const result = await runs.waitForResult(run, released);
+    const fault = faultOfRun(result);
+    return void res.json(fault ? renderFault(publicUrl, res, fault) : render(result));
   }
 
   const frames = new EventStream(res, released);
-  const updates = new Updates(run);
-  for await (const event of runs.log(run, 0, released)) {
-    for (const data of updates.of(event)) await frames.send({ event: 'update', data });
+  const updates = new UpdateRenderer(run.createdAt);
+  for await (const event of runs.events(run, { follow: released })) {
+    for (const data of updates.render(event)) await frames.send({ event: 'update', data });
     if (event.type !== 'run_ended') continue;
-    const fault = faultOfRun(event.ending);
+    const fault = faultOfRun(event.result);
     await frames.end(
-      fault ? { event: 'error', data: { error: fault.message } } : { event: 'result', data: render(event.ending) },
+      fault ? { event: 'error', data: { error: fault.message } } : { event: 'result', data: render(event.result) },
     );
   }
 }

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { Response } from 'express';
-import type { Ending } from '../../domain/log/ending.js';
+import type { RunResult } from '../../domain/public/event.js';
 import type { Problem } from '../../http/errors.js';
 import { schemaLink } from './schema-links.js';
 import type { FieldError, ProblemBody } from './shapes.js';
@@ -51,7 +51,7 @@ export function faultOf({ status, code, message, details }: Problem): Fault {
 }
 
 /** Undefined for a run that completed. */
-export function faultOfRun({ status, error, interrupted }: Ending): Fault | undefined {
+export function faultOfRun({ status, error, interrupted }: RunResult): Fault | undefined {
   if (status === 'completed') return undefined;
   const message = interrupted ? 'The run was cancelled by a later message to its session' : 'The run was cancelled';
   return { status: 502, ...(error ?? { code: 'cancelled', message }) };

@@ -1,14 +1,14 @@
 import type { Agent } from '../../domain/agent/agent.js';
 import { jsonIn } from '../../domain/agent/output.js';
 import type { Usage } from '../../domain/cost/usage.js';
-import type { Ending } from '../../domain/log/ending.js';
+import type { RunResult } from '../../domain/public/event.js';
 import { checkAgainst } from '../../domain/schema/json-schema.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { type RunRecord, type Thread, threadIdOf } from '../../runs/service.js';
 import { schemaLink } from './schema-links.js';
 import type { BilledSession, BilledUsage, InvokeResult, MessageResult, Session } from './shapes.js';
 
-type Spending = Pick<Ending, 'usage' | 'knownCostUsd'>;
+type Spending = Pick<RunResult, 'usage' | 'knownCostUsd'>;
 
 /** The engine counts cached tokens as part of the input, and this API beside it. */
 export function renderUsage({
@@ -29,32 +29,32 @@ function renderCost({ usage, knownCostUsd = 0 }: Spending): Pick<Session, 'cost_
   return usage.costUsd === null ? { cost_usd: knownCostUsd, cost_known: false } : { cost_usd: usage.costUsd };
 }
 
-export function renderInvokeResult(run: RunRecord, ending: Ending): InvokeResult {
-  const { json: findings = {}, text } = ending;
+export function renderInvokeResult(run: RunRecord, result: RunResult): InvokeResult {
+  const { json: findings = {}, text } = result;
   return {
     findings,
     summary: typeof findings.summary === 'string' ? findings.summary : (text ?? ''),
     session_id: threadIdOf(run),
     model: run.model ?? '',
-    byok: ending.ownKey === true,
-    usage: renderUsage(ending.usage),
-    running_seconds: ending.durationMs / 1000,
-    ...renderCost(ending),
+    byok: result.ownKey === true,
+    usage: renderUsage(result.usage),
+    running_seconds: result.durationMs / 1000,
+    ...renderCost(result),
   };
 }
 
 /** A reply is held to no schema. It has findings only if it happens to hold an object that fits the agent's. */
-export function renderMessageResult({ outputSchema }: Agent, ending: Ending): MessageResult {
-  const reply = ending.text ?? '';
+export function renderMessageResult({ outputSchema }: Agent, result: RunResult): MessageResult {
+  const reply = result.text ?? '';
   const json = outputSchema && jsonIn(reply);
   const checked = json && checkAgainst(outputSchema, json, 'reply');
-  const { cost_usd, ...doubt } = renderCost(ending);
+  const { cost_usd, ...doubt } = renderCost(result);
   return {
     reply,
     ...(checked && checked.problem === undefined && { findings: checked.value }),
-    usage: renderUsage(ending.usage),
+    usage: renderUsage(result.usage),
     turn_cost_usd: cost_usd,
-    running_seconds: ending.durationMs / 1000,
+    running_seconds: result.durationMs / 1000,
     ...doubt,
   };
 }

@@ -21,7 +21,7 @@ export async function invoke(context: ApiContext, req: Request<{ slug: string }>
   const started = await accept(context, req, key, { agent, inputs: input, isTyped: true, listAs: { title } });
   await answerWithResult(context, res, started, {
     stream,
-    render: (ending) => renderInvokeResult(started.run, ending),
+    render: (result) => renderInvokeResult(started.run, result),
   });
 }
 
@@ -36,7 +36,7 @@ export async function sendMessage(context: ApiContext, req: Request<{ id: string
   const started = await accept(context, req, key, { agent, thread, message: text });
   await answerWithResult(context, res, started, {
     stream,
-    render: (ending) => renderMessageResult(agent.definition, ending),
+    render: (result) => renderMessageResult(agent.definition, result),
   });
 }
 

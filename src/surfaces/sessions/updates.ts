@@ -1,10 +1,7 @@
 import { isForPerson } from '../../domain/calls/wait.js';
 import { clip } from '../../domain/clip.js';
 import { stringifyJson } from '../../domain/json/json.js';
-import type { Ending } from '../../domain/log/ending.js';
-import type { RunEvent } from '../../domain/log/event.js';
-import type { Reply } from '../../domain/transcript/message.js';
-import type { RunRecord } from '../../runs/service.js';
+import type { PublicEvent, RunResult } from '../../domain/public/event.js';
 import { faultOfRun } from './errors.js';
 import { renderUsage } from './results.js';
 import type { Update } from './shapes.js';
@@ -12,64 +9,56 @@ import type { Update } from './shapes.js';
 /** An update shows progress. The whole of a call and of its result is in the run's log. */
 const DETAIL_CHARACTERS = 2_000;
 
-/** Turns one run's events, in order, into updates. */
-export class Updates {
-  private readonly toolNames = new Map<string, string>();
-  private hasBegun = false;
+/** Renders one run's public events, in order, as updates. */
+export class UpdateRenderer {
+  private isRunning = false;
 
-  constructor(private readonly run: RunRecord) {}
+  constructor(private readonly createdAt: Date) {}
 
-  of(event: RunEvent): Update[] {
-    const elapsed = Math.max(0, event.at - this.run.createdAt.getTime()) / 1000;
-    return this.translate(event).map((update) => ({ ...update, elapsed }));
+  render(event: PublicEvent): Update[] {
+    const elapsed = Math.max(0, event.at - this.createdAt.getTime()) / 1000;
+    return this.updatesOf(event).map((update) => ({ ...update, elapsed }));
   }
 
-  private translate(event: RunEvent): Update[] {
+  private updatesOf(event: PublicEvent): Update[] {
+    const detail = (text: string): string | undefined => (event.isRedacted ? undefined : clip(text, DETAIL_CHARACTERS));
     switch (event.type) {
-      case 'run_created':
+      case 'run_queued':
         return [{ type: 'status', text: 'queued' }];
       case 'model_started':
-        if (this.hasBegun) return [];
-        this.hasBegun = true;
+        if (this.isRunning) return [];
+        this.isRunning = true;
         return [{ type: 'status', text: 'running' }];
-      case 'model_finished':
-        return this.ofReply(event.reply);
-      case 'tool_finished': {
-        const { status, content } = event.result;
-        return [{ type: 'tool_result', tool: this.toolNames.get(event.callId), text: status, ...this.detail(content) }];
+      case 'reply': {
+        const { text, calls, json, isRejected } = event.reply;
+        if (isRejected) return [{ type: 'status', text: 'revising' }];
+        const said: Update[] = text && !json ? [{ type: calls.length > 0 ? 'thinking' : 'message', text }] : [];
+        const used = calls.map(
+          (call): Update => ({ type: 'tool_use', tool: call.name, detail: detail(call.arguments) }),
+        );
+        return [...said, ...used];
       }
-      case 'wait_opened':
-        return isForPerson(event.wait) ? [{ type: 'status', text: 'waiting', tool: event.wait.tool }] : [];
+      case 'call_finished': {
+        const { call, result } = event;
+        return [{ type: 'tool_result', tool: call.name, text: result.status, detail: detail(result.content) }];
+      }
+      case 'call_waiting':
+        return isForPerson(event) ? [{ type: 'status', text: 'waiting', tool: event.call.name }] : [];
       case 'evaluation_started':
         return [{ type: 'status', text: 'evaluating' }];
       case 'run_ended':
-        return ofEnding(event.ending);
+        return finalUpdates(event.result);
       default:
         return [];
     }
   }
-
-  private ofReply({ text, calls, json, objection }: Reply): Update[] {
-    if (objection) return [{ type: 'status', text: 'revising' }];
-    for (const { id, name } of calls) this.toolNames.set(id, name);
-    const said: Update[] = text && !json ? [{ type: calls.length > 0 ? 'thinking' : 'message', text }] : [];
-    return [
-      ...said,
-      ...calls.map((call): Update => ({ type: 'tool_use', tool: call.name, ...this.detail(call.arguments) })),
-    ];
-  }
-
-  /** What passes between another workspace's agent and its tools is the owner's. */
-  private detail(text: string): Pick<Update, 'detail'> {
-    return this.run.ownerId ? {} : { detail: clip(text, DETAIL_CHARACTERS) };
-  }
 }
 
-function ofEnding(ending: Ending): Update[] {
+function finalUpdates(result: RunResult): Update[] {
   const updates: Update[] = [];
-  if (ending.json) updates.push({ type: 'findings', detail: stringifyJson(ending.json) });
-  updates.push({ type: 'usage', detail: JSON.stringify(renderUsage(ending.usage)) });
-  const fault = faultOfRun(ending);
+  if (result.json) updates.push({ type: 'findings', detail: stringifyJson(result.json) });
+  updates.push({ type: 'usage', detail: JSON.stringify(renderUsage(result.usage)) });
+  const fault = faultOfRun(result);
   if (fault) updates.push({ type: 'error', text: fault.message, detail: fault.code });
   return updates;
 }

@@ -57,8 +57,8 @@ export function triggerRoutes(context: ApiContext): Router {
   router
     .route('/:id/cancel')
     .post(async (req, res) => {
-      const { ending, hadEnded } = await runs.cancel(await visibleRun(req, res));
-      if (hadEnded || ending.status !== 'cancelled') throw alreadyFinished(STATUSES[ending.status]);
+      const { result, hadEnded } = await runs.cancel(await visibleRun(req, res));
+      if (hadEnded || result.status !== 'cancelled') throw alreadyFinished(STATUSES[result.status]);
       res.json({ success: true } satisfies Cancelled);
     })
     .all(onlyAllow('POST'));

@@ -1,4 +1,5 @@
-import { type Ending, type Failure, type RunStatus, runStatus } from '../../domain/log/ending.js';
+import { type Failure, type RunStatus, runStatus } from '../../domain/log/ending.js';
+import type { RunResult } from '../../domain/public/event.js';
 import { type RunSnapshot, threadIdOf } from '../../runs/service.js';
 import type { ErrorCode, Run, Status } from './shapes.js';
 
@@ -29,26 +30,26 @@ export function engineStatusesOf(status: Status): RunStatus[] {
   return runStatus.options.filter((option) => STATUSES[option] === status);
 }
 
-export function renderRun({ row, status, ending, startedAt, endedAt }: RunSnapshot, publicUrl: string): Run {
+export function renderRun({ row, status, result, startedAt, endedAt }: RunSnapshot, publicUrl: string): Run {
   return {
     id: row._id,
     status: STATUSES[status],
     // Clients take a new thread's id as the sign that the agent has started.
     threadId: status === 'queued' && !row.thread ? null : threadIdOf(row),
-    ...(ending ? renderEnding(row._id, ending, publicUrl) : { result: null, errorCode: null }),
+    ...(result ? renderEnding(row._id, result, publicUrl) : { result: null, errorCode: null }),
     startedAt: startedAt?.toISOString() ?? null,
     completedAt: endedAt?.toISOString() ?? null,
     createdAt: row.createdAt.toISOString(),
   };
 }
 
-export function renderEnding(runId: string, ending: Ending, publicUrl: string): Pick<Run, 'result' | 'errorCode'> {
-  const artifacts = ending.artifacts.map(({ id, filename, contentType }) => {
+export function renderEnding(runId: string, result: RunResult, publicUrl: string): Pick<Run, 'result' | 'errorCode'> {
+  const artifacts = result.artifacts.map(({ id, filename, contentType }) => {
     const url = `${publicUrl}/api/v1/runs/${runId}/artifacts/download?artifactId=${id}`;
     return { id, title: filename, type: contentType, url };
   });
   return {
-    result: ending.status === 'completed' ? { text: ending.text ?? '', artifacts } : null,
-    errorCode: ending.error ? ERROR_CODES[ending.error.code] : null,
+    result: result.status === 'completed' ? { text: result.text ?? '', artifacts } : null,
+    errorCode: result.error ? ERROR_CODES[result.error.code] : null,
   };
 }

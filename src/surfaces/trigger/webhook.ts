@@ -4,12 +4,12 @@ import { renderEnding, STATUSES } from './run.js';
 import type { WebhookBody } from './shapes.js';
 
 /** Workers load this too, since they end most runs. So it must not lead to Express. */
-export const triggerWebhook: WebhookFormat = ({ run, ending, deliveryId, publicUrl }) => {
+export const triggerWebhook: WebhookFormat = ({ run, result, deliveryId, publicUrl }) => {
   const body: WebhookBody = {
     runId: run._id,
-    status: STATUSES[ending.status],
+    status: STATUSES[result.status],
     threadId: threadIdOf(run),
-    ...renderEnding(run._id, ending, publicUrl),
+    ...renderEnding(run._id, result, publicUrl),
   };
   return { headers: { 'X-Creao-Delivery-Id': deliveryId }, body };
 };

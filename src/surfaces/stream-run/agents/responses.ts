@@ -167,7 +167,7 @@ export type StreamEvent = z.infer<typeof streamEvent>;
 
 type Untimed<Event> = Event extends unknown ? Omit<Event, 'timestamp'> : never;
 /** An event, but for its time. */
-export type News = Untimed<StreamEvent>;
+export type UntimedEvent = Untimed<StreamEvent>;
 export type DataOf<Type extends StreamEvent['type']> = Extract<StreamEvent, { type: Type }>['data'];
 
 const taskMessage = message.extend({ kind: z.literal('message'), taskId: string, contextId: string });

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { Decision } from '../../../domain/calls/wait.js';
-import { Refusal } from '../../../domain/errors.js';
+import { found, Refusal } from '../../../domain/errors.js';
 import type { RunService } from '../../../runs/service.js';
 import type { ApiKey } from '../../../workspaces/key-authenticator.js';
 import type { reviewBody } from './requests.js';
@@ -27,20 +27,14 @@ export async function reviewAction(
   actionId: string,
   { review, feedback }: Review,
 ): Promise<{ runId: string; view: z.infer<typeof reviewView> }> {
-  // The approvals of another workspace's agent are its owner's.
-  for (const run of task.runs.filter(({ ownerId }) => !ownerId).reverse()) {
-    const state = await runs.state(run._id);
-    const action = state.waits.approvals.find(({ id }) => id === actionId.toLowerCase());
-    if (!action) continue;
-    const allowed = action.kind === 'approval' ? ['approved', 'rejected'] : ['happened', 'resend', 'rejected'];
-    if (!allowed.includes(review)) {
-      const about = action.kind === 'approval' ? 'that waits for approval' : 'whose outcome is unknown';
-      throw new Refusal('invalid_request', `review: must be one of ${allowed.join(', ')} for a call ${about}`);
-    }
-    const verdict = { decision: DECISIONS[review], reason: feedback, by: `key:${caller._id}` };
-    const { id, resolution } = await runs.decide(run, action.id, verdict);
-    const recorded = resolution && 'reason' in resolution ? resolution.reason : undefined;
-    return { runId: run._id, view: { action_id: id, review, feedback: recorded } };
+  const { run, approval } = found(await runs.findApproval(caller, task, actionId), 'Action');
+  const allowed = approval.kind === 'approval' ? ['approved', 'rejected'] : ['happened', 'resend', 'rejected'];
+  if (!allowed.includes(review)) {
+    const about = approval.kind === 'approval' ? 'that waits for approval' : 'whose outcome is unknown';
+    throw new Refusal('invalid_request', `review: must be one of ${allowed.join(', ')} for a call ${about}`);
   }
-  throw new Refusal('not_found', 'Action not found');
+  const verdict = { decision: DECISIONS[review], reason: feedback, by: `key:${caller._id}` };
+  const { id, resolution } = await runs.decide(caller, run, approval.id, verdict);
+  const recorded = resolution && 'reason' in resolution ? resolution.reason : undefined;
+  return { runId: run._id, view: { action_id: id, review, feedback: recorded } };
 }

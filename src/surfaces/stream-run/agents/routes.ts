@@ -1,6 +1,5 @@
 import { type Request, type Response, Router } from 'express';
 import { parseOrRefuse } from '../../../domain/json/parse.js';
-import { RunState } from '../../../domain/log/run-state.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { requireScope } from '../../../http/auth.js';
 import { untilReleased } from '../../../http/connection.js';
@@ -10,14 +9,12 @@ import { refuseQuery } from '../../../http/unknown-fields.js';
 import { threadIdOf } from '../../../runs/service.js';
 import { keyOf } from '../caller.js';
 import { readSubmission } from './body.js';
-import { narrate } from './narrate.js';
 import { reviewBody, runBody, taskBody } from './requests.js';
 import { reviewAction } from './review.js';
 import { streamRun } from './stream.js';
-import { type Order, resumeRun, type Stretch, startRun } from './submit.js';
+import { type SegmentStart, startRun, submitToolResults, type TaskRequest } from './submit.js';
 import { renderTask } from './task-view.js';
 import { findTask } from './tasks.js';
-import type { Telling } from './telling.js';
 
 type Form = 'stream' | 'task';
 
@@ -69,30 +66,43 @@ export function agentRoutes(context: ApiContext): Router {
   return router;
 }
 
-async function answer(context: ApiContext, req: Request, res: Response, form: Form, order: Order): Promise<void> {
-  const { caller, agentKey, body } = order;
+async function answer(
+  context: ApiContext,
+  req: Request,
+  res: Response,
+  form: Form,
+  request: TaskRequest,
+): Promise<void> {
+  const { caller, agentKey, body } = request;
   const released = untilReleased(res, context.draining);
-  const { row, afterSeq } = await begin(context, res, order, released);
+  const { run, seq } = await begin(context, res, request, released);
   const isVendorClient = req.get('user-agent')?.startsWith('speakeasy-sdk/') ?? false;
-  const taskId = threadIdOf(row);
-  const telling: Telling = { context, row, state: new RunState(row._id), taskId, agentKey, body, isVendorClient };
-  if (form === 'stream') return streamRun(res, telling, afterSeq, released);
+  const taskId = threadIdOf(run);
+  // A request is answered once its task is inactive, which one that waits for a review is not.
+  const bounds = { from: { seq }, outlastsApprovals: true };
+  if (form === 'stream')
+    return streamRun(res, { api: context, run, taskId, agentKey, body, isVendorClient }, bounds, released);
 
-  if (body.configuration?.blocking) for await (const _ of narrate(telling, afterSeq, released));
+  if (body.configuration?.blocking) for await (const _ of context.runs.segment(run, bounds, released));
   res.json(await renderTask(context, await findTask(context.runs, caller, agentKey, taskId), agentKey));
 }
 
-async function begin(context: ApiContext, res: Response, order: Order, released: AbortSignal): Promise<Stretch> {
+async function begin(
+  context: ApiContext,
+  res: Response,
+  request: TaskRequest,
+  released: AbortSignal,
+): Promise<SegmentStart> {
   const { draining } = context;
-  const { message } = order.body;
+  const { message } = request.body;
   draining.throwIfAborted();
   if (message.role === 'tool') {
-    const stretch = await resumeRun(context, order, message);
-    res.set('X-Run-Id', stretch.row._id);
-    return stretch;
+    const start = await submitToolResults(context, request, message);
+    res.set('X-Run-Id', start.run._id);
+    return start;
   }
-  const { run, launch } = await startRun(context, order, message, released);
+  const { run, launch } = await startRun(context, request, message, released);
   res.set('X-Run-Id', run._id);
   await launch();
-  return { row: run, afterSeq: 0 };
+  return { run, seq: 1 };
 }

@@ -17,28 +17,28 @@ import { definesAgent, type TaskBody, type ToolMessage, type UserMessage } from 
 import { findTask, isInactive, stillActive } from './tasks.js';
 
 /** A request, with who sends it and the key of the agent that it is for. */
-export interface Order extends Submission {
+export interface TaskRequest extends Submission {
   caller: ApiKey;
   agentKey: string;
 }
 
-/** The part of a run that answers one request: what its log has after `afterSeq`, until the task is inactive. */
-export interface Stretch {
-  row: RunRecord;
-  afterSeq: number;
+/** Where the segment that answers a request begins. */
+export interface SegmentStart {
+  run: RunRecord;
+  seq: number;
 }
 
 /** Makes the run that a user's message asks for. */
 export async function startRun(
   context: ApiContext,
-  order: Order,
+  request: TaskRequest,
   message: UserMessage,
   signal: AbortSignal,
 ): Promise<NewRun> {
   const { runs } = context;
-  const { caller, agentKey, body, idempotency } = order;
+  const { caller, agentKey, body, idempotency } = request;
   const { workspaceId } = caller;
-  const existing = await agentOf(context, order);
+  const existing = await agentOf(context, request);
   // A retry fetches no file again, and doesn't bring back a definition that has been replaced since.
   const repeated = await runs.findStarted(workspaceId, idempotency);
   if (repeated) return repeated;
@@ -47,7 +47,7 @@ export async function startRun(
   const path = definesAgent(body) ? body.path : undefined;
   const labels = labelsOf({ path, contact: identity ?? contact, thread, metadata });
   const task = taskId === undefined ? undefined : await findTask(runs, caller, agentKey, taskId);
-  if (task && !isInactive(await runs.state(task.latest._id))) {
+  if (task && !(await isInactive(runs, caller, task))) {
     // The run at work may be this very request's, sent twice. It then goes on below, and is found by its key.
     if (!idempotency || task.latest.idempotency?.key !== idempotency.key) throw stillActive(task);
   }
@@ -55,9 +55,9 @@ export async function startRun(
   const entityId = memory?.entity_id ?? (task && (await runs.request(task.latest)).entityId);
 
   return withFiles(context, message, signal, async (uploads) => {
-    const agent = await revisionFor(context, order, existing);
+    const agent = await revisionFor(context, request, existing);
     refuseAddedInstructions(agent, body);
-    const request = {
+    const start = {
       ...{ agent, uploads, labels, entityId, surface: 'stream-run', keyId: caller._id },
       ...{ message: textOf(message, inputs), inputs: variables, keepsOutputSchema: true, hasClient: true },
       ...{ idempotencyKey: idempotency?.key, fingerprint: idempotency?.fingerprint },
@@ -65,7 +65,7 @@ export async function startRun(
       ...(task && { thread: task, whenBusy: { interrupt: task.latest._id } }),
     };
     // Published only once the run is stored, so that a refused request doesn't change what another would run.
-    return runs.start(request, async () => {
+    return runs.start(start, async () => {
       if (definesAgent(body) && agent.row.publishedRevisionId !== agent.revisionId) {
         await context.agents.publishInline(agent.row, agent.revisionId);
       }
@@ -74,25 +74,29 @@ export async function startRun(
 }
 
 /** Gives a client's results to the run that waits for them. That goes on with the definition that it began with. */
-export async function resumeRun(context: ApiContext, order: Order, { parts }: ToolMessage): Promise<Stretch> {
+export async function submitToolResults(
+  context: ApiContext,
+  request: TaskRequest,
+  { parts }: ToolMessage,
+): Promise<SegmentStart> {
   const { runs } = context;
-  const { caller, agentKey, body, idempotency } = order;
-  await agentOf(context, order);
+  const { caller, agentKey, body, idempotency } = request;
+  await agentOf(context, request);
   if (body.task_id === undefined) throw new Refusal('invalid_request', 'task_id: is required with a tool message');
   const task = await findTask(runs, caller, agentKey, body.task_id);
 
-  const repeated = async (): Promise<Stretch | undefined> => {
+  const repeated = async (): Promise<SegmentStart | undefined> => {
     if (!idempotency) return undefined;
-    for (const row of task.runs.toReversed()) {
-      const afterSeq = await runs.findSubmitted(row, idempotency);
-      if (afterSeq) return { row, afterSeq };
+    for (const run of task.runs.toReversed()) {
+      const seq = await runs.findSubmitted(run, idempotency);
+      if (seq) return { run, seq };
     }
     return undefined;
   };
   const results = parts.map(({ tool_call_id, result = null }) => ({ callId: tool_call_id, content: asText(result) }));
   try {
-    const row = task.latest;
-    return (await repeated()) ?? { row, afterSeq: await runs.submitResults(row, results, idempotency) };
+    const run = task.latest;
+    return (await repeated()) ?? { run, seq: await runs.submitResults(run, results, idempotency) };
   } catch (error) {
     // What answered the calls first may be this very request, sent twice.
     return (error instanceof Refusal && (await repeated())) || Promise.reject(error);
@@ -100,7 +104,7 @@ export async function resumeRun(context: ApiContext, order: Order, { parts }: To
 }
 
 /** The agent that a request is for, which one that defines it may be the first to name. */
-async function agentOf(context: ApiContext, { caller, agentKey, body }: Order): Promise<AgentRow | undefined> {
+async function agentOf(context: ApiContext, { caller, agentKey, body }: TaskRequest): Promise<AgentRow | undefined> {
   const agent = await context.agents.find(caller.workspaceId, slugOf(agentKey));
   if (!definesAgent(body)) found(agent, 'Agent');
   requireAgent(caller, agent?._id);
@@ -110,7 +114,7 @@ async function agentOf(context: ApiContext, { caller, agentKey, body }: Order): 
 
 async function revisionFor(
   context: ApiContext,
-  { caller, agentKey, body }: Order,
+  { caller, agentKey, body }: TaskRequest,
   existing: AgentRow | undefined,
 ): Promise<AgentRevision> {
   if (!definesAgent(body)) return loadRevision(context.agents, found(existing, 'Agent'));

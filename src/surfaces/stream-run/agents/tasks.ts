@@ -1,6 +1,5 @@
-import type { WaitRecord } from '../../../domain/calls/wait.js';
 import { found, Refusal } from '../../../domain/errors.js';
-import type { RunState } from '../../../domain/log/run-state.js';
+import { finalStatus } from '../../../domain/log/ending.js';
 import type { RunRecord, RunService, Thread, Viewer } from '../../../runs/service.js';
 import { slugOf } from './definition.js';
 
@@ -16,18 +15,10 @@ export async function findTask(runs: RunService, viewer: Viewer, agentKey: strin
   return { ...thread, latest: found(isOfAgent ? thread.runs.at(-1) : undefined, 'Task') };
 }
 
-export function pendingActions({ ending, waits }: RunState): WaitRecord[] {
-  return ending ? [] : waits.approvals.filter(({ resolution }) => !resolution);
-}
-
-/** The function calls that a run waits for, once nothing else is left to happen in it. */
-export function pendingCalls(state: RunState): WaitRecord[] {
-  if (!state.isPaused || pendingActions(state).length > 0) return [];
-  return state.waits.open.filter(({ kind }) => kind === 'client');
-}
-
-export function isInactive(state: RunState): boolean {
-  return state.ending !== undefined || pendingCalls(state).length > 0;
+/** Its latest run has ended, or waits only for the client's results. */
+export async function isInactive(runs: RunService, viewer: Viewer, { latest }: Task): Promise<boolean> {
+  const { status, clientCalls } = await runs.waits(viewer, latest);
+  return finalStatus.safeParse(status).success || clientCalls.length > 0;
 }
 
 export function stillActive({ id }: Task): Refusal {

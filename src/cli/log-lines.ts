@@ -11,8 +11,8 @@ const NEXT = {
   go_without: 'will try without what was refused',
 };
 
-/** Tells a run's events as lines for a person, each model call and tool call under its step number. */
-export class Narrator {
+/** Formats a run's events as lines for a person, each model call and tool call under its step number. */
+export class LogFormatter {
   private readonly state = new RunState();
 
   linesFor(event: RunEvent): string[] {
