@@ -1,37 +1,24 @@
+import { CronPattern } from 'croner';
+
 /** The times at which every field matches. Sunday is day 0. */
 export type Calendar = Record<'second' | 'minute' | 'hour' | 'dayOfMonth' | 'month' | 'dayOfWeek', number[]>;
 
-interface Field {
-  title: string;
-  least: number;
-  most: number;
-  /** The first stands for `least`. */
-  names?: string[];
-}
+/** In the order of an expression that has seconds. `key` is croner's name for the field. */
+const FIELDS = [
+  { key: 'second', title: 'second', min: 0, max: 59, names: '' },
+  { key: 'minute', title: 'minute', min: 0, max: 59, names: '' },
+  { key: 'hour', title: 'hour', min: 0, max: 23, names: '' },
+  { key: 'day', title: 'day of the month', min: 1, max: 31, names: '' },
+  { key: 'month', title: 'month', min: 1, max: 12, names: ', or jan to dec' },
+  { key: 'dayOfWeek', title: 'day of the week', min: 0, max: 7, names: ', or sun to sat' },
+] as const;
 
-const SECOND: Field = { title: 'second', least: 0, most: 59 };
-const MINUTE: Field = { title: 'minute', least: 0, most: 59 };
-const HOUR: Field = { title: 'hour', least: 0, most: 23 };
-const DAY: Field = { title: 'day of the month', least: 1, most: 31 };
-const MONTH: Field = {
-  title: 'month',
-  least: 1,
-  most: 12,
-  names: 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' '),
-};
-const WEEKDAY: Field = { title: 'day of the week', least: 0, most: 7, names: 'sun mon tue wed thu fri sat'.split(' ') };
+const SHORTHAND = /^@(hourly|daily|midnight|weekly|monthly|yearly|annually)$/;
+
+/** Leaves out croner's L, W, #, ? and +, which a Temporal calendar can't express. */
+const ITEM = /^(?:\*|(?:\d+|[a-z]{3})(?:-(?:\d+|[a-z]{3}))?)(?:\/(\d+))?$/;
 
 const LONGEST_MONTHS = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-
-const SHORTHANDS = new Map([
-  ['@hourly', '0 * * * *'],
-  ['@daily', '0 0 * * *'],
-  ['@midnight', '0 0 * * *'],
-  ['@weekly', '0 0 * * 0'],
-  ['@monthly', '0 0 1 * *'],
-  ['@yearly', '0 0 1 1 *'],
-  ['@annually', '0 0 1 1 *'],
-]);
 
 /**
  * The calendars whose union a cron expression means. Throws an error that names the field at fault.
@@ -41,55 +28,51 @@ const SHORTHANDS = new Map([
  */
 export function calendarsOf(expression: string): Calendar[] {
   const text = expression.trim().toLowerCase();
-  const parts = (SHORTHANDS.get(text) ?? text).split(/\s+/);
+  const parts = (SHORTHAND.test(text) ? new CronPattern(text).pattern.toLowerCase() : text).split(/\s+/);
   if (parts.length === 5) parts.unshift('0');
-  if (parts.length !== 6)
+  if (parts.length !== 6) {
     throw new Error('it needs five fields: minute, hour, day of the month, month, day of the week');
-  const [second = '', minute = '', hour = '', day = '', month = '', weekday = ''] = parts;
-
-  const calendar: Calendar = {
-    second: valuesOf(second, SECOND),
-    minute: valuesOf(minute, MINUTE),
-    hour: valuesOf(hour, HOUR),
-    dayOfMonth: valuesOf(day, DAY),
-    month: valuesOf(month, MONTH),
-    dayOfWeek: [...new Set(valuesOf(weekday, WEEKDAY).map((value) => value % 7))],
-  };
-  const isEitherDay = !day.startsWith('*') && !weekday.startsWith('*');
+  }
+  const [second = [], minute = [], hour = [], dayOfMonth = [], month = [], dayOfWeek = []] = FIELDS.map(
+    (field, index) => [...new Set(parts[index]?.split(',').flatMap((item) => valuesOf(item, field)))],
+  );
+  const calendar: Calendar = { second, minute, hour, dayOfMonth, month, dayOfWeek };
+  const isEitherDay = !parts[3]?.startsWith('*') && !parts[5]?.startsWith('*');
   const calendars = isEitherDay
     ? [
-        { ...calendar, dayOfWeek: [0, 1, 2, 3, 4, 5, 6] },
-        { ...calendar, dayOfMonth: valuesOf('*', DAY) },
+        { ...calendar, dayOfWeek: valuesOf('*', FIELDS[5]) },
+        { ...calendar, dayOfMonth: valuesOf('*', FIELDS[3]) },
       ]
     : [calendar];
-  const possible = calendars.filter(({ dayOfMonth, month }) =>
+  const possible = calendars.filter(({ dayOfMonth }) =>
     month.some((number) => Math.min(...dayOfMonth) <= (LONGEST_MONTHS[number - 1] ?? 0)),
   );
   if (possible.length === 0) throw new Error('none of its months has such a day');
   return possible;
 }
 
-function valuesOf(list: string, field: Field): number[] {
-  const values = new Set<number>();
-  for (const item of list.split(',')) {
-    const [isSound, from, to, by] = /^(?:\*|(\w+)(?:-(\w+))?)(?:\/(\d+))?$/.exec(item) ?? [];
-    if (!isSound) throw new Error(`the ${field.title} "${item}" is not *, a value or a range, with an optional /step`);
-    const first = from === undefined ? field.least : numberOf(from, field);
-    let last = to === undefined ? (from === undefined || by ? field.most : first) : numberOf(to, field);
-    // As in `sat-sun`.
-    if (field === WEEKDAY && last === 0 && first > 0) last = 7;
-    if (last < first) throw new Error(`the ${field.title} "${item}" runs backwards`);
-    const step = Number(by ?? 1);
-    if (step < 1 || step > field.most)
-      throw new Error(`the step of the ${field.title} must be from 1 to ${field.most}`);
-    for (let value = first; value <= last; value += step) values.add(value);
+/** Parses one item of a field's list by itself, so that an error can quote it. */
+function valuesOf(item: string, field: (typeof FIELDS)[number]): number[] {
+  const { key, title, min, max, names } = field;
+  const [isPlain, step = 1] = ITEM.exec(item) ?? [];
+  if (!isPlain) throw new Error(`the ${title} "${item}" is not *, a value or a range, with an optional /step`);
+  if (Number(step) < 1 || Number(step) > max) throw new Error(`the step of the ${title} must be from 1 to ${max}`);
+  const written = key === 'dayOfWeek' ? withSundayLast(item) : item;
+  try {
+    const alone = FIELDS.map((other) => (other === field ? written : '*')).join(' ');
+    const matches = new CronPattern(alone, undefined, { sloppyRanges: true })[key];
+    return matches.flatMap((isMatch, index) => (isMatch ? index + min : []));
+  } catch {
+    throw new Error(
+      `the ${title} "${item}" must be from ${min} to ${max}${names}${item.includes('-') ? ', and must not run backwards' : ''}`,
+    );
   }
-  return [...values];
 }
 
-function numberOf(word: string, { title, least, most, names = [] }: Field): number {
-  const value = /^\d+$/.test(word) ? Number(word) : least + names.indexOf(word);
-  if (value >= least && value <= most) return value;
-  const byName = names.length > 0 ? `, or ${names[0]} to ${names.at(-1)}` : '';
-  throw new Error(`the ${title} "${word}" must be from ${least} to ${most}${byName}`);
+/** Writes Sunday as 7 where it ends a range, as in `5-0`, `sat-sun` and `5/2`. Croner would refuse or skip it. */
+function withSundayLast(item: string): string {
+  return item
+    .replace(/^(\w+)\//, '$1-7/')
+    .replace(/^(?!(?:0+|sun)-)(\w+)-(?:0+|sun)\b/, '$1-7')
+    .replace(/-sun/, '-0');
 }
