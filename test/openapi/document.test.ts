@@ -68,6 +68,8 @@ test('every route that Express serves is in the document, and nothing else is', 
 test('every schema that has a name is used', () => {
   const names = SURFACES.flatMap(({ schemas }) => Object.keys(schemas));
   expect(Object.keys(document.components.schemas).sort()).toEqual(names.sort());
+  const text = JSON.stringify(document);
+  expect(names.filter((name) => !text.includes(`"#/components/schemas/${name}"`))).toEqual([]);
 });
 
 test('the path that two surfaces share says so, with the answers and the errors of both', () => {

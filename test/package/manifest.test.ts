@@ -13,11 +13,12 @@ const PINNED = {
   'just-bash': "the sandbox wraps its Python, and tells the model of that Python's limits",
   'mongodb-memory-server-core': 'a module that it does not export is imported',
   mongoose: "a class that its driver doesn't export is extended",
-  zod: 'the OpenAPI document is made through a registry whose lookup is replaced',
+  zod: 'zod-openapi makes the OpenAPI document from its internals',
 };
 
 test.each(Object.entries(PINNED))('%s is pinned, since %s', (name) => {
-  const ranges = Object.keys(dependencies).flatMap((other) => (other.startsWith(name) ? dependencies[other] : []));
+  const isCovered = (other: string): boolean => (name.endsWith('/') ? other.startsWith(name) : other === name);
+  const ranges = Object.keys(dependencies).flatMap((other) => (isCovered(other) ? dependencies[other] : []));
   expect([...new Set(ranges)]).toEqual([expect.stringMatching(/^\d+\.\d+\.\d+$/)]);
 });
 

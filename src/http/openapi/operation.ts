@@ -1,8 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
+import type { oas31, ZodOpenApiOperationObject, ZodOpenApiResponseObject } from 'zod-openapi';
 import { idempotencyHeader } from '../idempotency-key.js';
 import { startingBody } from '../listener.js';
-import type { Components } from './components.js';
 import {
   type Answer,
   type Operation,
@@ -11,7 +11,22 @@ import {
   type Surface,
   warnsOfUnknownFields,
 } from './description.js';
-import type { Content, JsonSchema, OperationObject, Parameter, ResponseObject } from './document-types.js';
+
+/** By media type. A body that is not JSON has no schema. */
+type Content = Record<string, { schema?: z.ZodType }>;
+
+interface ResponseObject extends ZodOpenApiResponseObject {
+  description: string;
+  headers?: Record<string, oas31.ReferenceObject>;
+  content?: Content;
+}
+
+/** An operation as zod-openapi takes it. */
+export interface OperationObject extends ZodOpenApiOperationObject {
+  tags: string[];
+  requestParams: Record<'path' | 'query' | 'header', z.ZodObject>;
+  responses: Record<string, ResponseObject>;
+}
 
 const SECURITY: Record<Surface['key'], OperationObject['security']> = {
   api: [{ apiKey: [] }, { apiKeyHeader: [] }],
@@ -19,47 +34,39 @@ const SECURITY: Record<Surface['key'], OperationObject['security']> = {
 };
 
 /** A route of `surface`, with the refusals that it can meet. */
-export function routeObject(
-  components: Components,
-  surface: Surface,
-  method: string,
-  path: string,
-  operation: Operation,
-): OperationObject {
+export function routeObject(surface: Surface, method: string, path: string, operation: Operation): OperationObject {
   const isAboutRun = operation.startsRun || path.includes('{runId}');
   const warns = surface.checksFields && warnsOfUnknownFields(method, operation);
-  const object = operationObject(components, surface, operation, [
+  const object = operationObject(surface, operation, [
     ...(isAboutRun ? (['X-Run-Id'] as const) : []),
     ...(warns ? (['Warning'] as const) : []),
   ]);
-  const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name = '']): Parameter => {
-    return { name, in: 'path', required: true, description: surface.parameters[name], schema: { type: 'string' } };
-  });
+  const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name = '']) => [
+    name,
+    z.string().meta({ param: { description: surface.parameters[name] } }),
+  ]);
   const refusals = refusalsOf(surface, method, path, operation).map((status) => [
     status,
-    refusalObject(components, surface, status),
+    refusalObject(surface, status),
   ]);
   return {
     ...object,
-    parameters: [...inPath, ...object.parameters],
+    requestParams: { ...object.requestParams, path: z.object(Object.fromEntries(inPath)) },
     responses: joinResponses(object.responses, Object.fromEntries(refusals)),
   };
 }
 
 /** Only what its description says. */
 export function operationObject(
-  components: Components,
   surface: Surface,
   { id, summary, description, isOpen, startsRun, query = [], headers = [], body, form, answers }: Operation,
   everyHeader: Answer['headers'] = [],
 ): OperationObject {
-  const sent = contentOf(components, { 'application/json': body, 'multipart/form-data': form });
+  const sent = contentOf({ 'application/json': body, 'multipart/form-data': form });
   const responses = Object.entries(answers).map(([status, given]) => {
     const answer: Answer = given instanceof z.ZodType ? { json: given } : given;
     const { description = STATUS_CODES[status] ?? '', json, frame, bytes, headers = [] } = answer;
-    const content = bytes
-      ? { [bytes]: {} }
-      : contentOf(components, { 'application/json': json, 'text/event-stream': frame });
+    const content = bytes ? { [bytes]: {} } : contentOf({ 'application/json': json, 'text/event-stream': frame });
     return [status, { description, headers: headersNamed([...everyHeader, ...headers]), content }];
   });
   return {
@@ -68,26 +75,25 @@ export function operationObject(
     summary,
     description,
     security: isOpen ? [] : SECURITY[surface.key],
-    parameters: [
-      ...query.flatMap((shape) => components.parametersOf(shape, 'query')),
-      ...[...headers, ...(startsRun ? [idempotencyHeader] : [])].flatMap((shape) =>
-        components.parametersOf(shape, 'header'),
-      ),
-    ],
+    requestParams: {
+      path: z.object(),
+      query: parametersOf(query),
+      header: parametersOf(startsRun ? [...headers, idempotencyHeader] : headers),
+    },
     // An empty body is read as `{}`.
     requestBody: sent && { required: !body?.safeParse({}).success, content: sent },
     responses: Object.fromEntries(responses),
   };
 }
 
-export function refusalObject(components: Components, surface: Surface, status: RefusalStatus): ResponseObject {
+export function refusalObject(surface: Surface, status: RefusalStatus): ResponseObject {
   const { error, errorType = 'application/json' } = surface;
   const description = REFUSALS[status];
-  const own = { description, content: contentOf(components, { [errorType]: error }) };
+  const own = { description, content: contentOf({ [errorType]: error }) };
   if (status === 429) return { ...own, headers: headersNamed(['Retry-After']) };
   if (status !== 503) return own;
   // No surface is there yet to give this one its shape.
-  const starting = contentOf(components, { 'application/json': startingBody });
+  const starting = contentOf({ 'application/json': startingBody });
   return joinResponse(own, { description, headers: headersNamed(['Retry-After', 'X-Run-Id']), content: starting });
 }
 
@@ -119,11 +125,8 @@ export function joinResponses(
 }
 
 function joinResponse(first: ResponseObject, second: ResponseObject): ResponseObject {
-  const formsOf = (schema: JsonSchema = {}): string[] => (schema.anyOf ?? [schema]).map((form) => JSON.stringify(form));
-  const either = (a: Content[string], b: Content[string]): Content[string] => {
-    const anyOf = [...new Set([...formsOf(a.schema), ...formsOf(b.schema)])].map((form) => JSON.parse(form));
-    return { schema: anyOf.length === 1 ? anyOf[0] : { anyOf } };
-  };
+  const either = (a: Content[string], b: Content[string]): Content[string] =>
+    a.schema && b.schema && a.schema !== b.schema ? { schema: z.union([a.schema, b.schema]) } : a;
   return {
     description: [...new Set([first.description, second.description])].join('. '),
     headers: (first.headers || second.headers) && { ...first.headers, ...second.headers },
@@ -141,11 +144,23 @@ function joinRecords<T>(
   return joined;
 }
 
-function contentOf(components: Components, byType: Record<string, z.ZodType | undefined>): Content | undefined {
-  const entries = Object.entries(byType).flatMap(([type, schema]) =>
-    schema ? [[type, { schema: components.of(schema) }]] : [],
-  );
+function contentOf(byType: Record<string, z.ZodType | undefined>): Content | undefined {
+  const entries = Object.entries(byType).flatMap(([type, schema]) => (schema ? [[type, { schema }]] : []));
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+/** All arrive as text. One that is parsed to a number or a flag has its bounds and its default on the output side. */
+function parametersOf(shapes: z.ZodObject[]): z.ZodObject {
+  const fields = shapes
+    .flatMap(({ shape }) => Object.entries<z.ZodType>(shape))
+    .map(([name, field]) => {
+      const { $schema: _dialect, type, description, ...keywords } = z.toJSONSchema(field, { unrepresentable: 'any' });
+      const param = { description, required: !field.safeParse(undefined).success };
+      if (!['number', 'integer', 'boolean'].includes(String(type))) return [name, field.meta({ param })];
+      const parsed = z.unknown().optional();
+      return [name, parsed.meta({ ...keywords, type: type === 'boolean' ? type : 'integer', param })];
+    });
+  return z.object(Object.fromEntries(fields));
 }
 
 function headersNamed(names: NonNullable<Answer['headers']>): ResponseObject['headers'] {

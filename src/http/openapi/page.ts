@@ -1,32 +1,36 @@
-import type { Content, JsonSchema, OpenApiDocument, OperationObject, ResponseObject } from './document-types.js';
+import type { oas31 } from 'zod-openapi';
 import { Html, html, joined, paragraphs, prose } from './html.js';
-import { field, fieldsOf, nameOf, typeOf } from './schema-view.js';
+import { field, fieldsOf, type JsonSchema, nameOf, typeOf } from './schema-view.js';
 
-type Schemas = OpenApiDocument['components']['schemas'];
+type Schemas = Record<string, JsonSchema>;
 
 /** The document as one page with no script, which so needs nothing from anywhere else. */
-export function pageOf(document: OpenApiDocument, style: string): string {
-  const { info, servers, tags, paths, webhooks, components } = document;
-  const [url, { schemas, securitySchemes }] = [servers[0]?.url, components];
+export function pageOf(document: oas31.OpenAPIObject, style: string): string {
+  const { info, servers = [], tags = [], paths = {}, webhooks, components = {} } = document;
+  const [url, { schemas = {}, securitySchemes = {} }] = [servers[0]?.url, components];
   const operations = Object.entries({ ...paths, ...webhooks }).flatMap(([path, item]) =>
-    Object.entries(item).map(([method, operation]) => ({
+    Object.entries(item as Record<string, oas31.OperationObject>).map(([method, operation]) => ({
       method: path in paths ? method : 'webhook',
       path,
       operation,
     })),
   );
   const sections = tags.map(({ name, description }) => {
-    const own = operations.filter(({ operation }) => operation.tags.includes(name));
+    const own = operations.filter(({ operation }) => operation.tags?.includes(name));
     return html`<section id="${anchorOf(name)}"><h2>${name}</h2>${paragraphs(description)}
       ${own.map(({ method, path, operation }) => operationView(method, path, operation, schemas))}</section>`;
   });
-  const keys = Object.entries(securitySchemes).map(([name, { name: header, description }]) => {
-    return html`<li><code class="name">${name}</code> <span class="type">${header ?? 'Authorization: Bearer'}</span><p>${prose(description)}</p></li>`;
-  });
-  const named = Object.entries(schemas).map(([name, schema]) => {
-    return html`<article id="schema-${name}"><h3>${name} <span class="type">${typeOf(schema)}</span></h3>
+  const keys = Object.entries(securitySchemes as Record<string, oas31.SecuritySchemeObject>).map(
+    ([name, { name: header, description = '' }]) => {
+      return html`<li><code class="name">${name}</code> <span class="type">${header ?? 'Authorization: Bearer'}</span><p>${prose(description)}</p></li>`;
+    },
+  );
+  const named = Object.entries(schemas)
+    .sort(([a], [b]) => a.localeCompare(b))
+    .map(([name, schema]) => {
+      return html`<article id="schema-${name}"><h3>${name} <span class="type">${typeOf(schema)}</span></h3>
       ${paragraphs(schema.description)}${fieldsOf(schema)}</article>`;
-  });
+    });
 
   return html`<!doctype html><html lang="en"><meta charset="utf-8">
     <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -39,10 +43,13 @@ export function pageOf(document: OpenApiDocument, style: string): string {
     .text;
 }
 
-function operationView(method: string, path: string, operation: OperationObject, schemas: Schemas): Html {
-  const { summary, description, security, parameters, requestBody, responses } = operation;
-  const inputs = parameters.map(({ name, schema, required, description, in: place }) =>
-    field(name, schema, required ? place : `${place}, optional`, description),
+function operationView(method: string, path: string, operation: oas31.OperationObject, schemas: Schemas): Html {
+  const { summary, description, security = [], parameters = [], responses = {} } = operation;
+  // The document writes bodies and parameters in place, never as references.
+  const requestBody = operation.requestBody as oas31.RequestBodyObject | undefined;
+  const inputs = (parameters as oas31.ParameterObject[]).map(
+    ({ name, schema = {}, required, description, in: place }) =>
+      field(name, schema, required ? place : `${place}, optional`, description),
   );
   const keys = security.flatMap(Object.keys).join(' or ') || 'none';
   return html`<details class="operation"><summary><span class="method ${method}">${method}</span>
@@ -56,7 +63,7 @@ function operationView(method: string, path: string, operation: OperationObject,
 
 function responseView(
   status: string,
-  { description, headers = {}, content = {} }: ResponseObject,
+  { description = '', headers = {}, content = {} }: oas31.ResponseObject,
   schemas: Schemas,
 ): Html {
   const line = html`<span class="status s${status[0]}">${status}</span> ${prose(description)}`;
@@ -68,7 +75,7 @@ function responseView(
 }
 
 /** A named schema is shown in place here, to spare the reader a jump. */
-function contentView(content: Content, schemas: Schemas): Html[] {
+function contentView(content: oas31.ContentObject, schemas: Schemas): Html[] {
   const opened = (schema: JsonSchema): JsonSchema => schemas[nameOf(schema) ?? ''] ?? schema;
   return Object.entries(content).map(([type, { schema }]) => {
     return html`<div class="content"><span class="note">${type}</span>

@@ -3,28 +3,30 @@ import { readFileSync } from 'node:fs';
 import { Router } from 'express';
 import { onlyAllow } from '../errors.js';
 import type { Surface } from './description.js';
-import { documentOf } from './document.js';
 import { pageOf } from './page.js';
 
 /** Both are made when they are first asked for, so that they cost a start nothing. They hold no data, and need no key. */
 export function openApiRoutes(surfaces: Surface[], publicUrl: string): Router {
-  const document = once(() => documentOf(surfaces, publicUrl));
-  const json = once(() => JSON.stringify(document()));
-  const page = once(() => {
+  const document = once(async () => (await import('./document.js')).documentOf(surfaces, publicUrl));
+  const json = once(async () => JSON.stringify(await document()));
+  const page = once(async () => {
     const style = readFileSync(new URL('page.css', import.meta.url), 'utf8');
     const hash = createHash('sha256').update(style).digest('base64');
     const policy = `default-src 'none'; style-src 'sha256-${hash}'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'`;
-    return { policy, text: pageOf(document(), style) };
+    return { policy, text: pageOf(await document(), style) };
   });
 
   const router = Router();
   router
     .route('/openapi.json')
-    .get((_req, res) => void res.type('json').send(json()))
+    .get(async (_req, res) => void res.type('json').send(await json()))
     .all(onlyAllow('GET'));
   router
     .route('/docs')
-    .get((_req, res) => void res.set('Content-Security-Policy', page().policy).type('html').send(page().text))
+    .get(async (_req, res) => {
+      const { policy, text } = await page();
+      res.set('Content-Security-Policy', policy).type('html').send(text);
+    })
     .all(onlyAllow('GET'));
   return router;
 }

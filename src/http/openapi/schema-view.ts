@@ -1,6 +1,8 @@
-import { SCHEMAS } from './components.js';
-import type { JsonSchema } from './document-types.js';
+import type { oas31 } from 'zod-openapi';
 import { type Html, html, joined, prose } from './html.js';
+
+/** A schema, or a reference to one. */
+export type JsonSchema = Omit<oas31.SchemaObject, `x-${string}`>;
 
 const BOUNDS: Record<string, (value: string) => string> = {
   default: (value) => `default ${value}`,
@@ -12,7 +14,7 @@ const BOUNDS: Record<string, (value: string) => string> = {
 };
 
 export function nameOf({ $ref }: JsonSchema): string | undefined {
-  return $ref?.slice(SCHEMAS.length);
+  return $ref?.split('/').at(-1);
 }
 
 /** A schema in a few words, with a link to each named one. */
@@ -39,7 +41,7 @@ export function typeOf(schema: JsonSchema): Html {
 
 export function field(name: string, schema: JsonSchema, note: string | false, description = schema.description): Html {
   const bounds = Object.entries(BOUNDS).flatMap(([key, say]) =>
-    key in schema ? [say(JSON.stringify(schema[key]))] : [],
+    key in schema ? [say(JSON.stringify(schema[key as keyof JsonSchema]))] : [],
   );
   return html`<li><code class="name">${name}</code> <span class="type">${typeOf(schema)}</span>
     <span class="note">${[note, ...bounds].filter(Boolean).join(' · ')}</span>
@@ -66,7 +68,7 @@ export function fieldsOf(schema: JsonSchema): Html | undefined {
 
 /** One form of a union goes by the field that tells it from the others. */
 function titleOf({ properties = {}, description }: JsonSchema): Html {
-  const [name, tag] = Object.entries(properties).find(([, inner]) => 'const' in inner || inner.enum) ?? [];
+  const [name, tag] = Object.entries<JsonSchema>(properties).find(([, inner]) => 'const' in inner || inner.enum) ?? [];
   return tag ? html`${name}: ${typeOf(tag)}` : html`${description ?? `{ ${Object.keys(properties).join(', ')} }`}`;
 }
 
