@@ -1,4 +1,5 @@
 import type { Collections, RunRow } from './collections.js';
+import { HAS_STRING_ID } from './older-releases.js';
 import { VISIBLE } from './run-rows.js';
 
 /** Which runs belong together, and the fingerprints of the calls that they must not make again. Those outlast their runs. */
@@ -7,7 +8,7 @@ export class Families {
 
   /** A run's sub-agents, its resumes and forks, and the runs of its thread. */
   closeRelativesOf({ _id, thread }: RunRow): Promise<RunRow[]> {
-    const links = [{ parentId: _id }, { 'origin.runId': _id }, { 'thread.id': thread?.id ?? _id }];
+    const links = [{ parentId: _id, ...HAS_STRING_ID }, { 'origin.runId': _id }, { 'thread.id': thread?.id ?? _id }];
     return this.collections.runs.find({ $or: links }).lean();
   }
 

@@ -20,8 +20,9 @@ interface Predecessor {
 /** Takes up the transcript and the working folder of the runs before this one in its thread, which have all ended. */
 export async function joinThread(store: Store, log: RunLog): Promise<void> {
   const row = await store.runs.get(log.runId);
-  if (!row?.thread) throw new RunDeleted();
+  if (!row) throw new RunDeleted();
   const { thread } = row;
+  if (!thread) throw new Error('The run has no position in its thread');
   const past = await pastOf(store, log.state, thread);
   // Its time in the thread's queue doesn't count, since the run before it may have waited days for a person.
   const queuedMs = row.releasedAt && row.releasedAt.getTime() - row.createdAt.getTime();

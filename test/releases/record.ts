@@ -13,7 +13,7 @@ import { form } from '../support/http-client.js';
 import { Installation } from '../support/installation.js';
 import { bash, call, callAll, judge, refuse, say, stall } from '../support/scripted-model.js';
 import { approvals, decide, paused } from '../support/waits.js';
-import { triggerClient } from '../trigger/client.js';
+import { formOf, triggerClient } from '../trigger/client.js';
 import { FIXTURE_SETTINGS, FIXTURES, recordedReleases } from './fixtures.js';
 
 test('record', { timeout: 300_000 }, async () => {
@@ -77,6 +77,20 @@ test('record', { timeout: 300_000 }, async () => {
   const hookedId = await triggerClient(holdfast).begin({ appId, webhookUrl: hook.url });
   ended.hooked = await holdfast.result(hookedId);
 
+  // A thread whose first run is deleted, so that only the shared history has that run's words and files.
+  const { slug: chatSlug } = await agentOn(
+    named('thread', bash('echo kept > note'), say('Made.'), say('Noted.'), say('Yes.')),
+  );
+  const thread = { slug: chatSlug, runIds: [] as string[] };
+  for (const files of [[['a.txt', 'A\n']], [['b.txt', 'B\n']], []]) {
+    const [threadId] = thread.runIds;
+    const body = formOf(threadId ? { threadId } : {}, ...files);
+    const { id } = (await triggerClient(holdfast).send(`/apps/${chatSlug}/runs`, { body })).body;
+    thread.runIds.push(id);
+    Object.assign(ended, { followUp: await holdfast.result(id) });
+  }
+  await holdfast.admin('DELETE', `/runs/${thread.runIds[0]}`);
+
   const unfinished = await agentOn(named('fixture', bash('cp inputs/* note'), call('act')));
   const inFlight = await unfinished.begin(upload());
   await eventually(() => service.requests.length === 1);
@@ -131,7 +145,7 @@ test('record', { timeout: 300_000 }, async () => {
   write(
     'expected.json',
     JSON.stringify(
-      { key: holdfast.key, invocationId: unfinished.invocationId, inFlight, results, downloads, schedule },
+      { key: holdfast.key, invocationId: unfinished.invocationId, inFlight, results, downloads, schedule, thread },
       null,
       2,
     ),
