@@ -58,6 +58,6 @@ export interface ApiContext {
   workflowUrl(runId: string): string | null;
   /** Fires when this process begins to stop. Its reason is the `draining` refusal. */
   draining: AbortSignal;
-  /** What stands in the way of accepting a run, by the name of each part that does. */
-  obstacles(): Promise<Record<string, string>>;
+  /** Why this process can't accept a run, by the name of each part that isn't ready. */
+  readinessProblems(): Promise<Record<string, string>>;
 }

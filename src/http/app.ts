@@ -25,7 +25,7 @@ export function createApp(context: ApiContext, surfaces: Router[]): Express {
 
   app.get('/healthz', (_req, res) => void res.json({ status: 'ok' } satisfies z.infer<typeof health>));
   app.get('/readyz', async (_req, res) => {
-    const missing = await context.obstacles();
+    const missing = await context.readinessProblems();
     if (Object.keys(missing).length === 0) res.json({ status: 'ready' } satisfies z.infer<typeof ready>);
     else res.status(503).json({ status: 'unavailable', missing } satisfies z.infer<typeof unready>);
   });

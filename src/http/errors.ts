@@ -1,8 +1,8 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { Refusal, type RefusalCode, StartInterrupted } from '../domain/errors.js';
 import type { ApiContext } from './api-context.js';
-import { tellStreamToComeBack } from './come-back.js';
 import { idsOf } from './request-log.js';
+import { askStreamToReconnect } from './stream-retry.js';
 
 /** Any failure of a request, ready for a surface to put in its own shape. */
 export interface Problem {
@@ -76,7 +76,7 @@ export function errorHandler(
     const problem = problemOf(error, context, res);
     // A stream can't change its status. Ending it with no terminal frame tells the client to reconnect.
     if (res.headersSent) return void res.end();
-    if (problem.status === 503 && tellStreamToComeBack(req, res)) return;
+    if (problem.status === 503 && askStreamToReconnect(req, res)) return;
 
     if (problem.status === 401) res.set('WWW-Authenticate', 'Bearer');
     if (problem.status === 429 || problem.status === 503)

@@ -15,7 +15,7 @@ export interface FieldsShape<Schema> extends Omit<FormShape, 'textParts'> {
 }
 
 /**
- * Lends such a body to `use`, as `withRunBody` does. Checking files means parsing them, so `use` asks for that once it
+ * Passes such a body to `use`, as `withRunBody` does. Checking files means parsing them, so `use` asks for that once it
  * has found nothing else to refuse.
  */
 export async function withFields<Schema extends z.ZodObject, T>(

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Response } from 'express';
 import { stringifyJson } from '../domain/json/json.js';
 import { jsonPieces, PIECE_LENGTH, roughLength } from './json-pieces.js';
-import { noteHolding } from './slow-readers.js';
+import { trackBuffered } from './slow-readers.js';
 
 /** Stands in for Express's `res.json`, which rounds long numbers and holds the whole text until the client has read it. */
 export function sendJson(this: Response, body: unknown): Response {
@@ -25,7 +25,7 @@ export function sendJson(this: Response, body: unknown): Response {
  * this returns. It stops without an error if the client goes away.
  */
 export async function writeJson(res: ServerResponse, value: unknown, before = '', after = ''): Promise<void> {
-  noteHolding(res, roughLength(value));
+  trackBuffered(res, roughLength(value));
   let isFirst = true;
   for (const piece of jsonPieces(value, before, after)) {
     if (!isFirst) await drained(res);

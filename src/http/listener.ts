@@ -3,8 +3,8 @@ import { createServer, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { z } from 'zod';
 import { codeOf, messageOf, SetupError } from '../domain/errors.js';
-import { tellStreamToComeBack } from './come-back.js';
 import { SlowReaders } from './slow-readers.js';
+import { askStreamToReconnect } from './stream-retry.js';
 
 export const startingBody = z.object({
   error: z.string(),
@@ -19,7 +19,7 @@ const STARTING: z.infer<typeof startingBody> = {
 };
 
 const whileStarting: RequestListener = (req, res) => {
-  if (tellStreamToComeBack(req, res)) return;
+  if (askStreamToReconnect(req, res)) return;
   const isHealth = req.url === '/healthz';
   res.writeHead(isHealth ? 200 : 503, { 'Content-Type': 'application/json', 'Retry-After': '1' });
   res.end(JSON.stringify(isHealth ? { status: 'ok' } : STARTING));

@@ -57,7 +57,7 @@ export function readForm(req: Request, res: Response, shape: FormShape, folder: 
         if (received > mostBytes) refuse(overLimit);
       });
       parser.on('field', (name: string, value: string | undefined, info: { valueTruncated: boolean }) => {
-        const fault = parts.faultOf(name) ?? faultOfField(name, value, info.valueTruncated);
+        const fault = parts.faultOf(name) ?? encodingError(name, value, info.valueTruncated);
         if (fault) refuse(fault);
         else texts.set(name, String(value).replace(/^\uFEFF/, ''));
       });
@@ -119,7 +119,7 @@ class PartChecker {
 }
 
 /** The parser gives no value for a charset that it doesn't know, and U+FFFD for bytes that don't fit the one it uses. */
-function faultOfField(name: string, value: string | undefined, isTruncated: boolean): Refusal | undefined {
+function encodingError(name: string, value: string | undefined, isTruncated: boolean): Refusal | undefined {
   if (isTruncated) return jsonTooLarge(`The part "${name}"`);
   if (value !== undefined && !value.includes('\uFFFD')) return undefined;
   return new Refusal('invalid_request', `The part "${name}" is not UTF-8; convert it, or send it as a file`);

@@ -46,7 +46,7 @@ export interface RunBody {
 }
 
 /**
- * Reads `{"inputs": {…}}`, or a form with an `inputs` part and files, and lends the result to `use`. Uploads live in a
+ * Reads `{"inputs": {…}}`, or a form with an `inputs` part and files, and passes the result to `use`. Uploads live in a
  * scratch folder until that returns, so a request that is refused or cut off leaves nothing behind.
  */
 export async function withRunBody<T>(

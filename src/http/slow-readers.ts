@@ -10,23 +10,23 @@ const MAX_HELD_BYTES = 128 * MB;
 /** A client counts as having stopped once no write to it has completed for this long. */
 const STOPPED_AFTER_MS = 5_000;
 
-const HOLDING = 'holdfast:holding';
+const BUFFERED = 'holdfast:buffered';
 
 /** The answer that is being sent on a connection. Those that are about one run share their memory. */
-interface Holding {
+interface Buffered {
   of: unknown;
   bytes: number;
 }
 
 interface Reader {
-  holding?: Holding;
+  buffered?: Buffered;
   sent: number;
   stalledMs: number;
 }
 
 /** Says how large the value is that stays in memory until the client has read it. */
-export function noteHolding(res: ServerResponse, bytes: number): void {
-  res.req.socket.emit(HOLDING, { of: res.getHeader('X-Run-Id') ?? res.req.socket, bytes } satisfies Holding);
+export function trackBuffered(res: ServerResponse, bytes: number): void {
+  res.req.socket.emit(BUFFERED, { of: res.getHeader('X-Run-Id') ?? res.req.socket, bytes } satisfies Buffered);
 }
 
 /**
@@ -46,8 +46,8 @@ export class SlowReaders {
     const reader: Reader = { sent: 0, stalledMs: 0 };
     this.readers.set(socket, reader);
     socket.once('close', () => this.readers.delete(socket));
-    socket.on(HOLDING, (holding: Holding) => {
-      reader.holding = holding;
+    socket.on(BUFFERED, (buffered: Buffered) => {
+      reader.buffered = buffered;
     });
   }
 
@@ -62,19 +62,19 @@ export class SlowReaders {
       const sent = socket.writableLength > 0 ? socket.bytesWritten - socket.writableLength : -1;
       reader.stalledMs = sent >= 0 && sent === reader.sent ? reader.stalledMs + SWEEP_MS : 0;
       reader.sent = sent;
-      if (sent < 0) reader.holding = undefined;
+      if (sent < 0) reader.buffered = undefined;
       if (reader.stalledMs > 0) stalled.push([socket, reader]);
     }
 
     const held = new Map<unknown, number>();
     let total = 0;
-    for (const [socket, { holding, stalledMs }] of stalled.sort(([, a], [, b]) => a.stalledMs - b.stalledMs)) {
-      const counted = held.get(holding?.of) ?? 0;
-      const more = stalledMs >= STOPPED_AFTER_MS ? Math.max(0, (holding?.bytes ?? 0) - counted) : 0;
+    for (const [socket, { buffered, stalledMs }] of stalled.sort(([, a], [, b]) => a.stalledMs - b.stalledMs)) {
+      const counted = held.get(buffered?.of) ?? 0;
+      const more = stalledMs >= STOPPED_AFTER_MS ? Math.max(0, (buffered?.bytes ?? 0) - counted) : 0;
       // A reset also frees what the kernel has queued, and tells the client that its answer is not whole.
       if (stalledMs >= this.timeoutMs || total + more > MAX_HELD_BYTES) socket.resetAndDestroy();
       else {
-        held.set(holding?.of, counted + more);
+        held.set(buffered?.of, counted + more);
         total += more;
       }
     }

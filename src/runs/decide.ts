@@ -14,12 +14,6 @@ export interface Verdict {
   by: string;
 }
 
-/** The calls of a run, and of its sub-agents, that wait for a person. */
-export async function approvalsOf({ store }: Engine, runId: string): Promise<WaitRecord[]> {
-  const { state } = await store.openLog(runId);
-  return state.ending ? [] : state.waits.approvals.filter(({ resolution }) => !resolution);
-}
-
 /**
  * Records a person's decision on one call, of this run or of a sub-agent's. It needs no worker. The first decision stands:
  * the same one again changes nothing, and another is a conflict.

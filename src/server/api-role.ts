@@ -33,7 +33,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
   const probe = readinessProbe(store, workflows, scratch);
-  const obstacles: ApiContext['obstacles'] = async () =>
+  const readinessProblems: ApiContext['readinessProblems'] = async () =>
     drain.signal.aborted ? { api: 'Holdfast is stopping' } : probe();
   const workflowsPage = `${addresses.temporalUiUrl}/namespaces/${encodeURIComponent(settings.TEMPORAL_NAMESPACE)}/workflows`;
 
@@ -63,12 +63,12 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     runTimeoutMs: settings.RUN_TIMEOUT_MS,
     adminKey: await adminKeyOf(node),
     reseal: store.reseal,
-    readGauges: () => readGauges(store, workflows, obstacles),
+    readGauges: () => readGauges(store, workflows, readinessProblems),
     asUnavailable,
     download: (url, signal) => download(node.egress, url, signal),
     workflowUrl: (runId) => addresses.temporalUiUrl && `${workflowsPage}/${workflowIdOf(runId)}`,
     draining: drain.signal,
-    obstacles,
+    readinessProblems,
   };
   listener.serve(apiApp(context));
   const stopReconciler = startReconciler(engine);

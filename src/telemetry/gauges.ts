@@ -10,14 +10,14 @@ import { Gauge, Registry } from './prometheus.js';
 export async function readGauges(
   store: Pick<Store, 'workers' | 'schedules' | 'runs'>,
   workflows: Pick<Workflows, 'backlog'>,
-  obstacles: () => Promise<Record<string, string>>,
+  readinessProblems: () => Promise<Record<string, string>>,
 ): Promise<prom.Registry> {
   const registry = new Registry();
   const gauge = (name: string, help: string, labelNames: string[] = []): prom.Gauge =>
     new Gauge({ name: `holdfast_${name}`, help, labelNames, registers: [registry] });
 
   await Promise.allSettled([
-    obstacles().then((missing) =>
+    readinessProblems().then((missing) =>
       gauge('ready', 'Whether this process can accept a run').set(Object.keys(missing).length > 0 ? 0 : 1),
     ),
     store.workers.list().then(({ length }) => gauge('workers', 'Workers that are alive').set(length)),

@@ -49,7 +49,7 @@ export class Segment {
       if (!this.hasBegun && !this.isOver) return [];
       if (state.createdAt !== undefined) bodies.push({ type: 'segment_started', setup: setupOf(state) });
     }
-    // What follows a lost event can't be told correctly, but for the ending.
+    // After a lost event, only the ending can be trusted.
     if (!state.isDamaged || state.ending) bodies.push(...events, ...this.progress(event));
     bodies.push(...this.wait());
     return redactEvents(

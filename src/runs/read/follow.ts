@@ -8,14 +8,14 @@ import type { Store } from '../../store/store.js';
 import type { Notice } from '../../store/wakeups.js';
 
 /** A reader that is further behind than this reads from the store. */
-const MOST_IN_HAND = 8;
+const MAX_BUFFERED_ROWS = 8;
 
-/** Waits for a run's ending. It needs no worker, and outwaits a store that is down. Throws the signal's reason. */
+/** Waits for a run's ending. It needs no worker, and keeps waiting through an outage of the store. Throws the signal's reason. */
 export async function awaitEnding(engine: { store: Store }, runId: string, signal: AbortSignal): Promise<Ending> {
   for await (const [row] of wakeups(engine, runId, signal, (notice) => notice.type === 'run_ended')) {
-    const inHand = row && (await unlessDown(engine.store.events.decode(row)));
-    if (inHand?.type === 'run_ended') return inHand.ending;
-    const head = await unlessDown(engine.store.events.head(runId));
+    const buffered = row && (await ignoringOutage(engine.store.events.decode(row)));
+    if (buffered?.type === 'run_ended') return buffered.ending;
+    const head = await ignoringOutage(engine.store.events.head(runId));
     if (head?.end) return head.end.ending;
     if (head?.seq === 0) await refuseIfDeleted(engine, runId);
   }
@@ -49,17 +49,17 @@ export async function* followRun(
   throw signal.reason;
 }
 
-/** From the rows in hand if they follow on with no gap, else from the store. An outage ends them early. */
+/** Uses the buffered rows if they follow `seq` with no gap, else reads the store. An outage ends the events early. */
 async function* eventsAfter(
   { store: { events } }: { store: Store },
   runId: string,
   seq: number,
-  inHand: EventRow[],
+  buffered: EventRow[],
 ): AsyncGenerator<RunEvent> {
-  const rows = inHand.filter((row) => row.seq > seq);
-  const followOn = rows.length > 0 && rows.every((row, place) => row.seq === seq + 1 + place);
+  const rows = buffered.filter((row) => row.seq > seq);
+  const areNext = rows.length > 0 && rows.every((row, place) => row.seq === seq + 1 + place);
   try {
-    if (followOn) for (const row of rows) yield await events.decode(row);
+    if (areNext) for (const row of rows) yield await events.decode(row);
     else yield* events.stream(runId, seq);
   } catch (error) {
     if (!asUnavailable(error)) throw error;
@@ -67,24 +67,24 @@ async function* eventsAfter(
 }
 
 /**
- * Yields at once, and again whenever the log may have grown. It subscribes first, so nothing falls between. If all the
- * news since the last yield is of this process's own writes, it yields their rows.
+ * Yields at once, and again whenever the log may have grown. It subscribes first, so no write is missed. If this
+ * process wrote every event since the last yield, it yields their rows.
  *
- * The first yield doesn't heed `signal`, which ends only the waiting. So a stream that opens as its server begins to
+ * The first yield ignores `signal`, which ends only the waiting. So a stream that opens as its server begins to
  * drain isn't closed empty, and a run that has already ended is answered.
  */
 async function* wakeups(
   engine: { store: Store },
   runId: string,
   signal: AbortSignal,
-  matters: (notice: Notice) => boolean,
+  isRelevant: (notice: Notice) => boolean,
 ): AsyncGenerator<EventRow[]> {
   let wake = (): void => undefined;
-  let inHand: EventRow[] | undefined;
+  let buffered: EventRow[] | undefined;
   const onAbort = (): void => wake();
   const unsubscribe = engine.store.wakeups.subscribe(runId, (notice) => {
-    if (notice && !matters(notice)) return;
-    inHand = notice?.row && inHand && inHand.length < MOST_IN_HAND ? [...inHand, notice.row] : undefined;
+    if (notice && !isRelevant(notice)) return;
+    buffered = notice?.row && buffered && buffered.length < MAX_BUFFERED_ROWS ? [...buffered, notice.row] : undefined;
     wake();
   });
   signal.addEventListener('abort', onAbort);
@@ -93,8 +93,8 @@ async function* wakeups(
       const woken = new Promise<void>((resolve) => {
         wake = resolve;
       });
-      const rows = inHand ?? [];
-      inHand = [];
+      const rows = buffered ?? [];
+      buffered = [];
       yield rows;
       if (!signal.aborted) await woken;
     } while (!signal.aborted);
@@ -105,10 +105,10 @@ async function* wakeups(
 }
 
 async function refuseIfDeleted({ store }: { store: Store }, runId: string): Promise<void> {
-  if ((await unlessDown(store.runs.get(runId))) === null) throw new Refusal('not_found', 'Run not found');
+  if ((await ignoringOutage(store.runs.get(runId))) === null) throw new Refusal('not_found', 'Run not found');
 }
 
-async function unlessDown<T>(read: Promise<T>): Promise<T | undefined> {
+async function ignoringOutage<T>(read: Promise<T>): Promise<T | undefined> {
   try {
     return await read;
   } catch (error) {

@@ -9,7 +9,7 @@ const MOST_RUNS = 100;
 const UNFINISHED = runStatus.exclude(finalStatus.options).options;
 
 /**
- * Brings the rows of the newest unfinished runs level with their logs. A row lags by a moment, which is long enough for
+ * Updates the rows of the newest unfinished runs from their logs. A row lags by a moment, which is long enough for
  * a client that has just seen a run end to miss it in a list by status.
  */
 export async function refreshStatuses(engine: Engine, scope: Omit<RunFilter, 'statuses'>): Promise<void> {

@@ -18,7 +18,7 @@ export async function answerWithResult(
 ): Promise<void> {
   const released = untilReleased(res, draining);
   const outcome = async (): Promise<InvokeResult> => {
-    // Begun first, so that its look at the log falls in the wait for Temporal. A failed launch is what gets reported.
+    // Begun first, so that its read of the log overlaps the call to Temporal. If both fail, the launch's error is sent.
     const ended = runs.waitForResult(run, released);
     ended.catch(() => undefined);
     await launch?.();

@@ -1,6 +1,5 @@
 import type { AgentRow } from '../../agents/directory.js';
-import type { AgentRevision } from '../../agents/revisions.js';
-import { loadPublicAgent, loadRevision } from '../../agents/revisions.js';
+import { type AgentRevision, loadPublicAgent, loadRevision } from '../../agents/revisions.js';
 import { found, Refusal } from '../../domain/errors.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { requireAgent } from '../../http/auth.js';

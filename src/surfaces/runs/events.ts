@@ -11,8 +11,8 @@ import { renderProgress } from './progress.js';
 import { type Extras, eventsHeaders, eventsQuery, type ListedEvent, type Progress } from './schemas.js';
 
 /**
- * A frame's id is its event's position times this, plus its place among the frames at that position. So ids rise, and are the
- * same on every process and with or without deltas. No reply has nearly so many calls.
+ * A frame's id is its event's position times this, plus its place among the frames at that position. So ids rise, and
+ * are the same on every process and with or without deltas. No reply has nearly so many calls.
  */
 const IDS_PER_EVENT = 100_000;
 

@@ -4,7 +4,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { untilReleased } from '../../http/connection.js';
 import { EventStream } from '../../http/event-stream.js';
 import type { NewRun } from '../../runs/service.js';
-import { faultOfRun, renderFault } from './errors.js';
+import { renderError, runErrorOf } from './errors.js';
 import { UpdateRenderer } from './updates.js';
 
 /** Starts a run and holds the request until it ends. A client that goes away only stops the waiting. */
@@ -20,8 +20,8 @@ export async function answerWithResult(
 
   if (!stream) {
     const result = await runs.waitForResult(run, released);
-    const fault = faultOfRun(result);
-    return void res.json(fault ? renderFault(publicUrl, res, fault) : render(result));
+    const failure = runErrorOf(result);
+    return void res.json(failure ? renderError(publicUrl, res, failure) : render(result));
   }
 
   const frames = new EventStream(res, released);
@@ -29,9 +29,9 @@ export async function answerWithResult(
   for await (const event of runs.events(run, { follow: released })) {
     for (const data of updates.render(event)) await frames.send({ event: 'update', data });
     if (event.type !== 'run_ended') continue;
-    const fault = faultOfRun(event.result);
+    const failure = runErrorOf(event.result);
     await frames.end(
-      fault ? { event: 'error', data: { error: fault.message } } : { event: 'result', data: render(event.result) },
+      failure ? { event: 'error', data: { error: failure.message } } : { event: 'result', data: render(event.result) },
     );
   }
 }

@@ -1,5 +1,4 @@
-import type { AgentRevision } from '../../agents/revisions.js';
-import { loadRevision } from '../../agents/revisions.js';
+import { type AgentRevision, loadRevision } from '../../agents/revisions.js';
 import { readShippedAgent } from '../../agents/shipped.js';
 import { type Agent, parseAgent } from '../../domain/agent/agent.js';
 import { found, Refusal } from '../../domain/errors.js';
@@ -12,7 +11,7 @@ import type { ListedAgent } from './shapes.js';
 /** Clients count on these slugs in every workspace. Each is a shipped agent file. */
 const CATALOGUE = ['lead_research', 'market_intel', 'lead_extract', 'lead_score', 'lead_qualifier'];
 
-/** The workspace's published agents, and those of the catalogue that it has none in place of. It saves nothing. */
+/** The workspace's published agents, and those of the catalogue that it hasn't replaced. It saves nothing. */
 export async function listAgents(context: ApiContext, { workspaceId, agentId }: ApiKey): Promise<ListedAgent[]> {
   const [workspace, all] = await Promise.all([context.workspaces.get(workspaceId), context.agents.list(workspaceId)]);
   const rows = all.filter((row) => row.publishedRevisionId && (!agentId || row._id === agentId));

@@ -5,7 +5,7 @@ import type { Problem } from '../../http/errors.js';
 import { schemaLink } from './schema-links.js';
 import type { FieldError, ProblemBody } from './shapes.js';
 
-interface Fault {
+interface ApiError {
   status: number;
   code: string;
   message: string;
@@ -13,10 +13,10 @@ interface Fault {
 }
 
 /** Gives the response its status and type, and returns its body. */
-export function renderFault(
+export function renderError(
   publicUrl: string,
   res: Response,
-  { status, code, message, errors = [] }: Fault,
+  { status, code, message, errors = [] }: ApiError,
 ): ProblemBody {
   res.status(status).type('application/problem+json');
   return {
@@ -35,7 +35,7 @@ export function renderFault(
 }
 
 /** A request that could be read and fails validation is 422 here. */
-export function faultOf({ status, code, message, details }: Problem): Fault {
+export function apiErrorOf({ status, code, message, details }: Problem): ApiError {
   const inputs = (names: unknown, message: string): FieldError[] =>
     (names as string[]).slice(0, 20).map((name) => ({ location: `body.input.${name}`, message, value: null }));
   switch (code) {
@@ -51,7 +51,7 @@ export function faultOf({ status, code, message, details }: Problem): Fault {
 }
 
 /** Undefined for a run that completed. */
-export function faultOfRun({ status, error, interrupted }: RunResult): Fault | undefined {
+export function runErrorOf({ status, error, interrupted }: RunResult): ApiError | undefined {
   if (status === 'completed') return undefined;
   const message = interrupted ? 'The run was cancelled by a later message to its session' : 'The run was cancelled';
   return { status: 502, ...(error ?? { code: 'cancelled', message }) };

@@ -48,14 +48,14 @@ export function renderMessageResult({ outputSchema }: Agent, result: RunResult):
   const reply = result.text ?? '';
   const json = outputSchema && jsonIn(reply);
   const checked = json && checkAgainst(outputSchema, json, 'reply');
-  const { cost_usd, ...doubt } = renderCost(result);
+  const { cost_usd, ...costKnown } = renderCost(result);
   return {
     reply,
     ...(checked && checked.problem === undefined && { findings: checked.value }),
     usage: renderUsage(result.usage),
     turn_cost_usd: cost_usd,
     running_seconds: result.durationMs / 1000,
-    ...doubt,
+    ...costKnown,
   };
 }
 

@@ -3,7 +3,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
 import { agentNamed, listAgents } from './catalogue.js';
-import { faultOf, renderFault } from './errors.js';
+import { apiErrorOf, renderError } from './errors.js';
 import { BASE, SCHEMAS_PATH } from './paths.js';
 import { bodyOf, queryOf } from './request.js';
 import { renderBilledSession, renderSession } from './results.js';
@@ -65,5 +65,5 @@ export function sessionsRoutes(context: ApiContext): Router {
     .all(onlyAllow('GET'));
 
   router.use([BASE, SCHEMAS_PATH], notFound);
-  return router.use(errorHandler(context, (problem, res) => renderFault(publicUrl, res, faultOf(problem))));
+  return router.use(errorHandler(context, (problem, res) => renderError(publicUrl, res, apiErrorOf(problem))));
 }

@@ -2,7 +2,7 @@ import { isForPerson } from '../../domain/calls/wait.js';
 import { clip } from '../../domain/clip.js';
 import { stringifyJson } from '../../domain/json/json.js';
 import type { PublicEvent, RunResult } from '../../domain/public/event.js';
-import { faultOfRun } from './errors.js';
+import { runErrorOf } from './errors.js';
 import { renderUsage } from './results.js';
 import type { Update } from './shapes.js';
 
@@ -58,7 +58,7 @@ function finalUpdates(result: RunResult): Update[] {
   const updates: Update[] = [];
   if (result.json) updates.push({ type: 'findings', detail: stringifyJson(result.json) });
   updates.push({ type: 'usage', detail: JSON.stringify(renderUsage(result.usage)) });
-  const fault = faultOfRun(result);
-  if (fault) updates.push({ type: 'error', text: fault.message, detail: fault.code });
+  const failure = runErrorOf(result);
+  if (failure) updates.push({ type: 'error', text: failure.message, detail: failure.code });
   return updates;
 }

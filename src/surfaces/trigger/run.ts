@@ -36,14 +36,14 @@ export function renderRun({ row, status, result, startedAt, endedAt }: RunSnapsh
     status: STATUSES[status],
     // Clients take a new thread's id as the sign that the agent has started.
     threadId: status === 'queued' && !row.thread ? null : threadIdOf(row),
-    ...(result ? renderEnding(row._id, result, publicUrl) : { result: null, errorCode: null }),
+    ...(result ? renderResult(row._id, result, publicUrl) : { result: null, errorCode: null }),
     startedAt: startedAt?.toISOString() ?? null,
     completedAt: endedAt?.toISOString() ?? null,
     createdAt: row.createdAt.toISOString(),
   };
 }
 
-export function renderEnding(runId: string, result: RunResult, publicUrl: string): Pick<Run, 'result' | 'errorCode'> {
+export function renderResult(runId: string, result: RunResult, publicUrl: string): Pick<Run, 'result' | 'errorCode'> {
   const artifacts = result.artifacts.map(({ id, filename, contentType }) => {
     const url = `${publicUrl}/api/v1/runs/${runId}/artifacts/download?artifactId=${id}`;
     return { id, title: filename, type: contentType, url };

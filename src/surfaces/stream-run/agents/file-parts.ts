@@ -15,7 +15,7 @@ interface Content {
   name?: string;
 }
 
-/** Lends a message's files to `use`, decoded or fetched, and checked as any upload is. */
+/** Passes a message's files to `use`, decoded or fetched, and checked as any upload is. */
 export async function withFiles<T>(
   context: ApiContext,
   { parts }: UserMessage,

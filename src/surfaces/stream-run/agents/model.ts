@@ -54,7 +54,7 @@ export const model = z.union([modelName, configured], {
 });
 export type Model = z.infer<typeof model>;
 
-/** The model as an agent file has it. */
+/** The model's entry in an agent file. */
 export function modelEntryOf(given: Model): string | ModelChoice {
   if (typeof given === 'string') return given;
   const { id, parameters: wanted = {}, retry } = given;
@@ -83,7 +83,7 @@ export function modelEntryOf(given: Model): string | ModelChoice {
   };
 }
 
-/** What its `response_format` holds the answer to. */
+/** The output schema that its `response_format` asks for. */
 export function outputSchemaOf(given: Model): JsonObject | undefined {
   const format = isJsonObject(given) ? given.parameters?.response_format : undefined;
   if (format?.type === 'json_schema') return format.json_schema.schema;

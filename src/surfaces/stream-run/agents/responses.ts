@@ -166,7 +166,7 @@ export const streamEvent = z.discriminatedUnion('type', [
 export type StreamEvent = z.infer<typeof streamEvent>;
 
 type Untimed<Event> = Event extends unknown ? Omit<Event, 'timestamp'> : never;
-/** An event, but for its time. */
+/** An event without its timestamp. */
 export type UntimedEvent = Untimed<StreamEvent>;
 export type DataOf<Type extends StreamEvent['type']> = Extract<StreamEvent, { type: Type }>['data'];
 

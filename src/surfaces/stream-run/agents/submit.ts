@@ -1,7 +1,6 @@
 import type { AgentRow } from '../../../agents/directory.js';
 import { madeFromFile } from '../../../agents/publisher.js';
-import type { AgentRevision } from '../../../agents/revisions.js';
-import { loadRevision } from '../../../agents/revisions.js';
+import { type AgentRevision, loadRevision } from '../../../agents/revisions.js';
 import { asText, fillTemplate, textsOf } from '../../../domain/agent/template.js';
 import { found, Refusal } from '../../../domain/errors.js';
 import type { JsonObject } from '../../../domain/json/json.js';
@@ -73,7 +72,7 @@ export async function startRun(
   });
 }
 
-/** Gives a client's results to the run that waits for them. That goes on with the definition that it began with. */
+/** Gives a client's results to the run that waits for them. The run goes on with the definition that it began with. */
 export async function submitToolResults(
   context: ApiContext,
   request: TaskRequest,
@@ -103,7 +102,7 @@ export async function submitToolResults(
   }
 }
 
-/** The agent that a request is for, which one that defines it may be the first to name. */
+/** The request's agent. Undefined if the request defines one that doesn't exist yet. */
 async function agentOf(context: ApiContext, { caller, agentKey, body }: TaskRequest): Promise<AgentRow | undefined> {
   const agent = await context.agents.find(caller.workspaceId, slugOf(agentKey));
   if (!definesAgent(body)) found(agent, 'Agent');

@@ -81,7 +81,7 @@ export const tool = z.discriminatedUnion(
 );
 export type Tool = z.infer<typeof tool>;
 
-/** The tool as an agent file has it, but for whether it needs approval. */
+/** The tool's entry in an agent file, without `requiresApproval`. */
 export function toolEntryOf(given: Tool): JsonObject {
   const { type, description } = given;
   switch (given.type) {
