@@ -1,4 +1,4 @@
-import { ApplicationFailure, Context } from '@temporalio/activity';
+import { ApplicationFailure } from '@temporalio/activity';
 import { Webhook } from 'standardwebhooks';
 import { rootCauseOf } from '../src/domain/errors.js';
 import { faultPoint } from '../src/domain/fault-point.js';
@@ -6,8 +6,6 @@ import type { DeliveryInput } from '../src/domain/log/step.js';
 import { ATTEMPT_TIMEOUT_MS, afterAttempt } from '../src/domain/webhook-retries.js';
 import type { Engine } from '../src/runs/engine.js';
 import type { DeliveryRow } from '../src/store/collections.js';
-
-const HEARTBEAT_MS = 500;
 
 /**
  * Makes a webhook's next attempt, if one is due. Returns the wait until the one after, or null if there is to be none.
@@ -18,8 +16,6 @@ export async function attemptDelivery(
   { store, logger }: Engine,
   guardedFetch: typeof fetch,
 ): Promise<number | null> {
-  const activity = Context.current();
-  const heartbeat = setInterval(() => activity.heartbeat(), HEARTBEAT_MS);
   try {
     const delivery = await store.deliveries.get(runId);
     if (delivery?.round !== round || !delivery.nextAt) return null;
@@ -38,8 +34,6 @@ export async function attemptDelivery(
     // An error's own text may quote the body or the address, so it goes to our log and never into Temporal's history.
     logger.warn({ runId, err }, "A webhook's attempt will be made again");
     throw ApplicationFailure.retryable("The attempt could not be made or recorded; see the worker's log");
-  } finally {
-    clearInterval(heartbeat);
   }
 }
 

@@ -1,3 +1,6 @@
+import { type Cause, errored } from '../src/domain/log/ending.js';
+import { callStep } from '../src/domain/log/next-step.js';
+import type { RunState } from '../src/domain/log/run-state.js';
 import type {
   DeliveryInput,
   FiringInput,
@@ -5,21 +8,14 @@ import type {
   Interruption,
   Progress,
   StepInput,
+  WorkStep,
 } from '../src/domain/log/step.js';
 import { expireWaits } from '../src/runs/decide.js';
 import type { Engine } from '../src/runs/engine.js';
-import { joinThread } from '../src/threads/join.js';
-import type { Toolbox } from '../src/tools/toolbox.js';
 import { attemptDelivery } from './attempt-delivery.js';
-import { callModel } from './call-model.js';
-import { callTool } from './call-tool.js';
-import { evaluateOutcome } from './evaluate-outcome.js';
 import { fireSchedule } from './fire-schedule.js';
-import { interruptRun } from './interrupt-run.js';
-import { listTools } from './list-tools.js';
-import { saveArtifacts } from './save-artifacts.js';
-import { HeadStarts } from './step/head-starts.js';
-import type { StepRunner } from './step/step-runner.js';
+import { withHeartbeat } from './heartbeat.js';
+import type { StepRunner } from './step-runner.js';
 
 /** These names and arguments are in the histories of runs in flight, so they may be added to but never changed. */
 export interface Activities {
@@ -30,38 +26,46 @@ export interface Activities {
   reviewWaits(input: StepInput): Promise<Progress>;
   saveArtifacts(input: StepInput): Promise<Progress>;
   evaluateOutcome(input: StepInput): Promise<Progress>;
+  /** Ends a run for a reason that only its workflow saw. If the run has ended already, that ending stands. */
   interruptRun(input: StepInput & { reason: Interruption }): Promise<Progress>;
   attemptDelivery(input: DeliveryInput): Promise<number | null>;
   fireSchedule(input: FiringInput & { firingId: string }): Promise<FiringResult>;
 }
 
+const INTERRUPTIONS: Record<Interruption, (state: RunState) => Cause | undefined> = {
+  cancelled: () => ({ status: 'cancelled' }),
+  // A timer proves nothing. Like every activity, this one ends the run if its log says that its time is up.
+  timeout: () => undefined,
+  // A fault in judging an answer doesn't unmake the answer.
+  internal_error: (state) =>
+    state.answer ? { status: 'completed' } : errored('internal_error', "A fault in Holdfast; see the worker's log"),
+};
+
 export function createActivities(
   engine: Engine,
-  toolbox: Toolbox,
+  guardedFetch: typeof fetch,
   steps: StepRunner,
-  slots: number,
-): { activities: Activities; headStarts: HeadStarts } {
-  const access = { engine, guardedFetch: toolbox.guardedFetch };
-  const headStarts = new HeadStarts(steps, engine.store.wakeups, slots, (step, turn) =>
-    callModel(step, turn, access, toolbox),
-  );
-  const activities: Activities = {
-    attemptDelivery: (input) => attemptDelivery(input, engine, toolbox.guardedFetch),
-    fireSchedule: (input) => fireSchedule(input, engine),
-    joinThread: (input) =>
-      steps.run(input, async (step) => step.due.kind === 'joining' && joinThread(engine.store, step.log)),
-    listTools: (input) => steps.run(input, (step) => listTools(step, toolbox)),
-    callModel: (input) =>
-      steps.run(input, async (step) => {
-        await headStarts.join(input.runId);
-        await callModel(step, input.turn, access, toolbox);
-      }),
-    callTool: (input) =>
-      headStarts.after(input, () => steps.run(input, (step) => callTool(step, input.callId, toolbox, engine))),
-    reviewWaits: (input) => steps.run(input, (step) => expireWaits(step.log)),
-    saveArtifacts: (input) => steps.run(input, saveArtifacts),
-    evaluateOutcome: (input) => steps.run(input, (step) => evaluateOutcome(step, access)),
-    interruptRun: (input) => steps.run(input, (step) => interruptRun(step, input.reason, engine)),
+  sliceMs: number,
+): Activities {
+  const only = (kind: 'joining' | 'listing' | 'artifacts' | 'evaluation') => (state: RunState) => ({
+    kind,
+    turn: state.replies.length,
+  });
+  const call = (state: RunState, callId: string): WorkStep => {
+    const calls = (state.replies.at(-1)?.calls ?? []).filter(({ id }) => id === callId);
+    return { kind: 'tools', turn: state.replies.length, calls: calls.map((each) => callStep(state, each)) };
   };
-  return { activities, headStarts };
+  return {
+    joinThread: (input) => steps.slice(input, only('joining'), sliceMs),
+    listTools: (input) => steps.slice(input, only('listing'), sliceMs),
+    callModel: (input) => steps.slice(input, () => ({ kind: 'model', turn: input.turn }), sliceMs),
+    callTool: (input) => steps.slice(input, (state) => call(state, input.callId), sliceMs),
+    // Their timeouts leave no time for a tool call.
+    saveArtifacts: (input) => steps.slice(input, only('artifacts'), 0),
+    evaluateOutcome: (input) => steps.slice(input, only('evaluation'), 0),
+    reviewWaits: (input) => steps.run(input, ({ log }) => expireWaits(log)),
+    interruptRun: (input) => steps.run(input, ({ host, log }) => host.end(log, INTERRUPTIONS[input.reason])),
+    attemptDelivery: (input) => withHeartbeat(() => attemptDelivery(input, engine, guardedFetch)),
+    fireSchedule: (input) => withHeartbeat(() => fireSchedule(input, engine)),
+  };
 }

@@ -35,9 +35,16 @@ const RULES = [
   ...SERVICES.map((under) => ({
     under,
     may: [...SERVICES, 'src/store/', 'src/temporal/', 'src/files/'],
-    types: ['src/models/'],
+    types: ['src/models/', 'src/loop/'],
   })),
-  { under: 'activities/', may: [...SERVICES, 'src/models/', 'src/tools/', 'src/store/', 'src/files/'] },
+  {
+    under: 'src/loop/',
+    may: ['src/models/chat-model.js', 'src/files/content-type.js'],
+    types: ['src/models/', 'src/tools/', 'src/store/run-log.js', 'src/store/blobs/run-blobs.js'],
+    packages: ['node:crypto', 'node:stream', 'node:timers/promises'],
+  },
+  { under: 'src/worker/', may: [...SERVICES, 'src/loop/', 'src/store/', 'src/temporal/'] },
+  { under: 'activities/', may: [...SERVICES, 'src/loop/', 'src/worker/', 'src/store/'] },
   { under: 'src/telemetry/', types: ['src/config/', 'src/store/', 'src/runs/', 'src/temporal/'] },
   { under: 'src/http/', may: [...SERVICES, 'src/telemetry/', 'src/store/', 'src/files/', 'src/recall/'] },
   {

@@ -6,22 +6,17 @@ import type { Activities } from '../activities/index.js';
  * again. Failures that count are counted in the log, and the run's deadline bounds the rest.
  */
 const shared: ActivityOptions = {
-  // A dead worker is noticed this soon.
+  // A run's activities take theirs from its input.
   heartbeatTimeout: '3s',
   // The log has fenced the activity out already, so there is nothing to wait for.
   cancellationType: ActivityCancellationType.TRY_CANCEL,
 };
 
-export const { callModel } = proxyActivities<Activities>({
+/** Each of these may go on to further model calls and tool calls. */
+export const { callModel, callTool, joinThread, listTools } = proxyActivities<Activities>({
   ...shared,
-  startToCloseTimeout: '30 minutes',
-  retry: { initialInterval: '100ms', backoffCoefficient: 2, maximumInterval: '2s' },
-});
-
-export const { callTool, joinThread, listTools } = proxyActivities<Activities>({
-  ...shared,
-  // Above the longest timeout that a tool may have.
-  startToCloseTimeout: '65 minutes',
+  // Above the longest slice and the longest timeout that a tool may have, together.
+  startToCloseTimeout: '75 minutes',
   retry: { initialInterval: '100ms', backoffCoefficient: 2, maximumInterval: '1s' },
 });
 

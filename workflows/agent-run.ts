@@ -17,10 +17,10 @@ import {
   type RunInput,
   reportOn,
   STATUS_QUERY,
-  type Step,
-  type StepInput,
   type StepReport,
+  summaryOf,
   WAKE_SIGNAL,
+  type WorkStep,
 } from '../src/domain/log/step.js';
 import { callModel, evaluateOutcome, interruptRun, joinThread, listTools, saveArtifacts } from './activity-policies.js';
 import { callTools, callToolsInBatch } from './call-tools.js';
@@ -31,12 +31,13 @@ export const statusQuery = defineQuery<StepReport>(STATUS_QUERY);
 /** Says only how long the log now is. A signal and not an update, since a decision must be taken with no worker up. */
 export const wakeSignal = defineSignal<[seq: number]>(WAKE_SIGNAL);
 
-/** A worker that takes a run over replays its history first, so histories are kept short: about 40 turns. */
+/** A worker that takes a run over replays its history first, so histories are kept short: about 80 activities. */
 const MAX_HISTORY_EVENTS = 500;
 
 /**
- * The agent loop. Each activity does one step, writes it to the run's log, and returns the step that the log makes due
- * next. So the workflow holds nothing that the log doesn't, and a new one can take up a run wherever it stands.
+ * A run. Each activity does the step that is due and, for a slice of time, those that follow. It writes them to the run's
+ * log, and returns the step that is due next. So the workflow holds nothing that the log doesn't, and a new one can take
+ * up a run wherever it stands.
  *
  * It keeps no timer for the run's time limit. Only the log knows what was work and what was a queue, and a timer that
  * fired would cost the run its place in that queue. A workflow that began under format 2 has one, until it continues as new.
@@ -50,7 +51,7 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
 
   const work = async (): Promise<void> => {
     for (let { step } = run; step.kind !== 'ended' && step.kind !== 'waiting' && isHistoryShort(); { step } = run) {
-      if (step.kind !== 'tools') run.take(await perform(run.input, step));
+      if (step.kind !== 'tools') run.take(await perform(run, step));
       else await (isFormat2 ? callToolsInBatch(run, step.turn, step.calls) : callTools(run, isHistoryShort));
     }
   };
@@ -71,13 +72,13 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
         : 'timeout';
     run.take(
       await CancellationScope.nonCancellable(() =>
-        interruptRun.executeWithOptions({ summary: `End the run: ${reason}` }, [{ runId, reason }]),
+        interruptRun.executeWithOptions(run.options(`End the run: ${reason}`), [{ runId, reason }]),
       ),
     );
   }
 
-  const { step, deadline } = run;
-  if (step.kind !== 'ended') return continueAsNew<typeof agentRun>({ runId, deadline, step });
+  const { step, deadline, heartbeatMs } = run;
+  if (step.kind !== 'ended') return continueAsNew<typeof agentRun>({ runId, deadline, step, heartbeatMs });
   // The workflow closes as the run ended, so that Temporal's lists tell the same story as Holdfast's.
   if (step.status === 'completed') return { turns: step.turn };
   // Only a cancellation can close a workflow as cancelled. Whoever cancelled the run is sending one, which ends this sleep.
@@ -86,20 +87,18 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
   throw ApplicationFailure.nonRetryable(`The run ended: ${cause}`, cause);
 }
 
-function perform(at: StepInput, step: Exclude<Step, { kind: 'ended' | 'waiting' | 'tools' }>): Promise<Progress> {
-  const { turn } = step;
-  switch (step.kind) {
-    case 'joining':
-      return joinThread.executeWithOptions({ summary: "Take up the thread's past" }, [at]);
-    case 'listing':
-      return listTools.executeWithOptions({ summary: "List the MCP servers' tools" }, [at]);
-    case 'model':
-      return callModel.executeWithOptions({ summary: `Turn ${turn}: ask the model` }, [{ ...at, turn }]);
-    case 'artifacts':
-      return saveArtifacts.executeWithOptions({ summary: 'Save the artifacts' }, [at]);
-    case 'evaluation':
-      return evaluateOutcome.executeWithOptions({ summary: 'Evaluate the outcome' }, [at]);
-  }
+async function perform(run: RunPosition, step: Exclude<WorkStep, { kind: 'tools' }>): Promise<Progress> {
+  const progress = await schedule(run, step);
+  // Before there were slices, only a tool call's own activity made a sub-agent.
+  if (progress.subAgents?.length && patched('sub-agents-of-slices')) await run.subAgents.start(progress);
+  return progress;
+}
+
+function schedule(run: RunPosition, step: Exclude<WorkStep, { kind: 'tools' }>): Promise<Progress> {
+  const options = run.options(summaryOf(step));
+  if (step.kind === 'model') return callModel.executeWithOptions(options, [{ ...run.input, turn: step.turn }]);
+  const activity = { joining: joinThread, listing: listTools, artifacts: saveArtifacts, evaluation: evaluateOutcome };
+  return activity[step.kind].executeWithOptions(options, [run.input]);
 }
 
 function isHistoryShort(): boolean {

@@ -1,5 +1,5 @@
 import { condition } from '@temporalio/workflow';
-import type { CallStep, Progress } from '../src/domain/log/step.js';
+import { type CallStep, type Progress, summaryOf } from '../src/domain/log/step.js';
 import { callTool } from './activity-policies.js';
 import type { RunPosition } from './run-position.js';
 
@@ -50,6 +50,7 @@ export async function callToolsInBatch(run: RunPosition, turn: number, calls: Ca
   run.take((await Promise.all(reports)).reduce((latest, report) => (report.seq > latest.seq ? report : latest)));
 }
 
-function schedule({ input }: RunPosition, turn: number, { id, tool }: CallStep): Promise<Progress> {
-  return callTool.executeWithOptions({ summary: `Turn ${turn}: call ${tool}` }, [{ ...input, callId: id }]);
+function schedule(run: RunPosition, turn: number, call: CallStep): Promise<Progress> {
+  const options = run.options(summaryOf({ kind: 'tools', turn, calls: [call] }));
+  return callTool.executeWithOptions(options, [{ ...run.input, callId: call.id }]);
 }

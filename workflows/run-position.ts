@@ -1,20 +1,29 @@
-import { condition } from '@temporalio/workflow';
-import type { Progress, RunInput, Step, StepInput } from '../src/domain/log/step.js';
+import { type ActivityOptions, condition } from '@temporalio/workflow';
+import {
+  HEARTBEATS_TO_TIMEOUT,
+  type Progress,
+  type RunInput,
+  type Step,
+  type StepInput,
+} from '../src/domain/log/step.js';
 import { reviewWaits } from './activity-policies.js';
 import { SubAgents } from './sub-agents.js';
 
 /** What a workflow knows of its run's log: the step that is due, and whether the log has grown since. */
 export class RunPosition {
   readonly runId: string;
-  readonly subAgents = new SubAgents();
+  readonly heartbeatMs: number;
+  readonly subAgents: SubAgents;
   step: Step;
   deadline: number;
   /** A workflow that begins in a wait may have missed a signal, so it begins by looking. */
   private seenSeq = -1;
   private signalledSeq = 0;
 
-  constructor({ runId, step, deadline }: RunInput) {
+  constructor({ runId, step, deadline, heartbeatMs = 1_000 }: RunInput) {
     this.runId = runId;
+    this.heartbeatMs = heartbeatMs;
+    this.subAgents = new SubAgents(heartbeatMs);
     this.step = step;
     this.deadline = deadline;
   }
@@ -26,6 +35,10 @@ export class RunPosition {
   /** Whether a signal has told of events that no activity has reported on. */
   get isBehind(): boolean {
     return this.signalledSeq > Math.max(0, this.seenSeq);
+  }
+
+  options(summary: string): ActivityOptions {
+    return { summary, heartbeatTimeout: this.heartbeatMs * HEARTBEATS_TO_TIMEOUT };
   }
 
   signal(seq: number): void {
@@ -47,7 +60,7 @@ export class RunPosition {
 
   review(): Promise<Progress> {
     const { runId } = this;
-    const progress = reviewWaits.executeWithOptions({ summary: 'See what the wait has come to' }, [{ runId }]);
+    const progress = reviewWaits.executeWithOptions(this.options('See what the wait has come to'), [{ runId }]);
     return this.subAgents.startAfter(progress);
   }
 }

@@ -1,5 +1,5 @@
 import { isCancellation, startChild } from '@temporalio/workflow';
-import { type Progress, RUN_WORKFLOW, workflowIdOf } from '../src/domain/log/step.js';
+import { type Progress, RUN_WORKFLOW, WORKFLOW_TASK_TIMEOUT, workflowIdOf } from '../src/domain/log/step.js';
 
 /**
  * Starts sub-agents as child workflows. A child outlives this workflow, which may continue as new or be lost while it
@@ -8,17 +8,22 @@ import { type Progress, RUN_WORKFLOW, workflowIdOf } from '../src/domain/log/ste
 export class SubAgents {
   private readonly started = new Set<string>();
 
+  constructor(private readonly heartbeatMs: number) {}
+
   async startAfter(step: Promise<Progress>): Promise<Progress> {
-    const progress = await step;
+    return this.start(await step);
+  }
+
+  async start(progress: Progress): Promise<Progress> {
     for (const { agent, ...input } of progress.subAgents ?? []) {
       if (this.started.has(input.runId)) continue;
       this.started.add(input.runId);
       await startChild(RUN_WORKFLOW, {
         workflowId: workflowIdOf(input.runId),
         workflowIdReusePolicy: 'REJECT_DUPLICATE',
-        args: [input],
+        args: [{ ...input, heartbeatMs: this.heartbeatMs }],
         staticSummary: `Agent ${agent}`,
-        workflowTaskTimeout: '3s',
+        workflowTaskTimeout: WORKFLOW_TASK_TIMEOUT,
         parentClosePolicy: 'ABANDON',
         cancellationType: 'ABANDON',
       }).catch((error) => {

@@ -68,7 +68,7 @@ const SABOTAGE: Record<Safeguard, () => unknown> = {
     log.contact = function (_patienceMs, operation) {
       return contact.call(this, 0, operation);
     };
-    const { StepRunner } = await import('../../activities/step/step-runner.js');
+    const { StepRunner } = await import('../../activities/step-runner.js');
     const runner = StepRunner.prototype as unknown as { failureFor(...args: unknown[]): unknown };
     const { failureFor } = runner;
     runner.failureFor = function (...args) {

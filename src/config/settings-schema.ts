@@ -64,6 +64,8 @@ export const settingsShape = z.object({
   SHUTDOWN_GRACE_MS: whole(0, DAY_MS).default(8_000),
   SEND_TIMEOUT_MS: whole(1_000, DAY_MS).default(60_000),
   WORKER_CONCURRENCY: whole(1, 10_000).default(500),
+  STEP_SLICE_MS: whole(0, 600_000).default(5_000),
+  HEARTBEAT_MS: whole(250, 60_000).optional(),
 
   TEMPORAL_ADDRESS: z
     .string()

@@ -160,7 +160,7 @@ export class RunService {
   }
 
   status(run: RunRecord): Promise<StatusReport> {
-    return statusOf(this.engine, run._id);
+    return statusOf(this.store.events, this.engine.workflows, run._id);
   }
 
   /** The inputs as the caller sent them, and the memory entity that the run uses. */

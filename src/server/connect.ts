@@ -68,6 +68,11 @@ export function temporalTarget(settings: Settings, address: string): TemporalTar
   return { address, apiKey, tls: usesTls && { serverRootCACertificate: ca, clientCertPair, serverNameOverride } };
 }
 
+/** Temporal Cloud bills for each heartbeat. */
+export function heartbeatMsOf({ HEARTBEAT_MS, TEMPORAL_API_KEY }: Settings): number {
+  return HEARTBEAT_MS ?? (TEMPORAL_API_KEY ? 10_000 : 2_000);
+}
+
 /** It connects when first used, so an API process serves reads and cancels while Temporal is down. */
 export function temporalClient(target: TemporalTarget, namespace: string): Client {
   // gRPC would otherwise wait up to two minutes before it tried a restarted server again.

@@ -27,7 +27,7 @@ import { Workflows } from '../temporal/workflows.js';
 import { Egress } from '../tools/egress/egress.js';
 import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
 import { missingFor } from '../tools/search/missing.js';
-import { openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
+import { heartbeatMsOf, openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
 import type { Host } from './host.js';
 import { until } from './lifetime.js';
 import { ownServices } from './own-services.js';
@@ -75,7 +75,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
 
   const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger, observer));
   const client = temporalClient(temporalTarget(settings, addresses.temporalAddress), settings.TEMPORAL_NAMESPACE);
-  const workflows = new Workflows(client, store.installation.taskQueue);
+  const workflows = new Workflows(client, store.installation.taskQueue, heartbeatMsOf(settings));
   const temporalSchedules = new TemporalSchedules(client, store.installation.taskQueue, workflows);
 
   const scratch = new Scratch(data.path('scratch'));

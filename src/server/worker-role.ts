@@ -1,17 +1,25 @@
 import { setMaxListeners } from 'node:events';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { Client } from '@temporalio/client';
 import { DefaultLogger, makeTelemetryFilterString, NativeConnection, Runtime, Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { createActivities } from '../../activities/index.js';
-import { Presence } from '../../activities/step/presence.js';
-import { StepRunner } from '../../activities/step/step-runner.js';
+import { StepRunner } from '../../activities/step-runner.js';
 import { PACKAGE_ROOT } from '../config/package.js';
 import { every } from '../domain/every.js';
+import { HEARTBEATS_TO_TIMEOUT } from '../domain/log/step.js';
+import { Isolation } from '../loop/isolation.js';
+import { publishWaits } from '../runs/publish.js';
+import { OUTAGE_BEAT_MS } from '../store/outages.js';
 import { WORKER_BEAT_MS } from '../store/workers.js';
-import type { LocalWorker } from '../temporal/workflows.js';
+import { Failover } from '../worker/failover.js';
+import { workerHost } from '../worker/host.js';
+import { WorkerLease } from '../worker/lease.js';
+import { OpenLogs } from '../worker/open-logs.js';
+import { Retries } from '../worker/retries.js';
 import type { Role } from './api-role.js';
-import { reach, temporalTarget } from './connect.js';
+import { heartbeatMsOf, reach, temporalTarget } from './connect.js';
 import { until } from './lifetime.js';
 import type { Node } from './node.js';
 import { openTools } from './tools.js';
@@ -32,61 +40,70 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
     () => true,
   );
 
-  const stopping = new AbortController();
+  const { store, workflows, models } = engine;
+  const [draining, stopping] = [new AbortController(), new AbortController()];
   setMaxListeners(0, stopping.signal);
-  const presence = new Presence(engine.store.workers);
   const { toolbox, close: closeTools } = await openTools(node);
-
-  const steps = new StepRunner(engine, presence, stopping.signal);
-  const { activities, headStarts } = createActivities(engine, toolbox, steps, settings.WORKER_CONCURRENCY);
+  const lease = new WorkerLease(store.workers, () => steps.runIds);
+  const isolation = new Isolation();
+  const steps: StepRunner = new StepRunner(
+    { models, tools: toolbox, lease, isolation, host: workerHost(engine, lease) },
+    new OpenLogs(store.events, (log) => publishWaits(engine, log, { wake: false })),
+    new Retries(store.runs, lease, isolation),
+    { slots: settings.WORKER_CONCURRENCY, draining: draining.signal, stopping: stopping.signal },
+    logger,
+  );
+  const failover = new Failover(store, workflows, lease, heartbeatMsOf(settings) * HEARTBEATS_TO_TIMEOUT);
 
   const worker = await Worker.create({
     connection,
     namespace: settings.TEMPORAL_NAMESPACE,
-    taskQueue: engine.store.installation.taskQueue,
+    taskQueue: store.installation.taskQueue,
     workflowBundle: { codePath: join(PACKAGE_ROOT, 'dist', 'workflow-bundle.js') },
-    activities,
+    activities: createActivities(engine, toolbox.guardedFetch, steps, settings.STEP_SLICE_MS),
+    // By this, `Failover` knows which worker has an activity.
+    identity: `${process.pid}@${hostname()}/${lease.workerId}`,
     maxConcurrentActivityTaskExecutions: settings.WORKER_CONCURRENCY,
     // A frozen worker's open polls still take tasks, and each then waits out its timeout.
     maxConcurrentActivityTaskPolls: 2,
     maxCachedWorkflows: 1_000,
-    // With the 3 s timeouts of activities and workflow tasks, these two decide how soon a dead worker's runs move.
-    maxHeartbeatThrottleInterval: '1s',
+    // Activities pace their own heartbeats.
+    maxHeartbeatThrottleInterval: '200ms',
+    // A workflow task that waits for a dead worker's cache goes to another after this long.
     stickyQueueScheduleToStartTimeout: '1s',
     // The SDK gives workflow code 5 s by the wall clock. A longer freeze would trip that, which can abort the process.
     ...{ isolateExecutionTimeout: '1 day' },
     // The grace period is ours to end, through `stopping`.
     shutdownGraceTime: settings.SHUTDOWN_GRACE_MS + LAST_WORDS_MS,
   });
-  const stopBeating = every(WORKER_BEAT_MS, "The worker's heartbeat", logger, () =>
-    Promise.all([presence.beat(), engine.store.outages.beat()]),
-  );
+  const stopBeating = every(WORKER_BEAT_MS, "The worker's lease", logger, () => lease.beat());
   const running = worker.run();
-  const self: LocalWorker = {
-    client: new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE }),
-    onOffered: (runId) => steps.readAhead(runId),
-    onTaken: (runId, progress) => headStarts.begin(runId, progress),
-  };
-  // A run stays with the worker that takes its first task. Beside others, this one must not take them all.
-  const stopLooking = every(WORKER_BEAT_MS, 'The look for other workers', logger, async () => {
-    const isAlone = !(await engine.store.workers.anyAliveBut(presence.workerId));
-    engine.workflows.startThrough(isAlone && worker.getState() === 'RUNNING' ? self : undefined);
-  });
+  const ownClient = new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE });
+  const stopLooking = [
+    every(WORKER_BEAT_MS, 'The look for silent workers', logger, () => failover.look()),
+    every(OUTAGE_BEAT_MS, 'Watching for outages', logger, () => store.outages.beat()),
+    // A run stays with the worker that takes its first task. Beside others, this one must not take them all.
+    every(1_000, 'The look for other workers', logger, async () => {
+      const isAlone = !(await store.workers.anyAliveBut(lease.workerId));
+      workflows.startThrough(isAlone && worker.getState() === 'RUNNING' ? ownClient : undefined);
+    }),
+  ];
 
   return {
-    id: presence.workerId,
+    id: lease.workerId,
     failed: running,
     async stop(deadline) {
-      void stopLooking();
-      engine.workflows.startThrough(undefined);
+      draining.abort();
+      for (const stop of stopLooking) void stop();
+      workflows.startThrough(undefined);
       if (worker.getState() === 'RUNNING') worker.shutdown();
-      const drained = Promise.all([running.catch(() => undefined), headStarts.close()]);
+      const drained = running.catch(() => undefined);
       await until(deadline, drained);
       stopping.abort();
       await until(AbortSignal.timeout(LAST_WORDS_MS), drained);
       await until(
         AbortSignal.timeout(1_000),
-        stopBeating().then(() => presence.leave()),
+        stopBeating().then(() => lease.leave()),
       );
       await closeTools();
     },

@@ -52,6 +52,9 @@ export const RUN_COUNTS = { workspaceId: 1, deleted: 1, mergedInto: 1, parentId:
 /** Of the few runs that had a recovery or an unknown outcome. */
 export const RUN_INCIDENTS = { workspaceId: 1, createdAt: 1 } as const;
 
+/** Of the runs that are still in the reconciler's care. */
+export const UNSETTLED_RUNS = { status: 1, _id: 1 } as const;
+
 export function defineCollections(connection: Connection): Collections {
   const define = <Row>(name: string, fields: SchemaDefinition, ...indexes: Index[]): Model<Row> => {
     const schema: Schema = new Schema({ _id: String, ...fields } as never, {
@@ -228,6 +231,7 @@ export function defineCollections(connection: Connection): Collections {
       [{ 'schedule.id': 1, endedAt: 1 }, { partialFilterExpression: { 'schedule.id': { $exists: true } } }],
       [{ 'waits.approverId': 1, createdAt: 1 }, { partialFilterExpression: { 'waits.approverId': { $exists: true } } }],
       [{ checkAt: 1 }, { sparse: true }],
+      [UNSETTLED_RUNS, { partialFilterExpression: { checkAt: { $exists: true } } }],
       [{ endedAt: 1 }, { sparse: true }],
       [{ suspended: 1 }, { sparse: true }],
       [{ workspaceId: 1, held: 1, createdAt: 1 }, { partialFilterExpression: { held: true } }],
@@ -292,10 +296,19 @@ export function defineCollections(connection: Connection): Collections {
       [{ runId: 1, seq: 1 }, unique],
       [{ artifactIds: 1 }, { sparse: true }],
     ),
-    workers: define('workers', { seenAt: Date, sentAt: Date, claims: [String], stalled: [String], format: Number }, [
-      { seenAt: 1 },
-      { expireAfterSeconds: 3600 },
-    ]),
+    workers: define(
+      'workers',
+      {
+        seenAt: Date,
+        sentAt: Date,
+        claims: [String],
+        stalled: [String],
+        runs: [String],
+        leaseMs: Number,
+        format: Number,
+      },
+      [{ seenAt: 1 }, { expireAfterSeconds: 3600 }],
+    ),
     outages: define('outages', { seenAt: Date, periods: Schema.Types.Mixed }),
   };
 }

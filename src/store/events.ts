@@ -140,6 +140,12 @@ export class Events implements EventStorage {
     for await (const row of this.rows.find({ runId, type }).sort({ seq: 1 }).lean()) yield this.decode(row);
   }
 
+  /** The log from event `seq` on, less the text that was streamed. */
+  async *withoutText(runId: string, seq: number): AsyncGenerator<RunEvent> {
+    const rows = this.rows.find({ runId, seq: { $gte: seq }, type: { $ne: 'text_delta' } });
+    for await (const row of rows.sort({ seq: 1 }).lean()) yield this.decode(row);
+  }
+
   async timeOf(runId: string, seq: number): Promise<Date | null> {
     return (await this.rows.findOne({ runId, seq }, { at: 1 }).lean())?.at ?? null;
   }

@@ -302,6 +302,10 @@ export interface WorkerRow {
   claims: string[];
   /** Those of them whose run's log waits for a store. */
   stalled?: string[];
+  /** The runs that have an activity there. */
+  runs?: string[];
+  /** How long it may be silent. Absent before format 4. */
+  leaseMs?: number;
   /** The newest stored format that it reads. Absent before format 4. */
   format?: number;
 }

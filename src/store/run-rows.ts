@@ -1,6 +1,6 @@
 import type { Model } from 'mongoose';
 import type { Ending, Outcome, RunStatus } from '../domain/log/ending.js';
-import { type LateAnswer, RUN_COUNTS, type RunRow } from './collections.js';
+import { type LateAnswer, RUN_COUNTS, type RunRow, UNSETTLED_RUNS } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
 import { HAS_STRING_ID } from './older-releases.js';
 
@@ -77,6 +77,23 @@ export class RunRows {
       ])
       .hint({ checkAt: 1 });
     return new Map(groups.map(({ _id, runs }) => [_id, runs]));
+  }
+
+  /** The runs that a worker may be working on, those that have begun first. */
+  async activeIds(most: number): Promise<string[]> {
+    const isActive = {
+      status: { $in: ['running', 'queued'] as const },
+      checkAt: { $exists: true },
+      held: null,
+      waiting: null,
+    };
+    const rows = await this.rows
+      .find(isActive, { _id: 1 })
+      .hint(UNSETTLED_RUNS)
+      .sort({ status: -1 })
+      .limit(most)
+      .lean();
+    return rows.map(({ _id }) => _id);
   }
 
   /** In order, hidden ones too, since those keep their positions. */

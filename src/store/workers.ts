@@ -3,23 +3,28 @@ import type { ClaimEvent } from '../domain/log/event.js';
 import type { WorkerRow } from './collections.js';
 import { FORMAT } from './installation.js';
 
-export const WORKER_BEAT_MS = 1_000;
+export const WORKER_BEAT_MS = 300;
 
 /** A worker that has been silent this long is taken for dead. If it isn't, the log fences it out. */
-export const SILENCE_MS = 2_500;
+export const LEASE_MS = 2_000;
 
-const IS_RECENT = { $gt: ['$seenAt', { $subtract: ['$$NOW', SILENCE_MS] }] };
+/** A worker counts on its own lease when it sends a request, so one of an older release is given that release's. */
+const OLD_LEASE_MS = 2_500;
+
+const SILENT_MS = { $subtract: ['$$NOW', '$seenAt'] };
+const IS_RECENT = { $lt: [SILENT_MS, { $ifNull: ['$leaseMs', OLD_LEASE_MS] }] };
 
 /** Which workers are alive, and which claims each is working on. Ages are by the database's clock alone. */
 export class Workers {
   constructor(private readonly rows: Model<WorkerRow>) {}
 
-  async beat(id: string, claims: string[], stalled: string[] = []): Promise<void> {
-    const update = {
-      $set: { claims, stalled, sentAt: new Date(), format: FORMAT },
-      $currentDate: { seenAt: true },
-    } as const;
-    await this.rows.updateOne({ _id: id }, update, { upsert: true });
+  async beat(id: string, work: Pick<WorkerRow, 'claims' | 'stalled' | 'runs'>): Promise<void> {
+    const $set = { ...work, sentAt: new Date(), leaseMs: LEASE_MS, format: FORMAT };
+    await this.rows.collection.updateOne(
+      { _id: id as never },
+      { $set, $currentDate: { seenAt: true } },
+      { upsert: true },
+    );
   }
 
   async leave(id: string): Promise<void> {
@@ -28,6 +33,19 @@ export class Workers {
 
   list(): Promise<WorkerRow[]> {
     return this.rows.aggregate<WorkerRow>([{ $match: { $expr: IS_RECENT } }, { $sort: { _id: 1 } }]);
+  }
+
+  /** In the order of their ids. */
+  seenWithin(ms: number): Promise<{ _id: string; silentMs: number }[]> {
+    return this.rows.aggregate([
+      { $project: { silentMs: SILENT_MS } },
+      { $match: { silentMs: { $lt: ms } } },
+      { $sort: { _id: 1 } },
+    ]);
+  }
+
+  async runsOf(ids: string[]): Promise<Set<string>> {
+    return new Set(await this.rows.distinct('runs', { _id: { $in: ids } }));
   }
 
   async anyAlive(): Promise<boolean> {

@@ -1,4 +1,6 @@
 import {
+  ActivityNotFoundError,
+  ApplicationFailure,
   type Client,
   type Connection,
   WorkflowExecutionAlreadyStartedError,
@@ -11,13 +13,13 @@ import { stepToResume } from '../domain/log/next-step.js';
 import type { RunState } from '../domain/log/run-state.js';
 import {
   type DeliveryInput,
-  type Progress,
   RUN_WORKFLOW,
   type RunInput,
   STATUS_QUERY,
   type StepReport,
   WAKE_SIGNAL,
   WEBHOOK_WORKFLOW,
+  WORKFLOW_TASK_TIMEOUT,
   workflowIdOf,
 } from '../domain/log/step.js';
 import type { DeliveryRow, RunRow } from '../store/collections.js';
@@ -27,30 +29,23 @@ const QUERY_PATIENCE_MS = 1_000;
 
 /** Temporal's numbers for a queue's workflow tasks and its activity tasks. */
 const TASK_KINDS = [1, 2];
+/** And for an activity that a worker has taken. */
+const ACTIVITY_STARTED = 2;
 
 export class TemporalUnavailable extends Unavailable {}
 
-/** A worker in this very process. */
-export interface LocalWorker {
-  /** On the worker's own connection. */
-  client: Client;
-  /** A new workflow is about to be started through it. */
-  onOffered(runId: string): void;
-  /** Temporal has given it a new workflow's first task. */
-  onTaken(runId: string, progress: Progress): void;
-}
-
 /** All that Holdfast asks of Temporal from outside a workflow. Each call is safe to repeat, and has a deadline. */
 export class Workflows {
-  private localWorker: LocalWorker | undefined;
+  private localWorker: Client | undefined;
 
   constructor(
     private readonly client: Client,
     private readonly taskQueue: string,
+    private readonly heartbeatMs: number,
   ) {}
 
-  /** Has a new workflow's first task come to that worker with the answer to its start, and not through the queue. */
-  startThrough(localWorker: LocalWorker | undefined): void {
+  /** Given the client of a worker in this process, a new workflow's first task goes straight to it, and not through the queue. */
+  startThrough(localWorker: Client | undefined): void {
     this.localWorker = localWorker;
   }
 
@@ -60,10 +55,11 @@ export class Workflows {
       runId: run._id,
       deadline: state.isDamaged || !Number.isFinite(state.deadline) ? run.deadline.getTime() : state.deadline,
       step: stepToResume(state, Date.now()),
+      heartbeatMs: this.heartbeatMs,
     };
     const localWorker = run.hasStaleWorkflow ? undefined : this.localWorker;
-    const client = localWorker?.client ?? this.client;
-    const start = (): Promise<{ eagerlyStarted: boolean }> =>
+    const client = localWorker ?? this.client;
+    const start = (): Promise<unknown> =>
       client.workflow.start(RUN_WORKFLOW, {
         requestEagerStart: localWorker !== undefined,
         workflowId: workflowIdOf(run._id),
@@ -72,16 +68,13 @@ export class Workflows {
         taskQueue: this.taskQueue,
         args: [input],
         staticSummary: `Agent ${run.agentSlug}`,
-        // A workflow task that a dying worker took is held this long.
-        workflowTaskTimeout: '3s',
+        workflowTaskTimeout: WORKFLOW_TASK_TIMEOUT,
         // When tasks back up, workspaces take turns.
         priority: { fairnessKey: run.workspaceId },
       });
-    localWorker?.onOffered(run._id);
-    const started = await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
+    await this.within(patienceMs, WorkflowExecutionAlreadyStartedError, () =>
       client.withDeadline(Date.now() + patienceMs, start),
     );
-    if (started?.eagerlyStarted) localWorker?.onTaken(run._id, { seq: state.seq, step: input.step });
   }
 
   /** Starts the workflow of a webhook's round of attempts, unless it is running. */
@@ -92,7 +85,7 @@ export class Workflows {
         workflowId: `webhook-${runId}-${round}`,
         taskQueue: this.taskQueue,
         args: [input],
-        workflowTaskTimeout: '3s',
+        workflowTaskTimeout: WORKFLOW_TASK_TIMEOUT,
         priority: { fairnessKey: workspaceId },
       }),
     );
@@ -112,6 +105,23 @@ export class Workflows {
   async statusOf(runId: string): Promise<WorkflowExecutionStatusName | undefined> {
     const description = await this.within(CALL_PATIENCE_MS, WorkflowNotFoundError, () => this.handle(runId).describe());
     return description?.status.name;
+  }
+
+  /** Has Temporal retry at once those of a run's activities that these workers have taken. */
+  async retryActivitiesOf(runId: string, workerIds: string[]): Promise<void> {
+    const description = await this.within(CALL_PATIENCE_MS, WorkflowNotFoundError, () => this.handle(runId).describe());
+    const failure = ApplicationFailure.create({
+      type: 'WorkerLost',
+      message: 'The worker fell silent',
+      nextRetryDelay: 1,
+    });
+    for (const { activityId, state, lastWorkerIdentity } of description?.raw.pendingActivities ?? []) {
+      if (!activityId || state !== ACTIVITY_STARTED || !workerIds.some((id) => lastWorkerIdentity?.endsWith(id)))
+        continue;
+      await this.within(CALL_PATIENCE_MS, ActivityNotFoundError, () =>
+        this.client.activity.fail({ workflowId: workflowIdOf(runId), activityId }, failure),
+      );
+    }
   }
 
   /** What the workflow says that it is doing; undefined if no worker answers in time. */

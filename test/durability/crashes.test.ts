@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { FAULT_POINTS } from '../../src/domain/fault-point.js';
 import { eventually } from '../support/environment.js';
 import { settled, soundLog, trap } from '../support/faults.js';
@@ -33,14 +33,32 @@ const WORKER_CRASHES = [
   ['evaluation:recorded', 3, 1, 1, 'HTTP 200'],
   ['end:event-written', 3, 1, 1, 'HTTP 200'],
 ];
+
+/**
+ * Within a slice, a reply and the claim on its call are stored together. So a crash just before the claim is one before
+ * the reply is recorded, and a crash just after the reply is recorded is one after the claim.
+ */
+const WHEN_PAIRED = {
+  'model:recorded': [3, 0, 1, 'is unknown'],
+  'tool:about-to-claim': [4, 1, 1, 'HTTP 200'],
+};
 const API_CRASHES = ['start:row-saved', 'start:event-written', 'start:workflow-started'];
 
 test('every fault point is crashed at', () => {
   expect([...API_CRASHES, ...WORKER_CRASHES.map(([point]) => point)]).toEqual([...FAULT_POINTS]);
 });
 
-describe('a worker that is killed', () => {
-  test.each(WORKER_CRASHES)('at %s repeats nothing that was recorded', async (point, asked, sent, judged, told) => {
+describe.each([
+  ['0', {}],
+  ['5000', WHEN_PAIRED],
+])('with STEP_SLICE_MS at %s, a worker that is killed', (sliceMs, differences) => {
+  beforeAll(async () => {
+    await Promise.all((await holdfast.keepRunning('worker', 0)).map((worker) => worker.stop()));
+    holdfast.env.STEP_SLICE_MS = sliceMs;
+  });
+
+  const crashes = WORKER_CRASHES.map(([point, ...expected]) => [point, ...(differences[point] ?? expected)]);
+  test.each(crashes)('at %s repeats nothing that was recorded', async (point, asked, sent, judged, told) => {
     const service = await holdfast.service();
     const script = holdfast.model.always(byTurn(call('act'), bash('echo once >> outputs/a.txt'), say('Done.')));
     const evaluator = holdfast.model.always(judge('success'));

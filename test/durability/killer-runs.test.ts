@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Isolation } from '../../activities/step/isolation.js';
+import { Isolation } from '../../src/loop/isolation.js';
 import { eventually } from '../support/environment.js';
 import { soundLog, trap } from '../support/faults.js';
 import { Installation } from '../support/installation.js';

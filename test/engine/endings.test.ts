@@ -174,16 +174,21 @@ describe("a run's workflow", () => {
     const shown = await (await fetch(`${workflowUrl.replace('/namespaces', '/api/v1/namespaces')}/history`)).text();
     const decoded = JSON.parse(shown, (key, value) => (key === 'data' ? atob(value) : value));
 
-    const scheduled = decoded.history.events.filter((event) => event.activityTaskScheduledEventAttributes);
-    expect(scheduled.map((event) => JSON.parse(event.userMetadata.summary.data))).toEqual([
+    const { events } = decoded.history;
+    const scheduled = events.filter((event) => event.activityTaskScheduledEventAttributes);
+    const results = events.flatMap((event) => event.activityTaskCompletedEventAttributes?.result.payloads ?? []);
+    const steps = results.map(({ data }) => JSON.parse(data).did);
+    expect(scheduled.map((event) => JSON.parse(event.userMetadata.summary.data))).toEqual(
+      steps.map(([first]) => first),
+    );
+    expect(steps.flat()).toEqual([
       'Turn 1: ask the model',
-      'Turn 1: call bash',
-      'Turn 1: call an unknown tool',
+      'Turn 1: call bash, an unknown tool',
       'Turn 2: ask the model',
       'Save the artifacts',
       'Evaluate the outcome',
     ]);
-    expect(JSON.stringify(decoded).replaceAll('\\', '')).toMatch(new RegExp(`{"runId":"${id}","seq":\\d+,"turn":2}`));
+    expect(JSON.stringify(decoded).replaceAll('\\', '')).toContain(`{"runId":"${id}","turn":1}`);
     expect(JSON.stringify(decoded)).not.toContain(word);
   });
 });

@@ -1,5 +1,5 @@
 import type { RunState } from '../log/run-state.js';
-import { findTool, usesSandbox } from '../tools/tool-definition.js';
+import { asksWhenUnknown, effectOf, findTool, needsApproval, usesSandbox } from '../tools/tool-definition.js';
 import type { ToolCall } from '../transcript/message.js';
 
 export function isSandboxed({ tools }: RunState, call: ToolCall): boolean {
@@ -30,4 +30,11 @@ export function isBlocked(state: RunState): boolean {
 export function mayGoNow(state: RunState, call: ToolCall): boolean {
   const ready = readyCalls(state);
   return isSandboxed(state, call) ? ready.find((other) => isSandboxed(state, other)) === call : ready.includes(call);
+}
+
+/** Whether a call of the named tool may come to wait for a person, a client or a sub-agent. */
+export function mayWait({ tools }: RunState, name: string): boolean {
+  const tool = findTool(tools, name);
+  if (!tool) return false;
+  return effectOf(tool) === 'waits' || needsApproval(tool) || asksWhenUnknown(tool);
 }

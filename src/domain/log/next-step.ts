@@ -110,7 +110,7 @@ function waitingStep(state: RunState, now: number): Step {
   return { kind: 'waiting', turn: replies.length, for: whom, ...(Number.isFinite(until) && { until }) };
 }
 
-function callStep(state: RunState, call: ToolCall): CallStep {
+export function callStep(state: RunState, call: ToolCall): CallStep {
   const tool = findTool(state.tools, call.name);
   return { id: call.id, tool: tool ? call.name : 'an unknown tool', sandboxed: isSandboxed(state, call) };
 }

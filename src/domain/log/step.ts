@@ -20,10 +20,15 @@ export type Step =
   | { kind: 'evaluation'; turn: number }
   | { kind: 'ended'; turn: number; status: 'completed' | 'errored' | 'cancelled'; errorCode?: string };
 
+/** A step that a worker does. */
+export type WorkStep = Exclude<Step, { kind: 'waiting' | 'ended' }>;
+
 /** The step that is due once the log has `seq` events. Of two of these, the one with the higher `seq` is the truth. */
 export interface Progress {
   seq: number;
   step: Step;
+  /** The steps that the activity did, for whoever reads the history. */
+  did?: string[];
   /** Only in the histories of workflows that keep a timer. */
   deadline?: number;
   /** Those that haven't been heard from, and may need starting. */
@@ -41,6 +46,8 @@ export interface RunInput {
   /** In epoch milliseconds, for a workflow that keeps a timer. */
   deadline: number;
   step: Step;
+  /** How often its activities heartbeat. Absent before format 4, where it was every second. */
+  heartbeatMs?: number;
 }
 
 export interface DeliveryInput {
@@ -69,6 +76,30 @@ export const WAKE_SIGNAL = 'wakeSignal';
 
 export function workflowIdOf(runId: string): string {
   return `run-${runId}`;
+}
+
+/** How many heartbeats an activity may miss before Temporal retries it. */
+export const HEARTBEATS_TO_TIMEOUT = 3;
+
+/** A workflow task that a dying worker took is held this long. */
+export const WORKFLOW_TASK_TIMEOUT = '2s';
+
+/** A step's name in the Temporal UI. */
+export function summaryOf(step: WorkStep): string {
+  switch (step.kind) {
+    case 'joining':
+      return "Take up the thread's past";
+    case 'listing':
+      return "List the MCP servers' tools";
+    case 'model':
+      return `Turn ${step.turn}: ask the model`;
+    case 'tools':
+      return `Turn ${step.turn}: call ${step.calls.map(({ tool }) => tool).join(', ')}`;
+    case 'artifacts':
+      return 'Save the artifacts';
+    case 'evaluation':
+      return 'Evaluate the outcome';
+  }
 }
 
 export function reportOn(step: Step): StepReport {

@@ -1,26 +1,36 @@
 import type { RunStatus } from '../../domain/log/ending.js';
 import { stepToResume } from '../../domain/log/next-step.js';
 import { reportOn, type StepReport } from '../../domain/log/step.js';
-import type { Engine } from '../engine.js';
+import type { Events } from '../../store/events.js';
+import type { Workflows } from '../../temporal/workflows.js';
+import { readCurrentTurn } from './current-turn.js';
 
 export interface StatusReport extends StepReport {
   status: RunStatus;
-  /** No worker answered, so this is what the log says is due. */
+  /** No worker answered, so this is only what the log says is due. */
   stale?: true;
 }
 
+/** The one step that the latest turn doesn't show to be due, since earlier turns may have made the files. */
+const SAVING = reportOn({ kind: 'artifacts', turn: 0 }).doing;
+
 /** What a run is doing now. It never waits for the run, and waits a second at most for a worker. */
-export async function statusOf({ store, workflows }: Engine, runId: string): Promise<StatusReport> {
-  const { end, type } = await store.events.head(runId);
+export async function statusOf(
+  events: Events,
+  workflows: Pick<Workflows, 'query'>,
+  runId: string,
+): Promise<StatusReport> {
+  const { end } = await events.head(runId);
   if (end) return { status: end.ending.status, turn: end.ending.turns, doing: 'nothing' };
 
+  // The workflow knows only the step that its activity began with, so the log says which is in hand.
   const live = await workflows.query(runId);
-  // Only the log knows whether a wait has stopped the run's clock.
-  const mayWait = type === 'wait_opened' || type === 'run_suspended' || live?.doing.startsWith('waiting');
-  if (live && live.doing !== 'nothing' && !mayWait) return { status: 'running', ...live };
+  const { state, skippedTurns } = await readCurrentTurn(events, runId);
+  if (state.status === 'queued' && !live)
+    return { status: 'queued', turn: 0, doing: 'waiting for a worker', stale: true };
+  if (!state.ending && (state.status === 'queued' || live?.doing === SAVING))
+    return { status: 'running', ...(live as StepReport) };
 
-  const { state } = await store.openLog(runId);
-  if (state.status === 'queued') return { status: 'queued', turn: 0, doing: 'waiting for a worker', stale: true };
-  const isStale = !state.ending && !(live && mayWait);
-  return { status: state.status, ...reportOn(stepToResume(state, Date.now())), ...(isStale && { stale: true }) };
+  const { turn, doing } = reportOn(stepToResume(state, Date.now()));
+  return { status: state.status, turn: turn + skippedTurns, doing, ...(!live && !state.ending && { stale: true }) };
 }

@@ -1,8 +1,8 @@
-import type { ModelChoice } from '../../src/domain/agent/model-choice.js';
-import type { Usage } from '../../src/domain/cost/usage.js';
-import type { FailedAttempt, Remedy } from '../../src/domain/log/attempts.js';
-import type { RunState } from '../../src/domain/log/run-state.js';
-import { type FailureFacts, ModelFailure } from '../../src/models/chat-model.js';
+import type { ModelChoice } from '../../domain/agent/model-choice.js';
+import type { Usage } from '../../domain/cost/usage.js';
+import type { FailedAttempt, Remedy } from '../../domain/log/attempts.js';
+import type { RunState } from '../../domain/log/run-state.js';
+import { type FailureFacts, ModelFailure } from '../../models/chat-model.js';
 
 const DEFAULT_RETRY = { attempts: 3, backoffMs: 500 };
 const MAX_BACKOFF_MS = 60_000;
@@ -17,7 +17,7 @@ export class EmptyReply extends ModelFailure {
   }
 }
 
-export interface Setback {
+export interface FailedCall {
   failure: ModelFailure;
   /** A change to the request that may mend it. */
   remedy?: Remedy;
@@ -25,7 +25,7 @@ export interface Setback {
 
 /** Decides what follows a failed model call: a changed request, the same one after a wait, the next model, or nothing. */
 export function nextAttempt(
-  { failure, remedy }: Setback,
+  { failure, remedy }: FailedCall,
   state: RunState,
   choice: ModelChoice,
   hasFallback: boolean,

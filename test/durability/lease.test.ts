@@ -1,10 +1,10 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Presence } from '../../activities/step/presence.js';
+import { WorkerLease } from '../../src/worker/lease.js';
 
 test("after an outage, another worker's silence counts only once our own beats have got through for a while", async () => {
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
-  const presence = new Presence({ beat: async () => undefined, isWorkingOn: async () => false });
+  const lease = new WorkerLease({ beat: async () => undefined, isWorkingOn: async () => false });
   const verdicts = [];
   for (const [pauseMs, beats] of [
     [0, true],
@@ -15,8 +15,8 @@ test("after an outage, another worker's silence counts only once our own beats h
     [1500, true],
   ]) {
     vi.advanceTimersByTime(pauseMs);
-    if (beats) await presence.beat();
-    verdicts.push(await presence.isBeingWorkedOn({ id: 'claim', worker: 'another' }));
+    if (beats) await lease.beat();
+    verdicts.push(await lease.isBeingWorkedOn({ id: 'claim', worker: 'another' }));
   }
   expect(verdicts).toEqual([false, false, true, true, true, false]);
 });

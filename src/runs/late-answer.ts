@@ -1,8 +1,8 @@
-import { clip } from '../../src/domain/clip.js';
-import type { EventBody } from '../../src/domain/log/event.js';
-import type { Engine } from '../../src/runs/engine.js';
-import { publishWaits } from '../../src/runs/publish.js';
-import type { RunLog } from '../../src/store/run-log.js';
+import { clip } from '../domain/clip.js';
+import type { LateAnswer } from '../loop/host.js';
+import type { RunLog } from '../store/run-log.js';
+import type { Engine } from './engine.js';
+import { publishWaits } from './publish.js';
 
 /** How much of a late answer is kept beside its run, for operators. */
 const SHOWN_CHARACTERS = 10_000;
@@ -11,11 +11,7 @@ const SHOWN_CHARACTERS = 10_000;
  * Records what came of a call after its outcome was declared unknown, and does nothing for any other call. A log that has
  * ended takes no more events, so the answer is kept on the run's row as well. Safe to repeat.
  */
-export async function recordLateAnswer(
-  engine: Engine,
-  log: RunLog,
-  answer: Omit<Extract<EventBody, { type: 'late_answer' }>, 'type'>,
-): Promise<void> {
+export async function recordLateAnswer(engine: Engine, log: RunLog, answer: LateAnswer): Promise<void> {
   const { state, runId } = log;
   const { callId, claimId, result } = answer;
   const wasCutOff = state.ending && state.claims.open.some(({ id }) => id === claimId);

@@ -1,21 +1,19 @@
-import { FILE_CHARACTERS } from '../../src/domain/agent/prompt.js';
-import type { LearnedLimits } from '../../src/domain/log/attempts.js';
-import { canReadFiles, MAX_TOOLS } from '../../src/domain/tools/tool-definition.js';
-import type { RunFile } from '../../src/domain/transcript/file.js';
-import { estimateTokens } from '../../src/domain/transcript/shrink.js';
-import { filesIn, RESULT_CHARACTERS, transcriptOf } from '../../src/domain/transcript/transcript.js';
-import type { ModelFacts } from '../../src/models/catalogue.js';
-import type { Toolbox } from '../../src/tools/toolbox.js';
-import type { StepContext } from '../step/step-context.js';
-import type { Question } from './consult.js';
+import { FILE_CHARACTERS } from '../../domain/agent/prompt.js';
+import type { LearnedLimits } from '../../domain/log/attempts.js';
+import { canReadFiles, MAX_TOOLS } from '../../domain/tools/tool-definition.js';
+import type { RunFile } from '../../domain/transcript/file.js';
+import { estimateTokens } from '../../domain/transcript/shrink.js';
+import { filesIn, RESULT_CHARACTERS, transcriptOf } from '../../domain/transcript/transcript.js';
+import type { ModelFacts } from '../../models/catalogue.js';
+import type { RunContext } from '../run-context.js';
+import type { Prompt } from './call-with-retries.js';
 
 /** What a model is asked for a turn: the transcript as far as it fits, with each file in a form that the model takes. */
-export async function turnQuestion(
-  { state, blobs }: StepContext,
-  toolbox: Toolbox,
+export async function turnPrompt(
+  { state, blobs, dependencies }: RunContext,
   { images, pdfs }: ModelFacts,
   { tokens, without }: LearnedLimits,
-): Promise<Question> {
+): Promise<Prompt> {
   const { agent } = state.plan;
   const attaches = (file: RunFile): boolean =>
     !without.includes('attachments') &&
@@ -31,7 +29,7 @@ export async function turnQuestion(
   const hasSandbox = agent.tools.some(canReadFiles);
   const most = hasSandbox ? RESULT_CHARACTERS : FILE_CHARACTERS.without;
 
-  const tools = toolbox.offer(state.tools);
+  const tools = dependencies.tools.offer(state.tools);
   const { messages, isCut } = transcriptOf(state, {
     tokens: tokens === undefined ? undefined : tokens - estimateTokens(tools),
     attaches,

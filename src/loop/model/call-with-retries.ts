@@ -1,0 +1,126 @@
+import type { ModelChoice } from '../../domain/agent/model-choice.js';
+import { Refusal } from '../../domain/errors.js';
+import type { FailedAttempt, LearnedLimits, Remedy } from '../../domain/log/attempts.js';
+import type { Cause } from '../../domain/log/ending.js';
+import type { ClaimBody, EventBody } from '../../domain/log/event.js';
+import { estimateTokens } from '../../domain/transcript/shrink.js';
+import type { ModelFacts } from '../../models/catalogue.js';
+import { ModelFailure, type ModelRequest, type ModelResponse } from '../../models/chat-model.js';
+import type { AvailableModel, OwnAccounts } from '../../models/models.js';
+import { type Claim, type ClaimRequest, withClaim } from '../claim.js';
+import type { RunContext } from '../run-context.js';
+import { type FailedCall, longestDelay, nextAttempt } from './next-attempt.js';
+
+export type Prompt = Pick<ModelRequest, 'messages' | 'tools' | 'json'>;
+
+/** Asks the model, and passes on its text as it streams. */
+type Ask = (onText?: (text: string) => void) => Promise<ModelResponse>;
+
+/** What differs between the two steps that ask a model: a turn, and an evaluation. */
+export interface ModelStep {
+  models: ModelChoice[];
+  isDue: ClaimRequest['isDue'];
+  started(about: { model: string; ownKey?: true; worker: string }): ClaimBody;
+  /** The prompt for a model, within the room that it has. */
+  prompt(facts: ModelFacts, limits: LearnedLimits): Promise<Prompt>;
+  /** Asks, and gives the event for the result. A `ModelFailure` that it throws is a failed attempt. */
+  attempt(ask: Ask, claim: Claim): Promise<EventBody>;
+  /** Called once that event is stored. */
+  onRecorded(): void;
+  failed(attempt: FailedAttempt): EventBody;
+  /** How the run ends if the workspace's balance allows no call. */
+  unaffordable(cause: Cause): Cause;
+}
+
+/** After an overflow, the part of a request that can be cut is held to this share of what was refused. */
+const SHRINK_TO = 0.6;
+const ROOM_FOR_REPLY = 8_192;
+
+/** Does a step that asks a model: each attempt under a claim of its own, through retries, remedies and fallbacks. */
+export async function callModelWithRetries(run: RunContext, step: ModelStep): Promise<void> {
+  const { log, state, host } = run;
+  while (step.isDue(run.due)) {
+    run.waitForRetry();
+    const { position, last } = state.attempts;
+    // The attempt is chosen from the log as it stands now, so it is void if another attempt's failure comes first.
+    const isDue: ClaimRequest['isDue'] = (due) => step.isDue(due) && state.attempts.last === last;
+    const choice = step.models[position] as ModelChoice;
+
+    const { shortfall, accounts, isMetered, charge } = await host.billingOf(state);
+    if (shortfall) {
+      await host.end(log, () => (isDue(run.due) ? step.unaffordable(shortfall) : undefined));
+      continue;
+    }
+
+    const model = lookUp(run, choice, accounts);
+    const ownKey = !(model instanceof ModelFailure) && model.isOwnKey && !state.plan.ownerId ? true : undefined;
+    const event = step.started({ model: choice.name, ownKey, worker: run.workerId });
+    await withClaim(run, { event, isDue }, async (claim) => {
+      const result =
+        model instanceof ModelFailure ? { failure: model } : await attempt(run, step, model, choice, claim);
+      if ('type' in result) {
+        // A balance must be right by the time that a caller hears of the run's ending.
+        await claim.record(result, { paired: !isMetered });
+        return step.onRecorded();
+      }
+      // A retry is given up if it would come after the deadline, so that must be the true one.
+      await host.correctClock(log, Date.now() + longestDelay(result.failure.facts, choice.retry));
+      await claim.record(step.failed(nextAttempt(result, state, choice, position + 1 < step.models.length)));
+    });
+    await charge();
+  }
+}
+
+async function attempt(
+  run: RunContext,
+  step: ModelStep,
+  model: AvailableModel,
+  choice: ModelChoice,
+  claim: Claim,
+): Promise<EventBody | FailedCall> {
+  const limits = withKnownContext(run.state.attempts.limitsOf(choice.name), model, choice);
+  const prompt = await step.prompt(model, limits);
+  const chat = await model.open(run.dependencies.tools.guardedFetch);
+  const request = { ...prompt, parameters: choice.parameters ?? {}, without: limits.without, signal: claim.signal };
+  const readFile: ModelRequest['readFile'] = ({ hash }) => run.blobs.readBytes(hash);
+  try {
+    return await step.attempt((onText = () => undefined) => chat.respond({ ...request, readFile, onText }), claim);
+  } catch (failure) {
+    if (!(failure instanceof ModelFailure)) throw failure;
+    const { overflow, refused } = failure.facts;
+    if (!overflow) return { failure, remedy: refused && { kind: 'go_without', feature: refused } };
+    return { failure, remedy: await smallerThan(prompt, (tokens) => step.prompt(model, { ...limits, tokens })) };
+  }
+}
+
+/** A model that could be called when the run was accepted may have lost its key since. */
+function lookUp({ dependencies }: RunContext, choice: ModelChoice, own: OwnAccounts): AvailableModel | ModelFailure {
+  try {
+    return dependencies.models.get(choice, own);
+  } catch (error) {
+    if (error instanceof Refusal) return new ModelFailure(error.message, { retryable: false });
+    throw error;
+  }
+}
+
+function withKnownContext(
+  limits: LearnedLimits,
+  { contextTokens }: ModelFacts,
+  { parameters }: ModelChoice,
+): LearnedLimits {
+  if (contextTokens === undefined || limits.tokens !== undefined) return limits;
+  return { ...limits, tokens: contextTokens - Math.min(parameters?.maxTokens ?? ROOM_FOR_REPLY, contextTokens / 4) };
+}
+
+/** A change that is sure to make a refused prompt smaller, so that none is ever sent again as it was. */
+async function smallerThan(sent: Prompt, within: (tokens: number) => Promise<Prompt>): Promise<Remedy | undefined> {
+  const attached = sent.messages.flatMap((message) => (message.role === 'user' && message.attached) || []);
+  const detach: Remedy | undefined = attached.length > 0 ? { kind: 'go_without', feature: 'attachments' } : undefined;
+  const isFirstTurn = !sent.messages.some(({ role }) => role === 'assistant');
+  if (isFirstTurn && attached.some(({ kind }) => kind === 'pdf')) return detach;
+
+  const sizeOf = ({ messages, tools }: Prompt): number => estimateTokens([messages, tools]);
+  const fixed = sizeOf({ ...sent, messages: sent.messages.filter(({ role }) => role === 'system') });
+  const tokens = Math.floor(fixed + (sizeOf(sent) - fixed) * SHRINK_TO);
+  return sizeOf(await within(tokens)) < sizeOf(sent) ? { kind: 'shrink', tokens } : detach;
+}

@@ -1,0 +1,23 @@
+import { type ClaimRequest, withClaim } from '../claim.js';
+import { retryDelay } from '../model/next-attempt.js';
+import type { RunContext } from '../run-context.js';
+
+/** Asks the agent's MCP servers for their tools, once, before the first turn. */
+export async function listTools(run: RunContext): Promise<void> {
+  const { state, host, dependencies } = run;
+  const request: ClaimRequest = {
+    event: { type: 'listing_started', worker: run.workerId },
+    isDue: (due) => due.kind === 'listing',
+  };
+
+  while (request.isDue(run.due)) {
+    run.waitForRetry();
+    await withClaim(run, request, async ({ signal, record }) => {
+      const listing = await dependencies.tools.list(state.plan.agent.tools, await host.secretsOf(state), signal);
+      if ('tools' in listing) return record({ type: 'tools_listed', tools: listing.tools });
+      const waitMs = retryDelay(listing, state.attempts.count + 1);
+      const retryAt = waitMs === undefined ? null : Math.ceil(Date.now() + waitMs);
+      await record({ type: 'listing_failed', message: listing.problem, retryAt });
+    });
+  }
+}
