@@ -18,7 +18,7 @@ export async function freePort(...wishes: (number | undefined)[]): Promise<numbe
   throw new Error(`No port on ${LOOPBACK} is free`);
 }
 
-function isFree(port: number): Promise<boolean> {
+export function isFree(port: number): Promise<boolean> {
   return new Promise((resolve) => {
     const server = createServer().once('error', () => resolve(false));
     server.listen(port, LOOPBACK, () => server.close(() => resolve(true)));

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { DataFolder } from '../config/data-folder.js';
 import { messageOf, SetupError } from '../domain/errors.js';
-import { freePort } from './ports.js';
+import { freePort, isFree } from './ports.js';
 import { identify, isAlive, type ProcessIdentity } from './process-identity.js';
 
 export interface ServiceSpec<Ports> {
@@ -53,10 +53,13 @@ export class Supervisor<Ports extends Record<string, number>> {
   async start(onRestart: () => Promise<void>, { onNewPorts = false } = {}): Promise<void> {
     const previous = await this.data.readJson<ChildRecord<Ports>>(`${this.spec.name}.json`);
     await terminate(previous, this.spec.stopMs);
+    const ports = await this.pickPorts(...(onNewPorts ? [] : [previous?.ports, this.spec.usualPorts]));
     try {
-      await this.launch(await this.pickPorts(...(onNewPorts ? [] : [previous?.ports, this.spec.usualPorts])));
+      await this.launch(ports);
     } catch (error) {
-      if (!/address already in use|can't set .*port/i.test(messageOf(error))) throw error;
+      // Another installation may have taken a port since it was seen free. Temporal then may panic without naming it.
+      const isTaken = (await Promise.all(Object.values(ports).map(isFree))).includes(false);
+      if (!isTaken && !/address already in use|can't set .*port/i.test(messageOf(error))) throw error;
       await this.launch(await this.pickPorts());
     }
     this.watching = this.watch(onRestart);
