@@ -4,7 +4,10 @@ import { BaseSequencer } from 'vitest/node';
 /** Starts the files that take minutes first, so that the others run beside them and not before them. */
 class SlowestFirst extends BaseSequencer {
   async sort(files) {
-    const rank = ({ moduleId }) => [/durability|embedded|restore/, /./].findIndex((kind) => kind.test(moduleId));
+    const rank = ({ moduleId }) =>
+      [/durability|operations|embedded\/start|deploy\/s|webhooks|sandbox|console\/console|recall\/api/, /./].findIndex(
+        (kind) => kind.test(moduleId),
+      );
     return files.toSorted((a, b) => rank(a) - rank(b));
   }
 }
@@ -20,8 +23,11 @@ export default defineConfig(({ mode }) => ({
   test: {
     ...(FILES[mode] ?? FILES.test),
     globalSetup: 'test/support/global-setup.ts',
-    // Most files run real server processes, which need the cores more than the tests do.
-    maxWorkers: 3,
+    // The crash tests mostly wait, so it takes more files than cores to keep the cores busy.
+    maxWorkers: 4,
+    // A process runs one file after another, and loads the libraries once. So a file must undo what it stubs.
+    isolate: false,
+    unstubEnvs: true,
     sequence: { sequencer: SlowestFirst },
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -17,6 +17,7 @@ test('after a reseal the new key alone opens everything, and what no key opens i
       new SecretKey('new'),
     ].map(storeWith),
   );
+  onTestFinished(() => Promise.all([old, stranger, both, fresh].map(({ wakeups }) => wakeups.close())));
   const { _id } = await old.workspaces.create('shop');
   await old.secrets.set(_id, 'OLD', 'one');
   await both.secrets.set(_id, 'NEW', 'two');
