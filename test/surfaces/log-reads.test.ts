@@ -16,6 +16,7 @@ const past = Array.from({ length: TURNS }, (_, turn) => {
 const gated = [asked, replied('', [callOf('last')]), waited('approval', 'last')];
 const ENDS = {
   waiting: gated,
+  foreign: gated,
   writing: [asked, Array.from({ length: 100 }, () => wrote('word '))],
   ended: [...gated, decided('last'), sent('last'), answered('last'), asked, replied('Done'), ended()],
 };
@@ -38,6 +39,7 @@ beforeAll(async () => {
     await database.collection('events').insertMany(rows);
     runs[name] = { id: runId, length: rows.length + 1 };
   }
+  await database.collection('runs').updateOne({ _id: runs.foreign.id }, { $set: { ownerId: 'another' } });
   await database.command({ profile: 2 });
 });
 
@@ -107,4 +109,12 @@ test("a review looks for its action among a long task's waits alone", async () =
   };
   expect((await review('other')).message).toBe('Action not found');
   expect((await review('last')).message).toMatch(/must be one of approved, rejected/);
+});
+
+test("a long task of another workspace's agent is shown, with no messages or actions, after a few events", async () => {
+  expect(await call(`/v2/agents/${slug}/tasks/${runs.foreign.id}`)).toMatchObject({
+    status: { state: 'input-required' },
+    messages: [],
+    metadata: { pending_actions: [] },
+  });
 });

@@ -1,10 +1,10 @@
 import type { Failure } from '../log/ending.js';
-import type { CallResult, OpenWaits, PublicCall, PublicMessage, PublicReply, SegmentEvent } from './event.js';
+import type { CallResult, OpenWaits, PublicCall, PublicReply, SegmentEvent } from './event.js';
 
 /*
  * The caller of another workspace's agent learns which tools were called and whether they worked, and no more. Arguments
  * are often copied from the instructions. A result may hold a tool's address, its headers as a server echoes them, its
- * code in a traceback, or the owner's data. Approvals are the owner's to see and to decide.
+ * code in a traceback, or the owner's data. Approvals and transcripts are the owner's alone.
  *
  * The values of secrets are removed before anything is logged: see `calls/redact.ts`.
  */
@@ -27,10 +27,6 @@ export function redactEvents<Event extends SegmentEvent>(audience: Audience, eve
 
 export function redactWaits(audience: Audience, waits: OpenWaits): OpenWaits {
   return audience === 'owner' ? waits : { approvals: [], clientCalls: waits.clientCalls.map(redactCall) };
-}
-
-export function redactMessages(audience: Audience, messages: PublicMessage[]): PublicMessage[] {
-  return audience === 'owner' ? messages : [];
 }
 
 /** A failure's message may quote what is the owner's. This is applied when the ending is written, for every reader. */

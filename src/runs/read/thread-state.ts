@@ -2,10 +2,11 @@ import type { RunStatus } from '../../domain/log/ending.js';
 import type { TranscriptEntry } from '../../domain/log/event.js';
 import type { RunState } from '../../domain/log/run-state.js';
 import { type OpenWaits, type PublicMessage, type RunResult, runResult } from '../../domain/public/event.js';
-import { audienceOf, redactMessages, redactWaits } from '../../domain/public/redact.js';
+import { audienceOf, redactWaits } from '../../domain/public/redact.js';
 import { openWaits, publicMessages } from '../../domain/public/views.js';
 import type { RunRow } from '../../store/collections.js';
 import type { Store } from '../../store/store.js';
+import { readWaits } from './waits.js';
 
 /** A thread's messages, and the state of its latest run at the same moment. */
 export interface ThreadState extends OpenWaits {
@@ -16,14 +17,27 @@ export interface ThreadState extends OpenWaits {
 }
 
 export async function readThreadState(store: Store, runs: RunRow[], latest: RunRow): Promise<ThreadState> {
-  const audience = audienceOf(latest);
+  if (audienceOf(latest) === 'caller') return readForCaller(store, latest._id);
   const { state } = await store.openLog(latest._id);
   return {
-    messages: redactMessages(audience, publicMessages(await transcriptOf(store, runs, state))),
+    messages: publicMessages(await transcriptOf(store, runs, state)),
     status: state.status,
     changedAt: await store.events.timeOf(latest._id, state.seq),
     result: state.ending && runResult(state.ending),
-    ...redactWaits(audience, openWaits(state)),
+    ...openWaits(state),
+  };
+}
+
+/** Another workspace is sent no messages, so the end of the log is enough. */
+async function readForCaller({ events }: Store, runId: string): Promise<ThreadState> {
+  const { status, ...waits } = await readWaits(events, runId);
+  const { seq, at, end } = await events.head(runId);
+  return {
+    messages: [],
+    status: end?.ending.status ?? status,
+    changedAt: seq > 0 ? new Date(at) : null,
+    result: end && runResult(end.ending),
+    ...redactWaits('caller', waits),
   };
 }
 
