@@ -36,5 +36,5 @@ export function mayGoNow(state: RunState, call: ToolCall): boolean {
 export function mayWait({ tools }: RunState, name: string): boolean {
   const tool = findTool(tools, name);
   if (!tool) return false;
-  return effectOf(tool) === 'waits' || needsApproval(tool) || asksWhenUnknown(tool);
+  return effectOf(tool).kind === 'waits' || needsApproval(tool) || asksWhenUnknown(tool);
 }
