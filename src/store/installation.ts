@@ -79,7 +79,8 @@ export class Installation {
       await collections.installation.updateOne({ ...ONLY_ROW, format: from }, { format: from + 1 });
     }
     // The log's guarantees rest on its unique index, so nothing is served or polled until that exists.
-    await Promise.all(Object.values(collections).map((model) => model.createIndexes()));
+    // One at a time, since each command at once would open a connection and sign in.
+    for (const model of Object.values(collections)) await model.createIndexes();
     return new Installation(collections, row);
   }
 
