@@ -72,6 +72,7 @@ test.each([
     const approvals = open.map((id) => ({ id }));
     expect(await call(`/v1/runs/run_${id.replaceAll('-', '')}`)).toMatchObject({ status: runsApi });
     expect(await call(`/api/v1/runs/${id}`)).toMatchObject({ status: trigger });
+    expect(await call(`/v1/runs/${id}/status`)).toMatchObject({ status });
     expect(await admin('GET', `/runs/${id}`)).toMatchObject({ status });
     expect(await call(`/v1/runs/${id}/approvals`)).toMatchObject({ approvals });
     expect(await admin('GET', `/runs/${id}/approvals`)).toMatchObject({ approvals });

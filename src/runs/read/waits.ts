@@ -1,34 +1,15 @@
 import { isForPerson, type Wait } from '../../domain/calls/wait.js';
 import type { RunStatus } from '../../domain/log/ending.js';
-import { RunState } from '../../domain/log/run-state.js';
 import type { OpenWaits } from '../../domain/public/event.js';
 import { openWaits } from '../../domain/public/views.js';
 import type { Events } from '../../store/events.js';
+import { readCurrentTurn } from './current-turn.js';
 
-const NO_WAITS: OpenWaits = { approvals: [], clientCalls: [] };
-
-/** A model is called only once every wait has closed. */
-const IN_MODEL_CALL = ['model_started', 'text_delta'];
-
-/**
- * A run's status, and what it waits for. Every open wait belongs to a call of the latest reply, so this reads at most the
- * first event and those from that reply on.
- */
+/** A run's status, and what it waits for. Every open wait belongs to the latest turn, so no earlier one is read. */
 export async function readWaits(events: Events, runId: string): Promise<OpenWaits & { status: RunStatus }> {
-  const { seq, type = '', end } = await events.head(runId);
-  if (end) return { status: end.ending.status, ...NO_WAITS };
-  if (seq <= 1) return { status: 'queued', ...NO_WAITS };
-  if (IN_MODEL_CALL.includes(type)) return { status: 'running', ...NO_WAITS };
-
-  const [[first], replySeq = 2] = await Promise.all([
-    events.after(runId, 0, 1),
-    events.latestSeqOf(runId, 'model_finished', seq),
-  ]);
-  // The state skips the earlier turns, so only its waits and its status can be trusted.
-  const state = new RunState(runId);
-  if (first?.seq === 1) state.apply(first);
-  state.seq = replySeq - 1;
-  for await (const event of events.stream(runId, state.seq)) state.apply(event);
+  const { end } = await events.head(runId);
+  if (end) return { status: end.ending.status, approvals: [], clientCalls: [] };
+  const { state } = await readCurrentTurn(events, runId);
   return { status: state.status, ...openWaits(state) };
 }
 
