@@ -1,5 +1,5 @@
+import { withAdminDatabase } from '../store/admin-commands.js';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { mongo } from 'mongoose';
 import { type Cluster, MEMBERS, type Service } from './cluster.js';
 
 /** What is done to Holdfast's processes and services, at one moment. */
@@ -92,11 +92,7 @@ async function lockOut(uri: string, struck: () => void): Promise<void> {
   const { username, password } = url;
   const asUser = async (name: string, command: object): Promise<void> => {
     url.username = name;
-    const client = new mongo.MongoClient(url.href);
-    await client
-      .db('admin')
-      .command(command)
-      .finally(() => client.close());
+    await withAdminDatabase(url.href, (admin) => admin.command(command));
   };
   await asUser(username, { createUser: 'locksmith', pwd: password, roles: ['root'] });
   await asUser('locksmith', { updateUser: username, roles: [] });

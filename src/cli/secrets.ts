@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { messageOf, SetupError } from '../domain/errors.js';
-import { decodeConfiguration } from '../files/decode-text.js';
+import { decodeConfiguration } from '../domain/decode-text.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
 import { printJson, table } from './print.js';
 

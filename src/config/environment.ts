@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'dotenv';
 import { codeOf, messageOf, SetupError } from '../domain/errors.js';
-import { decodeConfiguration } from '../files/decode-text.js';
+import { decodeConfiguration } from '../domain/decode-text.js';
 
 export type Environment = Record<string, string>;
 

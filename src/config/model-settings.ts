@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { modelName } from '../domain/agent/model-choice.js';
 import { messageOf } from '../domain/errors.js';
 import { parseOrRefuse } from '../domain/json/parse.js';
-import { decodeConfiguration } from '../files/decode-text.js';
+import { decodeConfiguration } from '../domain/decode-text.js';
 import { modelOverrides } from '../models/overrides.js';
 import { PRESETS, settingPrefix } from '../models/presets.js';
 import type { Account } from '../models/route.js';

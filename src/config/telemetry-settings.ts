@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { httpUrl, text } from './setting-types.js';
-import type { Settings } from './settings.js';
 
 const protocol = z.enum(['http/protobuf', 'http/json', 'grpc']);
 const flag = z.stringbool('must be true or false');
@@ -30,7 +29,7 @@ export interface TraceSettings {
 }
 
 /** Undefined unless traces are asked for. */
-export function traceSettingsOf(settings: Settings): TraceSettings | undefined {
+export function traceSettingsOf(settings: z.infer<z.ZodObject<typeof telemetrySettings>>): TraceSettings | undefined {
   const hasEndpoint = settings.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT ?? settings.OTEL_EXPORTER_OTLP_ENDPOINT;
   const isWanted = settings.OTEL_TRACES_EXPORTER ? /\botlp\b/i.test(settings.OTEL_TRACES_EXPORTER) : hasEndpoint;
   if (!isWanted || settings.OTEL_SDK_DISABLED) return undefined;

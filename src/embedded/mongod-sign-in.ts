@@ -1,6 +1,6 @@
+import type { AdminDatabase } from '../store/admin-commands.js';
 import { createHmac } from 'node:crypto';
 import { chmod } from 'node:fs/promises';
-import type { mongo } from 'mongoose';
 import { type DataFolder, MONGODB_KEY_FILE } from '../config/data-folder.js';
 import { codeOf } from '../domain/errors.js';
 
@@ -37,7 +37,7 @@ export async function mongodAccounts(data: DataFolder): Promise<MongodAccounts> 
   };
 }
 
-export async function saveUser(admin: mongo.Db, { username, password }: Account): Promise<void> {
+export async function saveUser(admin: AdminDatabase, { username, password }: Account): Promise<void> {
   const fields = { pwd: password, roles: ['root'], mechanisms: ['SCRAM-SHA-256'] };
   try {
     await admin.command({ updateUser: username, ...fields });

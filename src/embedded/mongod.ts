@@ -1,7 +1,7 @@
+import { type AdminDatabase, withAdminDatabase } from '../store/admin-commands.js';
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
-import { mongo } from 'mongoose';
 import type { DataFolder } from '../config/data-folder.js';
 import type { Settings } from '../config/settings.js';
 import { codeOf } from '../domain/errors.js';
@@ -104,7 +104,7 @@ async function prepare(
   });
 }
 
-async function configureSet(admin: mongo.Db, { port }: MongodPorts, replicaSet: string): Promise<void> {
+async function configureSet(admin: AdminDatabase, { port }: MongodPorts, replicaSet: string): Promise<void> {
   const members = [{ _id: 0, host: `${LOOPBACK}:${port}` }];
   try {
     const { config } = await admin.command({ replSetGetConfig: 1 });
@@ -117,12 +117,7 @@ async function configureSet(admin: mongo.Db, { port }: MongodPorts, replicaSet: 
   }
 }
 
-async function asAdmin<T>(ports: MongodPorts, account: Account, use: (admin: mongo.Db) => Promise<T>): Promise<T> {
+function asAdmin<T>(ports: MongodPorts, account: Account, use: (admin: AdminDatabase) => Promise<T>): Promise<T> {
   const options = { authMechanism: 'SCRAM-SHA-256', serverSelectionTimeoutMS: 100, socketTimeoutMS: 10_000 } as const;
-  const client = new mongo.MongoClient(mongodUri(ports, account), options);
-  try {
-    return await use(client.db('admin'));
-  } finally {
-    await client.close();
-  }
+  return withAdminDatabase(mongodUri(ports, account), use, options);
 }

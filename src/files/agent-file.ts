@@ -3,7 +3,7 @@ import { parseAgent } from '../domain/agent/agent.js';
 import { MB } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
 import { isJsonObject, type JsonObject } from '../domain/json/json.js';
-import { decodeConfiguration } from './decode-text.js';
+import { decodeConfiguration } from '../domain/decode-text.js';
 import { parseYaml } from './yaml-value.js';
 
 const MAX_BYTES = MB;

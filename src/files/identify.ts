@@ -1,7 +1,7 @@
 import { extname } from 'node:path';
 import type { FileKind } from '../domain/transcript/file.js';
 import { kindOf, looksLikeHtml, TEXT_TYPES, typeByName, typeBySignature, UNKNOWN_TYPE } from './content-type.js';
-import { readText } from './decode-text.js';
+import { readText } from '../domain/decode-text.js';
 import { fileRefusal, type UploadPolicy } from './upload-policy.js';
 
 export interface Identity {

@@ -10,7 +10,7 @@ import { MB, megabytes } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
 import { asSystemOutage } from '../domain/outage.js';
 import { kindOf, typeByName } from '../files/content-type.js';
-import { decodeText } from '../files/decode-text.js';
+import { decodeText } from '../domain/decode-text.js';
 import { checkSize, fileRefusal, largestFile, MAX_FILES, type UploadPolicy } from '../files/upload-policy.js';
 import type { Upload } from '../files/uploads.js';
 import { jsonTooLarge, MAX_JSON_BYTES, refuseCompression } from './json-body.js';

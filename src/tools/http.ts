@@ -2,7 +2,7 @@ import { ambiguousAnswer, isAmbiguous } from '../domain/calls/unknown-outcome.js
 import type { HttpToolDefinition } from '../domain/tools/http-tool.js';
 import { isIdempotent } from '../domain/tools/tool-definition.js';
 import type { ToolResult } from '../domain/transcript/message.js';
-import { decodeText } from '../files/decode-text.js';
+import { decodeText } from '../domain/decode-text.js';
 import type { Egress, OutboundResponse } from './egress/egress.js';
 import { noAnswer } from './egress/no-answer.js';
 import { buildRequest } from './http-request.js';

@@ -1,7 +1,8 @@
+import type { Page } from '../files/extract/extraction.js';
 import { messageOf } from '../domain/errors.js';
 import type { WebScraperToolDefinition } from '../domain/tools/web-tools.js';
 import type { ToolResult } from '../domain/transcript/message.js';
-import type { Extractor, Page } from '../files/extract/extractor.js';
+import type { Extractor } from '../files/extract/extractor.js';
 import { ACCEPT_ENCODING, decompress } from './egress/decompress.js';
 import { type Egress, NotSent, type OutboundResponse } from './egress/egress.js';
 import { noAnswer } from './egress/no-answer.js';

@@ -1,6 +1,6 @@
 import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
-import { decodeText } from '../../src/files/decode-text.js';
+import { decodeText } from '../../src/domain/decode-text.js';
 
 const WESTERN = 'name,city,price\nZoë,Köln,5 €\nRenée,São Paulo,“cheap”\n';
 

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { previewOf } from '../../domain/agent/prompt.js';
-import { doubtNote, readText } from '../decode-text.js';
+import { doubtNote, readText } from '../../domain/decode-text.js';
 import { readHtml } from './html-encoding.js';
 import { type ScratchBlob, writeScratchBlob } from './scratch-blob.js';
 

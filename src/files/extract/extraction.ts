@@ -34,3 +34,11 @@ export function cutToLimit(extraction: Extraction): Extraction {
   const cut = `Only the first ${megabytes(LIMITS.textBytes)} of its text were extracted.`;
   return { ...extraction, text, note: notes(extraction.note, cut) };
 }
+
+/** The readable part of a web page. */
+export interface Page {
+  title?: string;
+  /** Empty if there is none to be read, and then `note` says why. */
+  text: string;
+  note?: string;
+}

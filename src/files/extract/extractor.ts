@@ -1,3 +1,4 @@
+import type { Page } from './extraction.js';
 import { availableParallelism } from 'node:os';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { Unavailable } from '../../domain/errors.js';
@@ -12,13 +13,6 @@ const SMALL_TEXT_BYTES = 128 * 1024;
 
 /** A process is kept this long for the next file, and then gives its memory back. */
 const IDLE_MS = 10_000;
-
-export interface Page {
-  title?: string;
-  /** Empty if there is none to be read, and then `note` says why. */
-  text: string;
-  note?: string;
-}
 
 export interface ExtractorLimits {
   processes: number;

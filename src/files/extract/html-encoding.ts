@@ -1,4 +1,4 @@
-import { type Reading, readText } from '../decode-text.js';
+import { type Reading, readText } from '../../domain/decode-text.js';
 
 /** Browsers look at 1,024 bytes first, but honour a later declaration too, and pages rely on that. */
 const HEAD_BYTES = 64 * 1024;

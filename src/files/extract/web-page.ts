@@ -1,10 +1,10 @@
+import type { Page } from './extraction.js';
 import { isProbablyReaderable, Readability } from '@mozilla/readability';
 import { parseHTML } from 'linkedom';
 import { looksLikeHtml, UNKNOWN_TYPE } from '../content-type.js';
-import { doubtNote, readText } from '../decode-text.js';
+import { doubtNote, readText } from '../../domain/decode-text.js';
 import { parse } from './document.js';
 import { type Extraction, notes } from './extraction.js';
-import type { Page } from './extractor.js';
 import { charsetIn, readHtml } from './html-encoding.js';
 import { htmlToText, wellFormed } from './html-text.js';
 
