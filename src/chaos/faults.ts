@@ -1,5 +1,5 @@
-import { withAdminDatabase } from '../store/admin-commands.js';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { withAdminDatabase } from '../store/admin-commands.js';
 import { type Cluster, MEMBERS, type Service } from './cluster.js';
 
 /** What is done to Holdfast's processes and services, at one moment. */

@@ -11,7 +11,7 @@ interface DecideOptions extends ServerOptions {
   by?: string;
 }
 
-async function waiting(client: AdminClient, runId?: string): Promise<ApprovalView[]> {
+async function fetchApprovals(client: AdminClient, runId?: string): Promise<ApprovalView[]> {
   return (await client.call<{ approvals: ApprovalView[] }>('GET', `${runId ? runPath(runId) : ''}/approvals`))
     .approvals;
 }
@@ -29,7 +29,7 @@ export async function listApprovals(
   runId: string | undefined,
   options: ServerOptions & { json?: true },
 ): Promise<void> {
-  const approvals = await waiting(await adminClient(options), runId);
+  const approvals = await fetchApprovals(await adminClient(options), runId);
   if (options.json) return printJson(approvals);
   const rows = approvals.map((each) => [each.runId, each.id, each.agent, each.kind, describe(each)]);
   console.log(table([['RUN', 'APPROVAL', 'AGENT', 'KIND', 'CALL'], ...rows]));
@@ -42,7 +42,7 @@ export async function decideCall(
   options: DecideOptions,
 ): Promise<void> {
   const client = await adminClient(options);
-  const ids = id ? [id] : (await waiting(client, runId)).map((approval) => approval.id);
+  const ids = id ? [id] : (await fetchApprovals(client, runId)).map((approval) => approval.id);
   const [only] = ids;
   if (!only) throw new SetupError('No call of this run waits for a person');
   if (ids.length > 1) {
@@ -55,9 +55,9 @@ export async function decideCall(
   );
 }
 
-/** Puts each call that waits for approval to the person at the terminal. */
+/** Prompts at the terminal for each call that waits for approval. */
 export async function askAtTerminal(client: AdminClient, runId: string): Promise<void> {
-  for (const approval of (await waiting(client, runId)).filter(({ kind }) => kind === 'approval')) {
+  for (const approval of (await fetchApprovals(client, runId)).filter(({ kind }) => kind === 'approval')) {
     const terminal = createInterface({ input: process.stdin, output: process.stderr, terminal: false });
     const reply = await terminal
       .question(`Make this call? ${describe(approval)}\n[y/N] `)

@@ -60,11 +60,11 @@ async function readiness(command: string, { addresses, node, workerId, workerUrl
     ['Data', data.root],
     ['Admin key', settings.HOLDFAST_ADMIN_KEY ? 'from HOLDFAST_ADMIN_KEY' : `in ${data.path(ADMIN_KEY_FILE)}`],
   ];
-  return `\nHoldfast is ready.\n\n${table(facts, '  ')}\n${await invitation(node)}`;
+  return `\nHoldfast is ready.\n\n${table(facts, '  ')}\n${await exampleCommand(node)}`;
 }
 
 /** A line to paste. Only a key's hash is kept, so only the first start can put a key in it. */
-async function invitation({ store, publicUrl }: Node): Promise<string> {
+async function exampleCommand({ store, publicUrl }: Node): Promise<string> {
   const workspace = await store.workspaces.bySlug(DEFAULT_WORKSPACE);
   const agent = workspace && (await store.agents.find(workspace._id, SAMPLE_AGENT));
   if (!agent) return '';

@@ -13,7 +13,7 @@ interface ForkOptions extends ServerOptions {
 }
 
 export async function resume(id: string, options: ServerOptions): Promise<void> {
-  announce(await (await adminClient(options)).call('POST', `${runPath(id)}/resume`));
+  printStarted(await (await adminClient(options)).call('POST', `${runPath(id)}/resume`));
 }
 
 export async function fork(id: string, options: ForkOptions): Promise<void> {
@@ -33,17 +33,17 @@ export async function fork(id: string, options: ForkOptions): Promise<void> {
   if (options.dryRun) return;
 
   const mustAsk = rows.length > 0 && !options.yes && process.stdin.isTTY;
-  if (mustAsk && !(await agrees('Fork anyway? [y/N] '))) throw new SetupError('Nothing was started.');
-  announce(await client.call('POST', `${runPath(id)}/fork`, { at, model }));
+  if (mustAsk && !(await confirm('Fork anyway? [y/N] '))) throw new SetupError('Nothing was started.');
+  printStarted(await client.call('POST', `${runPath(id)}/fork`, { at, model }));
 }
 
 /** The id is alone on stdout, so that a script can capture it. */
-function announce({ id }: { id: string }): void {
+function printStarted({ id }: { id: string }): void {
   console.log(id);
   console.error(`Started. Watch it with \`holdfast runs show ${id} --follow\`.`);
 }
 
-async function agrees(question: string): Promise<boolean> {
+async function confirm(question: string): Promise<boolean> {
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const answer = await terminal.question(question).catch(() => '');
   terminal.close();

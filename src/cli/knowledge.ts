@@ -2,7 +2,7 @@ import { openAsBlob } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { SetupError } from '../domain/errors.js';
-import type { Findings } from '../recall/knowledge-search.js';
+import type { SearchResults } from '../recall/knowledge-search.js';
 import type { AdminClient } from './admin-client.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
 import { oneLine, printable, printJson, table } from './print.js';
@@ -60,7 +60,7 @@ export async function list(key: string | undefined, options: Options): Promise<v
 
 export async function search(key: string, words: string[], options: Options & { limit?: number }): Promise<void> {
   const body = { query: words.join(' '), limit: options.limit };
-  const findings = await (await adminClient(options)).call<Findings>('POST', `${pathOf(key)}/search`, body);
+  const findings = await (await adminClient(options)).call<SearchResults>('POST', `${pathOf(key)}/search`, body);
   if (options.json) return printJson(findings);
   if (findings.fallback) console.error(`Only keywords were searched. ${printable(findings.fallback)}`);
   const hits = findings.hits.map(

@@ -5,7 +5,7 @@ export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]/gu, '');
 }
 
-/** JSON in which nothing can hide from a reader: what is unseen, reorders its neighbours or drives a terminal is escaped. */
+/** JSON with invisible, bidirectional and terminal control characters escaped, so that nothing can hide from a reader. */
 export function plainJson(value: unknown): string {
   const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return stringifyJson(value).replace(/[\p{Cc}\p{Cf}]/gu, (unseen) => unseen.split('').map(escaped).join(''));

@@ -31,7 +31,7 @@ interface RunOptions extends ServerOptions {
 }
 
 export async function run(path: string, options: RunOptions): Promise<void> {
-  // All that can be checked here is, before a server is started for nothing.
+  // Validates what it can first, so that no server is started for a bad request.
   const settings = readSettings(readEnvironment());
   const document = await readAgentFile(path);
   const inputs = Object.fromEntries((options.input ?? []).map(splitInput));
@@ -87,7 +87,7 @@ async function printProgress(client: AdminClient, runId: string): Promise<Ending
   throw new Error('The events stopped before the run ended');
 }
 
-/** A model chose the name, so it may neither leave the folder, nor hide, nor replace a file. */
+/** A model chose the name, so it must not escape the folder, be a hidden file or overwrite one. */
 async function save(client: AdminClient, { id, filename }: Artifact, folder: string): Promise<string> {
   await mkdir(folder, { recursive: true });
   const name = freeFileName(safeFileName(filename).replace(/^\./, '_'), (name) => existsSync(join(folder, name)));

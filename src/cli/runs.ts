@@ -37,7 +37,7 @@ export async function showRun(id: string, options: ServerOptions & { follow?: tr
   const facts = [
     ['Agent', run.agent],
     ['Status', run.status],
-    ['Started', `${run.createdAt} ${starterOf(run)}`],
+    ['Started', `${run.createdAt} ${startedBy(run)}`],
     ...(run.origin ? [['From', `a ${run.origin.kind} of ${run.origin.runId} at step ${run.origin.step}`]] : []),
     ...(run.workflowUrl ? [['Workflow', run.workflowUrl]] : []),
     ...(run.ending?.artifacts ?? []).map(({ id, filename }) => ['Artifact', `${filename} (${id})`]),
@@ -56,7 +56,7 @@ export async function deleteRun(id: string, options: ServerOptions): Promise<voi
   console.log(`Deleted run ${id}`);
 }
 
-function starterOf({ schedule, surface, keyId }: RunSummary): string {
+function startedBy({ schedule, surface, keyId }: RunSummary): string {
   return schedule
     ? `by the schedule ${schedule.name}`
     : `through the ${surface} API${keyId ? `, by key ${keyId}` : ''}`;

@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { messageOf, SetupError } from '../domain/errors.js';
 import { decodeConfiguration } from '../domain/decode-text.js';
+import { messageOf, SetupError } from '../domain/errors.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
 import { printJson, table } from './print.js';
 
@@ -20,7 +20,7 @@ export async function setSecret(name: string, given: string | undefined, options
   const { provider, baseUrl } = options;
   if (baseUrl && !provider) throw new SetupError('--base-url needs --provider');
   const client = await adminClient(options);
-  const value = given ?? (await (process.stdin.isTTY ? askUnseen(`Value of ${name}: `) : readPiped()));
+  const value = given ?? (await (process.stdin.isTTY ? promptHidden(`Value of ${name}: `) : readPiped()));
   await client.call('PUT', pathOf(name, options), provider ? { apiKey: value, baseUrl } : { value });
   console.log(`Set ${name}`);
 }
@@ -69,7 +69,7 @@ async function readPiped(): Promise<string> {
   }
 }
 
-async function askUnseen(prompt: string): Promise<string> {
+async function promptHidden(prompt: string): Promise<string> {
   process.stderr.write(prompt);
   const output = new Writable({ write: (_chunk, _encoding, done) => done() });
   const terminal = createInterface({ input: process.stdin, output, terminal: true });

@@ -37,7 +37,7 @@ export async function serve(command: keyof typeof LAYOUTS): Promise<void> {
     await Promise.race([asked, live()]);
     console.error('Stopping. Unfinished runs are kept, and go on wherever a worker is up.');
   } catch (err) {
-    // Printed as it is, an error would go round the scrubber.
+    // Printed directly, an error would bypass the redaction of secrets.
     if (!(err instanceof SetupError)) host.logger.error({ err }, 'Holdfast is stopping through a fault');
     throw new SetupError(host.scrubber.text(messageOf(err)));
   } finally {

@@ -45,7 +45,7 @@ function requireDatabase({ MONGODB_URI, dataDir }: Settings): void {
   throw new SetupError(`No server has run on ${dataDir}. Set HOLDFAST_DATA_DIR or MONGODB_URI as the server has them.`);
 }
 
-/** An API process on another machine leaves no trace, so this can't vouch for those. */
+/** An API process on another machine can't be detected. */
 export async function requireStopped({ collections }: Stores, { data }: Host): Promise<void> {
   const holder = await lockHolder(data);
   const api = await data.readJson<ProcessIdentity>(API_FILE);

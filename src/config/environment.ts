@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'dotenv';
-import { codeOf, messageOf, SetupError } from '../domain/errors.js';
 import { decodeConfiguration } from '../domain/decode-text.js';
+import { codeOf, messageOf, SetupError } from '../domain/errors.js';
 
 export type Environment = Record<string, string>;
 
@@ -29,7 +29,7 @@ function readDotEnv(file: string): Environment {
     throw new SetupError(`${file} cannot be read: ${messageOf(error)}`);
   }
 
-  // The parser skips a line that it can't read, which would leave a setting at its default without a word.
+  // The parser skips a line that it can't read, which would silently leave a setting at its default.
   const values = parse(text);
   const continued = new Set(Object.values(values).flatMap((value) => value.split('\n').slice(1)));
   text.split('\n').forEach((line, index) => {

@@ -9,7 +9,7 @@ export function whole(least: number, most: number): z.ZodType<number, string> {
 
 export const port = whole(0, 65_535);
 export const DAY_MS = 86_400_000;
-/** For what becomes a timer in this process. Node's reach about 24 days. */
+/** For a setting that becomes a timer in this process. Node's timers can't exceed about 24 days. */
 export const shortMs = whole(1, DAY_MS);
 export const longMs = whole(1, 36_500 * DAY_MS);
 export const key = z.string().min(32, 'must have 32 characters or more');

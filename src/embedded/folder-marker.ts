@@ -17,36 +17,36 @@ const TICK_MS = 25;
 
 interface Marker {
   id: string;
-  /** One more with each renewal. */
+  /** Incremented with each renewal. */
   count: number;
   at: number;
   /** Nothing has used the database since. */
   isStopped: boolean;
-  /** What the marker's own file is known by. A copy of it is another file. */
+  /** Identifies the marker's own file. A copy of the file has another identity. */
   file: { born?: string; inode?: string };
 }
 
-/** What is kept of a marker outside its folder, where no copy or snapshot of the folder takes it back. */
-interface Witness {
+/** A record of the marker outside the data folder, where restoring a copy or a snapshot doesn't roll it back. */
+interface OutsideRecord {
   count: number;
   root: string;
 }
 
-/** Tells the embedded database from an earlier copy of it. Its user holds the data folder's lock. */
+/** Detects that the embedded database is an earlier copy of itself. The caller holds the data folder's lock. */
 export class FolderMarker {
   private id: string = randomUUID();
   private count = 0;
   private hasBirthTimes: boolean | undefined;
   private renewing = Promise.resolve();
   private timer: NodeJS.Timeout | undefined;
-  private readonly witnesses: DataFolder;
+  private readonly records: DataFolder;
 
   constructor(
     private readonly data: DataFolder,
     cacheDir: string,
     private readonly logger: Logger,
   ) {
-    this.witnesses = new DataFolder(join(cacheDir, 'folders'));
+    this.records = new DataFolder(join(cacheDir, 'folders'));
   }
 
   /**
@@ -57,26 +57,26 @@ export class FolderMarker {
     const root = await realpath(this.data.root);
     const marker = await readMarker(this.data);
     // Either a folder from before there were markers, or a copy of one that has been put where its successor was.
-    if (!marker) return (await this.hasWitnessOf(root)) ? { takenAt: null } : undefined;
+    if (!marker) return (await this.hasRecordOf(root)) ? { takenAt: null } : undefined;
 
-    const witness = await this.witnesses.readJson<Witness>(marker.id).catch(() => undefined);
+    const record = await this.records.readJson<OutsideRecord>(marker.id).catch(() => undefined);
     const { birthtimeNs, ino } = await stat(this.data.path(MARKER_FILE), { bigint: true });
     const { born = String(birthtimeNs), inode = String(ino) } = marker.file;
     const isSameFile = born === String(birthtimeNs) && inode === String(ino);
-    const isBehind = witness !== undefined && witness.count > marker.count;
-    if (isBehind || !(isSameFile || (await wasMoved(marker, witness)))) return { takenAt: new Date(marker.at) };
+    const isBehind = record !== undefined && record.count > marker.count;
+    if (isBehind || !(isSameFile || (await wasMoved(marker, record)))) return { takenAt: new Date(marker.at) };
     this.id = marker.id;
     this.count = marker.count;
     return undefined;
   }
 
-  /** Takes the folder for the original from now on. So whatever a copy calls for must be on record before this. */
+  /** Treats the folder as the original from now on. So the holds that a copy needs must be recorded before this. */
   async keep(): Promise<void> {
     this.timer = setInterval(() => this.renew(false), RENEW_EVERY_MS).unref();
     await this.renew(false);
   }
 
-  /** For once mongod has stopped. */
+  /** Call this once mongod has stopped. */
   async close(): Promise<void> {
     if (!this.timer) return;
     clearInterval(this.timer);
@@ -105,12 +105,12 @@ export class FolderMarker {
       await handle.close();
     }
     await rename(draft, path);
-    // A power cut must not leave the witness ahead.
+    // A power cut must not leave the outside record newer than the marker.
     await flush(this.data.path('mongodb'));
-    const witness: Witness = { count, root: await realpath(this.data.root) };
-    // A home that is read-only only costs the second way of noticing.
-    await mkdir(this.witnesses.root, { recursive: true, mode: 0o700 })
-      .then(() => this.witnesses.writeJson(this.id, witness))
+    const record: OutsideRecord = { count, root: await realpath(this.data.root) };
+    // With a read-only home folder, only this second way of detecting a copy is lost.
+    await mkdir(this.records.root, { recursive: true, mode: 0o700 })
+      .then(() => this.records.writeJson(this.id, record))
       .catch(() => undefined);
   }
 
@@ -127,9 +127,9 @@ export class FolderMarker {
     };
   }
 
-  private async hasWitnessOf(root: string): Promise<boolean> {
-    for (const id of await readdir(this.witnesses.root).catch(() => [])) {
-      if ((await this.witnesses.readJson<Witness>(id).catch(() => undefined))?.root === root) return true;
+  private async hasRecordOf(root: string): Promise<boolean> {
+    for (const id of await readdir(this.records.root).catch(() => [])) {
+      if ((await this.records.readJson<OutsideRecord>(id).catch(() => undefined))?.root === root) return true;
     }
     return false;
   }
@@ -140,9 +140,9 @@ function readMarker(data: DataFolder): Promise<Marker | undefined> {
 }
 
 /** A move to another file system makes new files too. But it loses nothing, and leaves nothing behind. */
-async function wasMoved(marker: Marker, witness: Witness | undefined): Promise<boolean> {
-  if (!marker.isStopped || witness?.count !== marker.count) return false;
-  return (await readMarker(new DataFolder(witness.root)).catch(() => marker))?.id !== marker.id;
+async function wasMoved(marker: Marker, record: OutsideRecord | undefined): Promise<boolean> {
+  if (!marker.isStopped || record?.count !== marker.count) return false;
+  return (await readMarker(new DataFolder(record.root)).catch(() => marker))?.id !== marker.id;
 }
 
 /** Where a file system has none, Node gives zero, or the time of the last change. */

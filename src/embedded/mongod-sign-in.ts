@@ -1,8 +1,8 @@
-import type { AdminDatabase } from '../store/admin-commands.js';
 import { createHmac } from 'node:crypto';
 import { chmod } from 'node:fs/promises';
 import { type DataFolder, MONGODB_KEY_FILE } from '../config/data-folder.js';
 import { codeOf } from '../domain/errors.js';
+import type { AdminDatabase } from '../store/admin-commands.js';
 
 export interface Account {
   username: string;
@@ -14,7 +14,7 @@ export interface MongodAccounts {
   keyFile: string;
   /**
    * A member of the replica set, whose password is the key file's text. It works before any user exists, so mongod never
-   * has to let a stranger create the first one, and a folder in any state is brought to the same end.
+   * has to let an anonymous client create the first one, and a folder in any state can be set up the same way.
    */
   member: Account;
   /** What Holdfast's processes sign in as. */

@@ -1,10 +1,10 @@
-import { type AdminDatabase, withAdminDatabase } from '../store/admin-commands.js';
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import type { DataFolder } from '../config/data-folder.js';
 import type { Settings } from '../config/settings.js';
 import { codeOf } from '../domain/errors.js';
+import { type AdminDatabase, withAdminDatabase } from '../store/admin-commands.js';
 import { findBinary, type Progress } from './binaries/find-binary.js';
 import { mongodBinary, mongodSeries } from './binaries/mongod-binary.js';
 import { crashesMongodb8, MONGOD_ENVIRONMENT } from './binaries/mongod-kernel.js';
@@ -81,7 +81,7 @@ export async function mongodSpec(
   };
 }
 
-/** Takes one step towards a primary that Holdfast's user can sign in to, and says whether it is there. */
+/** Takes one step towards a primary that Holdfast's user can sign in to. Returns whether that is reached. */
 async function prepare(
   ports: MongodPorts,
   pid: number,

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 
-/** A process id alone may belong to a stranger by the time it is read. With its start time, it can't. */
+/** A process id may be reused by another process. With the start time, it is unique. */
 export interface ProcessIdentity {
   pid: number;
   started: string;

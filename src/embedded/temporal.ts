@@ -9,7 +9,7 @@ import type { ServiceSpec } from './supervisor.js';
 export type TemporalPorts = { grpc: number; ui: number; http: number; metrics: number };
 
 const DYNAMIC_CONFIG = [
-  // Holdfast contacts no one whom its user didn't name.
+  // No update checks or telemetry: Holdfast contacts only the hosts that its user names.
   'frontend.enableServerVersionCheck=false',
   // The dev server has no sign-in, and its HTTP API, which Holdfast doesn't use, can't be turned off. No `Host` header
   // can hold a space, so this refuses every request to it, such as a web page's.
@@ -26,7 +26,7 @@ const DYNAMIC_CONFIG = [
   'matching.numTaskqueueWritePartitions=1',
 ];
 
-/** These halve the server's CPU for a run. A power cut may cost its last commits, which the run's log makes good. */
+/** These halve the server's CPU for a run. A power cut may lose its last commits, which the run's log recovers. */
 const SQLITE_PRAGMAS = ['journal_mode=WAL', 'synchronous=NORMAL'];
 
 /** The Temporal server with its web UI, on SQLite. */

@@ -1,9 +1,9 @@
 import { readFile, stat } from 'node:fs/promises';
 import { parseAgent } from '../domain/agent/agent.js';
 import { MB } from '../domain/bytes.js';
+import { decodeConfiguration } from '../domain/decode-text.js';
 import { messageOf, Refusal } from '../domain/errors.js';
 import { isJsonObject, type JsonObject } from '../domain/json/json.js';
-import { decodeConfiguration } from '../domain/decode-text.js';
 import { parseYaml } from './yaml-value.js';
 
 const MAX_BYTES = MB;

@@ -1,7 +1,7 @@
 import { extname } from 'node:path';
+import { readText } from '../domain/decode-text.js';
 import type { FileKind } from '../domain/transcript/file.js';
 import { kindOf, looksLikeHtml, TEXT_TYPES, typeByName, typeBySignature, UNKNOWN_TYPE } from './content-type.js';
-import { readText } from '../domain/decode-text.js';
 import { fileRefusal, type UploadPolicy } from './upload-policy.js';
 
 export interface Identity {
@@ -16,7 +16,7 @@ export interface Candidates {
   other(): Identity;
 }
 
-interface Clues {
+interface TypeHints {
   name: string;
   /** By the file's extension, or else by its sender. */
   claimed: string;
@@ -41,7 +41,7 @@ export async function identify(
   return (policy.binary ? anyFile : textOrNothing)({ name, claimed, detected, head });
 }
 
-function textOrNothing({ name, claimed, detected }: Clues): Candidates {
+function textOrNothing({ name, claimed, detected }: TypeHints): Candidates {
   const refuse = (what: string): never => {
     const advice = 'Send PDF, PNG, JPEG, GIF, WebP or text, such as CSV or Markdown';
     throw fileRefusal('unsupported_type', `"${name}" ${what}. ${advice}`);
@@ -57,20 +57,20 @@ function textOrNothing({ name, claimed, detected }: Clues): Candidates {
   };
 }
 
-function anyFile(clues: Clues): Candidates {
+function anyFile(clues: TypeHints): Candidates {
   const { claimed, detected, head } = clues;
   const other = (): Identity => notText(clues);
   // Readers take a PDF that has something before its header, as when a server added a line.
   if (kindOf(claimed) === 'pdf' && head.subarray(0, 1024).includes('%PDF-')) return { other };
   const mayBeText = TEXT_TYPES.test(claimed) || !detected || /(\/xml|\/rtf|postscript)$|^text\//.test(detected);
   if (!mayBeText || !readText(head)) return { other };
-  // Many a program exports a table as text or HTML, and names it .xls.
+  // Many programs export a table as text or HTML, and name it .xls.
   const isMisnamed = kindOf(claimed) === 'pdf' || (NEVER_TEXT.test(claimed) && !claimed.endsWith('+xml'));
   if (!isMisnamed) return { textType: claimed, other };
   return { textType: looksLikeHtml(head) ? 'text/html' : 'text/plain', other };
 }
 
-function notText({ name, claimed, detected }: Clues): Identity {
+function notText({ name, claimed, detected }: TypeHints): Identity {
   const isContainer = !detected || detected === 'application/zip' || detected === 'application/x-cfb';
   if (detected && kindOf(detected) === 'document') return { kind: 'document', contentType: detected };
   if (isContainer && kindOf(claimed) === 'document') return { kind: 'document', contentType: claimed };

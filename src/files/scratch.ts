@@ -8,7 +8,7 @@ const ABANDONED_AFTER_MS = 3 * 3_600_000;
 export class Scratch {
   constructor(private readonly root: string) {}
 
-  /** Lends an empty folder to `work`, and removes it whatever happens. `again` is one that was lent before. */
+  /** Runs `work` in an empty folder, and always removes it. `again` reuses the path of an earlier one. */
   async use<T>(work: (folder: string) => Promise<T>, again?: string): Promise<T> {
     await mkdir(again ?? this.root, { recursive: true, mode: 0o700 });
     const folder = again ?? (await realpath(await mkdtemp(join(this.root, 'job-'))));

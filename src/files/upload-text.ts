@@ -12,7 +12,7 @@ export interface UploadedText {
   note?: string;
 }
 
-/** The text of a file that is wanted for nothing else. One that has none is refused. */
+/** Extracts the text of an upload whose other content isn't kept. A file with no text is refused. */
 export async function textOfUpload(upload: Upload, extractor: Extractor): Promise<UploadedText> {
   const { name, path } = upload;
   const [{ file, blobs } = {}] = await checkUploads([upload], ALL_FILES, extractor);

@@ -28,12 +28,12 @@ export interface CheckedUpload {
 }
 
 /** An upload whose kind is settled, and the scratch file that its text is to be extracted from, if any. */
-interface Admitted extends CheckedUpload {
+interface IdentifiedUpload extends CheckedUpload {
   source?: { path: string; format: DocumentFormat };
 }
 
 /**
- * Decides what each upload is and extracts its text, or refuses the lot if one won't do. Types and sizes are checked
+ * Identifies each upload and extracts its text, or refuses them all if one is invalid. Types and sizes are checked
  * for all before any is parsed, so that such a refusal comes at once.
  */
 export async function checkUploads(
@@ -42,20 +42,20 @@ export async function checkUploads(
   extractor: Extractor,
 ): Promise<CheckedUpload[]> {
   const nameFor = fileNamer();
-  const admitted: Admitted[] = [];
-  for (const upload of uploads) admitted.push(await admit(upload, nameFor(upload.name), policy, extractor));
+  const admitted: IdentifiedUpload[] = [];
+  for (const upload of uploads) admitted.push(await identifyUpload(upload, nameFor(upload.name), policy, extractor));
   // One at a time, so that a request with many documents leaves parsers free for others.
   const checked: CheckedUpload[] = [];
   for (const upload of admitted) checked.push(await withText(upload, extractor));
   return checked;
 }
 
-async function admit(
+async function identifyUpload(
   upload: Upload,
   storedName: string,
   policy: UploadPolicy,
   extractor: Extractor,
-): Promise<Admitted> {
+): Promise<IdentifiedUpload> {
   const { name, path } = upload;
   const { size } = await stat(path);
   if (size === 0) throw fileRefusal('empty', `"${name}" is empty`);
@@ -73,7 +73,7 @@ async function admit(
   if (text) {
     const { utf8, preview, note } = text;
     if (preview === '') throw fileRefusal('empty', `"${name}" is empty`);
-    const contents = utf8 ? { content: keep(utf8, blobs), original: sent } : { content: sent };
+    const contents = utf8 ? { content: addBlob(utf8, blobs), original: sent } : { content: sent };
     const file: PromptFile = { name, storedName, kind: 'text', contentType: textType, ...contents, preview, note };
     return { file, blobs, ...(isHtml && { source: { path: utf8?.path ?? path, format: 'html' } }) };
   }
@@ -88,7 +88,7 @@ async function admit(
   };
 }
 
-async function withText({ file, blobs, source }: Admitted, extractor: Extractor): Promise<CheckedUpload> {
+async function withText({ file, blobs, source }: IdentifiedUpload, extractor: Extractor): Promise<CheckedUpload> {
   if (!source) return { file, blobs };
   const { text, sheets, note, preview, pages, unreadable, contentType } = await extractor
     .extractDocument(source.path, source.format)
@@ -99,8 +99,8 @@ async function withText({ file, blobs, source }: Admitted, extractor: Extractor)
   const extracted: PromptFile = {
     ...file,
     contentType: contentType ?? file.contentType,
-    extracted: text && keep(text, blobs),
-    sheets: sheets?.map(({ name, csv }) => ({ storedName: nameFor(`${name}.csv`), content: keep(csv, blobs) })),
+    extracted: text && addBlob(text, blobs),
+    sheets: sheets?.map(({ name, csv }) => ({ storedName: nameFor(`${name}.csv`), content: addBlob(csv, blobs) })),
     preview: preview ?? file.preview,
     note: notes(file.note, note),
     pages,
@@ -109,7 +109,7 @@ async function withText({ file, blobs, source }: Admitted, extractor: Extractor)
   return { file: extracted, blobs };
 }
 
-function keep({ ref, path }: ScratchBlob, blobs: CheckedUpload['blobs']): BlobRef {
+function addBlob({ ref, path }: ScratchBlob, blobs: CheckedUpload['blobs']): BlobRef {
   blobs.push({ hash: ref.hash, path });
   return ref;
 }

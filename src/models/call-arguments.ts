@@ -24,7 +24,7 @@ export interface WholeArguments {
 
 /** Finds the JSON objects in one reply's arguments. It throws `OverLimit` before it parses more than a reply may hold. */
 export class ArgumentsReader {
-  /** Where each object ends. Pieces may be read several times, in different company. */
+  /** Where each object ends. A piece may be read several times, in different groups. */
   private readonly ends = new Set<string>();
   private readonly parsed = new Map<string, { value?: JsonObject; canonical?: string }>();
   private structure = 0;
@@ -42,7 +42,7 @@ export class ArgumentsReader {
     return this.readAsIncrements(pieces) ?? (this.wasCutOff ? undefined : this.readAsCumulative(pieces));
   }
 
-  /** One spelling for equal objects that were found here. Any other text is left as it is. */
+  /** The canonical JSON of an object that was found here. Any other text is returned as it is. */
   canonical(text: string): string {
     const known = this.parsed.get(text);
     if (!known?.value) return text;

@@ -110,7 +110,7 @@ export class CallReader {
     return withArguments.length > 0 ? this.withoutSnapshots(withArguments) : same.slice(0, 1);
   }
 
-  /** Makes one of each series of calls in which every one may be a snapshot of the next. */
+  /** Merges each series of calls in which every one may be a snapshot of the next. */
   private withoutSnapshots(calls: Call[]): Call[] {
     const series: { calls: Call[]; growths: Set<Growth> }[] = [];
     for (const call of calls) {

@@ -36,7 +36,7 @@ export class EmbeddingModel {
     return this.catalogue.factsOf(this.route).isPriced;
   }
 
-  /** A failure that may pass is `Unavailable`, and any other a `Refusal`. */
+  /** A transient failure is thrown as `Unavailable`, and any other as a `Refusal`. */
   async embed(texts: string[], options: EmbedOptions): Promise<{ vectors: number[][]; costUsd: number | null }> {
     const { data = [], usage } = answer.safeParse(await this.request(texts, options)).data ?? {};
     const byIndex = new Map(data.map(({ index, embedding }, at) => [index ?? at, embedding]));

@@ -69,7 +69,7 @@ export class Models {
     return new EmbeddingModel(route, this.catalogue);
   }
 
-  /** Refuses a model that can't be called as it was chosen. The demo model never stands in for one. */
+  /** Refuses a model that can't be called with the chosen options. It never falls back to the demo model. */
   get({ name, parameters = {} }: ModelChoice, own?: OwnAccounts): AvailableModel {
     if (name === DEMO_MODEL) return DEMO;
     const { accounts, timeouts } = this.settings;

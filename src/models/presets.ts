@@ -15,7 +15,7 @@ export interface Preset {
   takesPdfs?: true;
   /** The `cost` in its usage is in dollars, and is what it bills. */
   reportsCost?: true;
-  /** What it takes in place of its own signature, on a call that another provider's model made. */
+  /** The placeholder signature that it accepts on a call that another provider's model made. */
   foreignCallExtra?: object;
 }
 

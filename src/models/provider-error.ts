@@ -1,7 +1,7 @@
 import type { Feature } from '../domain/agent/model-choice.js';
 import type { FailureFacts } from './chat-model.js';
 
-/** A provider's error, in no SDK's shape. */
+/** A provider's error, independent of any SDK. */
 export interface ProviderError {
   message: string;
   isUnreachable?: boolean;
@@ -18,7 +18,7 @@ const MAX_MESSAGE_LENGTH = 16_000;
 const BILLING_CODES: unknown[] = ['insufficient_quota', 'billing_error'];
 const OVERFLOW_CODES: unknown[] = ['context_length_exceeded', 'exceed_context_size_error', 'request_too_large'];
 
-/** Most servers have no code for an overflow, so their words are all that there is to go by. */
+/** Most servers have no error code for a context overflow, so the message must be matched. */
 const OVERFLOW_WORDS = new RegExp(
   [
     'maximum (context|prompt|model) length',
@@ -31,7 +31,7 @@ const OVERFLOW_WORDS = new RegExp(
   'i',
 );
 
-/** Nor has any a code for these. They are looked for only in a request that used the feature. */
+/** No server has codes for these either. They are matched only for a request that used the feature. */
 const FEATURE_WORDS: Record<Feature, RegExp> = {
   attachments: /image|\bvision|multi-?modal|\bpdf|\bfile(\b|_data)|\bdocument\b|content.{0,20}must be a string/i,
   json_mode: /response[_ ]format|json[_ ](schema|object|mode)/i,
@@ -66,7 +66,7 @@ export function classify(error: ProviderError, features: Feature[]): [message: s
     `The model's provider answered ${said}`,
     {
       status,
-      // Groq refuses, in the model's place, a call that the model wrote badly.
+      // Groq returns an error when the model writes an invalid tool call.
       retryable: status >= 500 || [408, 409, 429].includes(status) || codes.includes('tool_use_failed'),
       retryAfterMs: retryAfterMs(headers),
       refused: isAboutTheRequest ? features.find((feature) => FEATURE_WORDS[feature].test(message)) : undefined,

@@ -5,13 +5,13 @@ import { UniqueCallIds } from './call-ids.js';
 import { CallReader, type Group, type PlacedDelta } from './call-reader.js';
 import { OverLimit } from './response-limits.js';
 
-/** Of a tool. */
+/** The longest name of a tool. */
 const MAX_NAME_LENGTH = 64;
 
 const MAX_CALLS = 1_000;
 const MAX_DELTAS = 500_000;
 
-/** What one chunk says of a call, in no provider's format. Text that it leaves out is empty. */
+/** One chunk's part of a tool call, independent of the provider. Text that it leaves out is empty. */
 export interface CallDelta {
   index: number | undefined;
   id: string;

@@ -17,7 +17,7 @@ import { MAX_REPLY_BYTES, OverLimit } from './response-limits.js';
 import { originOf, type Route } from './route.js';
 import { StreamDeadline, type StreamTimeouts } from './stream-deadline.js';
 
-/** Why a reply ended, in no provider's words. */
+/** Why a reply ended, independent of the provider. */
 export type Finish = 'done' | 'length' | 'filtered' | 'refused' | 'broken' | 'overflow';
 
 /** Builds one reply from a provider's stream. */
@@ -44,7 +44,7 @@ export interface Exchange<Chunk> {
 /** All that differs between providers' APIs. */
 export interface Protocol<Chunk = unknown> {
   prepare(request: ModelRequest): Promise<Exchange<Chunk>>;
-  /** Reads an error that the protocol's SDK threw. Gives nothing for any other. */
+  /** Parses an error that the protocol's SDK threw. Undefined for any other error. */
   describe(error: unknown): ProviderError | undefined;
 }
 
@@ -84,7 +84,7 @@ export class StreamedModel implements ChatModel {
       const unmetered = hasBegun && (!assembler.usage || assembler.isUsagePartial);
       return new ModelFailure(safe.slice(0, 1_000), { ...facts, usage: usage(), unmetered });
     };
-    // The same request would most likely run on as far again, and be paid for again.
+    // Not retried: the same request would most likely pass the limit again, and be billed again.
     const overLimit = ({ message }: OverLimit): ModelFailure => failure(message, { retryable: false });
     const tooLong = (): OverLimit => new OverLimit("The model's reply", megabytes(MAX_REPLY_BYTES));
     const checkSignals = (): void => {
@@ -110,7 +110,7 @@ export class StreamedModel implements ChatModel {
       deadline.clear();
     }
 
-    // The loop ends without a word both on an abort and on a stream that was cut short.
+    // The loop ends without an error both on an abort and on a truncated stream.
     const { finish } = assembler;
     if (!finish) {
       checkSignals();

@@ -18,7 +18,7 @@ export function parseChunk<T>(data: string): T {
   return parseJson<T>(data);
 }
 
-/** The server-sent events of a response. They end without an error if `signal` fires, which the caller must look at. */
+/** The server-sent events of a response. They end without an error if `signal` fires, so the caller must check it. */
 export async function* serverEvents({ body }: Response, signal: AbortSignal): AsyncGenerator<EventSourceMessage> {
   const arrived: EventSourceMessage[] = [];
   const parser = createParser({ onEvent: (event) => void (event.data && arrived.push(event)) });

@@ -1,16 +1,16 @@
 import pLimit from 'p-limit';
 import type { Metadata } from '../domain/recall/knowledge.js';
 import type { IndexedChunk } from '../store/recall/chunks.js';
-import { editionOf } from '../store/recall/knowledge-bases.js';
+import { versionOf } from '../store/recall/knowledge-bases.js';
 import type { RecallStore } from '../store/recall/recall-store.js';
 import type { BaseRow } from '../store/recall/rows.js';
+import { eventLoopYielder } from './event-loop.js';
 import { KeywordIndex } from './keyword-index.js';
-import { pacer } from './pace.js';
-import { type Eligible, fuse, type Ranked } from './ranking.js';
+import { type Eligible, fuseRankings, type Ranked } from './ranking.js';
 import { VectorIndex } from './vector-index.js';
 
 /** With both `words` and `vector`, the two rankings are fused. */
-export interface Probe {
+export interface IndexQuery {
   words?: string;
   vector?: Int8Array;
   limit: number;
@@ -31,9 +31,9 @@ const ENTRY_BYTES = 300;
 
 /** One process's index of one knowledge base. It holds no text, and is brought up to date before each search. */
 export class BaseIndex {
-  /** Searches take turns, so that none sees an index half way through a refresh. */
+  /** Searches run one at a time, so that none sees an index half way through a refresh. */
   private readonly inTurn = pLimit(1);
-  private edition: string | undefined;
+  private version: string | undefined;
   private keywords = new KeywordIndex();
   private vectors = new VectorIndex(0);
   /** By slot. A chunk that is changed or removed leaves a hole. */
@@ -48,40 +48,40 @@ export class BaseIndex {
   }
 
   /** The ids of the best chunks, best first. */
-  search(base: BaseRow, probe: Probe): Promise<{ id: string; score: number }[]> {
+  search(base: BaseRow, query: IndexQuery): Promise<{ id: string; score: number }[]> {
     return this.inTurn(async () => {
-      const edition = editionOf(base);
-      if (edition !== this.edition) {
-        this.edition = undefined;
+      const version = versionOf(base);
+      if (version !== this.version) {
+        this.version = undefined;
         await this.refresh(base);
-        this.edition = edition;
+        this.version = version;
       }
-      const ranked = await this.rank(probe);
+      const ranked = await this.rank(query);
       return ranked.map(({ slot, score }) => ({ id: (this.entries[slot] as Entry).id, score }));
     });
   }
 
-  private async rank({ words, vector, limit, threshold, filter }: Probe): Promise<Ranked[]> {
+  private async rank({ words, vector, limit, threshold, filter }: IndexQuery): Promise<Ranked[]> {
     const eligible = await this.eligible(filter);
     const depth = words !== undefined && vector ? Math.max(limit, FUSION_DEPTH) : limit;
     const byWords = words === undefined ? undefined : await this.keywords.search(words, eligible, depth);
     const near = vector && (await this.vectors.search(vector, eligible, depth));
     const byVector = near?.filter(({ score }) => score >= threshold);
-    return (byWords && byVector ? fuse([byWords, byVector]) : (byWords ?? byVector ?? [])).slice(0, limit);
+    return (byWords && byVector ? fuseRankings([byWords, byVector]) : (byWords ?? byVector ?? [])).slice(0, limit);
   }
 
-  private async eligible(filter: Probe['filter']): Promise<Eligible> {
+  private async eligible(filter: IndexQuery['filter']): Promise<Eligible> {
     const eligible = new Uint8Array(this.entries.length);
-    const pace = pacer();
+    const maybeYield = eventLoopYielder();
     for (let slot = 0; slot < eligible.length; slot++) {
       const entry = this.entries[slot];
       if (entry && (!filter || filter(entry.metadata))) eligible[slot] = 1;
-      if (slot % 1024 === 0) await pace();
+      if (slot % 1024 === 0) await maybeYield();
     }
     return eligible;
   }
 
-  /** Compares what it holds with what the base has, and reads only the difference. One that fails can be run again. */
+  /** Compares the index with the base, and reads only the difference. Safe to run again after a failure. */
   private async refresh(base: BaseRow): Promise<void> {
     const ready = new Set((await this.store.datasources.ready(base._id)).map(({ _id }) => _id));
     const wanted = new Set<string>();
@@ -98,11 +98,11 @@ export class BaseIndex {
     if (isMostlyHoles || dimensions !== this.vectors.dimensions) this.clear(dimensions);
 
     const missing = [...wanted].filter((stamp) => !this.slotsByStamp.has(stamp));
-    const pace = pacer();
+    const maybeYield = eventLoopYielder();
     for (let from = 0; from < missing.length; from += CHUNKS_PER_READ) {
       for (const chunk of await this.store.chunks.byStamps(base._id, missing.slice(from, from + CHUNKS_PER_READ))) {
         this.add(chunk);
-        await pace();
+        await maybeYield();
       }
     }
   }

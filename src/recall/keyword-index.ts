@@ -1,5 +1,5 @@
-import { pacer } from './pace.js';
-import { best, type Eligible, type Ranked } from './ranking.js';
+import { eventLoopYielder } from './event-loop.js';
+import { type Eligible, type Ranked, topRanked } from './ranking.js';
 import { termsOf } from './terms.js';
 
 /** BM25's usual constants: how soon a repeated term stops counting, and how much a text's length counts against it. */
@@ -50,14 +50,14 @@ export class KeywordIndex {
     }
     const scores = new Float32Array(lengths.length);
     const matches = new Int32Array(lengths.length);
-    const pace = pacer();
+    const maybeYield = eventLoopYielder();
     for (const term of new Set(termsOf(query))) {
       const found = this.collect(term, eligible, matches);
       const rarity = Math.log(1 + (texts - found.length + 0.5) / (found.length + 0.5));
       this.credit(scores, found, rarity, terms / texts);
-      await pace();
+      await maybeYield();
     }
-    return best(scores, limit);
+    return topRanked(scores, limit);
   }
 
   private credit(scores: Float32Array, matches: Int32Array, rarity: number, averageLength: number): void {

@@ -5,10 +5,10 @@ import { Refusal, Unavailable } from '../domain/errors.js';
 import { metadataValue, type Retrieval, type SearchMethod, searchMethod } from '../domain/recall/knowledge.js';
 import type { RecallStore } from '../store/recall/recall-store.js';
 import type { BaseRow } from '../store/recall/rows.js';
-import { BaseIndex, type Probe } from './base-index.js';
+import { BaseIndex, type IndexQuery } from './base-index.js';
 import type { Embedder } from './embedder.js';
 
-export interface Search extends Partial<Retrieval>, Pick<Probe, 'filter'> {
+export interface Search extends Partial<Retrieval>, Pick<IndexQuery, 'filter'> {
   query: string;
   /** The workspace that is charged for embedding the query, if not the base's. */
   payerId?: string;
@@ -26,14 +26,14 @@ const hit = z.object({
 });
 export type Hit = z.infer<typeof hit>;
 
-export const findings = z.object({
+export const searchResults = z.object({
   hits: z.array(hit),
   method: searchMethod.describe('The one that was used'),
   fallback: z.string().optional().describe('Why keywords alone were used, where more was asked for'),
 });
-export type Findings = z.infer<typeof findings>;
+export type SearchResults = z.infer<typeof searchResults>;
 
-/** What a process keeps of the indexes that it used last. One that is larger than this is kept alone. */
+/** The size of a process's LRU cache of indexes. An index that is larger than this is kept alone. */
 const CACHE_BYTES = 512 * 1024 * 1024;
 const IDLE_MS = 3_600_000;
 
@@ -52,7 +52,7 @@ export class KnowledgeSearch {
   ) {}
 
   /** Sees every change that was made before `base` was read. */
-  async find(base: BaseRow, search: Search): Promise<Findings> {
+  async find(base: BaseRow, search: Search): Promise<SearchResults> {
     const { retrieval } = base;
     const { query, filter, method: wanted = retrieval.method } = search;
     const { limit = retrieval.limit, threshold = retrieval.threshold } = search;

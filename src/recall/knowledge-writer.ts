@@ -12,8 +12,8 @@ import { quantize } from './vector-index.js';
 
 export type BaseSettings = Partial<Pick<BaseRow, 'description' | 'path' | 'embeddingModel' | 'retrieval'>>;
 
-/** A chunk as a caller gives it, who may bring its embedding. */
-export type GivenChunk = Omit<ChunkContent, 'vector'> & { embedding?: number[] };
+/** A chunk as a caller sends it, optionally with its embedding. */
+export type ChunkInput = Omit<ChunkContent, 'vector'> & { embedding?: number[] };
 
 /** The most that every provider embeds in one request. */
 const BATCH = 100;
@@ -58,12 +58,12 @@ export class KnowledgeWriter {
     await this.store.datasources.sweep(base._id);
   }
 
-  /** Makes a datasource from a text, whole or not at all. What a crash leaves is unseen, and is swept later. */
+  /** Makes a datasource from a text, atomically. What a crash leaves is invisible to readers, and is swept later. */
   async load(base: BaseRow, fields: NewDatasource, text: string, chunking = DEFAULT_CHUNKING): Promise<DatasourceRow> {
     const { datasources, chunks, knowledgeBases } = this.store;
     const room = await this.roomIn(base, 0);
     const texts = await chunksOf(text, chunking, room);
-    if (texts.length > room) throw full(base);
+    if (texts.length > room) throw baseFullError(base);
 
     const source = await datasources.begin(base._id, fields);
     try {
@@ -91,7 +91,7 @@ export class KnowledgeWriter {
     await this.store.datasources.purge(source._id);
   }
 
-  async putChunks(base: BaseRow, source: DatasourceRow, given: GivenChunk[]): Promise<ChunkRow[]> {
+  async putChunks(base: BaseRow, source: DatasourceRow, given: ChunkInput[]): Promise<ChunkRow[]> {
     const { chunks, datasources, knowledgeBases } = this.store;
     const replaced = await chunks.named(
       source,
@@ -110,7 +110,7 @@ export class KnowledgeWriter {
     base: BaseRow,
     source: DatasourceRow,
     id: string,
-    changes: Partial<GivenChunk> & { enabled?: boolean },
+    changes: Partial<ChunkInput> & { enabled?: boolean },
   ): Promise<ChunkRow> {
     const { chunks, knowledgeBases } = this.store;
     const old = await chunks.get(source, id);
@@ -130,11 +130,11 @@ export class KnowledgeWriter {
   /** How many more chunks the base can take. It refuses if that is fewer than `needed`. */
   private async roomIn(base: BaseRow, needed: number): Promise<number> {
     const room = RECALL_LIMITS.chunksPerBase - (await this.store.chunks.countInBase(base._id));
-    if (room < needed) throw full(base);
+    if (room < needed) throw baseFullError(base);
     return room;
   }
 
-  private async embedded(base: BaseRow, given: GivenChunk[]): Promise<ChunkContent[]> {
+  private async embedded(base: BaseRow, given: ChunkInput[]): Promise<ChunkContent[]> {
     const { workspaceId, embeddingModel } = base;
     if (!embeddingModel) {
       if (!given.some(({ embedding }) => embedding)) return given;
@@ -156,7 +156,7 @@ export class KnowledgeWriter {
   }
 }
 
-function full({ key }: BaseRow): Refusal {
+function baseFullError({ key }: BaseRow): Refusal {
   const most = RECALL_LIMITS.chunksPerBase;
   return new Refusal('body_too_large', `This would take the knowledge base "${key}" over its limit of ${most} chunks`);
 }

@@ -1,8 +1,8 @@
 import { RECALL_LIMITS } from '../domain/recall/memory.js';
 import type { Memories, MemoryAddress } from '../store/recall/memories.js';
 import type { DocumentRow } from '../store/recall/rows.js';
+import { eventLoopYielder } from './event-loop.js';
 import { KeywordIndex } from './keyword-index.js';
-import { pacer } from './pace.js';
 
 /**
  * The documents that fit a query best, and then the newest of the rest. A question about a person often shares no word
@@ -19,10 +19,10 @@ export async function searchMemories(
   const newestFirst = pages.flatMap(({ rows }) => rows).sort((a, b) => b.createdAt.getTime() - a.createdAt.getTime());
 
   const index = new KeywordIndex();
-  const pace = pacer();
+  const maybeYield = eventLoopYielder();
   for (const { text } of newestFirst) {
     index.add(text);
-    await pace();
+    await maybeYield();
   }
   const ranked = await index.search(query, new Uint8Array(newestFirst.length).fill(1), limit);
   const matches = ranked.map(({ slot }) => newestFirst[slot] as DocumentRow);

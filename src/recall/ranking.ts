@@ -11,7 +11,7 @@ export type Eligible = Uint8Array;
 const FUSION_DAMPING = 60;
 
 /** The slots with the highest scores above zero, best first. */
-export function best(scores: Float32Array, limit: number): Ranked[] {
+export function topRanked(scores: Float32Array, limit: number): Ranked[] {
   const top: Ranked[] = [];
   let floor = 0;
   for (let slot = 0; slot < scores.length; slot++) {
@@ -25,7 +25,7 @@ export function best(scores: Float32Array, limit: number): Ranked[] {
 }
 
 /** Merges rankings by place, since their scores have no common scale. First place in all of them scores 1. */
-export function fuse(rankings: Ranked[][]): Ranked[] {
+export function fuseRankings(rankings: Ranked[][]): Ranked[] {
   const scores = new Map<number, number>();
   for (const ranking of rankings) {
     ranking.forEach(({ slot }, place) => {

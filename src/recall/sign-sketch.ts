@@ -1,7 +1,7 @@
-import { pacer } from './pace.js';
+import { eventLoopYielder } from './event-loop.js';
 
-/** A vector, and its length as a whole. */
-export interface Measured {
+/** A vector and its Euclidean norm. */
+export interface VectorWithNorm {
   values: Int8Array;
   norm: number;
 }
@@ -24,7 +24,7 @@ export class SignSketch {
   constructor(
     dimensions: number,
     count: number,
-    private readonly vectorAt: (slot: number) => Measured,
+    private readonly vectorAt: (slot: number) => VectorWithNorm,
   ) {
     this.basis = count;
     this.words = Math.ceil(dimensions / 32);
@@ -37,12 +37,12 @@ export class SignSketch {
   }
 
   /** The `most` of these slots, which are in order, that agree best with the query; and all that tie with the last. */
-  async nearest(query: Measured, slots: number[], most: number): Promise<number[]> {
+  async nearest(query: VectorWithNorm, slots: number[], most: number): Promise<number[]> {
     const { bits, words } = this;
-    const pace = pacer();
+    const maybeYield = eventLoopYielder();
     for (const last = slots.at(-1) ?? -1; this.sketched <= last; this.sketched++) {
       bits.set(this.signsOf(this.vectorAt(this.sketched)), this.sketched * words);
-      await pace();
+      await maybeYield();
     }
     const wanted = this.signsOf(query);
     const distances = new Uint16Array(slots.map((slot) => differingBits(wanted, bits, slot * words)));
@@ -50,7 +50,7 @@ export class SignSketch {
     return slots.filter((_slot, at) => (distances[at] as number) <= cut);
   }
 
-  private signsOf({ values, norm }: Measured): Int32Array {
+  private signsOf({ values, norm }: VectorWithNorm): Int32Array {
     const { centre } = this;
     const signs = new Int32Array(this.words);
     for (let at = 0; at < values.length; at++) {

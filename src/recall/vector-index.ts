@@ -1,6 +1,6 @@
-import { pacer } from './pace.js';
-import { best, type Eligible, type Ranked } from './ranking.js';
-import { type Measured, SignSketch } from './sign-sketch.js';
+import { eventLoopYielder } from './event-loop.js';
+import { type Eligible, type Ranked, topRanked } from './ranking.js';
+import { SignSketch, type VectorWithNorm } from './sign-sketch.js';
 
 /** The multiplications that one search may spend. A base that needs no more is compared in full. */
 const BUDGET = 6_000_000;
@@ -46,17 +46,17 @@ export class VectorIndex {
     const norm = Math.sqrt(dot(query, query, 0)) || 1;
     const slots = await this.shortlist({ values: query, norm }, eligible);
     const scores = new Float32Array(norms.length);
-    const pace = pacer();
+    const maybeYield = eventLoopYielder();
     for (let from = 0; from < slots.length; from += SLOTS_PER_STEP) {
       for (const slot of slots.slice(from, from + SLOTS_PER_STEP)) {
         scores[slot] = dot(query, values, slot * dimensions) / (norm * (norms[slot] as number));
       }
-      await pace();
+      await maybeYield();
     }
-    return best(scores, limit);
+    return topRanked(scores, limit);
   }
 
-  private async shortlist(query: Measured, eligible: Eligible): Promise<number[]> {
+  private async shortlist(query: VectorWithNorm, eligible: Eligible): Promise<number[]> {
     const { dimensions, norms } = this;
     const slots: number[] = [];
     for (let slot = 0; slot < norms.length; slot++) if (eligible[slot] && norms[slot]) slots.push(slot);

@@ -1,7 +1,7 @@
 import type { CodeToolDefinition } from '../domain/tools/sandbox-tools.js';
 import type { ToolResult } from '../domain/transcript/message.js';
 import type { Exit } from './sandbox/confined-process.js';
-import { pythonProgram, returnedIn } from './sandbox/python.js';
+import { parseReturnValue, pythonProgram } from './sandbox/python.js';
 import { describeExit, type Sandbox } from './sandbox/sandbox.js';
 import type { Tool } from './tool.js';
 
@@ -17,6 +17,6 @@ export function codeTool({ name, code, parameters, timeoutMs }: CodeToolDefiniti
 
 function describe(exit: Exit): ToolResult {
   if (exit.code !== 0) return describeExit(exit);
-  const content = returnedIn(exit.stdout);
+  const content = parseReturnValue(exit.stdout);
   return content ? { status: 'ok', content } : { status: 'error', content: 'The function exited without a result.' };
 }

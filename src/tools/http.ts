@@ -1,10 +1,10 @@
 import { ambiguousAnswer, isAmbiguous } from '../domain/calls/unknown-outcome.js';
+import { decodeText } from '../domain/decode-text.js';
 import type { HttpToolDefinition } from '../domain/tools/http-tool.js';
 import { isIdempotent } from '../domain/tools/tool-definition.js';
 import type { ToolResult } from '../domain/transcript/message.js';
-import { decodeText } from '../domain/decode-text.js';
 import type { Egress, OutboundResponse } from './egress/egress.js';
-import { noAnswer } from './egress/no-answer.js';
+import { noAnswerResult } from './egress/no-answer.js';
 import { buildRequest } from './http-request.js';
 import type { Tool } from './tool.js';
 
@@ -20,18 +20,20 @@ export function httpTool(definition: HttpToolDefinition, egress: Egress): Tool {
       try {
         const request = buildRequest(definition, args, secrets, callId);
         const response = await egress.send(request, { repeatable, timeoutMs, signal, maySend });
-        // Half a body is kept only where the call can't be made again.
+        // A partial body is kept only if the call can't be made again.
         if (repeatable && response.note) signal.throwIfAborted();
         const result = describe(response);
-        return { result: repeatable || showsOutcome(definition, response) ? result : ambiguousAnswer(result.content) };
+        return {
+          result: repeatable || isOutcomeKnown(definition, response) ? result : ambiguousAnswer(result.content),
+        };
       } catch (error) {
-        return { result: noAnswer(error, repeatable, signal) };
+        return { result: noAnswerResult(error, repeatable, signal) };
       }
     },
   };
 }
 
-function showsOutcome({ notDoneStatuses }: HttpToolDefinition, { wasRedirected, status }: OutboundResponse): boolean {
+function isOutcomeKnown({ notDoneStatuses }: HttpToolDefinition, { wasRedirected, status }: OutboundResponse): boolean {
   // A redirect to a page may come after the work, so that page's failure doesn't mean that it wasn't done.
   if (wasRedirected) return status < 300;
   return !isAmbiguous(status) || notDoneStatuses?.includes(status) === true;

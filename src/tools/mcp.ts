@@ -1,7 +1,7 @@
 import { objectSchema } from '../domain/schema/json-schema.js';
 import type { McpTool } from '../domain/tools/mcp-tool.js';
 import type { Egress } from './egress/egress.js';
-import { noAnswer } from './egress/no-answer.js';
+import { noAnswerResult } from './egress/no-answer.js';
 import type { Tool } from './tool.js';
 
 export function mcpTool(definition: McpTool, egress: Egress): Tool {
@@ -17,7 +17,7 @@ export function mcpTool(definition: McpTool, egress: Egress): Tool {
       // The SDK is slow to load, and most agents never need it.
       const { callMcpTool } = await import('./mcp/call.js');
       const answer = callMcpTool(definition, args, { egress, secrets, signal, callId, maySend });
-      return { result: await answer.catch((error) => noAnswer(error, definition.idempotent, signal)) };
+      return { result: await answer.catch((error) => noAnswerResult(error, definition.idempotent, signal)) };
     },
   };
 }

@@ -4,7 +4,7 @@ import { deleteMemoryDocument, queryMemoryStore, retrieveMemoryStores, writeMemo
 import type { RecallDependencies } from './recall/recall-tool.js';
 import type { Tool } from './tool.js';
 
-export const RECALL_TOOLS: Record<RecallToolType, (means: RecallDependencies) => Tool> = {
+export const RECALL_TOOLS: Record<RecallToolType, (dependencies: RecallDependencies) => Tool> = {
   retrieve_memory_stores: retrieveMemoryStores,
   query_memory_store: queryMemoryStore,
   write_memory_store: writeMemoryStore,

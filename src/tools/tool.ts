@@ -13,13 +13,13 @@ export interface CallContext {
   folder: Folder;
   blobs: RunBlobs;
   workspaceId(): Promise<string>;
-  /** The caller takes these out of the result. */
+  /** The caller redacts these from the result. */
   secrets: ReadonlyMap<string, string>;
-  /** The whole of a text that the transcript shows in part. */
+  /** The full text of something that the transcript shows truncated. */
   textOf(id: string): Promise<string | undefined>;
   team: { members(): Promise<object[]>; start(key: string, message: string): Promise<CallOutcome | Deferral> };
   signal: AbortSignal;
-  /** To be asked right before a request leaves. If it says no, nothing may be sent. */
+  /** Call this right before a request is written. If it returns false, nothing may be sent. */
   maySend(): boolean;
 }
 
@@ -29,7 +29,7 @@ export interface CallOutcome {
   folder?: Folder;
 }
 
-/** The result is to come from someone else. */
+/** The call opens a wait, and a client or a sub-agent supplies the result. */
 export interface Deferral {
   wait: Pick<Wait, 'kind' | 'child'>;
 }
@@ -38,6 +38,6 @@ export interface Tool {
   description: string;
   parameters: JsonObject;
   isUnchecked?: boolean;
-  /** Gets arguments that fit `parameters`. A failure of the call is a result; only a fault of ours is thrown. */
+  /** `args` fit `parameters`. A failed call is returned as a result; only an internal error is thrown. */
   call(args: JsonObject, context: CallContext): Promise<CallOutcome | Deferral>;
 }

@@ -63,7 +63,7 @@ export class Toolbox {
     });
   }
 
-  /** Checks a model's call. A problem is worded for the model, which can then mend it. */
+  /** Validates a model's call. A problem is worded for the model, which can then correct the call. */
   prepare(definitions: RunTool[], call: ToolCall, options?: CheckOptions): PreparedCall {
     const definition = findTool(definitions, call.name);
     if (!definition) {

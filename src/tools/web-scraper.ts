@@ -1,11 +1,11 @@
-import type { Page } from '../files/extract/extraction.js';
 import { messageOf } from '../domain/errors.js';
 import type { WebScraperToolDefinition } from '../domain/tools/web-tools.js';
 import type { ToolResult } from '../domain/transcript/message.js';
+import type { Page } from '../files/extract/extraction.js';
 import type { Extractor } from '../files/extract/extractor.js';
 import { ACCEPT_ENCODING, decompress } from './egress/decompress.js';
 import { type Egress, NotSent, type OutboundResponse } from './egress/egress.js';
-import { noAnswer } from './egress/no-answer.js';
+import { noAnswerResult } from './egress/no-answer.js';
 import type { Tool } from './tool.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -28,7 +28,7 @@ export function webScraperTool(definition: WebScraperToolDefinition, egress: Egr
       required: ['url'],
     },
     async call(args, { signal }) {
-      const failure = (error: unknown): ToolResult => noAnswer(error, true, signal);
+      const failure = (error: unknown): ToolResult => noAnswerResult(error, true, signal);
       const url = URL.parse(String(args.url));
       if (!url)
         return { result: failure(new NotSent('the address must be a URL that starts with https:// or http://')) };

@@ -4,7 +4,7 @@ import { entityOf } from '../../src/domain/recall/memory.js';
 import { BaseIndex } from '../../src/recall/base-index.js';
 import { chunksOf } from '../../src/recall/chunking.js';
 import { KeywordIndex } from '../../src/recall/keyword-index.js';
-import { fuse } from '../../src/recall/ranking.js';
+import { fuseRankings } from '../../src/recall/ranking.js';
 import { quantize, VectorIndex } from '../../src/recall/vector-index.js';
 
 const all = (count) => new Uint8Array(count).fill(1);
@@ -119,7 +119,7 @@ describe('vectors', () => {
 
   test('a good place in both rankings beats first place in one', () => {
     const ranking = (...slots) => slots.map((slot) => ({ slot, score: 1 }));
-    expect(fuse([ranking(1, 2), ranking(3, 2)]).map(({ slot }) => slot)).toEqual([2, 1, 3]);
+    expect(fuseRankings([ranking(1, 2), ranking(3, 2)]).map(({ slot }) => slot)).toEqual([2, 1, 3]);
   });
 });
 

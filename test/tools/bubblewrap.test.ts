@@ -7,7 +7,7 @@ import { Scratch } from '../../src/files/scratch.js';
 import { bubblewrapLauncher } from '../../src/tools/sandbox/bubblewrap.js';
 import { runConfined } from '../../src/tools/sandbox/confined-process.js';
 import { systemMounts } from '../../src/tools/sandbox/system-mounts.js';
-import { discardFolder, surveyFolder } from '../../src/tools/sandbox/working-folder.js';
+import { discardFolder, scanFolder } from '../../src/tools/sandbox/working-folder.js';
 import { eventually, tempFolder } from '../support/environment.js';
 import { Installation } from '../support/installation.js';
 
@@ -111,7 +111,7 @@ describe.runIf(process.platform === 'linux')('bubblewrap', () => {
       `mkdir d; ln -s ${outside} outputs; ln -s ${outside}/host.txt d/link; mkfifo pipe; echo a > kept; chmod 0 kept d`,
       { root },
     );
-    expect(await surveyFolder(root, true)).toMatchObject([
+    expect(await scanFolder(root, true)).toMatchObject([
       { path: 'd', isFile: false },
       { path: 'kept', isFile: true },
     ]);
@@ -125,7 +125,7 @@ describe.runIf(process.platform === 'linux')('bubblewrap', () => {
     ['a huge file', 'truncate -s 513M big || truncate -s $((512 * 1024 * 1024 + 1)) big', 'over 512 MB'],
   ])('%s is refused, not lost', async (_name, script, cause) => {
     const root = tempFolder();
-    await expect(run(script, { root }).then(() => surveyFolder(root, true))).rejects.toThrow(cause);
+    await expect(run(script, { root }).then(() => scanFolder(root, true))).rejects.toThrow(cause);
     await discardFolder(root);
     expect(existsSync(root)).toBe(false);
   });

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { collect, managing } from './options.js';
+import { collect, withWorkspaceOptions } from './options.js';
 
 export function addAgentCommands(program: Command): void {
-  managing(program, 'run')
+  withWorkspaceOptions(program, 'run')
     .description('run an agent file, print its answer and save its artifacts')
     .argument('<file>', 'an agent file, YAML or JSON')
     .option('-i, --input <name=value>', 'an input; repeat for more', collect)
@@ -20,7 +20,7 @@ Example:
     )
     .action(async (file, options) => (await import('../run.js')).run(file, options));
 
-  managing(program, 'apply')
+  withWorkspaceOptions(program, 'apply')
     .description('save agent files; a changed one becomes a new, published revision')
     .argument('<files...>', 'agent files, YAML or JSON')
     .option('--draft', 'save without publishing')

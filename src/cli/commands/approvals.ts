@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { managing } from './options.js';
+import { withWorkspaceOptions } from './options.js';
 
 export function addApprovalCommands(runs: Command): void {
   const approvals = (): Promise<typeof import('../approvals.js')> => import('../approvals.js');
-  managing(runs, 'approvals')
+  withWorkspaceOptions(runs, 'approvals')
     .description("list the calls that wait for a person, the workspace's or one run's")
     .argument('[id]', "the run's id")
     .option('--json', 'print JSON')
@@ -15,7 +15,7 @@ export function addApprovalCommands(runs: Command): void {
     resend: 'have a call whose outcome is unknown sent again',
   };
   for (const [decision, description] of Object.entries(decisions)) {
-    managing(runs, decision)
+    withWorkspaceOptions(runs, decision)
       .argument('<id>', "the run's id")
       .description(description)
       .argument('[approval]', "the approval's id, if the run has more than one")

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { reaching, wholeNumber } from './options.js';
+import { wholeNumber, withServerOptions } from './options.js';
 
 const SETTINGS = "It takes the server's settings, from the environment or .env; see docs/backups.md.";
 
@@ -33,7 +33,7 @@ export function addBackupCommands(program: Command): void {
   const holds = program.command('holds').description('list, release or end what is held since a restore');
   const code = (): Promise<typeof import('../holds.js')> => import('../holds.js');
   const ofAKind = (name: string): Command =>
-    reaching(holds.command(name)).addOption(
+    withServerOptions(holds.command(name)).addOption(
       new Option('--kind <kind>', 'only those of one kind').choices(['run', 'schedule', 'webhook']),
     );
   ofAKind('list')

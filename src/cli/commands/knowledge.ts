@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { managing, wholeNumber } from './options.js';
+import { wholeNumber, withWorkspaceOptions } from './options.js';
 
 export function addKnowledgeCommands(program: Command): void {
   const knowledge = program.command('knowledge').description('create, fill, search and delete knowledge bases');
   const code = (): Promise<typeof import('../knowledge.js')> => import('../knowledge.js');
-  const aboutOne = (name: string): Command => managing(knowledge, name).argument('<key>', "the base's key");
+  const aboutOne = (name: string): Command => withWorkspaceOptions(knowledge, name).argument('<key>', "the base's key");
   aboutOne('create')
     .description('create an empty knowledge base')
     .option('--description <text>', 'what it holds, for the model to read')
@@ -20,7 +20,7 @@ export function addKnowledgeCommands(program: Command): void {
     .option('--limit <n>', 'how many, up to 100 (default: 5)', wholeNumber)
     .option('--json', 'print JSON')
     .action(async (key, query, options) => (await code()).search(key, query, options));
-  managing(knowledge, 'list')
+  withWorkspaceOptions(knowledge, 'list')
     .description("list the bases, or one base's datasources")
     .argument('[key]', "the base's key")
     .option('--json', 'print JSON')

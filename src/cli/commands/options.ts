@@ -13,12 +13,12 @@ function httpUrl(value: string): string {
 }
 
 /** A command that works through the admin API. */
-export function managing(parent: Command, name: string): Command {
-  return reaching(parent.command(name).option('-w, --workspace <slug>', 'the workspace', 'default'));
+export function withWorkspaceOptions(parent: Command, name: string): Command {
+  return withServerOptions(parent.command(name).option('-w, --workspace <slug>', 'the workspace', 'default'));
 }
 
-/** The same, for one that is about no one workspace. */
-export function reaching(command: Command): Command {
+/** The same, for a command that is not about one workspace. */
+export function withServerOptions(command: Command): Command {
   return command.option(
     '--url <url>',
     "the server's address (default: HOLDFAST_URL, else the server on this data folder)",

@@ -1,14 +1,14 @@
 import type { Command } from 'commander';
 import { addApprovalCommands } from './approvals.js';
-import { managing, wholeNumber } from './options.js';
+import { wholeNumber, withWorkspaceOptions } from './options.js';
 
 export function addRunCommands(program: Command): void {
   const runs = program
     .command('runs')
     .description('list, inspect, cancel, resume, fork and delete runs, and decide their approvals');
   const code = (): Promise<typeof import('../runs.js')> => import('../runs.js');
-  const aboutOne = (name: string): Command => managing(runs, name).argument('<id>', "the run's id");
-  managing(runs, 'list')
+  const aboutOne = (name: string): Command => withWorkspaceOptions(runs, name).argument('<id>', "the run's id");
+  withWorkspaceOptions(runs, 'list')
     .description('list runs, newest first')
     .option('--agent <slug>', "only this agent's")
     .option('--status <status>', 'queued, running, waiting, completed, errored or cancelled')

@@ -1,11 +1,13 @@
 import type { Command } from 'commander';
-import { collect, managing } from './options.js';
+import { collect, withWorkspaceOptions } from './options.js';
 
 export function addScheduleCommands(program: Command): void {
   const schedules = program.command('schedules').description('set, list, pause, run and delete schedules');
   const code = (): Promise<typeof import('../schedules.js')> => import('../schedules.js');
   const aboutOne = (name: string): Command =>
-    managing(schedules, name).argument('<agent>', "the agent's slug").argument('<name>', "the schedule's name");
+    withWorkspaceOptions(schedules, name)
+      .argument('<agent>', "the agent's slug")
+      .argument('<name>', "the schedule's name");
   aboutOne('set')
     .description('create or replace a schedule, and print its next times')
     .requiredOption('--cron <expression>', 'minute, hour, day of the month, month and day of the week')
@@ -18,7 +20,7 @@ export function addScheduleCommands(program: Command): void {
       "\nExample:\n  holdfast schedules set digest weekdays --cron '0 9 * * mon-fri' --time-zone Europe/Paris",
     )
     .action(async (agent, name, options) => (await code()).set(agent, name, options));
-  managing(schedules, 'list')
+  withWorkspaceOptions(schedules, 'list')
     .description("list a workspace's schedules")
     .option('--json', 'print JSON')
     .action(async (options) => (await code()).list(options));

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { managing } from './options.js';
+import { withWorkspaceOptions } from './options.js';
 
 export function addSecretCommands(program: Command): void {
   const secrets = program
@@ -7,7 +7,7 @@ export function addSecretCommands(program: Command): void {
     .description("set, list and delete a workspace's secrets and provider keys");
   const code = (): Promise<typeof import('../secrets.js')> => import('../secrets.js');
   const aboutOne = (name: string): Command =>
-    managing(secrets, name)
+    withWorkspaceOptions(secrets, name)
       .argument('<name>', 'as in {{secrets.NAME}}')
       .option('--provider', "the name is a model provider's, and the value the workspace's own key for it");
   aboutOne('set')
@@ -16,14 +16,14 @@ export function addSecretCommands(program: Command): void {
     .option('--base-url <url>', "with --provider, the provider's address")
     .addHelpText('after', '\nExample:\n  holdfast secrets set SHOP_KEY < key.txt')
     .action(async (name, value, options) => (await code()).setSecret(name, value, options));
-  managing(secrets, 'list')
+  withWorkspaceOptions(secrets, 'list')
     .description('list the names, without the values')
     .option('--json', 'print JSON')
     .action(async (options) => (await code()).listSecrets(options));
   aboutOne('delete')
     .description('delete a secret')
     .action(async (name, options) => (await code()).deleteSecret(name, options));
-  managing(secrets, 'reseal')
+  withWorkspaceOptions(secrets, 'reseal')
     .description("after a change of HOLDFAST_SECRET_KEY, encrypt every workspace's secrets under the new one")
     .addHelpText('after', '\nThe server needs the old key as HOLDFAST_SECRET_KEY_FALLBACK; see docs/operations.md.')
     .action(async (options) => (await code()).reseal(options));

@@ -11,13 +11,13 @@ export interface Binary {
   name: string;
   /** The setting that gives its path. */
   setting: string;
-  /** How to do without it. */
+  /** Advice on running without this program. */
   alternative: string;
-  /** Gives the version of the program at `path`. Throws if it won't do, saying why. */
+  /** Returns the version of the program at `path`. Throws if it is unsuitable, saying why. */
   vet(path: string): Promise<string>;
   /** Downloads it from its vendor into `folder`, and gives its path. */
   download?(folder: string, progress: Progress): Promise<string>;
-  /** The conda-forge package that holds it, if one will do. */
+  /** The conda-forge package that holds it, if a suitable one exists. */
   conda?: string;
   /** By `<platform>-<arch>`. */
   wheels: Record<string, Wheel>;

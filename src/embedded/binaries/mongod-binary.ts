@@ -1,7 +1,7 @@
 import { downloadRelease } from './download.js';
 import type { Binary } from './find-binary.js';
 import { MONGOD_ENVIRONMENT } from './mongod-kernel.js';
-import { outputUnder } from './output-of.js';
+import { outputWithEnv } from './output-of.js';
 import type { Wheel } from './wheel.js';
 
 /** The release to download for each series. A new data folder gets the first. */
@@ -82,7 +82,7 @@ export async function mongodSeries(path: string): Promise<string> {
 
 /** Asked as the server will be run, since a mongod that refuses this kernel doesn't tell its version either. */
 async function mongodVersion(path: string): Promise<string> {
-  const version = /db version v(\d+\.\d+\.\d+)/.exec(await outputUnder(MONGOD_ENVIRONMENT, path, '--version'))?.[1];
+  const version = /db version v(\d+\.\d+\.\d+)/.exec(await outputWithEnv(MONGOD_ENVIRONMENT, path, '--version'))?.[1];
   if (!version) throw new Error('it is not mongod');
   return version;
 }

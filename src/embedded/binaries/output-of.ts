@@ -3,11 +3,11 @@ import { promisify } from 'node:util';
 
 /** What a program prints. If it fails, the error is the first line that it printed, such as a library that it lacks. */
 export function outputOf(path: string, ...args: string[]): Promise<string> {
-  return outputUnder(undefined, path, ...args);
+  return outputWithEnv(undefined, path, ...args);
 }
 
 /** The same, with `env` in place of this process's environment. */
-export async function outputUnder(
+export async function outputWithEnv(
   env: Record<string, string> | undefined,
   path: string,
   ...args: string[]

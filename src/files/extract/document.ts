@@ -37,7 +37,7 @@ export async function extractDocument(path: string, format: DocumentFormat): Pro
   };
 }
 
-/** A parser touches nothing but the bytes, so whatever it throws is their fault. */
+/** A parser reads nothing but the file's bytes, so any error means that the file is damaged. */
 export async function parse(bytes: Buffer, parser: Parser): Promise<Extraction> {
   try {
     return cutToLimit(await parser(bytes));

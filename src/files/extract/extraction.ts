@@ -1,7 +1,7 @@
 import { megabytes } from '../../domain/bytes.js';
 import { LIMITS } from './limits.js';
 
-/** What a parser made of a file. */
+/** What a parser extracted from a file. */
 export interface Extraction {
   /** Empty if the file has none that could be read. */
   text: string;

@@ -1,9 +1,9 @@
-import type { Page } from './extraction.js';
 import { availableParallelism } from 'node:os';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { Unavailable } from '../../domain/errors.js';
 import { type ConvertedText, convertText } from './convert-text.js';
 import type { DocumentFormat, ExtractedDocument } from './document.js';
+import type { Page } from './extraction.js';
 import type { Jobs } from './jobs.js';
 import { LIMITS, OverLimit } from './limits.js';
 import { ParserProcess, ParserStopped } from './parser-process.js';
@@ -54,7 +54,7 @@ export class Extractor {
   /** Writes a text file as UTF-8 beside it, unless it is that already. Undefined if the file isn't text. */
   convertText(path: string, size: number, isHtml: boolean): Promise<ConvertedText | undefined> {
     if (size <= SMALL_TEXT_BYTES) return convertText(path, isHtml);
-    // Decoding is bounded by the file's size, so if the process was stopped the file isn't to blame.
+    // Decoding is bounded by the file's size, so if the process was stopped the file didn't cause it.
     return this.run('convertText', [path, isHtml]).catch((error) => Promise.reject(new Unavailable(noteOf(error))));
   }
 
@@ -105,7 +105,7 @@ function noteOf(error: unknown): string {
   throw error;
 }
 
-/** Lets a caller leave while its job is still in the queue. */
+/** Lets a caller abort while its job is still queued. */
 function unlessAborted<T>(work: Promise<T>, signal?: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal?.reason);

@@ -18,13 +18,13 @@ export interface Job {
   args: unknown[];
 }
 
-export interface Answer {
+export interface JobResult {
   value?: unknown;
   /** An error crosses between processes without its class or its code. */
   error?: { message: string; code?: string | number; isOverLimit: boolean };
 }
 
-export async function answer({ name, args }: Job): Promise<Answer> {
+export async function runJob({ name, args }: Job): Promise<JobResult> {
   try {
     return { value: await Reflect.apply(JOBS[name], undefined, args) };
   } catch (error) {

@@ -27,7 +27,7 @@ export class OfficePackage {
     private readonly entries: Map<string, Entry>,
   ) {}
 
-  /** Checks the limits against the archive's index, before anything is unpacked. A part that belies it fails to read. */
+  /** Checks the limits against the archive's index, before anything is unpacked. A part larger than listed fails to read. */
   static async open(bytes: Buffer): Promise<OfficePackage> {
     const zip = await yauzl.fromBufferPromise(bytes);
     if (zip.entryCount > LIMITS.parts) throw new OverLimit(`has over the limit of ${LIMITS.parts} parts`);

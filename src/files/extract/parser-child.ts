@@ -6,10 +6,10 @@ import { OUT_OF_MEMORY } from './limits.js';
 const WATCH_MS = 50;
 
 if (isMainThread) {
-  // A parser may never yield, so the watching is done by a second thread.
+  // A parser may never yield, so a second thread watches its memory.
   new Worker(new URL(import.meta.url), { workerData: [Number(process.argv[2]), process.ppid] }).unref();
-  const { answer } = await import('./jobs.js');
-  process.on('message', async (job: Job) => process.send?.(await answer(job)));
+  const { runJob } = await import('./jobs.js');
+  process.on('message', async (job: Job) => process.send?.(await runJob(job)));
   // PDF.js leaves promises of its own unhandled when a file is damaged, and reports the damage as well.
   process.on('unhandledRejection', () => undefined);
   process.send?.('ready');

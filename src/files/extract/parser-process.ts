@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../../config/package.js';
 import { MB, megabytes } from '../../domain/bytes.js';
 import { rootCauseOf, Unavailable } from '../../domain/errors.js';
-import type { Answer, Job } from './jobs.js';
+import type { Job, JobResult } from './jobs.js';
 import { OUT_OF_MEMORY } from './limits.js';
 
 const PROGRAM = join(PACKAGE_ROOT, 'dist/src/files/extract/parser-child.js');
@@ -18,7 +18,7 @@ export class ParserStopped extends Error {
   }
 }
 
-/** A child process that does one job at a time. Unlike a thread, it can be held to a limit on all of its memory. */
+/** A child process that does one job at a time. Unlike a thread, all of its memory can be limited. */
 export class ParserProcess {
   private readonly child: ChildProcess;
   private readonly life = new AbortController();
@@ -37,7 +37,7 @@ export class ParserProcess {
     this.child.on('error', (error) => this.end(unavailable(rootCauseOf(error))));
     this.child.on('exit', (code, signal) => {
       const exit = `ended with ${signal ?? `code ${code}`}`;
-      // Before it is ready it has been sent no file, so none is to blame.
+      // A failure before the process is ready can't have been caused by a file.
       if (!this.isReady) this.end(unavailable(`it ${exit}`));
       else if (signal !== OUT_OF_MEMORY) this.end(new ParserStopped(`the parser ${exit}`));
       else this.end(new ParserStopped(`reading it took over ${megabytes(memoryBytes)} of memory`));
@@ -48,7 +48,7 @@ export class ParserProcess {
     return !this.life.signal.aborted;
   }
 
-  async run(job: Job, timeMs: number, signal?: AbortSignal): Promise<Answer> {
+  async run(job: Job, timeMs: number, signal?: AbortSignal): Promise<JobResult> {
     const abort = (): void => this.end(signal?.reason);
     signal?.addEventListener('abort', abort);
     let timer: NodeJS.Timeout | undefined;
@@ -70,7 +70,7 @@ export class ParserProcess {
     this.child.kill('SIGKILL');
   }
 
-  private async nextMessage(): Promise<Answer> {
+  private async nextMessage(): Promise<JobResult> {
     const { signal } = this.life;
     const [message] = await once(this.child, 'message', { signal }).catch(() => Promise.reject(signal.reason));
     return message;

@@ -1,14 +1,14 @@
-import type { Page } from './extraction.js';
 import { isProbablyReaderable, Readability } from '@mozilla/readability';
 import { parseHTML } from 'linkedom';
-import { looksLikeHtml, UNKNOWN_TYPE } from '../content-type.js';
 import { doubtNote, readText } from '../../domain/decode-text.js';
+import { looksLikeHtml, UNKNOWN_TYPE } from '../content-type.js';
 import { parse } from './document.js';
+import type { Page } from './extraction.js';
 import { type Extraction, notes } from './extraction.js';
 import { charsetIn, readHtml } from './html-encoding.js';
 import { htmlToText, wellFormed } from './html-text.js';
 
-/** Servers often declare the wrong type, so the bytes have a say. */
+/** Servers often declare the wrong type, so the content is sniffed too. */
 export async function readPage(bytes: Buffer, source: { contentType?: string; url: string }): Promise<Page> {
   const isPdf = /^\s*%PDF-/.test(bytes.toString('utf8', 0, 1024));
   const parser = isPdf ? (await import('./pdf.js')).readPdf : () => readTextual(bytes, source.contentType, source.url);

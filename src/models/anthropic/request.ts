@@ -26,7 +26,7 @@ export async function toMessagesRequest(
     if (messages.at(-1)?.role !== role) messages.push({ role, content: [] });
     messages.at(-1)?.content.push(...(await writer.write(message)));
   }
-  // The last mark writes the cache for the next turn. The one before finds the last turn's, however many blocks lie between.
+  // The last breakpoint writes the cache for the next turn. The one before reads the last turn's, at any distance.
   for (const { content } of messages.filter(({ role }) => role === 'user').slice(-2)) {
     Object.assign(content.at(-1) ?? {}, CACHED);
   }
@@ -42,7 +42,7 @@ export async function toMessagesRequest(
     messages,
     tools:
       tools.length > 0
-        ? tools.map(({ parameters, ...tool }) => ({ ...tool, input_schema: flattened(parameters) }))
+        ? tools.map(({ parameters, ...tool }) => ({ ...tool, input_schema: flattenRootUnion(parameters) }))
         : undefined,
     temperature: parameters.temperature,
     top_p: parameters.topP,
@@ -53,8 +53,8 @@ export async function toMessagesRequest(
   return { body: body as Anthropic.MessageCreateParamsStreaming, features: [...writer.features] };
 }
 
-/** The API refuses a choice of forms at a schema's root. The call is still checked against the whole schema. */
-function flattened(schema: JsonObject): JsonObject {
+/** The API refuses a union at a schema's root. The call is still checked against the whole schema. */
+function flattenRootUnion(schema: JsonObject): JsonObject {
   const { allOf, anyOf, oneOf, ...rest } = schema;
   const forms = [allOf, anyOf, oneOf].flat().filter(isJsonObject);
   if (forms.length === 0) return schema;
@@ -133,7 +133,7 @@ class BlockWriter {
     return [...inOrder, ...uses];
   }
 
-  /** The API wants ids in its own alphabet, which other providers' aren't. */
+  /** The API allows only some characters in an id, and other providers' ids may have others. */
   private idOf(call: CallIds): string {
     return this.ids.of(call, /^[\w-]{1,64}$/.test(call.providerId));
   }

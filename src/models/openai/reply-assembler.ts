@@ -9,7 +9,7 @@ import { type ReportedUsage, readUsage } from './usage.js';
 export type Chunk = Partial<ChatCompletionChunk> & { x_groq?: { usage?: ReportedUsage; error?: string } };
 type CallDelta = Partial<ChatCompletionChunk.Choice.Delta.ToolCall> & { extra_content?: unknown };
 
-/** Servers add reasons of their own. One that says nothing bad is a normal end. */
+/** Servers add finish reasons of their own. An unknown one counts as a normal end. */
 function finishOf(reason: string): Finish {
   if (/^(length|max_tokens)$/i.test(reason)) return 'length';
   if (/^content_filter/.test(reason)) return 'filtered';

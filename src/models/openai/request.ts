@@ -21,9 +21,9 @@ export async function toChatRequest(
   const { tools, json, parameters, without } = request;
   const writer = new MessageWriter(route, request);
   const messages: ChatCompletionMessageParam[] = [];
-  for (const message of alternating(request.messages)) messages.push(await writer.write(message));
+  for (const message of mergeUserMessages(request.messages)) messages.push(await writer.write(message));
 
-  // Many servers hold every token to the format, after which the model can call no tool.
+  // Many servers constrain every token to the format, after which the model can call no tool.
   const format = tools.length === 0 && !without.includes('json_mode') ? json : undefined;
   // This family reasons by default, and Chat Completions refuses it tools unless that is turned off.
   const effort = tools.length > 0 && route.model.startsWith('gpt-5.6') ? 'none' : undefined;
@@ -50,7 +50,7 @@ export async function toChatRequest(
 }
 
 /** Some models' chat templates refuse two user messages in a row. */
-function alternating(messages: Message[]): Message[] {
+function mergeUserMessages(messages: Message[]): Message[] {
   const merged: Message[] = [];
   for (const message of messages) {
     const last = merged.at(-1);

@@ -10,25 +10,26 @@ export interface ReportedUsage extends Partial<CompletionUsage> {
   cost_details?: { upstream_inference_cost?: number };
 }
 
-/** A figure from someone else's server is money here, so only a sound one counts. */
-function sound(figure: unknown): number | undefined {
+/** These figures are billed, so a server's value is used only if it is a valid count. */
+function validCount(figure: unknown): number | undefined {
   return typeof figure === 'number' && figure >= 0 && figure <= Number.MAX_SAFE_INTEGER ? figure : undefined;
 }
 
 export function readUsage(reported: ReportedUsage): Usage {
-  const [input, visible] = [sound(reported.prompt_tokens), sound(reported.completion_tokens)];
+  const [input, visible] = [validCount(reported.prompt_tokens), validCount(reported.completion_tokens)];
   if (input === undefined || visible === undefined) return UNKNOWN_USAGE;
   // Gemini bills its reasoning as output, and shows it only in the total.
-  const hidden = Math.max(0, (sound(reported.total_tokens) ?? 0) - input - visible);
-  const cacheWriteTokens = sound(reported.prompt_tokens_details?.cache_write_tokens);
-  const cost = sound(reported.cost);
-  const upstream = (reported.is_byok && sound(reported.cost_details?.upstream_inference_cost)) || 0;
+  const hidden = Math.max(0, (validCount(reported.total_tokens) ?? 0) - input - visible);
+  const cacheWriteTokens = validCount(reported.prompt_tokens_details?.cache_write_tokens);
+  const cost = validCount(reported.cost);
+  const upstream = (reported.is_byok && validCount(reported.cost_details?.upstream_inference_cost)) || 0;
   return {
     inputTokens: input,
-    cachedInputTokens: sound(reported.prompt_tokens_details?.cached_tokens ?? reported.prompt_cache_hit_tokens) ?? 0,
+    cachedInputTokens:
+      validCount(reported.prompt_tokens_details?.cached_tokens ?? reported.prompt_cache_hit_tokens) ?? 0,
     ...(cacheWriteTokens && { cacheWriteTokens }),
     outputTokens: visible + hidden,
-    reasoningTokens: sound(reported.completion_tokens_details?.reasoning_tokens) || hidden,
+    reasoningTokens: validCount(reported.completion_tokens_details?.reasoning_tokens) || hidden,
     costUsd: cost === undefined ? null : cost + upstream,
   };
 }

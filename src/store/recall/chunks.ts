@@ -2,7 +2,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { type Model, mongo } from 'mongoose';
 import { found } from '../../domain/errors.js';
 import type { Metadata } from '../../domain/recall/knowledge.js';
-import { edited } from './keyed.js';
+import { setFields } from './keyed.js';
 import { containing, type Page, type PageRequest, pageOf } from './page.js';
 import type { ChunkRow, DatasourceRow } from './rows.js';
 
@@ -35,7 +35,7 @@ export class Chunks {
     const writes = named.map(({ id: publicId, metadata = {}, ...content }, at) => {
       const position = (last?.position ?? 0) + at + 1;
       const $setOnInsert = { baseId, datasourceId, publicId, position, enabled: true, createdAt: new Date() };
-      const update = { ...written({ ...content, metadata }), $setOnInsert };
+      const update = { ...toUpdate({ ...content, metadata }), $setOnInsert };
       return { updateOne: { filter: { _id: idOf(source, publicId) as never }, update, upsert: true } };
     });
     // The driver wraps a bulk write's error, which would disguise an outage.
@@ -68,7 +68,7 @@ export class Chunks {
     return this.rows.collection.countDocuments({ datasourceId, ...matching(filter) });
   }
 
-  /** With those that are being loaded, so that two loads can't both take the last room. */
+  /** Includes chunks that are being loaded, so that two loads can't together pass the limit. */
   countInBase(baseId: string): Promise<number> {
     return this.rows.countDocuments({ baseId });
   }
@@ -78,7 +78,7 @@ export class Chunks {
     id: string,
     changes: Partial<ChunkContent> & { enabled?: boolean },
   ): Promise<ChunkRow> {
-    await this.rows.collection.updateOne({ _id: idOf(source, id) as never }, written(changes));
+    await this.rows.collection.updateOne({ _id: idOf(source, id) as never }, toUpdate(changes));
     return this.get(source, id);
   }
 
@@ -103,8 +103,10 @@ function idOf(source: DatasourceRow, publicId: string): string {
   return `${source._id}/${publicId}`;
 }
 
-function written({ text, metadata, vector, enabled }: Partial<ChunkContent> & { enabled?: boolean }): { $set: object } {
-  return edited({
+function toUpdate({ text, metadata, vector, enabled }: Partial<ChunkContent> & { enabled?: boolean }): {
+  $set: object;
+} {
+  return setFields({
     text,
     enabled,
     metadata: metadata && JSON.stringify(metadata),

@@ -1,7 +1,7 @@
 import { found, Refusal } from '../../domain/errors.js';
 import { isDuplicateKey } from '../database.js';
 import type { RecallCollections } from './collections.js';
-import { edited, newRow } from './keyed.js';
+import { newRow, setFields } from './keyed.js';
 import { containing, NEWEST_FIRST, type Page, type PageRequest, pageOf } from './page.js';
 import type { DatasourceRow } from './rows.js';
 
@@ -11,7 +11,7 @@ const ABANDONED_AFTER_MS = 10 * 60_000;
 export type NewDatasource = Pick<DatasourceRow, 'name'> &
   Partial<Pick<DatasourceRow, 'publicId' | 'description' | 'fileId' | 'note'>>;
 
-/** A datasource is loaded unseen, and one write to its row then shows all of it. One write hides it again. */
+/** A datasource is hidden while it loads. One write to its row then makes all of it visible, and one hides it again. */
 export class Datasources {
   private readonly rows: RecallCollections['datasources'];
 
@@ -23,7 +23,7 @@ export class Datasources {
     baseId: string,
     { name, publicId, description = null, fileId = null, note = null }: NewDatasource,
   ): Promise<DatasourceRow> {
-    if (publicId && (await this.rows.exists({ baseId, publicId, state: 'ready' }))) throw taken(publicId);
+    if (publicId && (await this.rows.exists({ baseId, publicId, state: 'ready' }))) throw alreadyExistsError(publicId);
     const dated = newRow();
     const row = {
       ...dated,
@@ -41,9 +41,11 @@ export class Datasources {
 
   /** Keeps a load from being swept, or ends it as `ready`. It fails if the load has been swept already. */
   async advance({ _id, publicId }: DatasourceRow, state: 'loading' | 'ready'): Promise<void> {
-    const { matchedCount } = await this.rows.updateOne({ _id, state: 'loading' }, edited({ state })).catch((error) => {
-      throw isDuplicateKey(error) ? taken(publicId) : error;
-    });
+    const { matchedCount } = await this.rows
+      .updateOne({ _id, state: 'loading' }, setFields({ state }))
+      .catch((error) => {
+        throw isDuplicateKey(error) ? alreadyExistsError(publicId) : error;
+      });
     if (matchedCount === 0) throw new Refusal('conflict', 'The load was given up: it stalled, or its base was deleted');
   }
 
@@ -67,7 +69,7 @@ export class Datasources {
     row: DatasourceRow,
     changes: Partial<Pick<DatasourceRow, 'name' | 'description'>>,
   ): Promise<DatasourceRow> {
-    await this.rows.updateOne({ _id: row._id }, edited(changes));
+    await this.rows.updateOne({ _id: row._id }, setFields(changes));
     return this.get(row.baseId, row.publicId);
   }
 
@@ -92,6 +94,6 @@ export class Datasources {
   }
 }
 
-function taken(publicId: string): Refusal {
+function alreadyExistsError(publicId: string): Refusal {
   return new Refusal('conflict', `Datasource "${publicId}" exists already`);
 }

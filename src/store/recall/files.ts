@@ -4,7 +4,7 @@ import type { Model } from 'mongoose';
 import { sha256 } from '../../domain/digest.js';
 import { found, Refusal } from '../../domain/errors.js';
 import type { BlobStore } from '../blobs/blob-store.js';
-import { edited, newRow } from './keyed.js';
+import { newRow, setFields } from './keyed.js';
 import { type Page, type PageRequest, pageOf } from './page.js';
 import type { FileRow } from './rows.js';
 
@@ -36,7 +36,7 @@ export class Files {
     const textHash = sha256(text);
     await this.blobs.put(`${folderOf(_id)}/${textHash}`, Buffer.from(text));
     const filter = { _id, tokenHash, discardAt: { $gt: new Date() } };
-    const changes = edited({ textHash, bytes, note, tokenHash: null, discardAt: null });
+    const changes = setFields({ textHash, bytes, note, tokenHash: null, discardAt: null });
     return found(await this.rows.findOneAndUpdate(filter, changes, { returnDocument: 'after' }).lean(), 'Upload link');
   }
 

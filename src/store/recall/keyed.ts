@@ -11,7 +11,7 @@ export function newRow(_id: string = randomUUID()): Dated {
 }
 
 /** An update that sets the fields which were given, and leaves the rest. */
-export function edited(changes: object): { $set: object } {
+export function setFields(changes: object): { $set: object } {
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);
   return { $set: { ...Object.fromEntries(given), updatedAt: new Date() } };
 }
@@ -50,7 +50,7 @@ export class Keyed<Row extends KeyedRow> {
   }
 
   async update({ _id, key }: Row, changes: Partial<Row>): Promise<Row> {
-    const row = await this.rows.findByIdAndUpdate(_id, edited(changes), { returnDocument: 'after' }).lean<Row>();
+    const row = await this.rows.findByIdAndUpdate(_id, setFields(changes), { returnDocument: 'after' }).lean<Row>();
     return found(row, `${this.kind} "${key}"`);
   }
 }

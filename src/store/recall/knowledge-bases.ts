@@ -7,10 +7,10 @@ import type { BaseRow } from './rows.js';
 const SETTLING_MS = 60_000;
 
 /**
- * Differs whenever what a search could find may differ. It also turns over once after each change has settled, which
- * shows a change whose writer died before it could say that it was done.
+ * Changes whenever what a search could find may have changed. It also changes once after each write has settled, which
+ * exposes a write whose process died before it could mark it as done.
  */
-export function editionOf({ version, changedAt }: BaseRow): string {
+export function versionOf({ version, changedAt }: BaseRow): string {
   return `${version}/${Date.now() - changedAt.getTime() > SETTLING_MS ? 'settled' : 'recent'}`;
 }
 

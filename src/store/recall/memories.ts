@@ -3,7 +3,7 @@ import { found, Refusal } from '../../domain/errors.js';
 import { RECALL_LIMITS } from '../../domain/recall/memory.js';
 import { insertUnique } from '../database.js';
 import type { RecallCollections } from './collections.js';
-import { edited, Keyed, newRow } from './keyed.js';
+import { Keyed, newRow, setFields } from './keyed.js';
 import { containing, type Page, type PageRequest, pageOf } from './page.js';
 import type { DocumentRow, MemoryRow, MemoryStoreRow } from './rows.js';
 
@@ -70,13 +70,15 @@ export class Memories {
   }
 
   async update(address: MemoryAddress, changes: { metadata?: string }): Promise<MemoryRow> {
-    const row = await this.rows.findByIdAndUpdate(idOf(address), edited(changes), { returnDocument: 'after' }).lean();
+    const row = await this.rows
+      .findByIdAndUpdate(idOf(address), setFields(changes), { returnDocument: 'after' })
+      .lean();
     return found(row, `Memory "${address.entityId}"`);
   }
 
   /** Erased before and after, as a store is, so that no document outlasts the row by which it is found. */
   async remove(address: MemoryAddress): Promise<void> {
-    const kept = { ...within(address), isDeleted: false };
+    const kept = { ...documentsOf(address), isDeleted: false };
     await this.documents.updateMany(kept, ERASED);
     await this.rows.deleteOne({ _id: idOf(address) });
     await this.documents.updateMany(kept, ERASED);
@@ -92,7 +94,7 @@ export class Memories {
     }
     const { ttlSeconds } = address.store;
     const expiresAt = ttlSeconds ? new Date(Date.now() + ttlSeconds * 1000) : null;
-    const row = { ...newRow(id), ...within(address), isDeleted: false, text, metadata, expiresAt };
+    const row = { ...newRow(id), ...documentsOf(address), isDeleted: false, text, metadata, expiresAt };
     await this.open(address);
     // The memory may have been deleted between the two.
     if (await insertUnique(this.documents, row)) await this.open(address);
@@ -114,7 +116,7 @@ export class Memories {
     updated: { after?: Date; before?: Date } = {},
   ): Promise<Page<DocumentRow>> {
     const updatedAt = { $gt: updated.after ?? new Date(0), ...(updated.before && { $lt: updated.before }) };
-    return pageOf(this.documents, { scope: within(address), filter: { ...liveIn(address), updatedAt } }, page);
+    return pageOf(this.documents, { scope: documentsOf(address), filter: { ...liveIn(address), updatedAt } }, page);
   }
 
   async rewrite(
@@ -123,13 +125,13 @@ export class Memories {
     changes: { text?: string; metadata?: string },
   ): Promise<DocumentRow> {
     const filter = { _id, ...liveIn(address) };
-    const row = await this.documents.findOneAndUpdate(filter, edited(changes), { returnDocument: 'after' }).lean();
+    const row = await this.documents.findOneAndUpdate(filter, setFields(changes), { returnDocument: 'after' }).lean();
     return found(row, `Document "${_id}"`);
   }
 
   /** False if this memory never held the document. It is true again for a repeat. */
   async erase(address: MemoryAddress, _id: string): Promise<boolean> {
-    return (await this.documents.updateOne({ _id, ...within(address) }, ERASED)).matchedCount > 0;
+    return (await this.documents.updateOne({ _id, ...documentsOf(address) }, ERASED)).matchedCount > 0;
   }
 }
 
@@ -137,11 +139,11 @@ function idOf({ store, workspaceId, entityId }: MemoryAddress): string {
   return sha256(JSON.stringify([store._id, workspaceId, entityId])).slice(0, 32);
 }
 
-function within(address: MemoryAddress): Pick<DocumentRow, 'storeId' | 'memoryId'> {
+function documentsOf(address: MemoryAddress): Pick<DocumentRow, 'storeId' | 'memoryId'> {
   return { storeId: address.store._id, memoryId: idOf(address) };
 }
 
 /** MongoDB removes an expired document only within a minute or so. */
 function liveIn(address: MemoryAddress): object {
-  return { ...within(address), isDeleted: false, expiresAt: { $not: { $lte: new Date() } } };
+  return { ...documentsOf(address), isDeleted: false, expiresAt: { $not: { $lte: new Date() } } };
 }

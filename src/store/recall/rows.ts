@@ -44,7 +44,7 @@ export interface BaseRow extends KeyedRow {
   retrieval: Retrieval;
   /** The length of its vectors, which the first one sets. */
   dimensions: number | null;
-  /** These two move before and after each change to what a search could find. */
+  /** These two are updated before and after each change to what a search could find. */
   version: number;
   changedAt: Date;
 }
@@ -58,7 +58,7 @@ export interface DatasourceRow extends Dated {
   fileId: string | null;
   /** What is missing from its file's text, or in doubt. */
   note: string | null;
-  /** Only a `ready` one exists for readers. A `loading` one shows that it is alive by moving `updatedAt`. */
+  /** Readers see only a `ready` one. A `loading` one updates `updatedAt` as its heartbeat. */
   state: 'loading' | 'ready' | 'deleted';
 }
 

@@ -6,7 +6,7 @@ import { MAX_BODY_BYTES } from './egress.js';
 
 export const ACCEPT_ENCODING = 'gzip, deflate, br';
 
-/** Servers stack two at the very most, and each costs a pass over the whole body. */
+/** Servers apply at most two encodings, and each costs a pass over the whole body. */
 const MAX_CODINGS = 3;
 
 /** Undoes a `Content-Encoding`, off the main thread and within the size limit. A body cut short gives its start. */
@@ -15,7 +15,7 @@ export async function decompress(body: Buffer, contentEncoding: string): Promise
   if (codings.length > MAX_CODINGS) throw new Error(`it is compressed ${codings.length} times over`);
   let bytes = body;
   for (const coding of codings.reverse()) {
-    bytes = await undo(coding, bytes).catch((error) => {
+    bytes = await decodeOnce(coding, bytes).catch((error) => {
       throw new Error(
         codeOf(error) === 'ERR_BUFFER_TOO_LARGE'
           ? `it unpacks to over the limit of ${megabytes(MAX_BODY_BYTES)}`
@@ -26,7 +26,7 @@ export async function decompress(body: Buffer, contentEncoding: string): Promise
   return bytes;
 }
 
-async function undo(coding: string, bytes: Buffer): Promise<Buffer> {
+async function decodeOnce(coding: string, bytes: Buffer): Promise<Buffer> {
   const options = { maxOutputLength: MAX_BODY_BYTES, finishFlush: constants.Z_SYNC_FLUSH };
   switch (coding) {
     case 'gzip':

@@ -3,7 +3,7 @@ import type { Egress } from './egress.js';
 
 const TIMEOUT_MS = 30_000;
 
-/** The whole file at a URL, within the guard's limit on size. Anything less is an error. */
+/** Downloads a whole file, within the guard's size limit. A partial download is an error. */
 export async function download(
   egress: Egress,
   url: URL,

@@ -32,11 +32,11 @@ export interface SendOptions {
   repeatable: boolean;
   timeoutMs: number;
   signal: AbortSignal;
-  /** Asked right before the request is written. */
+  /** Called right before the request is written. */
   maySend?: () => boolean;
 }
 
-/** Not one byte of the request left, so it certainly had no effect. After any other error, nobody can know. */
+/** No byte of the request was sent, so it had no effect. After any other error, its outcome is unknown. */
 export class NotSent extends Error {
   override readonly name = 'NotSent';
 }
@@ -47,10 +47,10 @@ export const MAX_BODY_BYTES = 10 * MB;
 /** A model's stream takes some hundred bytes for each token. */
 const MAX_STREAM_BYTES = 32 * MB;
 
-/** The one way out for a request whose address comes from a caller or a model. */
+/** Sends every request whose address comes from a caller or a model, through the egress guard. */
 export class Egress {
   private readonly pooled: Agent;
-  /** A kept connection may have been closed unnoticed, which would make a sound request's outcome unknown. */
+  /** A keep-alive connection may have been closed unnoticed, which would make a request's outcome unknown. */
   private readonly unpooled: Agent;
 
   constructor(settings: EgressSettings) {
@@ -90,7 +90,7 @@ export class Egress {
     init?: RequestInit,
     maySend?: () => boolean,
   ): Promise<Response> => {
-    const options = { ...init, redirect: 'manual', dispatcher: checked(this.unpooled, maySend) } as Parameters<
+    const options = { ...init, redirect: 'manual', dispatcher: withSendCheck(this.unpooled, maySend) } as Parameters<
       typeof undiciFetch
     >[1];
     const { body, status, statusText, headers } = await undiciFetch(String(url), options);
@@ -111,7 +111,7 @@ export class Egress {
   }
 }
 
-function checked(dispatcher: Dispatcher, maySend: (() => boolean) | undefined): Dispatcher {
+function withSendCheck(dispatcher: Dispatcher, maySend: (() => boolean) | undefined): Dispatcher {
   return maySend
     ? withLastCheck(dispatcher, () => (maySend() ? undefined : new NotSent('its worker had stalled')))
     : dispatcher;
@@ -163,7 +163,7 @@ async function exchange(
     return isAllowed;
   };
   const response = await undiciRequest(url, {
-    dispatcher: checked(dispatcher, maySend && noting),
+    dispatcher: withSendCheck(dispatcher, maySend && noting),
     method,
     headers,
     body,

@@ -13,8 +13,8 @@ export interface EgressSettings {
 const CONNECT_TIMEOUT_MS = 10_000;
 const FORESIGHT_MS = 2_000;
 
-/** The addresses of a host that pass the rule, and why the first that doesn't is refused. */
-async function screen(
+/** The host's addresses that the egress rule allows, and why the first other one is refused. */
+async function filterAddresses(
   url: Pick<URL, 'hostname' | 'port' | 'protocol'>,
   settings: EgressSettings,
 ): Promise<{ permitted: LookupAddress[]; refusal: string | undefined }> {
@@ -25,18 +25,18 @@ async function screen(
   return { permitted: found.filter((_, at) => refusals[at] === undefined), refusal: refusals.find(Boolean) };
 }
 
-/** Why a connection would be refused now, without making one. A name that doesn't resolve in time may yet do so. */
+/** Why a connection would be refused now, without making one. A name that doesn't resolve in time is not refused. */
 export async function foreseenRefusal(url: URL, settings: EgressSettings): Promise<string | undefined> {
   const screened = await Promise.race([
-    screen(url, settings).catch(() => undefined),
+    filterAddresses(url, settings).catch(() => undefined),
     sleep(FORESIGHT_MS, undefined, { ref: false }),
   ]);
   return screened?.permitted.length === 0 ? screened.refusal : undefined;
 }
 
-/** Resolves a host once and connects only to an address that passed the rule, so DNS can't change its story between. */
+/** Resolves a host once and connects only to an allowed address, which prevents DNS rebinding. */
 export async function connectGuarded(options: buildConnector.Options, settings: EgressSettings): Promise<Socket> {
-  const { permitted, refusal } = await screen(options, settings);
+  const { permitted, refusal } = await filterAddresses(options, settings);
   const [first] = permitted;
   if (!first) throw new Error(refusal);
 

@@ -3,8 +3,8 @@ import { rootCauseOf } from '../../domain/errors.js';
 import type { ToolResult } from '../../domain/transcript/message.js';
 import { NotSent } from './egress.js';
 
-/** What the model is told of a request that got no answer. One that was only interrupted, and can be repeated, throws. */
-export function noAnswer(error: unknown, repeatable: boolean, signal: AbortSignal): ToolResult {
+/** The result of a request that got no answer. Throws if it was only interrupted and can be repeated. */
+export function noAnswerResult(error: unknown, repeatable: boolean, signal: AbortSignal): ToolResult {
   if (repeatable) signal.throwIfAborted();
   if (error instanceof NotSent) return { status: 'failed', content: `The request was not sent: ${error.message}.` };
   if (!repeatable) return unknownOutcome(rootCauseOf(error));

@@ -4,9 +4,9 @@ import { type JsonObject, nestsDeeperThan, stringifyJson } from '../../domain/js
 import type { McpTool } from '../../domain/tools/mcp-tool.js';
 import type { ToolResult } from '../../domain/transcript/message.js';
 import { NotSent } from '../egress/egress.js';
-import { HttpRefusal, type SessionContext, withSession } from './session.js';
+import { McpHttpError, type SessionContext, withSession } from './session.js';
 
-/** The SDK makes these up itself, when no answer came. */
+/** The SDK generates these error codes itself, when no answer came. */
 const NO_ANSWER: number[] = [ErrorCode.ConnectionClosed, ErrorCode.RequestTimeout];
 
 /** Writing JSON takes stack for each level. */
@@ -22,7 +22,7 @@ export async function callMcpTool(tool: McpTool, args: JsonObject, context: Sess
       ),
     );
   } catch (error) {
-    if (error instanceof HttpRefusal) {
+    if (error instanceof McpHttpError) {
       // A server reports a tool's own failure inside the protocol, so no 5xx says what the tool did.
       const isInDoubt = error.status >= 500 || isAmbiguous(error.status);
       const isAnswer = !isInDoubt || tool.idempotent || tool.server.notDoneStatuses?.includes(error.status);

@@ -93,7 +93,7 @@ export class ExactMessages {
   }
 }
 
-/** The call was made, so its result stays one. Any text that came with it is still good. */
+/** The call was made, so this is still a result and not a failure. Any text that came with it is kept. */
 function replaceStructure(result: JsonObject): void {
   if (!result.structuredContent) return;
   result.structuredContent = undefined;

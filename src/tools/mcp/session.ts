@@ -19,12 +19,12 @@ export interface SessionContext {
   signal: AbortSignal;
   /** Sent as `Idempotency-Key` with the tool's call. */
   callId?: string;
-  /** Asked right before the tool's call is written. */
+  /** Called right before the tool's call is written. */
   maySend?: () => boolean;
 }
 
 /** The server, or a gateway before it, answered a tool's call with an HTTP error. The message has the status and the body. */
-export class HttpRefusal extends Error {
+export class McpHttpError extends Error {
   constructor(
     readonly status: number,
     body: string,
@@ -34,7 +34,7 @@ export class HttpRefusal extends Error {
 }
 
 /**
- * Lends `work` a session of its own with an MCP server, so that any worker can make any call. A failure before the
+ * Runs `work` in a new session with an MCP server, so that any worker can make any call. A failure before the
  * session is open is `NotSent`.
  */
 export async function withSession<T>(
@@ -64,7 +64,8 @@ export async function withSession<T>(
       ...(isPost && { 'idempotency-key': callId }),
     };
     const response = await egress.fetch(to, { ...init, headers: all }, isCall ? maySend : undefined);
-    if (isCall && response.status >= 400) throw new HttpRefusal(response.status, await response.text().catch(() => ''));
+    if (isCall && response.status >= 400)
+      throw new McpHttpError(response.status, await response.text().catch(() => ''));
     return response;
   });
   // Nothing here waits for a message that the server sends unasked, so the stream for those isn't opened.

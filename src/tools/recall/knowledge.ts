@@ -1,6 +1,6 @@
 import { RECALL_LIMITS } from '../../domain/recall/memory.js';
 import type { Tool } from '../tool.js';
-import { chosen, described, type RecallDependencies, recallTool } from './recall-tool.js';
+import { type RecallDependencies, recallTool, selectByName, summaryOf } from './recall-tool.js';
 
 /** The cause is in the server's log. It concerns the owner's account, and the run may be another workspace's. */
 const KEYWORDS_ONLY = 'The query could not be embedded, so only its exact words were looked for.';
@@ -9,7 +9,7 @@ export function retrieveKnowledgeBases({ store }: RecallDependencies): Tool {
   return recallTool({
     description: 'Lists the knowledge bases that you can search, and what each holds.',
     answer: async (_args, { plan }) => ({
-      knowledge_bases: (await store.knowledgeBases.byIds(plan.reach?.baseIds ?? [])).map(described),
+      knowledge_bases: (await store.knowledgeBases.byIds(plan.reach?.baseIds ?? [])).map(summaryOf),
     }),
   });
 }
@@ -29,7 +29,7 @@ export function queryKnowledgeBase({ store, search }: RecallDependencies): Tool 
     },
     required: ['query'],
     async answer({ query, knowledge_base: name, limit }, { plan, workspaceId, signal }) {
-      const bases = chosen(await store.knowledgeBases.byIds(plan.reach?.baseIds ?? []), name, 'knowledge base');
+      const bases = selectByName(await store.knowledgeBases.byIds(plan.reach?.baseIds ?? []), name, 'knowledge base');
       const payerId = await workspaceId();
       const searches = bases.map(async (base) => {
         const { hits, fallback } = await search.find(base, { query, limit, payerId, signal });

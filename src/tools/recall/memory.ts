@@ -3,7 +3,7 @@ import { RECALL_LIMITS } from '../../domain/recall/memory.js';
 import { searchMemories } from '../../recall/memory-search.js';
 import type { MemoryAddress } from '../../store/recall/memories.js';
 import type { CallContext, Tool } from '../tool.js';
-import { chosen, described, keysOf, type RecallDependencies, recallTool } from './recall-tool.js';
+import { keysOf, type RecallDependencies, recallTool, selectByName, summaryOf } from './recall-tool.js';
 
 /** The entity and the workspace come from the run's plan, so nothing that a model says can reach another's memory. */
 async function memoriesOf(
@@ -13,7 +13,7 @@ async function memoriesOf(
 ): Promise<MemoryAddress[]> {
   const { reach, entityId = '' } = context.plan;
   const workspaceId = await context.workspaceId();
-  const stores = chosen(await store.memoryStores.byIds(reach?.storeIds ?? []), name, 'memory store');
+  const stores = selectByName(await store.memoryStores.byIds(reach?.storeIds ?? []), name, 'memory store');
   return stores.map((row) => ({ store: row, workspaceId, entityId }));
 }
 
@@ -21,12 +21,12 @@ export function retrieveMemoryStores({ store }: RecallDependencies): Tool {
   return recallTool({
     description: 'Lists the memory stores that you can use, and what each is for.',
     answer: async (_args, { plan }) => ({
-      stores: (await store.memoryStores.byIds(plan.reach?.storeIds ?? [])).map(described),
+      stores: (await store.memoryStores.byIds(plan.reach?.storeIds ?? [])).map(summaryOf),
     }),
   });
 }
 
-export function queryMemoryStore(means: RecallDependencies): Tool {
+export function queryMemoryStore(dependencies: RecallDependencies): Tool {
   return recallTool<{ query?: string; store?: string; limit: number }>({
     description:
       'Recalls what was noted in earlier conversations: first the notes that share words with the query, then the newest.',
@@ -36,8 +36,8 @@ export function queryMemoryStore(means: RecallDependencies): Tool {
       limit: { type: 'integer', minimum: 1, maximum: 50, default: 10 },
     },
     async answer({ query = '', store, limit }, context) {
-      const addresses = await memoriesOf(means, context, store);
-      const { documents, total } = await searchMemories(means.store.memories, addresses, query, limit);
+      const addresses = await memoriesOf(dependencies, context, store);
+      const { documents, total } = await searchMemories(dependencies.store.memories, addresses, query, limit);
       const keys = new Map(addresses.map(({ store }) => [store._id, store.key]));
       return {
         documents: documents.map(({ _id, storeId, text, updatedAt, isMatch }) => ({
@@ -53,7 +53,7 @@ export function queryMemoryStore(means: RecallDependencies): Tool {
   });
 }
 
-export function writeMemoryStore(means: RecallDependencies): Tool {
+export function writeMemoryStore(dependencies: RecallDependencies): Tool {
   return recallTool<{ text: string; store?: string }>({
     description: 'Notes one fact for later conversations. To correct a note, delete it and write a new one.',
     properties: {
@@ -67,18 +67,18 @@ export function writeMemoryStore(means: RecallDependencies): Tool {
     },
     required: ['text'],
     async answer({ text, store }, context) {
-      const addresses = await memoriesOf(means, context, store);
+      const addresses = await memoriesOf(dependencies, context, store);
       if (addresses.length > 1) {
         throw new Refusal('invalid_request', `Name the store: one of ${keysOf(addresses.map(({ store }) => store))}`);
       }
       const address = addresses[0] as MemoryAddress;
-      const { _id } = await means.store.memories.write(address, text, undefined, context.callId);
+      const { _id } = await dependencies.store.memories.write(address, text, undefined, context.callId);
       return { id: _id, store: address.store.key };
     },
   });
 }
 
-export function deleteMemoryDocument(means: RecallDependencies): Tool {
+export function deleteMemoryDocument(dependencies: RecallDependencies): Tool {
   return recallTool<{ id: string }>({
     description: 'Deletes a note from memory, for good.',
     properties: {
@@ -86,8 +86,8 @@ export function deleteMemoryDocument(means: RecallDependencies): Tool {
     },
     required: ['id'],
     async answer({ id }, context) {
-      for (const address of await memoriesOf(means, context)) {
-        if (await means.store.memories.erase(address, id)) return { id, deleted: true };
+      for (const address of await memoriesOf(dependencies, context)) {
+        if (await dependencies.store.memories.erase(address, id)) return { id, deleted: true };
       }
       throw new Refusal('not_found', `There is no note with the id "${id}"`);
     },

@@ -33,8 +33,8 @@ export function recallTool<Args>({ description, properties = {}, required, answe
   };
 }
 
-/** The one that the model named, else all. One that the agent doesn't declare is as one that doesn't exist. */
-export function chosen<Row extends KeyedRow>(declared: Row[], name: string | undefined, kind: string): Row[] {
+/** The row that the model named, else all rows. One that the agent doesn't declare is treated as missing. */
+export function selectByName<Row extends KeyedRow>(declared: Row[], name: string | undefined, kind: string): Row[] {
   if (declared.length === 0) throw new Refusal('not_found', `This agent has no ${kind}`);
   const rows = declared.filter(({ _id, key }) => !name || name === key || name === _id);
   if (rows.length > 0) return rows;
@@ -45,6 +45,6 @@ export function keysOf(rows: KeyedRow[]): string {
   return rows.map(({ key }) => key).join(', ');
 }
 
-export function described({ key, description }: KeyedRow): object {
+export function summaryOf({ key, description }: KeyedRow): object {
   return { key, description };
 }

@@ -30,7 +30,7 @@ const OUTSIDE = `
 /**
  * The sandbox's first process. When it ends the kernel ends all the others, and only then does bwrap exit, so nothing
  * can touch the folder while it is saved. It closes any descriptor that the worker inherited from whatever started it.
- * The worker watches the limits; the wider ones here hold between its looks.
+ * The worker polls for the limits; the wider ones here apply between its checks.
  */
 const FIRST_PROCESS = `
   for fd in /proc/self/fd/*; do fd=\${fd##*/}; ((fd <= 2)) || exec {fd}>&-; done
@@ -53,7 +53,7 @@ const ENVIRONMENT = {
   NO_COLOR: '1',
   XDG_CACHE_HOME: '/tmp/.cache',
   PYTHONDONTWRITEBYTECODE: '1',
-  // Or a file left in the working folder would run at the start of an agent's own function.
+  // Otherwise a file left in the working folder would run at the start of an agent's own function.
   PYTHONNOUSERSITE: '1',
 };
 

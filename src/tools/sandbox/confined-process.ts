@@ -8,7 +8,7 @@ import { Unavailable } from '../../domain/errors.js';
 import { asSystemOutage } from '../../domain/outage.js';
 import { FOLDER_NOT_STORED, LIMITS, LimitExceeded, SCRIPT_FD } from './limits.js';
 import { checkProcesses } from './process-tree.js';
-import { surveyFolder } from './working-folder.js';
+import { scanFolder } from './working-folder.js';
 
 /** One kind of sandbox. */
 export interface Launcher {
@@ -61,15 +61,15 @@ export class ConfinedProcess {
     this.closed = once(this.child, 'close').finally(() => {
       this.isClosed = true;
     });
-    // With no file descriptor left, the child has no pipes. Its error then comes when nobody waits for it.
+    // With no file descriptor left, the child has no pipes, and its error event comes when nothing listens.
     this.closed.catch(() => undefined);
     if (!this.child.stdio) throw new Unavailable('The sandbox could not be started: too many files are open');
     this.channel = this.child.stdio[SCRIPT_FD] as Duplex;
-    // A process may end without reading either.
+    // A process may exit without reading either pipe.
     for (const stream of [this.child.stdin, this.channel]) stream.on('error', () => undefined);
   }
 
-  /** False once it has ended or been told to. */
+  /** False once the process has exited or been killed. */
   get isAlive(): boolean {
     return !this.isKilled && this.child.exitCode === null && this.child.signalCode === null;
   }
@@ -155,6 +155,6 @@ async function watch(pid: number | undefined, root: string, signal: AbortSignal)
   const every = async (check: () => Promise<unknown>): Promise<never> => {
     for (;;) await sleep(WATCH_MS, undefined, { signal }).then(check);
   };
-  // Apart, so that the survey of a large folder doesn't delay the look at memory.
-  if (pid) await Promise.all([every(() => checkProcesses(pid)), every(() => surveyFolder(root))]);
+  // On separate timers, so that scanning a large folder doesn't delay the memory check.
+  if (pid) await Promise.all([every(() => checkProcesses(pid)), every(() => scanFolder(root))]);
 }

@@ -1,4 +1,4 @@
-/** Runs a few jobs at a time. A free place goes to the owner with the fewest running, so no backlog shuts others out. */
+/** Runs a few jobs at a time. A free slot goes to the owner with the fewest running, so no backlog starves others. */
 export class FairQueue {
   private readonly running: string[] = [];
   private readonly waiting: { owner: string; start(): void }[] = [];

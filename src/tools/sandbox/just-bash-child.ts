@@ -10,7 +10,7 @@ import { pythonCommands } from './python-commands.js';
 
 const UNBOUNDED = Number.MAX_SAFE_INTEGER;
 
-/** Past either, the process ends with its answer. Its garbage would else count against the next call's memory. */
+/** Past either limit the process exits after answering. Otherwise its garbage would count against the next call. */
 const REUSABLE = { residentBytes: 200 * 1024 * 1024, outputCharacters: 1024 * 1024 };
 
 const [root = ''] = process.argv.slice(2);
@@ -34,7 +34,7 @@ async function run({ script, input = '', timeoutMs }: Task): Promise<Exit> {
       maxExecutionTimeMs: lastResortMs,
       maxPythonTimeoutMs: lastResortMs,
       maxSqliteTimeoutMs: lastResortMs,
-      // The defaults would stop an honest pass over a large table.
+      // The default limits would stop a legitimate pass over a large table.
       maxAwkIterations: UNBOUNDED,
       maxWorkUnits: UNBOUNDED,
     },
@@ -43,7 +43,7 @@ async function run({ script, input = '', timeoutMs }: Task): Promise<Exit> {
     .exec(script, { rawScript: true, stdin: input })
     .catch((error: Error) => ({ stdout: '', stderr: `bash: ${error.message}\n`, exitCode: 1 }));
 
-  // Half a folder must not be taken for the command's work. A signal tells the parent so; an exit code could be the script's.
+  // A half-written folder must not be saved. The parent is told by a signal, since an exit code could be the script's.
   await storeFolder(fs, root).catch(async (error) => {
     await flush(process.stderr, `${error.code}\n`);
     process.kill(process.pid, FOLDER_NOT_STORED);

@@ -41,7 +41,7 @@ export function justBashLauncher(): Launcher {
       '--no-warnings',
       ...[...new Set(readable), root].map((path) => `--allow-fs-read=${path}`),
       `--allow-fs-write=${root}`,
-      // Above the limit that the parent watches for, so that the model hears of that limit and not of a crash.
+      // Above the limit that the parent enforces, so that the model is told of that limit and not of a crash.
       `--max-old-space-size=${(2 * LIMITS.memoryBytes) / MB}`,
       child,
       root,

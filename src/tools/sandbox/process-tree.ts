@@ -30,7 +30,7 @@ async function childrenOf(pid: string): Promise<string[]> {
 async function memoryOf(pids: string[]): Promise<number> {
   const resident = await Promise.all(pids.map((pid) => bytesIn(`${pid}/status`, 'VmRSS')));
   if (sum(resident) <= LIMITS.memoryBytes) return sum(resident);
-  // That counts a page once for each process that shares it, as forks do. The fair figure takes longer to read.
+  // RSS counts a shared page once for each process, as with forks. The proportional figure takes longer to read.
   return sum(
     await Promise.all(pids.map(async (pid, at) => (await bytesIn(`${pid}/smaps_rollup`, 'Pss')) ?? resident[at])),
   );
@@ -41,7 +41,7 @@ async function bytesIn(path: string, field: string): Promise<number | undefined>
   return kilobytes === undefined ? undefined : Number(kilobytes) * 1024;
 }
 
-/** A process may end between the listing and the look. */
+/** A process may exit between being listed and being read. */
 function readProc(path: string): Promise<string> {
   return readFile(`/proc/${path}`, 'utf8').catch(() => '');
 }
@@ -50,7 +50,7 @@ function sum(numbers: (number | undefined)[]): number {
   return numbers.reduce((total: number, next) => total + (next ?? 0), 0);
 }
 
-/** Away from Linux there is only just-bash, which is one process. */
+/** Outside Linux there is only just-bash, which is one process. */
 function residentBytesByPs(pid: number): Promise<number> {
   return promisify(execFile)('ps', ['-o', 'rss=', '-p', String(pid)]).then(
     ({ stdout }) => Number(stdout) * 1024,

@@ -20,7 +20,7 @@ export function pythonProgram(job: PythonJob): Program {
 }
 
 /** The JSON that a function returned, apart from whatever it printed. */
-export function returnedIn(stdout: string): string | undefined {
+export function parseReturnValue(stdout: string): string | undefined {
   const at = stdout.lastIndexOf(RESULT_MARK);
   return at < 0 ? undefined : stdout.slice(at + 1).split('\n', 1)[0];
 }

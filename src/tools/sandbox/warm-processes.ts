@@ -3,7 +3,7 @@ import type { ConfinedProcess } from './confined-process.js';
 
 const MOST_WARM = 16;
 
-/** About as long as a model takes over its next call. */
+/** About as long as a model takes to make its next call. */
 const KEEP_WARM_MS = 30_000;
 
 type Idle = Pick<ConfinedProcess, 'kill'>;
@@ -21,7 +21,7 @@ export class WarmProcesses<Process extends Idle> {
     return entry?.idle;
   }
 
-  /** With no room, it is the newcomer that goes. Runs take turns, so the oldest is the one that is needed next. */
+  /** When the pool is full, the new process is dropped. Runs take turns, so the oldest is needed next. */
   keep(runId: string, idle: Process): void {
     const drop = (): void => this.take(runId)?.kill();
     drop();

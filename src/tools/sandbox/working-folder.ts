@@ -10,7 +10,7 @@ import type { Folder } from '../../domain/transcript/file.js';
 import { type RunBlobs, refOfFile } from '../../store/blobs/run-blobs.js';
 import { LIMITS, LimitExceeded } from './limits.js';
 
-/** Every call finds these two, so they need no record. */
+/** These two exist in every call, so they are not recorded. */
 const STANDING_FOLDERS = ['inputs', 'outputs'];
 
 /** Leaves room for the scratch folder's own path, on any worker, within the 4,096 bytes of Linux. */
@@ -22,7 +22,7 @@ interface DiskEntry {
   mode: number;
 }
 
-/** Lays a saved folder out on disk. */
+/** Writes a saved folder to disk. */
 export async function restoreFolder(folder: Folder, root: string, blobs: RunBlobs): Promise<void> {
   for (const { path, content, executable } of folder) {
     const target = join(root, path);
@@ -37,11 +37,11 @@ export async function restoreFolder(folder: Folder, root: string, blobs: RunBlob
   }
 }
 
-/** Stores what is new on disk, and gives the folder's new state; or nothing, if it is as it was. */
+/** Stores the files that changed, and returns the folder's new state. Undefined if nothing changed. */
 export async function saveFolder(before: Folder, root: string, blobs: RunBlobs): Promise<Folder | undefined> {
   const stored = new Set(before.map(({ content }) => content?.hash));
   const after: Folder = [];
-  for (const { path, isFile, mode } of await surveyFolder(root, true)) {
+  for (const { path, isFile, mode } of await scanFolder(root, true)) {
     if (!isFile) {
       if (!STANDING_FOLDERS.includes(path)) after.push({ path });
       continue;
@@ -58,14 +58,14 @@ export async function saveFolder(before: Folder, root: string, blobs: RunBlobs):
  * Lists regular files and empty directories, and throws if they pass a limit. It never follows a link, since it runs
  * outside the sandbox. With `unlock`, it first gives back any permission that the command took away.
  */
-export async function surveyFolder(root: string, unlock = false): Promise<DiskEntry[]> {
+export async function scanFolder(root: string, unlock = false): Promise<DiskEntry[]> {
   const entries: DiskEntry[] = [];
   let [count, bytes] = [0, 0];
   const visit = async (path: string): Promise<void> => {
     const full = join(root, path);
     if (Buffer.byteLength(path) > LONGEST_PATH)
       throw new LimitExceeded(`the folder has a path of over ${LONGEST_PATH} bytes`);
-    // While the command runs, an entry may vanish between the listing and the look.
+    // While the command runs, an entry may be deleted between being listed and being read.
     const stats = await lstat(full).catch(() => undefined);
     if (!stats) return;
     bytes += stats.isFile() ? stats.size : 0;
@@ -86,13 +86,13 @@ export async function surveyFolder(root: string, unlock = false): Promise<DiskEn
 
 async function namesIn(directory: string): Promise<string[]> {
   const names = await readdir(directory, 'buffer').catch(() => []);
-  // Such a name can't be recorded, and its file would be lost without a word.
+  // Such a name can't be recorded, and its file would be lost silently.
   const broken = names.find((name) => !isUtf8(name));
   if (broken) throw new LimitExceeded(`the name "${broken}" is not UTF-8`);
   return names.map(String).sort();
 }
 
-/** Removes what a stopped command left. That may hold locked directories or paths too long, which defeat `fs.rm`. */
+/** Removes what a stopped command left. `fs.rm` fails on locked directories and on paths that are too long. */
 export async function discardFolder(root: string): Promise<void> {
   const script = 'chmod -R u+rwX "$0"; rm -rf "$0"';
   await promisify(execFile)('/bin/sh', ['-c', script, root], { env: {} }).catch(() => undefined);

@@ -17,7 +17,7 @@ export interface Hit {
   published?: string;
 }
 
-export interface Findings {
+export interface SearchResults {
   hits: Hit[];
   /** Why there may be fewer hits than there should. */
   trouble?: string;
@@ -26,7 +26,7 @@ export interface Findings {
 interface Service {
   name: string;
   request(query: Query, settings: SearchSettings): OutboundRequest;
-  response: z.ZodType<Findings>;
+  response: z.ZodType<SearchResults>;
   /** What an operator should check, by HTTP status. */
   hints: Record<number, string>;
 }

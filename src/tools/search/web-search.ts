@@ -15,7 +15,7 @@ const ERROR_CHARACTERS = 500;
 export class WebSearch {
   private readonly settings: SearchSettings;
   private readonly secrets: string[];
-  /** Its own, since the service's address is open to searches alone. A redirect from there is guarded as ever. */
+  /** A separate guard, since only searches may reach the service's address. Redirects are checked as usual. */
   private readonly egress: Egress;
 
   constructor(settings: SearchSettings, guard: EgressSettings) {
@@ -54,7 +54,7 @@ export class WebSearch {
     const findings = status < 300 ? response.safeParse(parseJsonObject(body.toString())).data : undefined;
     if (!findings) {
       const hint = hints[status] ? ` (${hints[status]})` : '';
-      // Cut only once the key is out, or half of it could stay.
+      // Truncated after the key is redacted, since otherwise half of the key could remain.
       const detail = note ?? clip(this.redact(body.toString()), ERROR_CHARACTERS);
       return { status: 'error', content: `${name} answered HTTP ${status}, with no search results${hint}: ${detail}` };
     }

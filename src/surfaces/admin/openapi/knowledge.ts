@@ -1,6 +1,6 @@
 import { DONE, type Operations } from '../../../http/openapi/description.js';
 import { textForm } from '../../../http/text-form.js';
-import { findings } from '../../../recall/knowledge-search.js';
+import { searchResults } from '../../../recall/knowledge-search.js';
 import { datasource, knowledgeBase, newBase, newText, pageQuery, searchRequest } from '../knowledge.js';
 import { BY_CURSOR, listOf } from './lists.js';
 import { WORKSPACE } from './paths.js';
@@ -47,6 +47,6 @@ export const KNOWLEDGE_OPERATIONS: Operations = {
     summary: 'Search a knowledge base',
     isHarmless: true,
     body: searchRequest,
-    answers: { 200: findings },
+    answers: { 200: searchResults },
   },
 };

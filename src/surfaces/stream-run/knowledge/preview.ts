@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { RECALL_LIMITS } from '../../../domain/recall/memory.js';
 import { type Chunking, chunksOf } from '../../../recall/chunking.js';
-import { pacer } from '../../../recall/pace.js';
+import { eventLoopYielder } from '../../../recall/event-loop.js';
 
 /** The counts are of the whole file. */
 const SHOWN = 200;
@@ -13,7 +13,7 @@ export const previewBody = z.object({
 
 export async function previewOf(text: string, chunking: Chunking): Promise<z.infer<typeof previewBody>> {
   const chunks = await chunksOf(text, chunking, RECALL_LIMITS.chunksPerBase);
-  const pace = pacer();
+  const pace = eventLoopYielder();
   const count = async (pattern: RegExp): Promise<number> => {
     let found = 0;
     while (pattern.test(text)) if (++found % 10_000 === 0) await pace();

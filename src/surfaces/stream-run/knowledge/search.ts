@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { isJsonObject } from '../../../domain/json/json.js';
 import { parseOrRefuse } from '../../../domain/json/parse.js';
 import { hitLimit, type Metadata, metadataValue, searchQuery } from '../../../domain/recall/knowledge.js';
-import type { Findings, Search } from '../../../recall/knowledge-search.js';
+import type { Search, SearchResults } from '../../../recall/knowledge-search.js';
 import { notImplemented } from '../recall-shapes.js';
 import { noExtraModels, searchMethod, searchType, threshold } from './base-shapes.js';
 
@@ -102,7 +102,7 @@ export const searchBody = z.object({
   warning: z.string().optional(),
 });
 
-export function findingsView({ hits, method, fallback }: Findings): z.infer<typeof searchBody> {
+export function findingsView({ hits, method, fallback }: SearchResults): z.infer<typeof searchBody> {
   return {
     matches: hits.map(({ id, text, metadata, score, source }) => ({
       id,
