@@ -46,26 +46,22 @@ const RULES = [
   { under: 'src/worker/', may: [...SERVICES, 'src/loop/', 'src/store/', 'src/temporal/'] },
   { under: 'activities/', may: [...SERVICES, 'src/loop/', 'src/worker/', 'src/store/'] },
   { under: 'src/telemetry/', types: ['src/config/', 'src/store/', 'src/runs/', 'src/temporal/'] },
-  { under: 'src/http/', may: [...SERVICES, 'src/telemetry/', 'src/store/', 'src/files/', 'src/recall/'] },
+  // Neither this nor a surface may reach the store, even for a type. They get services, through `ApiContext`.
+  { under: 'src/http/', may: [...SERVICES, 'src/telemetry/', 'src/files/', 'src/recall/'] },
   {
     under: 'src/surfaces/*/',
-    may: [...SERVICES, 'src/http/', 'src/store/', 'src/files/', 'src/recall/'],
+    may: [...SERVICES, 'src/http/', 'src/files/', 'src/recall/'],
     types: ['src/client/types.js'],
   },
   {
     under: 'src/config/',
     types: ['src/models/'],
-    may: [
-      'src/files/decode-text.js',
-      'src/models/presets.js',
-      'src/models/overrides.js',
-      'src/tools/egress/egress-rule.js',
-    ],
+    may: ['src/models/presets.js', 'src/models/overrides.js'],
   },
-  { under: 'src/embedded/', may: ['src/config/', 'src/store/blobs/'] },
+  { under: 'src/embedded/', may: ['src/config/', 'src/store/blobs/', 'src/store/admin-commands.js'] },
   // It reaches into the engine on purpose, to break it.
   { under: 'src/chaos/sabotage.ts', may: ['src/', 'activities/'] },
-  { under: 'src/chaos/', may: ['src/config/', 'src/embedded/'] },
+  { under: 'src/chaos/', may: ['src/config/', 'src/embedded/', 'src/store/admin-commands.js'] },
   // It runs in a browser, and knows the server only by the admin API.
   {
     under: 'src/console/',
@@ -76,6 +72,28 @@ const RULES = [
   { under: 'src/server/', may: ['src/', 'activities/'], never: ['src/cli/', 'src/chaos/'] },
   { under: 'src/cli/', may: ['src/'] },
 ];
+
+/** Packages that only the files under these paths may import, even as types. */
+const CONFINED_PACKAGES = [
+  { name: /^(mongoose|mongodb|bson)(\/|$)|^@(aws-sdk|smithy)\//, to: ['src/store/'] },
+  {
+    name: /^@temporalio\//,
+    // The server's two files connect and start the worker. The reconciler names a workflow's statuses.
+    to: [
+      'src/temporal/',
+      'activities/',
+      'workflows/',
+      'src/server/connect.ts',
+      'src/server/worker-role.ts',
+      'src/runs/reconciler/',
+    ],
+  },
+];
+
+/** @param {string} file @param {string} specifier @returns {boolean} */
+function mayUsePackage(file, specifier) {
+  return CONFINED_PACKAGES.every(({ name, to }) => !name.test(specifier) || to.some((path) => file.startsWith(path)));
+}
 
 /** @param {string} file @returns {{ specifier: string, isType: boolean }[]} */
 function importsOf(file) {
@@ -94,7 +112,7 @@ function faultsOf(file) {
 
   const { may = [], types = [], never = [], only = [match(rule), ...BASE, ...may], packages } = rule;
   const isAllowed = ({ specifier, isType }) => {
-    if (!specifier.startsWith('.')) return packages?.includes(specifier) ?? true;
+    if (!specifier.startsWith('.')) return mayUsePackage(file, specifier) && (packages?.includes(specifier) ?? true);
     const target = posix.join(posix.dirname(file), specifier);
     const isUnder = (paths) => paths.some((path) => target.startsWith(path));
     return !isUnder(never) && (isUnder(only) || (isType && isUnder(types)));

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, Connection, type TLSConfig } from '@temporalio/client';
-import type { Connection as Database } from 'mongoose';
 import type { DataFolder } from '../config/data-folder.js';
 import type { Settings } from '../config/settings.js';
 import { messageOf, SetupError } from '../domain/errors.js';
@@ -28,7 +27,7 @@ export async function reach<T>(
   }
 }
 
-export function openDatabase(uri: string): Promise<Database> {
+export function openDatabase(uri: string): ReturnType<typeof connectDatabase> {
   return reach('MONGODB_URI', () => connectDatabase(uri));
 }
 

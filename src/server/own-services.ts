@@ -1,8 +1,8 @@
 import type { DataFolder } from '../config/data-folder.js';
+import { type Endpoint, endpointOf } from '../domain/egress-rule.js';
 import { LOOPBACK } from '../embedded/ports.js';
 import { embeddedTemporalPorts, type ServiceAddresses } from '../embedded/services.js';
 import { hostsOf } from '../store/admin-commands.js';
-import { type Endpoint, endpointOf } from '../tools/egress/egress-rule.js';
 
 /** Where Temporal, its UI and MongoDB listen. No tool may reach them. */
 export async function ownServices(addresses: ServiceAddresses, data: DataFolder): Promise<Endpoint[]> {

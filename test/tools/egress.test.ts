@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { parseAllowance, refusalOf } from '../../src/domain/egress-rule.js';
 import { Egress } from '../../src/tools/egress/egress.js';
-import { parseAllowance, refusalOf } from '../../src/tools/egress/egress-rule.js';
 import { loopbackServer } from '../support/loopback-server.js';
 
 describe('the rule, with no connection made', () => {

@@ -3,7 +3,7 @@ import { lookup } from 'node:dns/promises';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildConnector } from 'undici';
-import { type Allowance, type Endpoint, endpointOf, refusalOf } from './egress-rule.js';
+import { type Allowance, type Endpoint, endpointOf, refusalOf } from '../../domain/egress-rule.js';
 
 export interface EgressSettings {
   allowed: Allowance[];

@@ -1,11 +1,11 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { clip } from '../../domain/clip.js';
+import { endpointOf, parseAllowance } from '../../domain/egress-rule.js';
 import { rootCauseOf } from '../../domain/errors.js';
 import { parseJsonObject } from '../../domain/json/json.js';
 import type { SearchSettings } from '../../domain/tools/search-settings.js';
 import type { ToolResult } from '../../domain/transcript/message.js';
 import { Egress, type OutboundResponse } from '../egress/egress.js';
-import { endpointOf, parseAllowance } from '../egress/egress-rule.js';
 import type { EgressSettings } from '../egress/guarded-connector.js';
 import { type Hit, type Query, SERVICES } from './services.js';
 
