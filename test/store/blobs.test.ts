@@ -59,6 +59,13 @@ describe.each([
     expect(String(await buffer(await store.read(neighbour)))).toBe('hello');
   });
 
+  test('are removed by folder but for those that are to be kept', async () => {
+    const folder = randomUUID();
+    for (const name of ['kept', 'doomed']) await store.put(`${folder}/${name}`, Buffer.from(name));
+    await store.removeAll(folder, new Set([`${folder}/kept`]));
+    expect(await Readable.from(store.keys(folder)).toArray()).toEqual([`${folder}/kept`]);
+  });
+
   test('are served by a signed URL until it expires, and not by an altered one', async () => {
     const key = await stored();
     const url = await store.signedUrl(key, download);
