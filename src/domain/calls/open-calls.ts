@@ -1,5 +1,4 @@
-import type { RunTool } from '../tools/tool-definition.js';
-import { asksWhenUnknown, effectOf, findTool, needsApproval, usesSandbox } from '../tools/tool-definition.js';
+import { type RunTool, asksWhenUnknown, effectOf, findTool, needsApproval, usesSandbox } from '../tools/tool-definition.js';
 import type { Reply, ToolCall, ToolResult } from '../transcript/message.js';
 import type { Waits } from './waits.js';
 
