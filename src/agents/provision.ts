@@ -4,7 +4,7 @@ import { choiceOf, DEMO_MODEL } from '../domain/agent/model-choice.js';
 import { missingSecret } from '../domain/agent/secrets.js';
 import { Refusal } from '../domain/errors.js';
 import type { RunPlan } from '../domain/log/event.js';
-import { type ToolDefinition, secretsOf } from '../domain/tools/tool-definition.js';
+import { secretsOf, type ToolDefinition } from '../domain/tools/tool-definition.js';
 import type { Models } from '../models/models.js';
 import type { WorkspaceRow } from '../store/collections.js';
 import type { Store } from '../store/store.js';

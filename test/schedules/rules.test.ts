@@ -12,7 +12,7 @@ test.each([
   ['0 0 * * 5-0', { dayOfWeek: [0, 5, 6] }],
   ['0 0 * * 5/2', { dayOfWeek: [0, 5] }],
   ['0 0 * * sun-sun', { dayOfWeek: [0] }],
-  ['1,1,0-2 0 * * 0,7', { minute: [1, 0, 2], dayOfWeek: [0] }],
+  ['1,1,0-2 0 * * 0,7', { minute: [0, 1, 2], dayOfWeek: [0] }],
   ['0 0 29 2 *', { dayOfMonth: [29], month: [2] }],
   ['30 0 12 * * *', { second: [30], minute: [0], hour: [12] }],
   ['@weekly', { minute: [0], hour: [0], dayOfWeek: [0] }],

@@ -33,40 +33,62 @@ export function calendarsOf(expression: string): Calendar[] {
   if (parts.length !== 6) {
     throw new Error('it needs five fields: minute, hour, day of the month, month, day of the week');
   }
-  const [second = [], minute = [], hour = [], dayOfMonth = [], month = [], dayOfWeek = []] = FIELDS.map(
-    (field, index) => [...new Set(parts[index]?.split(',').flatMap((item) => valuesOf(item, field)))],
-  );
-  const calendar: Calendar = { second, minute, hour, dayOfMonth, month, dayOfWeek };
+  const calendar = parse(FIELDS.map((field, index) => itemsOf(parts[index] ?? '', field)));
   const isEitherDay = !parts[3]?.startsWith('*') && !parts[5]?.startsWith('*');
   const calendars = isEitherDay
     ? [
-        { ...calendar, dayOfWeek: valuesOf('*', FIELDS[5]) },
-        { ...calendar, dayOfMonth: valuesOf('*', FIELDS[3]) },
+        { ...calendar, dayOfWeek: [0, 1, 2, 3, 4, 5, 6] },
+        { ...calendar, dayOfMonth: Array.from({ length: 31 }, (_, index) => index + 1) },
       ]
     : [calendar];
-  const possible = calendars.filter(({ dayOfMonth }) =>
+  const possible = calendars.filter(({ dayOfMonth, month }) =>
     month.some((number) => Math.min(...dayOfMonth) <= (LONGEST_MONTHS[number - 1] ?? 0)),
   );
   if (possible.length === 0) throw new Error('none of its months has such a day');
   return possible;
 }
 
-/** Parses one item of a field's list by itself, so that an error can quote it. */
-function valuesOf(item: string, field: (typeof FIELDS)[number]): number[] {
-  const { key, title, min, max, names } = field;
-  const [isPlain, step = 1] = ITEM.exec(item) ?? [];
-  if (!isPlain) throw new Error(`the ${title} "${item}" is not *, a value or a range, with an optional /step`);
-  if (Number(step) < 1 || Number(step) > max) throw new Error(`the step of the ${title} must be from 1 to ${max}`);
-  const written = key === 'dayOfWeek' ? withSundayLast(item) : item;
+/** The items of one field's list, each checked to be in the syntax that Holdfast accepts. */
+function itemsOf(list: string, { title, max }: (typeof FIELDS)[number]): string[] {
+  return [...new Set(list.split(','))].map((item) => {
+    const [isPlain, step = 1] = ITEM.exec(item) ?? [];
+    if (!isPlain) throw new Error(`the ${title} "${item}" is not *, a value or a range, with an optional /step`);
+    if (Number(step) < 1 || Number(step) > max) throw new Error(`the step of the ${title} must be from 1 to ${max}`);
+    return item;
+  });
+}
+
+function parse(fields: string[][]): Calendar {
+  const pattern = patternOf(fields);
+  if (!pattern) throw new Error(faultIn(fields));
+  const [second = [], minute = [], hour = [], dayOfMonth = [], month = [], dayOfWeek = []] = FIELDS.map(
+    ({ key, min }) => pattern[key].flatMap((isMatch, index) => (isMatch ? index + min : [])),
+  );
+  return { second, minute, hour, dayOfMonth, month, dayOfWeek };
+}
+
+function patternOf(fields: string[][]): CronPattern | undefined {
+  const text = fields
+    .map((items, index) => (FIELDS[index]?.key === 'dayOfWeek' ? items.map(withSundayLast) : items).join(','))
+    .join(' ');
   try {
-    const alone = FIELDS.map((other) => (other === field ? written : '*')).join(' ');
-    const matches = new CronPattern(alone, undefined, { sloppyRanges: true })[key];
-    return matches.flatMap((isMatch, index) => (isMatch ? index + min : []));
+    return new CronPattern(text, undefined, { sloppyRanges: true });
   } catch {
-    throw new Error(
-      `the ${title} "${item}" must be from ${min} to ${max}${names}${item.includes('-') ? ', and must not run backwards' : ''}`,
-    );
+    return undefined;
   }
+}
+
+/** Croner's errors don't quote the item at fault, so each is tried alone. */
+function faultIn(fields: string[][]): string {
+  for (const [index, { title, min, max, names }] of FIELDS.entries()) {
+    const isValid = (items: string[]): boolean =>
+      patternOf(FIELDS.map((_, at) => (at === index ? items : ['*']))) !== undefined;
+    const item = fields[index]?.find((one) => !isValid([one]));
+    if (item === undefined) continue;
+    const order = item.includes('-') ? ', and must not run backwards' : '';
+    return `the ${title} "${item}" must be from ${min} to ${max}${names}${order}`;
+  }
+  return 'its fields cannot be read together';
 }
 
 /** Writes Sunday as 7 where it ends a range, as in `5-0`, `sat-sun` and `5/2`. Croner would refuse or skip it. */

@@ -1,4 +1,11 @@
-import { type RunTool, asksWhenUnknown, effectOf, findTool, needsApproval, usesSandbox } from '../tools/tool-definition.js';
+import {
+  asksWhenUnknown,
+  effectOf,
+  findTool,
+  needsApproval,
+  type RunTool,
+  usesSandbox,
+} from '../tools/tool-definition.js';
 import type { Reply, ToolCall, ToolResult } from '../transcript/message.js';
 import type { Waits } from './waits.js';
 

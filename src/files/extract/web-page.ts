@@ -3,7 +3,7 @@ import { parseHTML } from 'linkedom';
 import { doubtNote, readText } from '../../domain/decode-text.js';
 import { looksLikeHtml, UNKNOWN_TYPE } from '../content-type.js';
 import { parse } from './document.js';
-import { type Page, type Extraction, notes } from './extraction.js';
+import { type Extraction, notes, type Page } from './extraction.js';
 import { charsetIn, readHtml } from './html-encoding.js';
 import { htmlToText, wellFormed } from './html-text.js';
 
