@@ -72,13 +72,15 @@ export class ApiDocument {
   }
 }
 
+/** Every server has the same operations, so the files that one process runs share what has been compiled of them. */
+let document;
+
 /**
  * Holds all that this file's tests fetch from Holdfast to the document that it serves. A difference fails the test in
  * which it was seen.
  */
 export function holdToDocument(holdfast) {
   const [plainFetch, faults, reading] = [globalThis.fetch, new Set(), []];
-  let document;
 
   async function checkedFetch(input, init) {
     const response = await plainFetch(input, init);
@@ -113,7 +115,7 @@ export function holdToDocument(holdfast) {
   }
 
   beforeAll(async () => {
-    document = new ApiDocument(await (await plainFetch(`${holdfast.url}/openapi.json`)).json());
+    document ??= new ApiDocument(await (await plainFetch(`${holdfast.url}/openapi.json`)).json());
     globalThis.fetch = checkedFetch;
   });
   afterEach(async () => {
