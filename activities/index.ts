@@ -1,3 +1,5 @@
+import { ApplicationFailure } from '@temporalio/activity';
+import type { Logger } from 'pino';
 import { type Cause, errored } from '../src/domain/log/ending.js';
 import { callStep } from '../src/domain/log/next-step.js';
 import type { RunState } from '../src/domain/log/run-state.js';
@@ -10,10 +12,9 @@ import type {
   StepInput,
   WorkStep,
 } from '../src/domain/log/step.js';
-import { expireWaits } from '../src/runs/decide.js';
-import type { Engine } from '../src/runs/engine.js';
-import { attemptDelivery } from './attempt-delivery.js';
-import { fireSchedule } from './fire-schedule.js';
+import { expireWaits } from '../src/runs/waits/decisions.js';
+import type { ScheduleRunner } from '../src/schedules/fire.js';
+import type { WebhookSender } from '../src/webhooks/sender.js';
 import { withHeartbeat } from './heartbeat.js';
 import type { StepRunner } from './step-runner.js';
 
@@ -42,10 +43,11 @@ const INTERRUPTIONS: Record<Interruption, (state: RunState) => Cause | undefined
 };
 
 export function createActivities(
-  engine: Engine,
-  guardedFetch: typeof fetch,
   steps: StepRunner,
   sliceMs: number,
+  webhooks: Pick<WebhookSender, 'attempt'>,
+  schedules: Pick<ScheduleRunner, 'fire'>,
+  logger: Logger,
 ): Activities {
   const only = (kind: 'joining' | 'listing' | 'artifacts' | 'evaluation') => (state: RunState) => ({
     kind,
@@ -55,6 +57,12 @@ export function createActivities(
     const calls = (state.replies.at(-1)?.calls ?? []).filter(({ id }) => id === callId);
     return { kind: 'tools', turn: state.replies.length, calls: calls.map((each) => callStep(state, each)) };
   };
+  /** An error's own text may quote a body or an address, so it goes to our log and never into Temporal's history. */
+  const retried = <T>(work: () => Promise<T>, about: object, message: string): Promise<T> =>
+    withHeartbeat(work).catch((err) => {
+      logger.warn({ ...about, err }, message);
+      throw ApplicationFailure.retryable(`${message}; see the worker's log`);
+    });
   return {
     joinThread: (input) => steps.slice(input, only('joining'), sliceMs),
     listTools: (input) => steps.slice(input, only('listing'), sliceMs),
@@ -65,7 +73,13 @@ export function createActivities(
     evaluateOutcome: (input) => steps.slice(input, only('evaluation'), 0),
     reviewWaits: (input) => steps.run(input, ({ log }) => expireWaits(log)),
     interruptRun: (input) => steps.run(input, ({ host, log }) => host.end(log, INTERRUPTIONS[input.reason])),
-    attemptDelivery: (input) => withHeartbeat(() => attemptDelivery(input, engine, guardedFetch)),
-    fireSchedule: (input) => withHeartbeat(() => fireSchedule(input, engine)),
+    attemptDelivery: (input) => retried(() => webhooks.attempt(input), input, "A webhook's attempt will be made again"),
+    async fireSchedule({ scheduleId, firingId }) {
+      const fire = (): Promise<FiringResult | 'busy'> => schedules.fire(scheduleId, firingId);
+      const result = await retried(fire, { scheduleId }, "A schedule's firing will be tried again");
+      // One that is queued waits through Temporal's retries, which hold no worker and add no history.
+      if (result === 'busy') throw ApplicationFailure.retryable("The schedule's last run has not ended", 'RetryLater');
+      return result;
+    },
   };
 }

@@ -1,5 +1,5 @@
 import { SetupError } from '../domain/errors.js';
-import type { HoldAction } from '../runs/restore/hold-manager.js';
+import type { HoldAction } from '../runs/restore/holds.js';
 import type { HoldCounts, HoldList } from '../surfaces/admin/holds.js';
 import { adminClient } from './locate-server.js';
 import { counted, printJson, table } from './print.js';

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { Provisioner } from '../agents/provision.js';
 import type { AgentRevision } from '../agents/revisions.js';
 import { refuseClientTools } from '../domain/agent/agent.js';
 import type { Wait } from '../domain/calls/wait.js';
@@ -23,6 +24,7 @@ import type { Download } from '../store/blobs/blob-store.js';
 import type { RunRow } from '../store/collections.js';
 import type { RunFilter } from '../store/run-rows.js';
 import type { Store } from '../store/store.js';
+import type { Workflows } from '../temporal/workflows.js';
 import {
   agentOfThread,
   findThread,
@@ -33,12 +35,9 @@ import {
   threadIdOf,
   usageOfThread,
 } from '../threads/threads.js';
-import { acceptRun, type StartRequest } from './accept.js';
-import { forkRun, resumeRun, sideEffectsOfFork } from './branch.js';
-import { cancelRun } from './cancel.js';
-import { decide, earlierResults, submitResults, type Verdict } from './decide.js';
-import { deleteRun } from './delete.js';
-import type { Engine } from './engine.js';
+import type { Branches } from './branch.js';
+import type { RunDeleter } from './end/deleter.js';
+import type { RunEnder } from './end/ender.js';
 import { findArtifact, findRun, type Viewer } from './read/access.js';
 import { type ReadOptions, readEvents, readLog, readSegment } from './read/events.js';
 import { awaitEnding } from './read/follow.js';
@@ -47,7 +46,10 @@ import { planOf, type RunSnapshot, snapshotOf, toolsOf } from './read/snapshot.j
 import { type StatusReport, statusOf } from './read/status.js';
 import { readThreadState, type ThreadState } from './read/thread-state.js';
 import { findApproval, readWaits } from './read/waits.js';
-import { type AcceptedRun, afterAccepting, launchRun, repeatedRun } from './start.js';
+import { onceStored, type RunCreator, type StoredRun } from './start/creator.js';
+import type { StartRequest } from './start/request.js';
+import type { RunStarter } from './start/starter.js';
+import type { Decisions, Verdict } from './waits/decisions.js';
 
 export { type AgentRevision, type RunSnapshot, type StartRequest, type Thread, threadIdOf, type Viewer };
 
@@ -65,55 +67,64 @@ export interface FileDownload extends Download {
   body: Readable;
 }
 
+/** What starts, moves and ends runs. */
+export interface RunParts {
+  starter: RunStarter;
+  creator: Pick<RunCreator, 'findRepeated'>;
+  branches: Branches;
+  decisions: Decisions;
+  ender: Pick<RunEnder, 'cancel' | 'record'>;
+  deleter: Pick<RunDeleter, 'delete'>;
+}
+
 /** All that the HTTP surfaces can do with runs and threads. */
 export class RunService {
-  private readonly store: Store;
-
   constructor(
-    private readonly engine: Engine,
+    private readonly store: Store,
+    private readonly parts: RunParts,
+    private readonly workflows: Pick<Workflows, 'query'>,
+    private readonly provisioner: Pick<Provisioner, 'provision'>,
     private readonly blobLinks: BlobLinks,
-  ) {
-    this.store = engine.store;
-  }
+  ) {}
 
   /** `onStored` is the rest of the request's work. If it fails, the error names the run, which goes on. */
   async start(request: StartRequest, onStored?: () => Promise<unknown>): Promise<NewRun> {
-    const accepted = await acceptRun(this.engine, request);
-    if (onStored) await afterAccepting(accepted.row._id, onStored);
+    const accepted = await this.parts.starter.accept(request);
+    if (onStored) await onceStored(accepted.row._id, onStored);
     return this.newRun(accepted);
   }
 
   /** The run that an earlier request with this idempotency key started, if there is one. */
   async findStarted(workspaceId: string, idempotency: Idempotency | undefined): Promise<NewRun | undefined> {
-    const accepted = await repeatedRun(this.engine, { workspaceId, idempotency });
+    const accepted = await this.parts.creator.findRepeated({ workspaceId, idempotency });
     return accepted && this.newRun(accepted);
   }
 
   async resume(source: RunRecord): Promise<NewRun> {
-    return this.newRun(await resumeRun(this.engine, source));
+    return this.newRun(await this.parts.branches.resume(source));
   }
 
   async fork(
     source: RunRecord,
-    options: Parameters<typeof forkRun>[2],
+    options: Parameters<Branches['fork']>[1],
   ): Promise<NewRun & { sideEffects: SideEffect[] }> {
-    const { run, sideEffects } = await forkRun(this.engine, source, options);
+    const { run, sideEffects } = await this.parts.branches.fork(source, options);
     return { ...this.newRun(run), sideEffects };
   }
 
   sideEffectsOfFork(source: RunRecord, at: number): Promise<SideEffect[]> {
-    return sideEffectsOfFork(this.engine, source, at);
+    return this.parts.branches.sideEffectsOfFork(source, at);
   }
 
   /** A run that had already ended keeps its result. */
   async cancel(run: RunRecord): Promise<{ result: RunResult; hadEnded: boolean }> {
     const { end } = await this.store.events.head(run._id);
-    return { result: runResult(end?.ending ?? (await cancelRun(this.engine, run._id))), hadEnded: end !== undefined };
+    return { result: runResult(end?.ending ?? (await this.parts.ender.cancel(run._id))), hadEnded: end !== undefined };
   }
 
   async decide(viewer: Viewer, run: RunRecord, approvalId: string, verdict: Verdict): Promise<Approval> {
     if (audienceOf(run, viewer.workspaceId) !== 'owner') throw new Refusal('not_found', 'Approval not found');
-    return decide(this.engine, run._id, approvalId, verdict);
+    return this.parts.decisions.decide(run._id, approvalId, verdict);
   }
 
   /** Gives a client's results to the run that waits for them. Returns their position in the run's events. */
@@ -122,16 +133,16 @@ export class RunService {
     results: { callId: string; content: string }[],
     idempotency?: Idempotency,
   ): Promise<number> {
-    return submitResults(this.engine, run._id, results, idempotency);
+    return this.parts.decisions.submitResults(run._id, results, idempotency);
   }
 
   /** The position of the results that an earlier request with this idempotency key submitted, if there is one. */
   findSubmitted(run: RunRecord, idempotency: Idempotency): Promise<number | undefined> {
-    return earlierResults(this.engine, run._id, idempotency);
+    return this.parts.decisions.earlierResults(run._id, idempotency);
   }
 
   delete(run: RunRecord): Promise<void> {
-    return deleteRun(this.engine, run);
+    return this.parts.deleter.delete(run);
   }
 
   find(viewer: Viewer, runId: string): Promise<RunRecord> {
@@ -147,7 +158,7 @@ export class RunService {
   /** Newest first. With `isFresh`, a filter on status sees runs whose rows still lag their logs. */
   async list(filter: RunFilter, page: { limit: number; offset: number; isFresh?: boolean }): Promise<RunRecord[]> {
     const { statuses, ...scope } = filter;
-    if (statuses && page.isFresh) await refreshStatuses(this.engine, scope);
+    if (statuses && page.isFresh) await refreshStatuses(this.store, this.parts.ender, scope);
     return this.store.runs.list(filter, page.limit, page.offset);
   }
 
@@ -160,12 +171,12 @@ export class RunService {
   }
 
   status(run: RunRecord): Promise<StatusReport> {
-    return statusOf(this.store.events, this.engine.workflows, run._id);
+    return statusOf(this.store.events, this.workflows, run._id);
   }
 
   /** The inputs as the caller sent them, and the memory entity that the run uses. */
   async request(run: RunRecord): Promise<{ inputs: JsonObject; entityId?: string }> {
-    const plan = await planOf(this.engine, run._id);
+    const plan = await planOf(this.store, run._id);
     return { inputs: plan?.sentInputs ?? plan?.inputs ?? {}, entityId: plan?.entityId };
   }
 
@@ -212,7 +223,7 @@ export class RunService {
 
   /** Waits for the `run_ended` event, and reads no other. Throws the signal's reason. */
   async waitForResult(run: RunRecord, signal: AbortSignal): Promise<RunResult> {
-    return runResult(await awaitEnding(this.engine, run._id, signal));
+    return runResult(await awaitEnding(this.store, run._id, signal));
   }
 
   /** The position of the run's latest event. */
@@ -245,12 +256,12 @@ export class RunService {
   /** Opens a thread for a surface that can't return a client tool's result. */
   openThread(agent: AgentRevision, title: string | null): Promise<Thread> {
     refuseClientTools(agent.definition);
-    return openThread(this.engine, agent, title);
+    return openThread(this.store, this.provisioner, agent, title);
   }
 
   /** `noun` is the surface's word for a thread, for the error. */
   findThread(viewer: Viewer, threadId: string, noun?: string): Promise<Thread> {
-    return findThread(this.engine, viewer, threadId, noun);
+    return findThread(this.store, viewer, threadId, noun);
   }
 
   /** Finds a thread by its own id or by that of any of its runs. */
@@ -260,7 +271,7 @@ export class RunService {
   }
 
   listThreads(viewer: Viewer, limit: number): Promise<Thread[]> {
-    return listThreads(this.engine, viewer, limit);
+    return listThreads(this.store, viewer, limit);
   }
 
   /** It reads the whole transcript. For the status alone, see `waits`. */
@@ -269,21 +280,21 @@ export class RunService {
   }
 
   threadAgent(thread: Thread): Promise<AgentRevision> {
-    return agentOfThread(this.engine, thread);
+    return agentOfThread(this.store, thread);
   }
 
   threadInputs(thread: Thread): Promise<JsonObject> {
-    return inputsOfThread(this.engine, thread);
+    return inputsOfThread(this.store, thread);
   }
 
   threadUsage(thread: Thread): ReturnType<typeof usageOfThread> {
-    return usageOfThread(this.engine, thread);
+    return usageOfThread(this.store, thread);
   }
 
   /** Wraps a run that another service has stored. */
-  newRun(accepted: AcceptedRun): NewRun {
+  newRun(accepted: StoredRun): NewRun {
     const launch = async (): Promise<RunStatus> => {
-      await launchRun(this.engine, accepted);
+      await this.parts.starter.launch(accepted);
       return accepted.log.state.status;
     };
     return { run: accepted.row, launch };

@@ -1,11 +1,7 @@
-import type { Ending } from '../domain/log/ending.js';
-import { causeDue } from '../domain/log/next-step.js';
 import type { RunState } from '../domain/log/run-state.js';
 import { type Period, timeWorked } from '../domain/log/work-time.js';
 import type { RunLog } from '../store/run-log.js';
 import type { Store } from '../store/store.js';
-import { endRun } from './end.js';
-import type { Engine } from './engine.js';
 
 /*
  * A time limit is on the agent's work. A run's clock is cheap to keep because it doesn't see a queue or an outage, so
@@ -19,17 +15,8 @@ const TOLERANCE = 0.02;
 const RECHECK_MS = 1_000;
 
 interface Options {
-  /** As for `endRun`. */
-  byWorkflow?: boolean;
   /** For a worker: whether it is itself getting on with a claim, which its heartbeats may not show yet. */
   isOwnClaim?(claimId: string): boolean;
-}
-
-/** Ends a run if its log says that it must end. Returns the ending that stands, if there is one. */
-export async function endIfDue(engine: Engine, log: RunLog, options: Options = {}): Promise<Ending | undefined> {
-  const now = Date.now();
-  await correctClock(engine.store, log, now, options);
-  return endRun(engine, log, (state) => causeDue(state, now), options);
 }
 
 /** Sets a run's clock back to the time that it has really used, if the clock would otherwise run out by the time `by`. */

@@ -4,29 +4,25 @@ import { found, Refusal } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
 import { parseJson } from '../domain/json/json.js';
 import type { FiringResult } from '../domain/log/step.js';
-import type { StartRequest } from '../runs/accept.js';
-import type { AcceptedRun } from '../runs/start.js';
+import type { RunEnder } from '../runs/end/ender.js';
+import type { StoredRun } from '../runs/start/creator.js';
+import type { RunStarter } from '../runs/start/starter.js';
 import type { ScheduleRow } from '../store/collections.js';
 import type { Store } from '../store/store.js';
 import type { TemporalSchedules } from '../temporal/schedules.js';
-
-export interface RunStarter {
-  accept(request: StartRequest): Promise<AcceptedRun>;
-  launch(run: AcceptedRun): Promise<unknown>;
-  cancel(runId: string): Promise<unknown>;
-}
 
 /** Makes the runs of schedules. */
 export class ScheduleRunner {
   constructor(
     private readonly store: Pick<Store, 'agents' | 'schedules' | 'runs' | 'events'>,
-    private readonly runs: RunStarter,
+    private readonly runs: Pick<RunStarter, 'accept' | 'launch'>,
+    private readonly ender: Pick<RunEnder, 'cancel'>,
     private readonly temporal: Pick<TemporalSchedules, 'remove'>,
     private readonly logger: Logger,
   ) {}
 
   /** Accepts a run that an operator asks for, whatever the schedule's times and overlap rule. The caller launches it. */
-  async runNow(row: ScheduleRow, idempotencyKey?: string): Promise<AcceptedRun> {
+  async runNow(row: ScheduleRow, idempotencyKey?: string): Promise<StoredRun> {
     const run = await this.accept(row, idempotencyKey);
     const firing = { at: new Date(), result: 'started', runId: run.row._id } as const;
     if (run.isNew) await this.store.schedules.noteFiring(row._id, firing);
@@ -63,7 +59,7 @@ export class ScheduleRunner {
       const run = await this.accept(row, key);
       faultPoint('schedule:run-made');
       // Only now, so that a firing that is refused costs the earlier run nothing.
-      if (row.overlap === 'cancel') for (const runId of earlier) await runs.cancel(runId);
+      if (row.overlap === 'cancel') for (const runId of earlier) await this.ender.cancel(runId);
       // No caller waits for an answer, so a start that fails is left to the reconciler and doesn't end the run.
       await runs.launch({ ...run, isNew: false });
       await store.schedules.noteFiring(scheduleId, { at, result: 'started', runId: run.row._id });
@@ -78,7 +74,7 @@ export class ScheduleRunner {
   }
 
   /** An ordinary run of the agent's published revision, with the schedule's inputs. */
-  private async accept(row: ScheduleRow, idempotencyKey?: string): Promise<AcceptedRun> {
+  private async accept(row: ScheduleRow, idempotencyKey?: string): Promise<StoredRun> {
     const { agents } = this.store;
     const { _id: id, name, workspaceId, agentId } = row;
     return this.runs.accept({

@@ -5,14 +5,12 @@ import { workflowIdOf } from '../domain/log/step.js';
 import type { ApiContext } from '../http/api-context.js';
 import type { Listener } from '../http/listener.js';
 import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
-import { releaseHeldRuns } from '../runs/concurrency.js';
-import { startReconciler } from '../runs/reconciler/reconcile.js';
-import { holdManager } from '../runs/restore/holds.js';
+import { Reconciler } from '../runs/reconciler/reconciler.js';
+import { RunRepair } from '../runs/reconciler/repair.js';
 import { RunService } from '../runs/service.js';
 import { asUnavailable } from '../store/database.js';
 import { readGauges } from '../telemetry/gauges.js';
 import { download } from '../tools/egress/download.js';
-import { redeliver } from '../webhooks/webhooks.js';
 import { KeyAuthenticator } from '../workspaces/key-authenticator.js';
 import { Overview } from '../workspaces/overview.js';
 import { WorkspaceManager } from '../workspaces/workspaces.js';
@@ -29,7 +27,7 @@ export interface Role {
 
 /** Serves the HTTP surfaces and runs a reconciler. */
 export async function startApi(node: Node, listener: Listener): Promise<Role> {
-  const { settings, engine, store, workflows, logger, scratch, extractor, knowledge, publicUrl, addresses } = node;
+  const { settings, runs, store, workflows, logger, scratch, extractor, knowledge, publicUrl, addresses } = node;
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
   const probe = readinessProbe(store, workflows, scratch);
@@ -39,19 +37,19 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
 
   const context: ApiContext = {
     auth: new KeyAuthenticator(store.keys, store.rateLimits),
-    runs: new RunService(engine, node.blobLinks),
+    runs: new RunService(store, runs, workflows, node.provisioner, node.blobLinks),
     agents: store.agents,
     publisher: node.publisher,
     provisioner: node.provisioner,
     workspaces: store.workspaces,
-    workspaceManager: new WorkspaceManager(store, node.models, (id) => releaseHeldRuns(engine, id)),
+    workspaceManager: new WorkspaceManager(store, node.models, (id) => runs.queue.release(id)),
     keyManager: store.keys,
     secrets: store.secrets,
     signIns: store.signIns,
     schedules: node.schedules,
     scheduleRunner: node.scheduleRunner,
-    webhooks: { deliveries: store.deliveries, redeliver: (run) => redeliver(engine, run) },
-    holds: holdManager(engine),
+    webhooks: node.webhooks,
+    holds: node.holds,
     overview: new Overview(store, workflows),
     recall: store,
     logger,
@@ -71,7 +69,10 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     readinessProblems,
   };
   listener.serve(apiApp(context));
-  const stopReconciler = startReconciler(engine);
+  const repair = new RunRepair(store, workflows, runs.starter, runs.waits, runs.ender, runs.deleter, logger);
+  const stopReconciler = new Reconciler(store, repair, runs.queue, settings.ORPHAN_AFTER_MS, logger).start();
+  const { RUN_RETENTION_MS: retentionMs } = settings;
+  const stopDeleting = retentionMs ? runs.deleter.keepDeletingExpired(retentionMs, logger) : undefined;
   const stopScheduleSync = node.scheduleSync.start();
   const stopSweeping = every(SWEEP_EVERY_MS, 'The sweep of knowledge bases', logger, knowledge.sweep);
 
@@ -81,7 +82,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
       drain.abort(new Refusal('draining', `This server is stopping. ${advice}`));
       return Promise.all([
         listener.close(deadline),
-        until(deadline, Promise.all([stopReconciler(), stopScheduleSync(), stopSweeping()])),
+        until(deadline, Promise.all([stopReconciler(), stopDeleting?.(), stopScheduleSync(), stopSweeping()])),
       ]);
     },
   };

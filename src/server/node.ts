@@ -7,12 +7,8 @@ import type { ServiceAddresses } from '../embedded/services.js';
 import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
 import { type Knowledge, openKnowledge } from '../recall/knowledge.js';
-import { acceptRun } from '../runs/accept.js';
-import { cancelRun } from '../runs/cancel.js';
-import type { Engine } from '../runs/engine.js';
-import { placeHolds } from '../runs/restore/holds.js';
-import { launchRun } from '../runs/start.js';
-import { type RunStarter, ScheduleRunner } from '../schedules/fire.js';
+import { HoldManager } from '../runs/restore/holds.js';
+import { ScheduleRunner } from '../schedules/fire.js';
 import { ScheduleManager } from '../schedules/schedules.js';
 import { ScheduleSync } from '../schedules/sync.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
@@ -27,16 +23,20 @@ import { Workflows } from '../temporal/workflows.js';
 import { Egress } from '../tools/egress/egress.js';
 import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
 import { missingFor } from '../tools/search/missing.js';
+import { Webhooks } from '../webhooks/webhooks.js';
 import { heartbeatMsOf, openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
 import type { Host } from './host.js';
 import { until } from './lifetime.js';
 import { ownServices } from './own-services.js';
+import { type RunServices, runServices } from './run-services.js';
 import { requireFittingKey, sealingKey } from './secret-key.js';
 
 /** A process that is connected to the stores. The API and the worker are roles that it can then take. */
 export interface Node extends Host {
   addresses: ServiceAddresses;
-  engine: Engine;
+  runs: RunServices;
+  webhooks: Webhooks;
+  holds: HoldManager;
   store: Store;
   workflows: Workflows;
   provisioner: Provisioner;
@@ -54,7 +54,7 @@ export interface Node extends Host {
   knowledge: Knowledge;
 }
 
-/** The one place where the engine's parts are built and handed to each other. */
+/** Builds what both roles need. */
 export async function openNode(host: Host, addresses: ServiceAddresses, publicUrl: string): Promise<Node> {
   const { settings, data, logger, lifetime, models } = host;
   host.scrubber.hide(passwordIn(addresses.mongodbUri));
@@ -85,8 +85,6 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   const limits = {
     runTimeoutMs: settings.RUN_TIMEOUT_MS,
     maxLog: { events: settings.RUN_MAX_EVENTS, bytes: settings.RUN_MAX_BYTES },
-    orphanAfterMs: settings.ORPHAN_AFTER_MS,
-    retentionMs: settings.RUN_RETENTION_MS,
   };
   const search = searchSettingsOf(settings);
   const provisioner = new Provisioner(store, models, (tools) => missingFor(tools, search), limits);
@@ -94,35 +92,20 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(addresses, data) };
   const egress = new Egress(guard);
   lifetime.onStop(() => egress.close());
-  const webhooks: Engine['webhooks'] = {
-    formats: { trigger: triggerWebhook },
-    refusalOf: (url) => foreseenRefusal(url, guard),
-  };
+  const refusalOf = (url: URL): Promise<string | undefined> => foreseenRefusal(url, guard);
+  const webhooks = new Webhooks(store, workflows, { trigger: triggerWebhook }, refusalOf, logger);
   lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
-  const starter: RunStarter = {
-    accept: (request) => acceptRun(engine, request),
-    launch: (run) => launchRun(engine, run),
-    cancel: (runId) => cancelRun(engine, runId),
-  };
-  const scheduleRunner = new ScheduleRunner(store, starter, temporalSchedules, logger);
-  const engine: Engine = {
-    store,
-    workflows,
-    scheduleSync,
-    scheduleRunner,
-    models,
-    provisioner,
-    webhooks,
-    tracing,
-    logger,
-    limits,
-  };
+  const runs = runServices(store, workflows, provisioner, webhooks, tracing, logger);
+  const scheduleRunner = new ScheduleRunner(store, runs.starter, runs.ender, temporalSchedules, logger);
+  const holds = new HoldManager(store, runs.waits, runs.ender, webhooks, scheduleSync);
   // No role has begun, so nothing can be sent until this is done.
-  await reach('MONGODB_URI and the blob store', () => placeHolds(engine));
+  await reach('MONGODB_URI and the blob store', () => holds.place());
   return {
     ...host,
     addresses,
-    engine,
+    runs,
+    webhooks,
+    holds,
     store,
     workflows,
     provisioner,

@@ -10,9 +10,9 @@ import { PACKAGE_ROOT } from '../config/package.js';
 import { every } from '../domain/every.js';
 import { HEARTBEATS_TO_TIMEOUT } from '../domain/log/step.js';
 import { Isolation } from '../loop/isolation.js';
-import { publishWaits } from '../runs/publish.js';
 import { OUTAGE_BEAT_MS } from '../store/outages.js';
 import { WORKER_BEAT_MS } from '../store/workers.js';
+import { WebhookSender } from '../webhooks/sender.js';
 import { Failover } from '../worker/failover.js';
 import { workerHost } from '../worker/host.js';
 import { WorkerLease } from '../worker/lease.js';
@@ -29,30 +29,30 @@ const LAST_WORDS_MS = 2_000;
 
 /** Polls Temporal for workflows and activities. `failed` rejects if the worker gives up by itself. */
 export async function startWorker(node: Node): Promise<Role & { id: string; failed: Promise<void> }> {
-  const { settings, engine, logger, addresses } = node;
+  const { settings, store, workflows, models, runs, logger, addresses } = node;
   installRuntime(logger);
   const connection = await reach(
     'TEMPORAL_ADDRESS, TEMPORAL_NAMESPACE and their credentials',
     async () => {
-      await engine.workflows.check();
+      await workflows.check();
       return NativeConnection.connect(temporalTarget(settings, addresses.temporalAddress));
     },
     () => true,
   );
 
-  const { store, workflows, models } = engine;
   const [draining, stopping] = [new AbortController(), new AbortController()];
   setMaxListeners(0, stopping.signal);
   const { toolbox, close: closeTools } = await openTools(node);
   const lease = new WorkerLease(store.workers, () => steps.runIds);
   const isolation = new Isolation();
   const steps: StepRunner = new StepRunner(
-    { models, tools: toolbox, lease, isolation, host: workerHost(engine, lease) },
-    new OpenLogs(store.events, (log) => publishWaits(engine, log, { wake: false })),
+    { models, tools: toolbox, lease, isolation, host: workerHost(store, runs, lease) },
+    new OpenLogs(store.events, (log) => runs.waits.publish(log, { wake: false })),
     new Retries(store.runs, lease, isolation),
     { slots: settings.WORKER_CONCURRENCY, draining: draining.signal, stopping: stopping.signal },
     logger,
   );
+  const webhookSender = new WebhookSender(store, toolbox.guardedFetch);
   const failover = new Failover(store, workflows, lease, heartbeatMsOf(settings) * HEARTBEATS_TO_TIMEOUT);
 
   const worker = await Worker.create({
@@ -60,7 +60,7 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
     namespace: settings.TEMPORAL_NAMESPACE,
     taskQueue: store.installation.taskQueue,
     workflowBundle: { codePath: join(PACKAGE_ROOT, 'dist', 'workflow-bundle.js') },
-    activities: createActivities(engine, toolbox.guardedFetch, steps, settings.STEP_SLICE_MS),
+    activities: createActivities(steps, settings.STEP_SLICE_MS, webhookSender, node.scheduleRunner, logger),
     // By this, `Failover` knows which worker has an activity.
     identity: `${process.pid}@${hostname()}/${lease.workerId}`,
     maxConcurrentActivityTaskExecutions: settings.WORKER_CONCURRENCY,

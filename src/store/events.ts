@@ -8,6 +8,7 @@ import { BlobMissing, RunBlobs } from './blobs/run-blobs.js';
 import type { EventRow } from './collections.js';
 import { EventWriter } from './event-writer.js';
 import { NEEDS_FORMAT_4 } from './older-releases.js';
+import { CHECK_AFTER_MS } from './run-rows.js';
 import { SharedEvents, type SizedEvent } from './shared-events.js';
 import type { ThreadHistory } from './thread-history.js';
 import type { Wakeups } from './wakeups.js';
@@ -21,6 +22,16 @@ export const PAGE_SIZE = 200;
 /** A reader that may pause keeps no more of a page than this. The rest is read again when it gets there. */
 const MAX_HELD_CHARACTERS = 256 * 1024;
 const FIRST_PAGE_SIZE = 32;
+
+/** The events that something must follow outside their log: a signal, a row, a charge, a release or a webhook. */
+const FOLLOWED_UP: RunEvent['type'][] = [
+  'run_ended',
+  'wait_opened',
+  'wait_closed',
+  'sub_agent_reported',
+  'late_answer',
+  'run_unsuspended',
+];
 
 export interface EventObserver {
   /** Told by an event's writer, once, with the run's new state and the claims that the event closed. It must not throw. */
@@ -146,6 +157,20 @@ export class Events implements EventStorage {
     for await (const row of rows.sort({ seq: 1 }).lean()) yield this.decode(row);
   }
 
+  /** Hands over the events whose follow-up is due to be checked. They are unmarked last, so a crash hands them over again. */
+  async takeMarked(
+    most: number,
+    take: (events: Pick<EventRow, 'runId' | 'seq' | 'type'>[]) => Promise<void>,
+  ): Promise<void> {
+    const due = await this.rows
+      .find({ checkAt: { $lte: new Date() } }, { runId: 1, seq: 1, type: 1 })
+      .limit(most)
+      .lean();
+    if (due.length === 0) return;
+    await take(due);
+    await this.rows.updateMany({ _id: { $in: due.map(({ _id }) => _id) } }, { $unset: { checkAt: 1 } });
+  }
+
   async timeOf(runId: string, seq: number): Promise<Date | null> {
     return (await this.rows.findOne({ runId, seq }, { at: 1 }).lean())?.at ?? null;
   }
@@ -161,6 +186,7 @@ export class Events implements EventStorage {
   private async encode(runId: string, event: RunEvent): Promise<EventRow> {
     const { id, seq, at, type, ...fields } = event;
     const row: EventRow = { _id: id, runId, seq, at: new Date(at), type, by: this.wakeups.processId };
+    if (FOLLOWED_UP.includes(type)) row.checkAt = new Date(Date.now() + CHECK_AFTER_MS);
     if (event.type === 'thread_joined' && event.history) {
       return { ...row, json: NEEDS_FORMAT_4, reference: stringifyJson({ ...fields, inherited: undefined }) };
     }

@@ -178,6 +178,8 @@ export interface RunRow {
     approvals: string;
     approverId?: string;
   };
+  /** An event that has changed its waits, and that the reconciler found `waits` to be behind. */
+  unpublishedSeq?: number;
   /** Its start has files to store, which may take minutes. */
   hasUploads?: true;
   /** With `isHeld`, its delivery begins as held. */
@@ -289,6 +291,8 @@ export interface EventRow {
   reference?: string;
   /** The process that wrote it, whose change stream leaves it out. */
   by?: string;
+  /** On an event that something must follow: when the reconciler looks whether it has. It is removed then. */
+  checkAt?: Date;
   /** On a terminal event, so that an artifact is found by its id alone. */
   artifactIds?: string[];
 }

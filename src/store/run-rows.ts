@@ -1,17 +1,14 @@
 import type { Model } from 'mongoose';
 import type { Ending, Outcome, RunStatus } from '../domain/log/ending.js';
-import { type LateAnswer, RUN_COUNTS, type RunRow, UNSETTLED_RUNS } from './collections.js';
+import { type EventRow, type LateAnswer, RUN_COUNTS, type RunRow, UNSETTLED_RUNS } from './collections.js';
 import { insertUnique, isDuplicateKey } from './database.js';
 import { HAS_STRING_ID } from './older-releases.js';
 
-/** How often the reconciler looks at each unsettled run. */
-export const CHECK_EVERY_MS = 2_000;
+/** How long a process is left to do what must follow its write, before the reconciler looks whether it has. */
+export const CHECK_AFTER_MS = 2_000;
 
-/** For runs that are held, or whose webhook is being retried. There may be very many, and for long. */
+/** For runs whose webhook is being retried, which may go on for days. */
 const CHECK_SLOWLY_MS = 10_000;
-
-/** Whoever ends a wait has its run looked at soon, so this is only for a workflow that is terminated or lost. */
-const CHECK_WAITING_MS = 30_000;
 const NEVER = Date.UTC(9999, 0);
 
 export interface RunFilter {
@@ -107,7 +104,7 @@ export class RunRows {
     const update = {
       $unset: { waiting: 1 },
       $set: {
-        checkAt: new Date(Date.now() + CHECK_EVERY_MS),
+        checkAt: new Date(Date.now() + CHECK_AFTER_MS),
         deadline,
         releasedAt: new Date(),
         ...(isHeld && { held: true }),
@@ -139,11 +136,14 @@ export class RunRows {
   }
 
   /** Returns the row as it was; or changes nothing, if it has seen more of the log. A run that pauses gives up its slot. */
-  markWaits(id: string, waits: NonNullable<RunRow['waits']>, isPaused: boolean, dueAt: number): Promise<RunRow | null> {
+  markWaits(
+    id: string,
+    waits: NonNullable<RunRow['waits']>,
+    { isPaused, dueAt, wasWoken }: { isPaused: boolean; dueAt: number; wasWoken: boolean },
+  ): Promise<RunRow | null> {
     const deadline = new Date(Math.min(dueAt, NEVER));
-    const checkAt = new Date(
-      Math.min(dueAt, Date.now() + (isPaused && !waits.isWakeOwed ? CHECK_WAITING_MS : CHECK_EVERY_MS)),
-    );
+    // A signal may have been lost, or have found no workflow.
+    const checkAt = new Date(Math.min(deadline.getTime(), wasWoken ? Date.now() + CHECK_AFTER_MS : NEVER));
     const isBehind = { _id: id, endedAt: { $exists: false }, 'waits.seq': { $not: { $gt: waits.seq } } };
     const $set = { waits, deadline, checkAt, status: isPaused ? 'waiting' : 'running' };
     return this.rows.findOneAndUpdate(isBehind, { $set, ...(isPaused && { $unset: { slot: 1 } }) }).lean();
@@ -163,7 +163,7 @@ export class RunRows {
   }
 
   async unsettle(id: string): Promise<void> {
-    await this.rows.updateOne({ _id: id }, { checkAt: new Date(Date.now() + CHECK_EVERY_MS) });
+    await this.rows.updateOne({ _id: id }, { checkAt: new Date(Date.now() + CHECK_AFTER_MS) });
   }
 
   /** Puts off the look at a run whose time isn't up after all. It changes nothing if another has moved the deadline. */
@@ -185,8 +185,30 @@ export class RunRows {
     await this.rows.updateOne({ _id: id }, { $unset: { [flag]: 1 } });
   }
 
+  /** The run has a workflow, so the reconciler needn't look at it before its deadline. */
   async markRunning(id: string): Promise<void> {
-    await this.rows.updateOne({ _id: id, status: 'queued' }, { status: 'running' });
+    const update = [{ $set: { status: 'running', checkAt: '$deadline' } }];
+    await this.rows.collection.updateOne({ _id: id as never, status: 'queued' }, update);
+  }
+
+  /** Makes due those runs whose rows don't show that what must follow these events has been done. */
+  async markOwed(events: Pick<EventRow, 'runId' | 'seq' | 'type'>[]): Promise<void> {
+    const $min = { checkAt: new Date() };
+    const ended = events.flatMap(({ runId, type }) => (type === 'run_ended' ? runId : []));
+    await this.rows.bulkWrite([
+      { updateMany: { filter: { _id: { $in: ended }, checkAt: { $exists: true } }, update: { $min } } },
+      ...events
+        .filter(({ type }) => type !== 'run_ended')
+        .map(({ runId, seq }) => {
+          const filter = {
+            _id: runId,
+            endedAt: null,
+            checkAt: { $exists: true },
+            'waits.seq': { $not: { $gte: seq } },
+          };
+          return { updateOne: { filter, update: { $min, $max: { unpublishedSeq: seq } } } };
+        }),
+    ]);
   }
 
   /**
@@ -221,7 +243,7 @@ export class RunRows {
     // A resume that never began has given its key back, and doesn't count.
     if (origin?.kind === 'resume' && idempotency)
       await this.rows.updateOne({ _id: origin.runId }, { wasResumed: true });
-    const checkAt = new Date(Date.now() + CHECK_EVERY_MS);
+    const checkAt = new Date(Date.now() + CHECK_AFTER_MS);
     await this.rows.updateOne(
       { _id },
       { $set: { deleted: true, checkAt }, $unset: { idempotency: 1, held: 1, slot: 1 } },
@@ -254,7 +276,7 @@ export class RunRows {
 
   /** Ends a run's hold, giving it `slot` if there is one. False if another has just taken that slot or released it. */
   async release(id: string, slot: number | undefined): Promise<boolean> {
-    const $set = { checkAt: new Date(Date.now() + CHECK_EVERY_MS), ...(slot !== undefined && { slot }) };
+    const $set = { checkAt: new Date(Date.now() + CHECK_AFTER_MS), ...(slot !== undefined && { slot }) };
     try {
       return (await this.rows.updateOne({ _id: id, held: true }, { $set, $unset: { held: 1 } })).modifiedCount === 1;
     } catch (error) {
@@ -263,7 +285,7 @@ export class RunRows {
     }
   }
 
-  /** Takes the unsettled runs that are due for a look, and puts off the next look, though never past a deadline. */
+  /** Takes the runs that are due for a look, and sets the next look in case this one doesn't finish. */
   async takeDue(most: number): Promise<RunRow[]> {
     const now = new Date();
     const due = await this.rows
@@ -272,16 +294,38 @@ export class RunRows {
       .limit(most)
       .lean();
     if (due.length === 0) return due;
+    const taken = due.map((run) => {
+      const later = now.getTime() + (run.endedAt && run.webhook ? CHECK_SLOWLY_MS : CHECK_AFTER_MS);
+      return { ...run, checkAt: new Date(run.deadline > now ? Math.min(later, run.deadline.getTime()) : later) };
+    });
     await this.rows.bulkWrite(
-      due.map(({ _id, checkAt, deadline, held, endedAt, webhook, status }) => {
-        const isSlow = held || (endedAt && webhook);
-        const later =
-          now.getTime() + (status === 'waiting' ? CHECK_WAITING_MS : isSlow ? CHECK_SLOWLY_MS : CHECK_EVERY_MS);
-        const next = new Date(deadline > now ? Math.min(later, deadline.getTime()) : later);
-        return { updateOne: { filter: { _id, checkAt }, update: { checkAt: next } } };
+      taken.map(({ _id, checkAt }, place) => ({
+        updateOne: { filter: { _id, checkAt: due[place]?.checkAt }, update: { checkAt } },
+      })),
+    );
+    return taken;
+  }
+
+  /** Leaves alone a run that has been made due since `takeDue`. The clock of one that is held or waits in a thread stands. */
+  async putOffUntilDeadline(runs: RunRow[]): Promise<void> {
+    if (runs.length === 0) return;
+    await this.rows.collection.bulkWrite(
+      runs.map(({ _id, checkAt, held, waiting }) => {
+        const update = [{ $set: { checkAt: held || waiting ? new Date(NEVER) : '$deadline' } }];
+        return { updateOne: { filter: { _id: _id as never, checkAt }, update } };
       }),
     );
-    return due;
+  }
+
+  /** A page of the runs with a status that are in the reconciler's care, in the order of their ids. */
+  unsettledAfter(status: RunStatus, id: string, most: number): Promise<RunRow[]> {
+    const filter = { status, _id: { $gt: id }, checkAt: { $exists: true } };
+    return this.rows.find(filter).hint(UNSETTLED_RUNS).sort({ _id: 1 }).limit(most).lean();
+  }
+
+  workspacesWithHeldRuns(): Promise<string[]> {
+    // Without the bound, the planner wouldn't use the index of held runs.
+    return this.rows.distinct('workspaceId', { workspaceId: { $gt: '' }, held: true });
   }
 }
 

@@ -4,11 +4,11 @@ import { needsClient } from '../domain/agent/agent.js';
 import type { Wait } from '../domain/calls/wait.js';
 import { found, Refusal } from '../domain/errors.js';
 import type { ToolResult } from '../domain/transcript/message.js';
-import type { Engine } from '../runs/engine.js';
 import { familyOf } from '../runs/family.js';
-import { planRun } from '../runs/plan.js';
-import { admit } from '../runs/start.js';
+import type { RunCreator, StoredRun } from '../runs/start/creator.js';
+import type { Planner } from '../runs/start/planner.js';
 import type { RunLog } from '../store/run-log.js';
+import type { Store } from '../store/store.js';
 
 /** How many sub-agents may lie between a run and the one that a caller started. */
 const MAX_DEPTH = 4;
@@ -18,7 +18,9 @@ const DEFAULT_MAX_SUB_AGENTS = [20, 5, 2, 1];
 /** A run's team, as one of its tool calls sees it. */
 export class TeamOfRun {
   constructor(
-    private readonly engine: Engine,
+    private readonly store: Store,
+    private readonly planner: Pick<Planner, 'planUnder'>,
+    private readonly creator: RunCreator,
     private readonly log: RunLog,
     private readonly callId: string,
   ) {}
@@ -35,51 +37,12 @@ export class TeamOfRun {
 
   /** Makes the sub-agent's run, for the parent's workflow to start. A repeat of the call finds the same run. */
   async start(key: string, message: string): Promise<{ wait: Pick<Wait, 'kind' | 'child'> } | { result: ToolResult }> {
-    const { engine, callId } = this;
-    const { runId, state } = this.log;
-    const { agent, inputs, parent } = state.plan;
     const refusal = this.refusalOf(key);
     if (refusal) return { result: refusal };
 
     try {
-      const own = found(await engine.store.runs.get(runId), 'Run');
-      const { workspaceId, ownerId, keyId } = own;
-      const member = await this.load(key);
-      const { _id: agentId, slug: agentSlug } = member.row;
-      const link = { runId, callId, chain: [...(parent?.chain ?? []), agent.slug] };
-      const { row, log } = await admit(engine, {
-        owner: {
-          ...{
-            workspaceId,
-            agentId,
-            agentSlug,
-            revisionId: member.revisionId,
-            surface: 'team',
-            keyId,
-            parentId: runId,
-            familyId: await familyOf(engine.store, own),
-          },
-          ...(ownerId && { ownerId }),
-          // No caller's key can clash with this one, since a header can't hold a line break.
-          idempotency: { key: `sub-agent\n${runId}/${callId}`, fingerprint: callId },
-        },
-        async firstEvent(workspace) {
-          const entityId = member.definition.memory?.entity ? undefined : state.plan.entityId;
-          const plan = await planRun(engine, workspace, {
-            agent: member,
-            inputs,
-            message,
-            keepsOutputSchema: true,
-            entityId,
-          });
-          const trace = state.plan.trace && engine.tracing?.placeRun(state.plan.trace);
-          return {
-            type: 'run_created',
-            plan: { ...plan, trace, parent: link, doubts: state.conversation.unknownCalls },
-          };
-        },
-        storeBlobs: async () => undefined,
-      });
+      const { row, log } = await this.createRun(key, message);
+      const { agentId, agentSlug } = row;
       // A failed start gives its key back, so another attempt makes another run.
       if (log.state.createdAt === undefined) throw new Error("A sub-agent's run was abandoned as it was made");
       return {
@@ -92,6 +55,33 @@ export class TeamOfRun {
       if (!(error instanceof Refusal)) throw error;
       return { result: { status: 'failed', content: `The agent "${key}" could not be started: ${error.message}` } };
     }
+  }
+
+  private async createRun(key: string, message: string): Promise<StoredRun> {
+    const { store, callId } = this;
+    const { runId, state } = this.log;
+    const own = found(await store.runs.get(runId), 'Run');
+    const { workspaceId, ownerId, keyId } = own;
+    // No caller's key can clash with this one, since a header can't hold a line break.
+    const idempotency = { key: `sub-agent\n${runId}/${callId}`, fingerprint: callId };
+    const repeated = await this.creator.findRepeated({ workspaceId, idempotency });
+    if (repeated) return repeated;
+
+    const agent = await this.load(key);
+    const workspace = await store.workspaces.get(workspaceId);
+    const entityId = agent.definition.memory?.entity ? undefined : state.plan.entityId;
+    const request = { agent, inputs: state.plan.inputs, message, keepsOutputSchema: true, entityId };
+    const plan = await this.planner.planUnder(state.plan, workspace, request);
+    const parent = { runId, callId, chain: [...(state.plan.parent?.chain ?? []), state.plan.agent.slug] };
+    return this.creator.create({
+      owner: {
+        ...{ workspaceId, keyId, idempotency, surface: 'team', parentId: runId, familyId: await familyOf(store, own) },
+        ...{ agentId: agent.row._id, agentSlug: agent.row.slug, revisionId: agent.revisionId },
+        ...(ownerId && { ownerId }),
+      },
+      workspace,
+      first: { plan: { ...plan, parent, doubts: state.conversation.unknownCalls } },
+    });
   }
 
   private refusalOf(key: string): ToolResult | undefined {
@@ -128,8 +118,8 @@ export class TeamOfRun {
   private async load(key: string): Promise<AgentRevision> {
     const { ownerId, workspaceId = '' } = this.log.state.plan;
     const member = await loadRevision(
-      this.engine.store.agents,
-      found(await this.engine.store.agents.find(ownerId ?? workspaceId, key), `Agent "${key}"`),
+      this.store.agents,
+      found(await this.store.agents.find(ownerId ?? workspaceId, key), `Agent "${key}"`),
     );
     if (needsClient(member.definition))
       throw new Refusal('tool_unavailable', 'it has function tools, and a sub-agent has no client');

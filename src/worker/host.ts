@@ -4,21 +4,28 @@ import { stopsSubAgents } from '../domain/log/limits.js';
 import type { RunState } from '../domain/log/run-state.js';
 import { secretsOf } from '../domain/tools/tool-definition.js';
 import type { Billing, Host } from '../loop/host.js';
-import { endRun } from '../runs/end.js';
-import type { Engine } from '../runs/engine.js';
+import type { RunEnder } from '../runs/end/ender.js';
 import { findDuplicateCall } from '../runs/family.js';
 import { recordLateAnswer } from '../runs/late-answer.js';
-import { reportToParent } from '../runs/publish.js';
+import type { RunCreator } from '../runs/start/creator.js';
+import type { Planner } from '../runs/start/planner.js';
 import { correctClock } from '../runs/time-limit.js';
+import type { WaitPublisher } from '../runs/waits/publisher.js';
 import { asUnavailable } from '../store/database.js';
+import type { Store } from '../store/store.js';
 import { TeamOfRun } from '../teams/team.js';
 import { joinThread } from '../threads/join.js';
 import type { WorkerLease } from './lease.js';
 
-/** What the loop needs of the installation, for a worker. */
-export function workerHost(engine: Engine, lease: WorkerLease): Host {
-  const { store } = engine;
+interface HostServices {
+  waits: WaitPublisher;
+  ender: Pick<RunEnder, 'end'>;
+  planner: Planner;
+  creator: RunCreator;
+}
 
+/** What the loop needs of the installation, for a worker. */
+export function workerHost(store: Store, { waits, ender, planner, creator }: HostServices, lease: WorkerLease): Host {
   const workspaceOf = async ({ plan, runId }: RunState): Promise<string> => {
     // A plan from an earlier release doesn't say.
     const workspaceId = plan.workspaceId ?? (await store.runs.get(runId))?.workspaceId;
@@ -32,7 +39,7 @@ export function workerHost(engine: Engine, lease: WorkerLease): Host {
     const payer = await workspaces.get(await workspaceOf(state));
     const charge = async (): Promise<RunState[]> => {
       if (state.ownCostUsd > 0) await ledger.charge(payer, state.runId, state.ownCostUsd);
-      return reportToParent(engine, state);
+      return waits.reportToParent(state);
     };
     const stop = (await charge()).map(stopsSubAgents).find(Boolean);
     const balance = await ledger.balanceOf(payer);
@@ -50,15 +57,15 @@ export function workerHost(engine: Engine, lease: WorkerLease): Host {
     blobsOf: ({ runId }) => store.blobsOf(runId),
     secretsOf: async (state) =>
       store.secrets.reveal(state.plan.ownerId ?? (await workspaceOf(state)), secretsOf(state.plan.agent.tools)),
-    teamOf: (log, callId) => new TeamOfRun(engine, log, callId),
-    isStoppedFromAbove: async (state) => (await reportToParent(engine, state)).some(stopsSubAgents),
+    teamOf: (log, callId) => new TeamOfRun(store, planner, creator, log, callId),
+    isStoppedFromAbove: async (state) => (await waits.reportToParent(state)).some(stopsSubAgents),
     findDuplicate: (state, call) => findDuplicateCall(store, state, call),
     watch: (runId, listener) => store.wakeups.subscribe(runId, listener),
     markRunning: (runId) => void store.runs.markRunning(runId).catch(() => undefined),
     joinThread: (log) => joinThread(store, log),
-    recordLateAnswer: (log, answer) => recordLateAnswer(engine, log, answer),
+    recordLateAnswer: (log, answer) => recordLateAnswer(store.runs, waits, log, answer),
     correctClock: (log, by) => correctClock(store, log, by, { isOwnClaim: (id) => lease.isMoving(id) }),
-    end: (log, decide) => endRun(engine, log, decide, { byWorkflow: true }),
+    end: (log, decide) => ender.end(log, decide, { byWorkflow: true }),
     exists: (runId) => store.events.exists(runId),
     isOutage: (error) => asUnavailable(error) !== undefined,
   };

@@ -21,7 +21,7 @@ async function runWith(...events) {
 
 test('a reader that is released before its first read gets what the log holds, and waits for no more', async () => {
   const runId = await runWith({ type: 'run_created' }, { type: 'model_started' });
-  const reader = followRun({ store }, runId, 0, draining);
+  const reader = followRun(store, runId, 0, draining);
 
   expect((await reader.next()).value).toMatchObject({ seq: 1, type: 'run_created' });
   expect((await reader.next()).value).toMatchObject({ seq: 2, type: 'model_started' });
@@ -33,6 +33,6 @@ test('a caller that is released before its first read gets the ending, if there 
   const ended = await runWith({ type: 'run_created' }, { type: 'run_ended', ending });
   const underWay = await runWith({ type: 'run_created' });
 
-  expect(await awaitEnding({ store }, ended, draining)).toMatchObject(ending);
-  await expect(awaitEnding({ store }, underWay, draining)).rejects.toBe(draining.reason);
+  expect(await awaitEnding(store, ended, draining)).toMatchObject(ending);
+  await expect(awaitEnding(store, underWay, draining)).rejects.toBe(draining.reason);
 });

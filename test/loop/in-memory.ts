@@ -3,8 +3,8 @@ import { parseAgent } from '../../src/domain/agent/agent.js';
 import { NO_USAGE } from '../../src/domain/cost/usage.js';
 import { Isolation } from '../../src/loop/isolation.js';
 import { RunContext } from '../../src/loop/run-context.js';
+import { summarise } from '../../src/runs/end/summarise.js';
 import { recordLateAnswer } from '../../src/runs/late-answer.js';
-import { summarise } from '../../src/runs/summarise.js';
 import { RunLog } from '../../src/store/run-log.js';
 import { Toolbox } from '../../src/tools/toolbox.js';
 
@@ -99,7 +99,7 @@ export function contextOver(log, { turns, onCall = () => undefined, onModel = ()
       ...{ isStoppedFromAbove: no, isOutage: () => false, watch: () => nothing, exists: async () => true, end },
       secretsOf: async () => new Map(),
       billingOf: async () => ({ isMetered: false, charge: no }),
-      recordLateAnswer: (log, answer) => recordLateAnswer({ store: { runs: { addLateAnswer: no } } }, log, answer),
+      recordLateAnswer: (log, answer) => recordLateAnswer({ addLateAnswer: no }, {}, log, answer),
       ...host,
     },
   };

@@ -62,7 +62,7 @@ test("a reader that falls behind its own process's writes skips none", async () 
   const runId = randomUUID();
   const reading = new AbortController();
   onTestFinished(() => reading.abort());
-  const reader = followRun({ store }, runId, 0, reading.signal);
+  const reader = followRun(store, runId, 0, reading.signal);
 
   let [written, read] = [0, 0];
   for (const lead of [1, 1, 3, 30, 1]) {

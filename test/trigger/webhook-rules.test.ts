@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { afterAttempt } from '../../src/domain/webhook-retries.js';
 import { triggerWebhook } from '../../src/surfaces/trigger/webhook.js';
-import { dispatchWebhook } from '../../src/webhooks/webhooks.js';
+import { Webhooks } from '../../src/webhooks/webhooks.js';
 import { testStore } from '../support/store.js';
 
 const HOUR = 3_600_000;
@@ -36,8 +36,7 @@ test('a process leaves a webhook that it has no format for to another, and keeps
   const store = await testStore();
   onTestFinished(() => store.close());
   const run = { _id: 'run', surface: 'trigger', webhook: { url: 'unused', publicUrl: 'unused' } };
-  const dispatch = (formats) =>
-    dispatchWebhook({ store, webhooks: { formats } }, run, { status: 'cancelled', artifacts: [] });
+  const dispatch = (formats) => new Webhooks(store, {}, formats).dispatch(run, { status: 'cancelled', artifacts: [] });
   await store.runs.insert(run);
   expect(await dispatch({})).toBe(false);
 

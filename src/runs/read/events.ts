@@ -15,7 +15,7 @@ export interface ReadOptions {
 }
 
 export function readLog(store: Store, runId: string, { after = 0, follow }: ReadOptions): AsyncIterable<RunEvent> {
-  return follow ? followRun({ store }, runId, after, follow) : store.events.stream(runId, after);
+  return follow ? followRun(store, runId, after, follow) : store.events.stream(runId, after);
 }
 
 /** To resume, it goes back no further than the latest reply, which is all that the translator needs. */

@@ -11,13 +11,13 @@ import type { Notice } from '../../store/wakeups.js';
 const MAX_BUFFERED_ROWS = 8;
 
 /** Waits for a run's ending. It needs no worker, and keeps waiting through an outage of the store. Throws the signal's reason. */
-export async function awaitEnding(engine: { store: Store }, runId: string, signal: AbortSignal): Promise<Ending> {
-  for await (const [row] of wakeups(engine, runId, signal, (notice) => notice.type === 'run_ended')) {
-    const buffered = row && (await ignoringOutage(engine.store.events.decode(row)));
+export async function awaitEnding(store: Store, runId: string, signal: AbortSignal): Promise<Ending> {
+  for await (const [row] of wakeups(store, runId, signal, (notice) => notice.type === 'run_ended')) {
+    const buffered = row && (await ignoringOutage(store.events.decode(row)));
     if (buffered?.type === 'run_ended') return buffered.ending;
-    const head = await ignoringOutage(engine.store.events.head(runId));
+    const head = await ignoringOutage(store.events.head(runId));
     if (head?.end) return head.end.ending;
-    if (head?.seq === 0) await refuseIfDeleted(engine, runId);
+    if (head?.seq === 0) await refuseIfDeleted(store, runId);
   }
   throw signal.reason;
 }
@@ -27,31 +27,31 @@ export async function awaitEnding(engine: { store: Store }, runId: string, signa
  * reader holds little more than the event that it is at, skips nothing and doesn't slow the run.
  */
 export async function* followRun(
-  engine: { store: Store },
+  store: Store,
   runId: string,
   afterSeq: number,
   signal: AbortSignal,
 ): AsyncGenerator<RunEvent> {
-  const last = await engine.store.events.position(runId);
+  const last = await store.events.position(runId);
   if (last.hasEnded && last.seq <= afterSeq) return;
 
   let seq = afterSeq;
-  for await (const rows of wakeups(engine, runId, signal, (notice) => notice.seq > seq)) {
+  for await (const rows of wakeups(store, runId, signal, (notice) => notice.seq > seq)) {
     let count = 0;
-    for await (const event of eventsAfter(engine, runId, seq, rows)) {
+    for await (const event of eventsAfter(store, runId, seq, rows)) {
       seq = event.seq;
       yield event;
       if (event.type === 'run_ended') return;
       if (++count % PAGE_SIZE === 0 && signal.aborted) break;
     }
-    if (count === 0) await refuseIfDeleted(engine, runId);
+    if (count === 0) await refuseIfDeleted(store, runId);
   }
   throw signal.reason;
 }
 
 /** Uses the buffered rows if they follow `seq` with no gap, else reads the store. An outage ends the events early. */
 async function* eventsAfter(
-  { store: { events } }: { store: Store },
+  { events }: Store,
   runId: string,
   seq: number,
   buffered: EventRow[],
@@ -74,7 +74,7 @@ async function* eventsAfter(
  * drain isn't closed empty, and a run that has already ended is answered.
  */
 async function* wakeups(
-  engine: { store: Store },
+  store: Store,
   runId: string,
   signal: AbortSignal,
   isRelevant: (notice: Notice) => boolean,
@@ -82,7 +82,7 @@ async function* wakeups(
   let wake = (): void => undefined;
   let buffered: EventRow[] | undefined;
   const onAbort = (): void => wake();
-  const unsubscribe = engine.store.wakeups.subscribe(runId, (notice) => {
+  const unsubscribe = store.wakeups.subscribe(runId, (notice) => {
     if (notice && !isRelevant(notice)) return;
     buffered = notice?.row && buffered && buffered.length < MAX_BUFFERED_ROWS ? [...buffered, notice.row] : undefined;
     wake();
@@ -104,7 +104,7 @@ async function* wakeups(
   }
 }
 
-async function refuseIfDeleted({ store }: { store: Store }, runId: string): Promise<void> {
+async function refuseIfDeleted(store: Store, runId: string): Promise<void> {
   if ((await ignoringOutage(store.runs.get(runId))) === null) throw new Refusal('not_found', 'Run not found');
 }
 

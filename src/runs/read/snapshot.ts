@@ -37,7 +37,7 @@ export async function snapshotOf(store: Store, row: RunRow): Promise<RunSnapshot
 }
 
 /** Undefined for a run whose start is under way or failed. A plan holds its agent's instructions, so it is never sent whole. */
-export async function planOf({ store }: { store: Store }, runId: string): Promise<RunPlan | undefined> {
+export async function planOf(store: Store, runId: string): Promise<RunPlan | undefined> {
   const [first] = await store.events.after(runId, 0, 1);
   return first?.type === 'run_created' ? first.plan : undefined;
 }

@@ -5,7 +5,7 @@ import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
-import { HOLD_KINDS } from '../../runs/restore/hold-manager.js';
+import { HOLD_KINDS } from '../../runs/restore/holds.js';
 
 const kind = z.enum(HOLD_KINDS);
 const counts = z.object({ run: z.int(), schedule: z.int(), webhook: z.int() });

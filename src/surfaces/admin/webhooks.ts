@@ -6,7 +6,7 @@ import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { onlyAllow } from '../../http/errors.js';
 import { count } from '../../http/query.js';
-import type { DeliveryRow } from '../../webhooks/deliveries.js';
+import type { DeliveryRow } from '../../webhooks/webhooks.js';
 import { RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const deliveryStatus = z.enum(['pending', 'held', 'delivered', 'failed']);

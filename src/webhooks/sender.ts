@@ -1,22 +1,23 @@
-import { ApplicationFailure } from '@temporalio/activity';
 import { Webhook } from 'standardwebhooks';
-import { rootCauseOf } from '../src/domain/errors.js';
-import { faultPoint } from '../src/domain/fault-point.js';
-import type { DeliveryInput } from '../src/domain/log/step.js';
-import { ATTEMPT_TIMEOUT_MS, afterAttempt } from '../src/domain/webhook-retries.js';
-import type { Engine } from '../src/runs/engine.js';
-import type { DeliveryRow } from '../src/store/collections.js';
+import { rootCauseOf } from '../domain/errors.js';
+import { faultPoint } from '../domain/fault-point.js';
+import type { DeliveryInput } from '../domain/log/step.js';
+import { ATTEMPT_TIMEOUT_MS, afterAttempt } from '../domain/webhook-retries.js';
+import type { DeliveryRow } from '../store/collections.js';
+import type { Store } from '../store/store.js';
 
-/**
- * Makes a webhook's next attempt, if one is due. Returns the wait until the one after, or null if there is to be none.
- * A crash between sending and recording sends it again, which its receiver can tell by its id.
- */
-export async function attemptDelivery(
-  { runId, round }: DeliveryInput,
-  { store, logger }: Engine,
-  guardedFetch: typeof fetch,
-): Promise<number | null> {
-  try {
+export class WebhookSender {
+  constructor(
+    private readonly store: Pick<Store, 'deliveries' | 'workspaces'>,
+    private readonly guardedFetch: typeof fetch,
+  ) {}
+
+  /**
+   * Makes a webhook's next attempt, if one is due. Returns the wait until the one after, or null if there is to be none.
+   * A crash between sending and recording sends it again, which its receiver can tell by its id.
+   */
+  async attempt({ runId, round }: DeliveryInput): Promise<number | null> {
+    const { store, guardedFetch } = this;
     const delivery = await store.deliveries.get(runId);
     if (delivery?.round !== round || !delivery.nextAt) return null;
     if (delivery.tries > 0 && delivery.nextAt.getTime() > Date.now()) return delivery.nextAt.getTime() - Date.now();
@@ -30,10 +31,6 @@ export async function attemptDelivery(
     const next = afterAttempt(delivery, Math.floor((outcome.status ?? 0) / 100) === 2, Date.now());
     await store.deliveries.recordAttempt(delivery, { at, durationMs: Date.now() - at.getTime(), ...outcome }, next);
     return next.nextAt && Math.max(1, next.nextAt.getTime() - Date.now());
-  } catch (err) {
-    // An error's own text may quote the body or the address, so it goes to our log and never into Temporal's history.
-    logger.warn({ runId, err }, "A webhook's attempt will be made again");
-    throw ApplicationFailure.retryable("The attempt could not be made or recorded; see the worker's log");
   }
 }
 

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { unknownCallsOf } from '../domain/calls/unknown-calls.js';
-import { stringifyJson } from '../domain/json/json.js';
-import type { Cause, Ending, Failure } from '../domain/log/ending.js';
-import type { RunState } from '../domain/log/run-state.js';
-import { redactFailure } from '../domain/public/redact.js';
-import type { Artifact } from '../domain/transcript/file.js';
-import { typeByName, UNKNOWN_TYPE } from '../files/content-type.js';
+import { unknownCallsOf } from '../../domain/calls/unknown-calls.js';
+import { stringifyJson } from '../../domain/json/json.js';
+import type { Cause, Ending, Failure } from '../../domain/log/ending.js';
+import type { RunState } from '../../domain/log/run-state.js';
+import { redactFailure } from '../../domain/public/redact.js';
+import type { Artifact } from '../../domain/transcript/file.js';
+import { typeByName, UNKNOWN_TYPE } from '../../files/content-type.js';
 
 /** A revision that runs into one of these doesn't unmake the answer that it was to improve. */
 const LIMITS: Failure['code'][] = ['budget_exceeded', 'max_iterations', 'invalid_output', 'run_too_large', 'timeout'];

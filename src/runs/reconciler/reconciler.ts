@@ -1,0 +1,105 @@
+import pLimit from 'p-limit';
+import type { Logger } from 'pino';
+import { every } from '../../domain/every.js';
+import { errored } from '../../domain/log/ending.js';
+import type { RunRow } from '../../store/collections.js';
+import { OUTAGE_BEAT_MS } from '../../store/outages.js';
+import { CHECK_AFTER_MS } from '../../store/run-rows.js';
+import type { Store } from '../../store/store.js';
+import { TemporalUnavailable } from '../../temporal/workflows.js';
+import type { RunQueue } from '../queue.js';
+import type { Conditions, Finding, RunRepair } from './repair.js';
+import { WorkerWatch } from './worker-watch.js';
+
+const ROUND_MS = 500;
+const RUNS_PER_ROUND = 100;
+const EVENTS_PER_ROUND = 1_000;
+
+/** How many runs of each status are audited every two seconds, however many there are. */
+const AUDITED = { running: 20, queued: 10, waiting: 10 } as const;
+type Audited = keyof typeof AUDITED;
+
+/**
+ * Chooses the runs to look at. What must follow a write is recorded with that write, as a time on the event or on the
+ * run's row, and found by an index. So a run that is simply moving or waiting costs nothing here.
+ *
+ * No write of ours shows that Temporal has lost or closed a workflow. For that, an audit goes round all unfinished runs at
+ * a fixed rate, and at full speed once it finds one.
+ */
+export class Reconciler {
+  private readonly watch: WorkerWatch;
+  private readonly cursors: Record<Audited, string> = { running: '', queued: '', waiting: '' };
+  /** The statuses whose last audit found a broken run. */
+  private readonly suspect = new Set<Audited>();
+  private lastAudit = Date.now();
+
+  constructor(
+    private readonly store: Pick<Store, 'runs' | 'events' | 'workers' | 'outages'>,
+    private readonly repair: Pick<RunRepair, 'look'>,
+    private readonly queue: Pick<RunQueue, 'release'>,
+    private readonly orphanAfterMs: number,
+    private readonly logger: Logger,
+  ) {
+    const { workers, outages } = store;
+    // Workers fall silent in a database that takes no writes, so their silence counts only while it takes ours.
+    this.watch = new WorkerWatch({
+      anyAlive: async () => (await workers.anyAlive()) || outages.beat().then(() => false),
+    });
+  }
+
+  /** Returns the function that stops it. */
+  start(): () => Promise<unknown> {
+    const { store, logger } = this;
+    const loops = [
+      every(OUTAGE_BEAT_MS, 'Watching for outages', logger, () => store.outages.beat()),
+      every(ROUND_MS, 'Watching for workers', logger, () => this.watch.look()),
+      every(ROUND_MS, 'Reconciling', logger, () => this.round()),
+      // For a crash between the freeing of a slot and the release of the next run.
+      every(CHECK_AFTER_MS, 'Releasing held runs', logger, async () =>
+        pLimit(10).map(await store.runs.workspacesWithHeldRuns(), (id) => this.queue.release(id)),
+      ),
+    ];
+    return () => Promise.all(loops.map((stop) => stop()));
+  }
+
+  async round(): Promise<void> {
+    const { runs, events } = this.store;
+    await events.takeMarked(EVENTS_PER_ROUND, (due) => runs.markOwed(due));
+    const message = `No worker was alive for ${this.orphanAfterMs} ms (ORPHAN_AFTER_MS)`;
+    const conditions: Conditions = {
+      isTemporalDown: false,
+      orphanedSince: (time) =>
+        this.watch.absenceFor(time) >= this.orphanAfterMs ? errored('orphaned_run', message) : undefined,
+    };
+    const failures: unknown[] = [];
+    const look = (run: RunRow): Promise<Finding> =>
+      this.repair.look(run, conditions).catch((error) => {
+        failures.push(error);
+        conditions.isTemporalDown ||= error instanceof TemporalUnavailable;
+        return 'unfinished';
+      });
+
+    const due = await runs.takeDue(RUNS_PER_ROUND);
+    const findings = await pLimit(10).map(due, look);
+    await runs.putOffUntilDeadline(due.filter((_run, place) => findings[place] === 'sound'));
+    await this.audit(look, conditions.orphanedSince(new Date(0)) !== undefined);
+    if (failures.length > 0) throw failures[0];
+  }
+
+  private async audit(look: (run: RunRow) => Promise<Finding>, hasNoWorkers: boolean): Promise<void> {
+    const { runs } = this.store;
+    const isTime = Date.now() - this.lastAudit >= CHECK_AFTER_MS;
+    if (isTime) this.lastAudit = Date.now();
+    for (const status of Object.keys(AUDITED) as Audited[]) {
+      const isUrgent = this.suspect.delete(status) || (hasNoWorkers && status !== 'waiting');
+      if (!isTime && !isUrgent) continue;
+      const most = isUrgent ? RUNS_PER_ROUND : AUDITED[status];
+      const page = await runs.unsettledAfter(status, this.cursors[status], most);
+      this.cursors[status] = page[most - 1]?._id ?? '';
+      // One that is due soon will be looked at then, and may be in the middle of its start.
+      const idle = page.filter(({ checkAt }) => Number(checkAt) > Date.now() + CHECK_AFTER_MS);
+      const findings = await pLimit(10).map(idle, look);
+      if (findings.includes('broken')) this.suspect.add(status);
+    }
+  }
+}
