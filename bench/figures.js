@@ -36,9 +36,9 @@ export class Figures {
     return median(this.#rows.get(figure)?.get(system) ?? []);
   }
 
-  /** @param {string} figure @returns {number} */
-  overTextbook(figure) {
-    return this.of(figure) / this.of(figure, 'temporal');
+  /** @param {string} figure @param {string} [peer] @returns {number} */
+  over(figure, peer = 'temporal') {
+    return this.of(figure) / this.of(figure, peer);
   }
 
   /** @param {string} what @param {number} value @param {'at most' | 'at least'} side @param {number} bound @returns {void} */

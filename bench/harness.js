@@ -12,9 +12,10 @@ import { Figures } from './figures.js';
 export class Harness {
   figures = new Figures();
 
-  /** @param {import('./world.js').World} world @param {System[]} systems @param {{ rounds: number, isTiny: boolean }} scale */
-  constructor(world, systems, { rounds, isTiny }) {
-    this.world = world;
+  /** @param {import('./systems/child.js').Stage} stage @param {System[]} systems @param {{ rounds: number, isTiny: boolean }} scale */
+  constructor(stage, systems, { rounds, isTiny }) {
+    this.stage = stage;
+    this.world = stage.world;
     this.systems = systems;
     this.rounds = rounds;
     this.isTiny = isTiny;

@@ -41,3 +41,8 @@ export function useOf(pids) {
   };
   return Object.fromEntries(Object.entries(pids).map(([part, pid]) => [part, useOfPart(pid)]));
 }
+
+/** The milliseconds that each part has used since `before`. @param {Record<string, Use>} before @param {Record<string, number>} pids @returns {[string, number][]} */
+export function cpuSince(before, pids) {
+  return Object.entries(useOf(pids)).map(([part, { cpuMs }]) => [part, cpuMs - before[part].cpuMs]);
+}

@@ -6,15 +6,16 @@ import { InvalidArgumentError, Option, program } from 'commander';
 import { Harness } from './harness.js';
 import { holdfast } from './systems/holdfast.js';
 import { bare, dbos, temporal } from './systems/peers.js';
+import { apart } from './works/apart.js';
 import { bash, growth, latency } from './works/latency.js';
-import { burst, soak, steady } from './works/load.js';
+import { burst, queue, soak, steady } from './works/load.js';
 import { storage } from './works/storage.js';
-import { crowd, tokens } from './works/streams.js';
+import { crowd, streaming, tokens } from './works/streams.js';
 import { World } from './world.js';
 
 const PEERS = { bare, temporal, dbos };
 /** In the order in which they run. `growth` comes after memory is read, since it would swell the textbook loop's. */
-const WORKS = { latency, steady, burst, soak, growth, tokens, bash, storage, crowd };
+const WORKS = { latency, steady, burst, soak, growth, apart, tokens, streaming, bash, storage, queue, crowd };
 
 /** @param {string} text @returns {number} */
 function rounds(text) {
@@ -52,7 +53,7 @@ async function measure() {
   const systems = [];
   for (const start of [holdfast, ...new Set(options.peers.map((name) => PEERS[name]))])
     systems.push(await start(stage));
-  const bench = new Harness(world, systems, { rounds: options.tiny ? 1 : options.rounds, isTiny: options.tiny });
+  const bench = new Harness(stage, systems, { rounds: options.tiny ? 1 : options.rounds, isTiny: options.tiny });
 
   console.error('Warming up…');
   for (const system of systems) await bench.runs(system, { turns: 3 }, bench.size(150), 4);

@@ -23,9 +23,10 @@ export async function latency(bench) {
     // The whole run, since a system may put work off until after its last call.
     figures.add(TURN, system.name, median(long.map(({ ms }) => ms / 10)));
   });
-  figures.judge('A run with no tool call ÷ temporal', figures.overTextbook(RUN), 'at most', 1);
-  figures.judge('The same, back to back ÷ temporal', figures.overTextbook(CHAINED), 'at most', 1);
-  figures.judge('A turn ÷ temporal', figures.overTextbook(TURN), 'at most', 1);
+  figures.judge('A run with no tool call ÷ temporal', figures.over(RUN), 'at most', 0.6);
+  figures.judge('The same, back to back ÷ temporal', figures.over(CHAINED), 'at most', 0.6);
+  figures.judge('A turn ÷ temporal', figures.over(TURN), 'at most', 0.4);
+  figures.judge('A turn ÷ dbos', figures.over(TURN, 'dbos'), 'at most', 1.8);
 }
 
 /** Whether turns get slower as the transcript grows. @param {Harness} bench @returns {Promise<void>} */
@@ -40,6 +41,7 @@ export async function growth(bench) {
       figures.add(LAST, system.name, mean(turnMs.slice(-10)));
     }
   });
+  figures.judge('The last ten turns of 100 ÷ dbos', figures.over(LAST, 'dbos'), 'at most', 1.1);
   const aboveBare = (figure) => figures.of(figure) - figures.of(figure, 'bare');
   figures.judge('Time above bare, last ten turns ÷ first ten', aboveBare(LAST) / aboveBare(FIRST), 'at most', 1.25);
 }

@@ -1,7 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Client, Connection } from '@temporalio/client';
 import { createParser } from 'eventsource-parser';
+import { mongo } from 'mongoose';
 import pLimit from 'p-limit';
 import { median, quantile } from '../figures.js';
+import { cpuSince, useOf } from '../processes.js';
 
 /** @typedef {import('../harness.js').Harness} Harness */
 
@@ -12,12 +15,14 @@ async function follow({ holdfast }, runId) {
   return body;
 }
 
-/** From the model's write of a token to its arrival at a client, on one clock. @param {Harness} bench @returns {Promise<void>} */
-export async function tokens(bench) {
-  const { figures, holdfast, world } = bench;
-  const [P50, P95] = ['median', 'p95'].map((rank) => `A token's delay, 20 runs at 50 a second, ${rank}, ms`);
-
-  const delaysOf = async ({ job, stream }) => {
+/**
+ * Has runs stream 50 tokens a second, each to a client. Gives their ids, and each token's delay from the model's write to
+ * its arrival, on one clock.
+ * @param {Harness} bench @param {number} count @param {number} tokens @returns {Promise<{ ids: string[], delays: number[] }>}
+ */
+async function stream(bench, count, tokens) {
+  const { holdfast, world } = bench;
+  const delaysOf = async ({ job, body }) => {
     let text = '';
     const delays = [];
     const onEvent = ({ event, data }) => {
@@ -27,32 +32,73 @@ export async function tokens(bench) {
       for (const [, token] of added.matchAll(/\[(\d+)]/g)) delays.push(performance.now() - job.tokenAt[token]);
     };
     const parser = createParser({ onEvent });
-    for await (const chunk of stream) parser.feed(chunk.toString());
+    for await (const chunk of body) parser.feed(chunk.toString());
     world.verify(job, text);
-    if (delays.length !== job.tokens.count) throw new Error(`${delays.length} of ${job.tokens.count} tokens arrived`);
+    if (delays.length !== tokens) throw new Error(`${delays.length} of ${tokens} tokens arrived`);
     return delays;
   };
 
+  const runs = [];
+  let allFollowed;
+  const after = new Promise((resolve) => {
+    allFollowed = resolve;
+  });
+  for (let run = 0; run < count; run++) {
+    // A millisecond apart, as runs that know nothing of each other would be.
+    const job = world.job({ turns: 0, tokens: { count: tokens, everyMs: 20, after: after.then(() => sleep(run)) } });
+    const id = await holdfast.begin(job.id);
+    runs.push({ id, job, body: await follow(bench, id) });
+  }
+  allFollowed();
+  return { ids: runs.map(({ id }) => id), delays: (await Promise.all(runs.map(delaysOf))).flat() };
+}
+
+/** @param {Harness} bench @returns {Promise<void>} */
+export async function tokens(bench) {
+  const { figures } = bench;
+  const [P50, P95] = ['median', 'p95'].map((rank) => `A token's delay, 20 runs at 50 a second, ${rank}, ms`);
   for (let round = 0; round < bench.rounds; round++) {
-    const runs = [];
-    let allFollowed;
-    const after = new Promise((resolve) => {
-      allFollowed = resolve;
-    });
-    for (let run = 0; run < bench.size(20); run++) {
-      // A millisecond apart, as runs that know nothing of each other would be.
-      const job = world.job({
-        turns: 0,
-        tokens: { count: bench.size(200), everyMs: 20, after: after.then(() => sleep(run)) },
-      });
-      runs.push({ job, stream: await follow(bench, await holdfast.begin(job.id)) });
-    }
-    allFollowed();
-    const delays = (await Promise.all(runs.map(delaysOf))).flat();
+    const { delays } = await stream(bench, bench.size(20), bench.size(200));
     figures.add(P50, 'holdfast', median(delays));
     figures.add(P95, 'holdfast', quantile(delays, 0.95));
   }
   figures.judge("A token's delay at p95, ms", figures.of(P95), 'at most', 50);
+}
+
+/** What real load costs: runs that spend their time streaming text. @param {Harness} bench @returns {Promise<void>} */
+export async function streaming(bench) {
+  const { figures, holdfast } = bench;
+  const count = bench.size(100);
+  const database = new mongo.MongoClient(holdfast.services.mongodbUri);
+  const connection = await Connection.connect({ address: holdfast.services.temporalAddress });
+  const inserts = async () => (await database.db().admin().serverStatus()).metrics.commands.insert.total;
+  const add = (what, value) => figures.add(`100 runs that stream for 10 s: ${what}`, 'holdfast', value);
+  try {
+    for (let round = 0; round < bench.rounds; round++) {
+      const [before, insertsBefore] = [useOf(holdfast.pids), await inserts()];
+      const { ids, delays } = await stream(bench, count, bench.size(500));
+      const workflows = ids.map((id) => new Client({ connection }).workflow.getHandle(`run-${id}`));
+      await workflows.at(-1).result();
+      await bench.rest();
+      for (const [part, ms] of cpuSince(before, holdfast.pids)) add(`CPU of a run, ${part}, ms`, ms / count);
+      add('inserts a run', ((await inserts()) - insertsBefore) / count);
+      add(
+        'events a run',
+        (await database
+          .db()
+          .collection('events')
+          .countDocuments({ runId: { $in: ids } })) / count,
+      );
+      const described = await Promise.all(workflows.map((workflow) => workflow.describe()));
+      add(
+        'state transitions a run',
+        median(described.map(({ raw }) => Number(raw.workflowExecutionInfo.stateTransitionCount))),
+      );
+      add("a token's delay, p95, ms", quantile(delays, 0.95));
+    }
+  } finally {
+    await Promise.all([database.close(), connection.close()]);
+  }
 }
 
 /** What runs that wait, and streams on them, cost a new run. @param {Harness} bench @returns {Promise<void>} */
@@ -64,7 +110,6 @@ export async function crowd(bench) {
   const time = async (figure) => {
     for (let round = 0; round < bench.rounds; round++) {
       await bench.rest();
-      // Five rounds of these outlast the 30 s in which the reconciler looks at each waiting run once.
       const timings = await bench.runs(holdfast, { turns: 3 }, bench.size(90));
       figures.add(figure, 'holdfast', median(timings.map(({ ms }) => ms)));
     }
@@ -85,7 +130,7 @@ export async function crowd(bench) {
     throw new Error('A stream closed early');
   await many.map(ids, async (id) => (await holdfast.send('POST', `/v1/runs/${id}/cancel`)).body.dump());
   // Again, so that a machine whose speed drifts doesn't decide the ratio.
-  await sleep(bench.size(15_000));
+  await sleep(bench.size(10_000));
   await time(ALONE);
 
   figures.judge('A run beside 1,000 waiting ÷ alone', figures.of(WAITING) / figures.of(ALONE), 'at most', 1.25);

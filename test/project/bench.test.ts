@@ -26,9 +26,9 @@ test('a target is met, missed or not measured', () => {
   const figures = new Figures();
   for (const ms of [30, 10, 20]) figures.add('A run', 'holdfast', ms);
   figures.add('A run', 'temporal', 10);
-  figures.judge('Loose', figures.overTextbook('A run'), 'at most', 2);
-  figures.judge('Tight', figures.overTextbook('A run'), 'at most', 1);
-  figures.judge('Other', figures.overTextbook('A turn'), 'at least', 1);
+  figures.judge('Loose', figures.over('A run'), 'at most', 2);
+  figures.judge('Tight', figures.over('A run'), 'at most', 1);
+  figures.judge('Other', figures.over('A turn'), 'at least', 1);
 
   const report = figures.report(['holdfast', 'temporal']).replace(/ +/g, ' ');
   expect(report).toContain('| A run | 20 (10–30) | 10 | 2 |');
