@@ -1,4 +1,4 @@
-/* Checks that imports run one way. Usage: node scripts/check-imports.js [root] */
+/* Checks that imports run one way, and never in a circle. Usage: node scripts/check-imports.js [root] */
 import { readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import ts from 'typescript';
@@ -95,7 +95,9 @@ function mayUsePackage(file, specifier) {
   return CONFINED_PACKAGES.every(({ name, to }) => !name.test(specifier) || to.some((path) => file.startsWith(path)));
 }
 
-/** @param {string} file @returns {{ specifier: string, isType: boolean }[]} */
+/** @typedef {{ specifier: string, isType: boolean }} Import */
+
+/** @param {string} file @returns {Import[]} */
 function importsOf(file) {
   const text = readFileSync(file, 'utf8');
   return ts.preProcessFile(text).importedFiles.map(({ fileName, pos }) => {
@@ -104,8 +106,8 @@ function importsOf(file) {
   });
 }
 
-/** @param {string} file @returns {string[]} */
-function faultsOf(file) {
+/** @param {string} file @param {Import[]} imports @returns {string[]} */
+function faultsOf(file, imports) {
   const match = (rule) => new RegExp(`^${rule.under.replace('*', '[^/]+')}`).exec(file)?.[0];
   const rule = RULES.find(match);
   if (!rule) return [`${file}: no import rule covers this folder`];
@@ -117,15 +119,37 @@ function faultsOf(file) {
     const isUnder = (paths) => paths.some((path) => target.startsWith(path));
     return !isUnder(never) && (isUnder(only) || (isType && isUnder(types)));
   };
-  return importsOf(file)
-    .filter((entry) => !isAllowed(entry))
-    .map(({ specifier }) => `${file} must not import ${specifier}`);
+  return imports.filter((entry) => !isAllowed(entry)).map(({ specifier }) => `${file} must not import ${specifier}`);
+}
+
+/**
+ * A depth-first search, which finds at least one circle in each group of files that import each other. Types count.
+ * @param {Map<string, Import[]>} imports @returns {string[]}
+ */
+function circlesIn(imports) {
+  const [circles, done] = [[], new Set()];
+  const visit = (file, trail) => {
+    const start = trail.indexOf(file);
+    if (start >= 0) circles.push(`Import circle: ${[...trail.slice(start), file].join(' -> ')}`);
+    if (start >= 0 || done.has(file)) return;
+    const stems = imports
+      .get(file)
+      .filter(({ specifier }) => specifier.startsWith('.'))
+      .map(({ specifier }) => posix.join(posix.dirname(file), specifier).replace(/\.js$/, ''));
+    for (const target of new Set(stems.flatMap((stem) => [`${stem}.ts`, `${stem}.tsx`]))) {
+      if (imports.has(target)) visit(target, [...trail, file]);
+    }
+    done.add(file);
+  };
+  for (const file of imports.keys()) visit(file, []);
+  return circles;
 }
 
 process.chdir(process.argv[2] ?? '.');
 const files = ['src', 'workflows', 'activities']
   .flatMap((root) => readdirSync(root, { recursive: true }).map((path) => `${root}/${path}`))
   .filter((path) => /\.tsx?$/.test(path));
-const faults = files.flatMap(faultsOf);
+const imports = new Map(files.sort().map((file) => [file, importsOf(file)]));
+const faults = [...files.flatMap((file) => faultsOf(file, imports.get(file))), ...circlesIn(imports)];
 console.log(faults.join('\n') || `The imports of ${files.length} files follow the rules.`);
 process.exitCode = faults.length > 0 ? 1 : 0;

@@ -84,3 +84,21 @@ test('the packages of MongoDB, S3 and Temporal stay in their folders', () => {
     'src/temporal/a.ts must not import mongoose',
   ]);
 });
+
+test('a circle is printed, whether it is made of values, types or dynamic imports', () => {
+  const files = {
+    'src/runs/a.ts': "import './b.js';",
+    'src/runs/b.ts': "import type { C } from '../agents/c.js';",
+    'src/agents/c.ts': "const later = () => import('../runs/a.js');",
+    'src/console/page.tsx': "import './part.js';",
+    'src/console/part.tsx': "export type { Page } from './page.js';",
+    // Two ways to one file are no circle.
+    'src/domain/top.ts': "import './left.js';\nimport './bottom.js';",
+    'src/domain/left.ts': "import './bottom.js';",
+    'src/domain/bottom.ts': '',
+  };
+  expect(faultsIn(files)).toEqual([
+    'Import circle: src/agents/c.ts -> src/runs/a.ts -> src/runs/b.ts -> src/agents/c.ts',
+    'Import circle: src/console/page.tsx -> src/console/part.tsx -> src/console/page.tsx',
+  ]);
+});
