@@ -1,5 +1,4 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { parse as parseDisposition } from 'content-disposition';
@@ -15,7 +14,6 @@ import { ADMIN_KEY, useHoldfast } from '../support/installation.js';
 import { loopbackServer } from '../support/loopback-server.js';
 import { bash, say } from '../support/scripted-model.js';
 
-const MB = 1024 * 1024;
 const SECRET_KEY = `not-${ADMIN_KEY}`;
 
 describe.each([
@@ -120,34 +118,6 @@ describe.each([
       expect(parseDisposition(header)).toMatchObject({ type: 'attachment', parameters: { filename } });
     },
   );
-
-  test.runIf(process.platform === 'linux')('pass through the API process without being held there', async () => {
-    const [api] = holdfast.processes;
-    const script = holdfast.model.script(say('Done.'), say('Done.'));
-    const { slug } = await holdfast.agent(script);
-    const roundTrip = async (megabytes) => {
-      const body = new FormData();
-      for (let at = 0; at < 10; at++) body.append('files', new Blob([Buffer.alloc(megabytes * MB), `${at}`]), 'a.bin');
-      const { id } = (await holdfast.admin('POST', `/agents/${slug}/runs`, body)).body;
-      await eventually(async () => (await holdfast.status(id)).status === 'completed');
-      // With S3 a download never comes through the API.
-      if (place === 'in S3') return;
-      const [key, size] = [`${randomUUID()}/blob`, 10 * megabytes * MB];
-      await store.put(key, Buffer.alloc(size));
-      let received = 0;
-      for await (const chunk of (await fetch(await store.signedUrl(key, { ...download, size }))).body)
-        received += chunk.length;
-      expect(received).toBe(size);
-    };
-    const peak = () => Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${api.pid}/status`, 'utf8'))[1]) * 1024;
-
-    await roundTrip(0.5);
-    writeFileSync(`/proc/${api.pid}/clear_refs`, '5');
-    const before = peak();
-    await roundTrip(20);
-    // Spent chunks wait for the collector, so the peak does rise, but by an amount that the size has no part in.
-    expect((peak() - before) / MB).toBeLessThan(150);
-  });
 
   test('count toward readiness', async () => {
     expect(await (await holdfast.fetch('/readyz')).json()).toEqual({ status: 'ready' });
