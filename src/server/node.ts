@@ -21,8 +21,8 @@ import { openTelemetry, type Telemetry } from '../telemetry/telemetry.js';
 import { TemporalSchedules } from '../temporal/schedules.js';
 import { Workflows } from '../temporal/workflows.js';
 import { Egress } from '../tools/egress/egress.js';
-import { type EgressSettings, foreseenRefusal } from '../tools/egress/guarded-connector.js';
-import { missingFor } from '../tools/search/missing.js';
+import { type EgressSettings, precheckUrl } from '../tools/egress/guarded-connector.js';
+import { missingSettingFor } from '../tools/search/missing.js';
 import { Webhooks } from '../webhooks/webhooks.js';
 import { heartbeatMsOf, openBlobs, openDatabase, reach, temporalClient, temporalTarget } from './connect.js';
 import type { Host } from './host.js';
@@ -87,12 +87,12 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     maxLog: { events: settings.RUN_MAX_EVENTS, bytes: settings.RUN_MAX_BYTES },
   };
   const search = searchSettingsOf(settings);
-  const provisioner = new Provisioner(store, models, (tools) => missingFor(tools, search), limits);
+  const provisioner = new Provisioner(store, models, (tools) => missingSettingFor(tools, search), limits);
   const scheduleSync = new ScheduleSync(store, temporalSchedules, logger);
   const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(addresses, data) };
   const egress = new Egress(guard);
   lifetime.onStop(() => egress.close());
-  const refusalOf = (url: URL): Promise<string | undefined> => foreseenRefusal(url, guard);
+  const refusalOf = (url: URL): Promise<string | undefined> => precheckUrl(url, guard);
   const webhooks = new Webhooks(store, workflows, { trigger: triggerWebhook }, refusalOf, logger);
   lifetime.onStop(() => until(lifetime.deadline(1_000), Promise.all([store.close(), client.connection.close()])));
   const runs = runServices(store, workflows, provisioner, webhooks, tracing, logger);

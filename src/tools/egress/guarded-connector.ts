@@ -26,7 +26,7 @@ async function filterAddresses(
 }
 
 /** Why a connection would be refused now, without making one. A name that doesn't resolve in time is not refused. */
-export async function foreseenRefusal(url: URL, settings: EgressSettings): Promise<string | undefined> {
+export async function precheckUrl(url: URL, settings: EgressSettings): Promise<string | undefined> {
   const screened = await Promise.race([
     filterAddresses(url, settings).catch(() => undefined),
     sleep(FORESIGHT_MS, undefined, { ref: false }),
