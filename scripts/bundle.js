@@ -48,6 +48,7 @@ function relocate(source, path) {
     // Our own modules go on finding scripts and child programs beside their compiled files.
     const url = `require('node:url').pathToFileURL(__dirname + ${JSON.stringify(`/${relative(BUNDLE, path)}`)}).href`;
     code = code.replaceAll('import.meta.url', url);
+    if (code.includes('import.meta')) throw new Error(`${path} uses import.meta, of which the bundle has only the url`);
   }
   return code === source ? undefined : code;
 }
@@ -75,7 +76,7 @@ export async function bundle() {
     plugins: [
       {
         name: 'relocate',
-        transform: { filter: { code: /import\.meta\.url|require\.resolve|requirePrebuilt/ }, handler: relocate },
+        transform: { filter: { code: /import\.meta|require\.resolve|requirePrebuilt/ }, handler: relocate },
       },
     ],
     output: {
