@@ -107,6 +107,7 @@ export class StepRunner {
       return DELETED;
     };
     this.attempts.add(attempt);
+    dismissed.addEventListener('abort', () => this.logs.suspect(runId));
     try {
       return await withHeartbeat(() => advance().catch(unlessDeleted), inHand);
     } catch (error) {

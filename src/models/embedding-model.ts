@@ -56,7 +56,7 @@ export class EmbeddingModel {
     const client = new OpenAI({
       apiKey: route.apiKey ?? 'none',
       baseURL: route.baseUrl,
-      fetch: fetchFor(route, route.isOwnAddress ? guardedFetch : fetch),
+      fetch: fetchFor(route, route.isOwnAddress ? guardedFetch : fetch, { isStreamed: false }),
       maxRetries: retries,
       logLevel: 'off',
     });

@@ -4,7 +4,7 @@ import { MB, megabytes } from '../domain/bytes.js';
 export const MAX_REPLY_BYTES = 16 * MB;
 
 /** A response on the wire. A stream takes some 300 bytes for each token, so this is about 200,000 of them. */
-const MAX_RESPONSE_BYTES = 64 * MB;
+export const MAX_RESPONSE_BYTES = 64 * MB;
 const MAX_ERROR_BYTES = 1 * MB;
 
 export class OverLimit extends Error {
@@ -15,10 +15,11 @@ export class OverLimit extends Error {
   }
 }
 
-/** Breaks off a body that passes its limit. The SDKs would read any to its end. */
-export function withSizeLimit(send: typeof fetch): typeof fetch {
+/** Breaks off a body that passes its limit. The SDKs would read any to its end. `serverEvents` limits a stream itself. */
+export function withSizeLimit(send: typeof fetch, { isStreamed }: { isStreamed: boolean }): typeof fetch {
   return async (url, init) => {
     const response = await send(url, init);
+    if (response.ok && isStreamed) return response;
     const most = response.ok ? MAX_RESPONSE_BYTES : MAX_ERROR_BYTES;
     let size = 0;
     const limit = new TransformStream<Uint8Array, Uint8Array>({

@@ -1,6 +1,7 @@
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
+import { megabytes } from '../domain/bytes.js';
 import { EXACT_NUMBERS_LIMIT, hasTooManyNumbers, parseJson, stringifyJson } from '../domain/json/json.js';
-import { OverLimit } from './response-limits.js';
+import { MAX_RESPONSE_BYTES, OverLimit } from './response-limits.js';
 
 /*
  * The SDKs send each request and read its errors, but neither write its body nor read its stream. They would round
@@ -23,8 +24,11 @@ export async function* serverEvents({ body }: Response, signal: AbortSignal): As
   const arrived: EventSourceMessage[] = [];
   const parser = createParser({ onEvent: (event) => void (event.data && arrived.push(event)) });
   const decoder = new TextDecoder();
+  let size = 0;
   try {
     for await (const bytes of body ?? []) {
+      size += bytes.length;
+      if (size > MAX_RESPONSE_BYTES) throw new OverLimit("The model's response", megabytes(MAX_RESPONSE_BYTES));
       parser.feed(decoder.decode(bytes, { stream: true }));
       yield* arrived.splice(0);
     }

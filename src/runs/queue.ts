@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import type { Logger } from 'pino';
-import type { RunState } from '../domain/log/run-state.js';
+import { Coalescer } from '../domain/coalescer.js';
 import type { RunRow } from '../store/collections.js';
 import type { Store } from '../store/store.js';
 import type { Workflows } from '../temporal/workflows.js';
@@ -14,22 +14,21 @@ const STARTS_AT_ONCE = 16;
  * run's release and its workflow, the reconciler starts it.
  */
 export class RunQueue {
-  /** For each workspace: the pass that is under way, and the one that all later callers share. */
-  private readonly passes = new Map<string, { current: Promise<void>; next?: Promise<void> }>();
+  private readonly passes = new Coalescer((workspaceId) => this.fillSlots(workspaceId));
   /** The held runs whose requests are waiting to start them, and whether each has been released. */
   private readonly callers = new Map<string, boolean>();
   private readonly starts = pLimit(STARTS_AT_ONCE);
 
   constructor(
-    private readonly store: Pick<Store, 'runs' | 'workspaces' | 'openLog'>,
+    private readonly store: Pick<Store, 'runs' | 'events' | 'workspaces' | 'openLog'>,
     private readonly workflows: Pick<Workflows, 'start'>,
     private readonly logger: Logger,
   ) {}
 
   /** Hands a released run to Temporal, in the background. */
-  start(run: RunRow, state?: RunState): void {
-    this.starts(async () => this.workflows.start(run, state ?? (await this.store.openLog(run._id)).state)).catch(
-      (err) => this.logger.warn({ runId: run._id, err }, 'The reconciler will start this run'),
+  start(run: RunRow): void {
+    this.starts(async () => this.workflows.start(run, (await this.store.openLog(run._id)).state)).catch((err) =>
+      this.logger.warn({ runId: run._id, err }, 'The reconciler will start this run'),
     );
   }
 
@@ -38,19 +37,13 @@ export class RunQueue {
    * passes side by side would all go for the same runs and the same slots.
    */
   release(workspaceId: string): Promise<void> {
-    const passes = this.passes.get(workspaceId);
-    if (!passes) {
-      const current = this.fillSlots(workspaceId).finally(() => this.passes.delete(workspaceId));
-      this.passes.set(workspaceId, { current });
-      return current;
-    }
-    const again = (): Promise<void> => this.release(workspaceId);
-    passes.next ??= passes.current.then(again, again);
-    return passes.next;
+    return this.passes.run(workspaceId);
   }
 
   /** As `release`, but this run is left for the caller to start. Says whether it has been released. */
   async releaseFor({ _id: runId, workspaceId }: RunRow): Promise<boolean> {
+    // The same request, sent twice. The first will start it.
+    if (this.callers.has(runId)) return false;
     this.callers.set(runId, false);
     try {
       await this.release(workspaceId);
@@ -68,16 +61,16 @@ export class RunQueue {
       const runs = slots.length > 0 ? await this.store.runs.held(workspaceId, slots.length, passedOver) : [];
       isDone = runs.length < BATCH;
       for (const run of runs) {
-        const { state } = await this.store.openLog(run._id);
-        if (state.seq === 0) passedOver.push(run._id);
-        const isReleased = state.seq > 0 && (await this.store.runs.release(run._id, slots.shift()));
+        const isStored = this.callers.has(run._id) || (await this.store.events.exists(run._id));
+        if (!isStored) passedOver.push(run._id);
+        const isReleased = isStored && (await this.store.runs.release(run._id, slots.shift()));
         if (!isReleased) {
           // Or another process took the run or the slot. Either way both lists are stale.
           isDone = false;
           break;
         }
         if (this.callers.has(run._id)) this.callers.set(run._id, true);
-        else this.start(run, state);
+        else this.start(run);
       }
     }
   }

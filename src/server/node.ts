@@ -3,6 +3,7 @@ import { AgentPublisher } from '../agents/publisher.js';
 import { passwordIn } from '../config/secret-settings.js';
 import { traceSettingsOf } from '../config/telemetry-settings.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
+import { every } from '../domain/every.js';
 import type { ServiceAddresses } from '../embedded/services.js';
 import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
@@ -14,6 +15,7 @@ import { ScheduleSync } from '../schedules/sync.js';
 import { BlobLinks } from '../store/blobs/blob-links.js';
 import { defineCollections } from '../store/collections.js';
 import { refuseUnreadable } from '../store/installation.js';
+import { OUTAGE_BEAT_MS } from '../store/outages.js';
 import { sealedRowsIn } from '../store/sealed-rows.js';
 import { openStore, type Store } from '../store/store.js';
 import { triggerWebhook } from '../surfaces/trigger/webhook.js';
@@ -100,6 +102,8 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   const holds = new HoldManager(store, runs.waits, runs.ender, webhooks, scheduleSync);
   // No role has begun, so nothing can be sent until this is done.
   await reach('MONGODB_URI and the blob store', () => holds.place());
+  const stopBeating = every(OUTAGE_BEAT_MS, 'Watching for outages', logger, () => store.outages.beat());
+  lifetime.onStop(() => until(lifetime.deadline(1_000), stopBeating()));
   return {
     ...host,
     addresses,

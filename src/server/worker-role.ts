@@ -10,7 +10,6 @@ import { PACKAGE_ROOT } from '../config/package.js';
 import { every } from '../domain/every.js';
 import { HEARTBEATS_TO_TIMEOUT } from '../domain/log/step.js';
 import { Isolation } from '../loop/isolation.js';
-import { OUTAGE_BEAT_MS } from '../store/outages.js';
 import { WORKER_BEAT_MS } from '../store/workers.js';
 import { WebhookSender } from '../webhooks/sender.js';
 import { Failover } from '../worker/failover.js';
@@ -43,11 +42,11 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   const [draining, stopping] = [new AbortController(), new AbortController()];
   setMaxListeners(0, stopping.signal);
   const { toolbox, close: closeTools } = await openTools(node);
-  const lease = new WorkerLease(store.workers, () => steps.runIds);
+  const lease = new WorkerLease(store.workers, () => ({ runs: steps.runIds, doesFailover: !draining.signal.aborted }));
   const isolation = new Isolation();
   const steps: StepRunner = new StepRunner(
     { models, tools: toolbox, lease, isolation, host: workerHost(store, runs, lease) },
-    new OpenLogs(store.events, (log) => runs.waits.publish(log, { wake: false })),
+    new OpenLogs(store, (log) => runs.waits.publish(log, { wake: false })),
     new Retries(store.runs, lease, isolation),
     { slots: settings.WORKER_CONCURRENCY, draining: draining.signal, stopping: stopping.signal },
     logger,
@@ -79,22 +78,18 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   const stopBeating = every(WORKER_BEAT_MS, "The worker's lease", logger, () => lease.beat());
   const running = worker.run();
   const ownClient = new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE });
-  const stopLooking = [
-    every(WORKER_BEAT_MS, 'The look for silent workers', logger, () => failover.look()),
-    every(OUTAGE_BEAT_MS, 'Watching for outages', logger, () => store.outages.beat()),
+  const stopLooking = every(WORKER_BEAT_MS, 'The look for other workers', logger, async () => {
+    const { isAlone } = await failover.look();
     // A run stays with the worker that takes its first task. Beside others, this one must not take them all.
-    every(1_000, 'The look for other workers', logger, async () => {
-      const isAlone = !(await store.workers.anyAliveBut(lease.workerId));
-      workflows.startThrough(isAlone && worker.getState() === 'RUNNING' ? ownClient : undefined);
-    }),
-  ];
+    workflows.startThrough(isAlone && worker.getState() === 'RUNNING' ? ownClient : undefined);
+  });
 
   return {
     id: lease.workerId,
     failed: running,
     async stop(deadline) {
       draining.abort();
-      for (const stop of stopLooking) void stop();
+      void stopLooking();
       workflows.startThrough(undefined);
       if (worker.getState() === 'RUNNING') worker.shutdown();
       const drained = running.catch(() => undefined);

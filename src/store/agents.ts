@@ -1,15 +1,20 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { Coalescer } from '../domain/coalescer.js';
 import { sha256 } from '../domain/digest.js';
 import { canonicalJson, parseJson, stringifyJson } from '../domain/json/json.js';
 import type { AgentRow, Collections, InvocationRow, RevisionRow } from './collections.js';
-import { insertUnique, isDuplicateKey } from './database.js';
+import { findRow, insertUnique, isDuplicateKey } from './database.js';
 
 /** Agents, their revisions, which never change, and the invocations that open them to the Invoke API. */
 export class Agents {
   private readonly known = new LRUCache<string, RevisionRow>({
     maxSize: 8_000_000,
     sizeCalculation: ({ document }) => document.length + 200,
+  });
+  private readonly invoked = new Coalescer(async (id) => {
+    const invocation = await findRow(this.collections.invocations, { _id: id });
+    return invocation && findRow(this.collections.agents, { _id: invocation.agentId });
   });
 
   constructor(private readonly collections: Collections) {}
@@ -130,8 +135,8 @@ export class Agents {
   }
 
   async byInvocation(workspaceId: string, id: string): Promise<AgentRow | null> {
-    const invocation = await this.collections.invocations.findOne({ _id: id, workspaceId }).lean();
-    return invocation && this.collections.agents.findById(invocation.agentId).lean();
+    const agent = await this.invoked.run(id);
+    return agent?.workspaceId === workspaceId ? agent : null;
   }
 
   private findOrCreate(workspaceId: string, slug: string, marks: Pick<AgentRow, 'isInline'> = {}): Promise<AgentRow> {

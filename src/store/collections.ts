@@ -307,6 +307,7 @@ export function defineCollections(connection: Connection): Collections {
         claims: [String],
         stalled: [String],
         runs: [String],
+        doesFailover: Boolean,
         leaseMs: Number,
         format: Number,
       },

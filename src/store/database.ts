@@ -51,6 +51,11 @@ export async function insertUnique<Row extends { _id: string }>(rows: Model<Row>
   }
 }
 
+/** For the reads that every run makes. The driver is asked directly, which spares building a mongoose query. */
+export function findRow<Row>(rows: Model<Row>, filter: object): Promise<Row | null> {
+  return rows.collection.findOne(filter) as Promise<Row | null>;
+}
+
 /** Server codes for a duplicate key, and for a document or an update that is too large. No wait mends those. */
 const OUR_FAULTS = new Set([11000, 10334, 17419, 17420]);
 

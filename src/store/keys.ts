@@ -1,7 +1,9 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Model } from 'mongoose';
+import { Coalescer } from '../domain/coalescer.js';
 import { sha256 } from '../domain/digest.js';
 import type { KeyRow } from './collections.js';
+import { findRow } from './database.js';
 
 export const KEY_PREFIXES = ['sd_', 'capi_', 'sk_', 'fly-'] as const;
 export const KEY_SCOPES = ['runs', 'agents:write'] as const;
@@ -13,6 +15,8 @@ const LAST_USED_PRECISION_MS = 60_000;
 
 /** API keys. A key has 192 random bits, so a plain hash of it is safe to store and quick to look up. */
 export class Keys {
+  private readonly byHash = new Coalescer((hash) => this.findAndNoteUse(hash));
+
   constructor(private readonly rows: Model<KeyRow>) {}
 
   async create(fields: NewKey): Promise<{ row: KeyRow; key: string }> {
@@ -31,8 +35,12 @@ export class Keys {
   }
 
   /** Never cached, so a revocation holds at once in every process. */
-  async authenticate(key: string): Promise<KeyRow | null> {
-    const row = await this.rows.findOne({ hash: sha256(key), revokedAt: null }).lean();
+  authenticate(key: string): Promise<KeyRow | null> {
+    return this.byHash.run(sha256(key));
+  }
+
+  private async findAndNoteUse(hash: string): Promise<KeyRow | null> {
+    const row = await findRow(this.rows, { hash, revokedAt: null });
     if (row && Date.now() - (row.lastUsedAt?.getTime() ?? 0) > LAST_USED_PRECISION_MS) {
       await this.rows.updateOne({ _id: row._id }, { lastUsedAt: new Date() });
     }

@@ -308,6 +308,8 @@ export interface WorkerRow {
   stalled?: string[];
   /** The runs that have an activity there. */
   runs?: string[];
+  /** It looks out for silent workers, as one that is stopping or of an older release doesn't. */
+  doesFailover?: boolean;
   /** How long it may be silent. Absent before format 4. */
   leaseMs?: number;
   /** The newest stored format that it reads. Absent before format 4. */

@@ -1,7 +1,7 @@
 import type { Model } from 'mongoose';
 import type { Ending, Outcome, RunStatus } from '../domain/log/ending.js';
 import { type EventRow, type LateAnswer, RUN_COUNTS, type RunRow, UNSETTLED_RUNS } from './collections.js';
-import { insertUnique, isDuplicateKey } from './database.js';
+import { findRow, insertUnique, isDuplicateKey } from './database.js';
 import { HAS_STRING_ID } from './older-releases.js';
 
 /** How long a process is left to do what must follow its write, before the reconciler looks whether it has. */
@@ -42,7 +42,7 @@ export class RunRows {
   }
 
   get(id: string): Promise<RunRow | null> {
-    return this.rows.findOne({ _id: id, ...VISIBLE }).lean();
+    return findRow(this.rows, { _id: id, ...VISIBLE });
   }
 
   byIdempotencyKey(workspaceId: string, key: string): Promise<RunRow | null> {
@@ -125,6 +125,16 @@ export class RunRows {
     return this.rows.find({ parentId, ...HAS_STRING_ID }).lean();
   }
 
+  /** A run's row with those that its ending may concern: its sub-agents', and those in a thread that it began. */
+  withDependents(id: string): Promise<RunRow[]> {
+    const $or = [
+      { _id: id, ...VISIBLE },
+      { parentId: id, ...HAS_STRING_ID },
+      { 'thread.id': id, waiting: { $exists: true } },
+    ];
+    return this.rows.collection.find({ $or } as object).toArray() as Promise<never[]>;
+  }
+
   async addLateAnswer(id: string, answer: LateAnswer): Promise<void> {
     const isNew = { _id: id as never, 'lateAnswers.claimId': { $ne: answer.claimId } };
     await this.rows.collection.updateOne(isNew, { $push: { lateAnswers: answer as never } });
@@ -162,6 +172,11 @@ export class RunRows {
     if (checkAt) await this.rows.updateOne({ _id, checkAt, ...VISIBLE }, { $unset: { checkAt: 1 } });
   }
 
+  /** Does nothing to a run that is settled. */
+  async makeDue(id: string): Promise<void> {
+    await this.rows.updateOne({ _id: id, checkAt: { $exists: true } }, { $min: { checkAt: new Date() } });
+  }
+
   async unsettle(id: string): Promise<void> {
     await this.rows.updateOne({ _id: id }, { checkAt: new Date(Date.now() + CHECK_AFTER_MS) });
   }
@@ -185,10 +200,10 @@ export class RunRows {
     await this.rows.updateOne({ _id: id }, { $unset: { [flag]: 1 } });
   }
 
-  /** The run has a workflow, so the reconciler needn't look at it before its deadline. */
-  async markRunning(id: string): Promise<void> {
+  /** They have workflows, so the reconciler needn't look at them before their deadlines. */
+  async markRunning(...ids: string[]): Promise<void> {
     const update = [{ $set: { status: 'running', checkAt: '$deadline' } }];
-    await this.rows.collection.updateOne({ _id: id as never, status: 'queued' }, update);
+    await this.rows.collection.updateMany({ _id: { $in: ids as never[] }, status: 'queued' }, update, { hint: '_id_' });
   }
 
   /** Makes due those runs whose rows don't show that what must follow these events has been done. */
@@ -312,14 +327,14 @@ export class RunRows {
     await this.rows.collection.bulkWrite(
       runs.map(({ _id, checkAt, held, waiting }) => {
         const update = [{ $set: { checkAt: held || waiting ? new Date(NEVER) : '$deadline' } }];
-        return { updateOne: { filter: { _id: _id as never, checkAt }, update } };
+        return { updateOne: { filter: { _id: _id as never, checkAt, endedAt: null }, update } };
       }),
     );
   }
 
-  /** A page of the runs with a status that are in the reconciler's care, in the order of their ids. */
-  unsettledAfter(status: RunStatus, id: string, most: number): Promise<RunRow[]> {
-    const filter = { status, _id: { $gt: id }, checkAt: { $exists: true } };
+  /** A page of the runs with these statuses that are in the reconciler's care, in the order of their ids. */
+  unsettledAfter(statuses: RunStatus[], id: string, most: number): Promise<RunRow[]> {
+    const filter = { status: { $in: statuses }, _id: { $gt: id }, checkAt: { $exists: true } };
     return this.rows.find(filter).hint(UNSETTLED_RUNS).sort({ _id: 1 }).limit(most).lean();
   }
 

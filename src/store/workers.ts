@@ -18,7 +18,7 @@ const IS_RECENT = { $lt: [SILENT_MS, { $ifNull: ['$leaseMs', OLD_LEASE_MS] }] };
 export class Workers {
   constructor(private readonly rows: Model<WorkerRow>) {}
 
-  async beat(id: string, work: Pick<WorkerRow, 'claims' | 'stalled' | 'runs'>): Promise<void> {
+  async beat(id: string, work: Pick<WorkerRow, 'claims' | 'stalled' | 'runs' | 'doesFailover'>): Promise<void> {
     const $set = { ...work, sentAt: new Date(), leaseMs: LEASE_MS, format: FORMAT };
     await this.rows.collection.updateOne(
       { _id: id as never },
@@ -36,9 +36,9 @@ export class Workers {
   }
 
   /** In the order of their ids. */
-  seenWithin(ms: number): Promise<{ _id: string; silentMs: number }[]> {
+  seenWithin(ms: number): Promise<{ _id: string; silentMs: number; doesFailover?: boolean }[]> {
     return this.rows.aggregate([
-      { $project: { silentMs: SILENT_MS } },
+      { $project: { silentMs: SILENT_MS, doesFailover: 1 } },
       { $match: { silentMs: { $lt: ms } } },
       { $sort: { _id: 1 } },
     ]);
@@ -52,8 +52,9 @@ export class Workers {
     return (await this.alive({})) !== undefined;
   }
 
-  async anyAliveBut(id: string): Promise<boolean> {
-    return (await this.alive({ _id: { $ne: id } })) !== undefined;
+  /** Undefined for a worker that has left, or is taken for dead. */
+  async lastRenewalOf(id: string): Promise<number | undefined> {
+    return (await this.alive({ _id: id }))?.seenAt.getTime();
   }
 
   async isWorkingOn(claim: ClaimEvent): Promise<boolean> {
@@ -79,7 +80,7 @@ export class Workers {
     return isListed ? worker : undefined;
   }
 
-  private async alive(filter: { _id?: string | { $ne: string } }): Promise<WorkerRow | undefined> {
+  private async alive(filter: { _id?: string }): Promise<WorkerRow | undefined> {
     const [row] = await this.rows.aggregate<WorkerRow>([{ $match: { ...filter, $expr: IS_RECENT } }, { $limit: 1 }]);
     return row;
   }

@@ -1,11 +1,15 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Model } from 'mongoose';
+import { Coalescer } from '../domain/coalescer.js';
 import { Refusal } from '../domain/errors.js';
 import type { WorkspaceRow } from './collections.js';
-import { insertUnique } from './database.js';
+import { findRow, insertUnique } from './database.js';
 import type { SecretKey } from './secret-key.js';
 
 export class Workspaces {
+  /** Every model call reads its workspace. */
+  private readonly byId = new Coalescer((id) => findRow(this.rows, { _id: id }));
+
   constructor(
     private readonly rows: Model<WorkspaceRow>,
     private readonly secretKey: SecretKey,
@@ -24,8 +28,10 @@ export class Workspaces {
   }
 
   /** Workspaces are never deleted, so an id that Holdfast has stored always names one. */
-  get(id: string): Promise<WorkspaceRow> {
-    return this.rows.findById(id).orFail().lean();
+  async get(id: string): Promise<WorkspaceRow> {
+    const row = await this.byId.run(id);
+    if (!row) throw new Error(`There is no workspace ${id}`);
+    return row;
   }
 
   bySlug(slug: string): Promise<WorkspaceRow | null> {
@@ -33,7 +39,7 @@ export class Workspaces {
   }
 
   async concurrencyLimitOf(id: string): Promise<number | null> {
-    return (await this.rows.findById(id, { maxConcurrentRuns: 1 }).lean())?.maxConcurrentRuns ?? null;
+    return (await this.byId.run(id))?.maxConcurrentRuns ?? null;
   }
 
   async setConcurrencyLimit(id: string, maxConcurrentRuns: number | null): Promise<void> {

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import type { RunRows } from '../store/run-rows.js';
-import type { Workers } from '../store/workers.js';
+import { LEASE_MS, type Workers } from '../store/workers.js';
 import type { Workflows } from '../temporal/workflows.js';
 import type { WorkerLease } from './lease.js';
 
@@ -9,6 +9,7 @@ const SUSPECT_AFTER_MS = 1_000;
 
 /** Of the runs that no live worker lists. Temporal's own timeouts see to any beyond these. */
 const MOST_RUNS = 500;
+const SWEEP_AGAIN_MS = 750;
 
 /**
  * Has Temporal retry the activities of a worker that has fallen silent, without waiting for their heartbeats to time out.
@@ -19,6 +20,7 @@ const MOST_RUNS = 500;
 export class Failover {
   /** The silent workers whose own lists of runs have been gone through. */
   private handled = new Set<string>();
+  private lastSweep = 0;
 
   /** After `timeoutMs` of silence, Temporal has retried a worker's activities by itself. */
   constructor(
@@ -28,18 +30,28 @@ export class Failover {
     private readonly timeoutMs: number,
   ) {}
 
-  async look(): Promise<void> {
-    const { workers, runs } = this.store;
-    const seen = await workers.seenWithin(this.timeoutMs + SUSPECT_AFTER_MS);
-    const silent = seen.filter(({ silentMs }) => silentMs >= SUSPECT_AFTER_MS).map(({ _id }) => _id);
-    const live = seen.map(({ _id }) => _id).filter((id) => !silent.includes(id));
-    const newlySilent = silent.filter((id) => !this.handled.has(id));
+  /** Says whether this is the only live worker. */
+  async look(): Promise<{ isAlone: boolean }> {
+    const { workerId } = this.lease;
+    const seen = await this.store.workers.seenWithin(Math.max(this.timeoutMs + SUSPECT_AFTER_MS, LEASE_MS));
+    const live = seen.filter(({ silentMs }) => silentMs < SUSPECT_AFTER_MS);
+    const silent = seen.filter((worker) => !live.includes(worker)).map(({ _id }) => _id);
     this.handled = new Set(silent.filter((id) => this.handled.has(id)));
-    // One worker acts for all.
-    if (silent.length === 0 || live[0] !== this.lease.workerId || !this.lease.canJudgeOthers) return;
+    // One worker acts for all, and not after a stall that may have silenced the others as well.
+    const isOurJob = live.find(({ doesFailover }) => doesFailover)?._id === workerId;
+    const isDue = silent.length > this.handled.size || Date.now() >= this.lastSweep + SWEEP_AGAIN_MS;
+    if (silent.length > 0 && isOurJob && isDue && this.lease.hasBeenSteadyFor(SUSPECT_AFTER_MS * 0.8))
+      await this.sweep(
+        silent,
+        live.map(({ _id }) => _id),
+      );
+    return { isAlone: seen.every(({ _id, silentMs }) => _id === workerId || silentMs >= LEASE_MS) };
+  }
 
+  private async sweep(silent: string[], live: string[]): Promise<void> {
+    const { workers, runs } = this.store;
     const [listed, inGoodHands, active] = await Promise.all([
-      workers.runsOf(newlySilent),
+      workers.runsOf(silent.filter((id) => !this.handled.has(id))),
       workers.runsOf(live),
       runs.activeIds(MOST_RUNS),
     ]);
@@ -47,5 +59,6 @@ export class Failover {
     const suspects = new Set([...listed, ...active.filter((runId) => !inGoodHands.has(runId))]);
     await pLimit(16).map([...suspects], (runId) => this.workflows.retryActivitiesOf(runId, silent));
     this.handled = new Set(silent);
+    this.lastSweep = Date.now();
   }
 }

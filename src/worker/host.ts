@@ -17,6 +17,8 @@ import { TeamOfRun } from '../teams/team.js';
 import { joinThread } from '../threads/join.js';
 import type { WorkerLease } from './lease.js';
 
+const MARK_RUNNING_AFTER_MS = 100;
+
 interface HostServices {
   waits: WaitPublisher;
   ender: Pick<RunEnder, 'end'>;
@@ -51,6 +53,13 @@ export function workerHost(store: Store, { waits, ender, planner, creator }: Hos
     };
   };
 
+  // A row's status is only a copy for lists, so these writes go together, and stay out of the first step's way.
+  const begun: string[] = [];
+  const markRunning = (runId: string): void => {
+    if (begun.push(runId) > 1) return;
+    setTimeout(() => store.runs.markRunning(...begun.splice(0)).catch(() => undefined), MARK_RUNNING_AFTER_MS).unref();
+  };
+
   return {
     workspaceOf,
     billingOf,
@@ -61,7 +70,7 @@ export function workerHost(store: Store, { waits, ender, planner, creator }: Hos
     isStoppedFromAbove: async (state) => (await waits.reportToParent(state)).some(stopsSubAgents),
     findDuplicate: (state, call) => findDuplicateCall(store, state, call),
     watch: (runId, listener) => store.wakeups.subscribe(runId, listener),
-    markRunning: (runId) => void store.runs.markRunning(runId).catch(() => undefined),
+    markRunning,
     joinThread: (log) => joinThread(store, log),
     recordLateAnswer: (log, answer) => recordLateAnswer(store.runs, waits, log, answer),
     correctClock: (log, by) => correctClock(store, log, by, { isOwnClaim: (id) => lease.isMoving(id) }),

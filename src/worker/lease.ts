@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClaimEvent } from '../domain/log/event.js';
 import type { Lease } from '../loop/host.js';
+import type { WorkerRow } from '../store/collections.js';
 import { LEASE_MS, type Workers } from '../store/workers.js';
 import { Stopwatch } from './stopwatch.js';
 
@@ -20,17 +22,19 @@ export class WorkerLease implements Lease {
   private lapses = 0;
   private renewing: Promise<void> | undefined;
   private lastRenewal = Number.POSITIVE_INFINITY;
-  private lastBreak = 0;
+  /** Between the latest renewals. */
+  private gaps: { ms: number; endedAt: number }[] = [];
 
-  /** `runIds` gives the runs that have an activity here. */
+  /** `describe` gives what else the other workers are to know of this one. */
   constructor(
     private readonly workers: Workers,
-    private readonly runIds: () => string[] = () => [],
+    private readonly describe: () => Pick<WorkerRow, 'runs' | 'doesFailover'> = () => ({}),
   ) {}
 
-  /** Another's silence proves nothing unless our own renewals have been getting through. */
-  get canJudgeOthers(): boolean {
-    return Date.now() - this.lastRenewal <= LEASE_MS && Date.now() - this.lastBreak >= LEASE_MS;
+  /** Whether our own renewals have been getting through, with no gap of `ms` for that long. If not, another's silence proves nothing. */
+  hasBeenSteadyFor(ms: number): boolean {
+    const now = Date.now();
+    return now - this.lastRenewal <= ms && !this.gaps.some((gap) => gap.ms > ms && now - gap.endedAt < ms);
   }
 
   hold(claimId: string, isStalled: () => boolean): () => void {
@@ -55,9 +59,16 @@ export class WorkerLease implements Lease {
     return workerId !== this.workerId && this.workers.hasCrashed(workerId);
   }
 
+  /** As `hasCrashed`, but it waits until that worker has either renewed its lease or lost it. */
+  async provesCrashed(workerId: string): Promise<boolean> {
+    const seen = workerId === this.workerId ? undefined : await this.workers.lastRenewalOf(workerId);
+    while (seen !== undefined && (await this.workers.lastRenewalOf(workerId)) === seen) await sleep(100);
+    return this.hasCrashed(workerId);
+  }
+
   async isBeingWorkedOn(claim: ClaimEvent): Promise<boolean> {
     if (claim.worker === this.workerId) return this.claims.has(claim.id);
-    return (await this.workers.isWorkingOn(claim)) || !this.canJudgeOthers;
+    return (await this.workers.isWorkingOn(claim)) || !this.hasBeenSteadyFor(LEASE_MS);
   }
 
   /** Renews the lease. Callers share a renewal that is on its way. */
@@ -80,10 +91,14 @@ export class WorkerLease implements Lease {
     const sent = new Stopwatch();
     const claims = [...this.claims.keys()];
     const stalled = claims.filter((id) => !this.isMoving(id));
-    await this.workers.beat(this.workerId, { claims, stalled, runs: this.runIds() });
+    await this.workers.beat(this.workerId, { claims, stalled, ...this.describe() });
     if (this.ageMs >= LEASE_MS) this.lapses++;
     this.age = sent;
-    if (Date.now() - this.lastRenewal > LEASE_MS) this.lastBreak = Date.now();
-    this.lastRenewal = Date.now();
+    const now = Date.now();
+    this.gaps = [
+      ...this.gaps.filter(({ endedAt }) => now - endedAt < LEASE_MS),
+      { ms: now - this.lastRenewal, endedAt: now },
+    ];
+    this.lastRenewal = now;
   }
 }

@@ -1,7 +1,7 @@
 import { isolationAfter, killedWorkers } from '../domain/log/takeovers.js';
-import type { Lease } from '../loop/host.js';
 import type { Isolation } from '../loop/isolation.js';
 import type { RunRows } from '../store/run-rows.js';
+import type { WorkerLease } from './lease.js';
 
 /** An attempt after the first, up to its claim; or the whole of one that makes no claim. */
 export interface Retry {
@@ -18,7 +18,7 @@ export interface Retry {
 export class Retries {
   constructor(
     private readonly runs: RunRows,
-    private readonly lease: Lease,
+    private readonly lease: Pick<WorkerLease, 'workerId' | 'provesCrashed'>,
     private readonly isolation: Isolation,
   ) {}
 
@@ -27,7 +27,7 @@ export class Retries {
     const { runs, lease } = this;
     const last = (await runs.get(runId))?.preparing;
     // The first attempt left no note, so its death is taken for granted once a second has followed.
-    const deaths = last && (await lease.hasCrashed(last.workerId)) ? Math.max(1, last.deaths) + 1 : 0;
+    const deaths = last && (await lease.provesCrashed(last.workerId)) ? Math.max(1, last.deaths) + 1 : 0;
     const wasAlone = last && deaths > 0 && isolationAfter(last.deaths) === 'none';
     const fatal = wasAlone ? killedWorkers(deaths, 'the preparation of a step') : undefined;
 

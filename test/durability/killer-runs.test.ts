@@ -35,18 +35,18 @@ test('a run that kills each worker runs alone after three, ends after four, and 
   expect(claims.slice(0, 4).map(({ alone }) => alone)).toEqual([undefined, undefined, undefined, true]);
 });
 
-test('so does a run that kills each worker before it has claimed its step', async () => {
-  const holdfast = await Installation.forTest();
-  await holdfast.start('api');
-  const id = await (
-    await holdfast.agent(holdfast.model.script(call('current_date')), { tools: [{ type: 'current_date' }] })
-  ).begin();
-  for (let deaths = 0; deaths < 4; deaths++) {
-    const died = trap(holdfast, 'tool:about-to-claim', 'SIGKILL');
+// A spare worker gets each retry before the dead one's lease has run out.
+test.each(['0', '5000'])('so does one that kills each before its claim, with STEP_SLICE_MS at %s', async (sliceMs) => {
+  const holdfast = await Installation.forTest({ STEP_SLICE_MS: sliceMs });
+  await Promise.all([holdfast.start('api'), holdfast.keepRunning('worker', 2)]);
+  const agent = await holdfast.agent(holdfast.model.always(call('current_date')), {
+    tools: [{ type: 'current_date' }],
+  });
+  const [id] = await Promise.all([agent.begin(), trap(holdfast, 'tool:about-to-claim', 'SIGKILL')]);
+  for (let deaths = 1; deaths < 4; deaths++) {
     holdfast.spawn(['worker']);
-    await died;
+    await trap(holdfast, 'tool:about-to-claim', 'SIGKILL');
   }
-  await holdfast.start('worker');
   expect((await holdfast.result(id)).error).toMatchObject({
     code: 'worker_crashed',
     message: expect.stringMatching(/^4 workers/),

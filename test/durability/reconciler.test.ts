@@ -3,6 +3,7 @@ import { pino } from 'pino';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { RunQueue } from '../../src/runs/queue.js';
 import { Reconciler } from '../../src/runs/reconciler/reconciler.js';
+import { eventually } from '../support/environment.js';
 import { testStore } from '../support/store.js';
 
 const logger = pino({ level: 'silent' });
@@ -60,6 +61,11 @@ test('every run is audited in its turn, and all at speed once one has lost its w
   expect(new Set(await reconciling(() => 'broken')(3))).toEqual(new Set(ids));
 });
 
+test('a run that an older release ended, and left unsettled, is audited too', async () => {
+  const ids = await addRuns(1, { status: 'cancelled', endedAt: new Date(), checkAt: new Date(Date.now() + HOUR) });
+  expect(await reconciling()(2)).toEqual(ids);
+});
+
 test('a run is looked at when its deadline comes', async () => {
   await addRuns(1, { status: 'waiting', deadline: new Date(Date.now() + 60_000) });
   await reconciling()(1);
@@ -97,11 +103,12 @@ test('many releases at once share two passes, and start the oldest runs, each on
   const started = [];
   const passes = vi.spyOn(store.runs, 'slotsInUse');
   const queue = new RunQueue(
-    { ...store, openLog: async () => ({ state: { seq: 1 } }) },
+    { ...store, events: { exists: async () => true }, openLog: async () => ({}) },
     { start: async ({ _id }) => started.push(_id) },
     logger,
   );
 
   await Promise.all(ids.map(() => queue.release(workspaceId)));
+  await eventually(() => started.length >= 3);
   expect([started, passes.mock.calls.length]).toEqual([ids.slice(0, 3), 2]);
 });

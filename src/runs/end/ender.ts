@@ -85,18 +85,21 @@ export class RunEnder {
   ): Promise<void> {
     const { store } = this;
     const { runs, ledger, workspaces } = store;
-    const [run, children] = await Promise.all([runs.get(runId), runs.childrenOf(runId)]);
+    const rows = await runs.withDependents(runId);
+    const run = rows.find(({ _id }) => _id === runId);
     if (!run) return;
     const costUsd = roundUsd((ending.usage.costUsd ?? ending.knownCostUsd ?? 0) - (ending.subAgentCostUsd ?? 0));
     if (costUsd > 0) await ledger.charge(await workspaces.get(run.workspaceId), runId, costUsd, { isFinal: true });
 
     if (ending.unknownCalls) await noteUnknownOutcomes(store, runId, await familyOf(store, run));
     if (run.parentId) await this.waits.reportToParent((await store.openLog(runId)).state);
-    for (const child of children.filter(({ endedAt }) => !endedAt)) await this.cancel(child._id);
+    for (const child of rows.filter(({ parentId, endedAt }) => parentId === runId && !endedAt))
+      await this.cancel(child._id);
 
-    // A message that comes after this read sees the ending, and starts its own run.
+    // A message that comes after these reads sees the ending, and starts its own run.
     const threadId = run.thread?.id ?? runId;
-    const isAwaited = isSettled && (await store.threads.unfinishedRuns(threadId)).some(({ waiting }) => waiting);
+    const inThread = run.thread ? await store.threads.unfinishedRuns(threadId) : rows;
+    const isAwaited = inThread.some(({ _id, waiting }) => waiting && _id !== runId);
     const hasMore = isAwaited || run.webhook !== undefined;
     const also = { settled: isSettled && !hasMore, freeKey: neverBegan(seq, ending) };
     const before = await runs.markEnded(runId, ending, at, also);

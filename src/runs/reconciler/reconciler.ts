@@ -1,9 +1,8 @@
 import pLimit from 'p-limit';
 import type { Logger } from 'pino';
 import { every } from '../../domain/every.js';
-import { errored } from '../../domain/log/ending.js';
+import { errored, finalStatus, type RunStatus } from '../../domain/log/ending.js';
 import type { RunRow } from '../../store/collections.js';
-import { OUTAGE_BEAT_MS } from '../../store/outages.js';
 import { CHECK_AFTER_MS } from '../../store/run-rows.js';
 import type { Store } from '../../store/store.js';
 import { TemporalUnavailable } from '../../temporal/workflows.js';
@@ -15,9 +14,15 @@ const ROUND_MS = 500;
 const RUNS_PER_ROUND = 100;
 const EVENTS_PER_ROUND = 1_000;
 
-/** How many runs of each status are audited every two seconds, however many there are. */
-const AUDITED = { running: 20, queued: 10, waiting: 10 } as const;
-type Audited = keyof typeof AUDITED;
+/**
+ * How many runs of each kind are audited every two seconds, however many there are. A release before format 4 may have
+ * ended a run without making it due.
+ */
+const AUDITS: { statuses: RunStatus[]; most: number; needsWorker?: true }[] = [
+  { statuses: ['running'], most: 20, needsWorker: true },
+  { statuses: ['queued'], most: 10, needsWorker: true },
+  { statuses: ['waiting', ...finalStatus.options], most: 10 },
+];
 
 /**
  * Chooses the runs to look at. What must follow a write is recorded with that write, as a time on the event or on the
@@ -28,9 +33,7 @@ type Audited = keyof typeof AUDITED;
  */
 export class Reconciler {
   private readonly watch: WorkerWatch;
-  private readonly cursors: Record<Audited, string> = { running: '', queued: '', waiting: '' };
-  /** The statuses whose last audit found a broken run. */
-  private readonly suspect = new Set<Audited>();
+  private readonly audits = AUDITS.map((audit) => ({ ...audit, after: '', foundBroken: false }));
   private lastAudit = Date.now();
 
   constructor(
@@ -51,7 +54,6 @@ export class Reconciler {
   start(): () => Promise<unknown> {
     const { store, logger } = this;
     const loops = [
-      every(OUTAGE_BEAT_MS, 'Watching for outages', logger, () => store.outages.beat()),
       every(ROUND_MS, 'Watching for workers', logger, () => this.watch.look()),
       every(ROUND_MS, 'Reconciling', logger, () => this.round()),
       // For a crash between the freeing of a slot and the release of the next run.
@@ -90,16 +92,15 @@ export class Reconciler {
     const { runs } = this.store;
     const isTime = Date.now() - this.lastAudit >= CHECK_AFTER_MS;
     if (isTime) this.lastAudit = Date.now();
-    for (const status of Object.keys(AUDITED) as Audited[]) {
-      const isUrgent = this.suspect.delete(status) || (hasNoWorkers && status !== 'waiting');
+    for (const audit of this.audits) {
+      const isUrgent = audit.foundBroken || (hasNoWorkers && audit.needsWorker);
       if (!isTime && !isUrgent) continue;
-      const most = isUrgent ? RUNS_PER_ROUND : AUDITED[status];
-      const page = await runs.unsettledAfter(status, this.cursors[status], most);
-      this.cursors[status] = page[most - 1]?._id ?? '';
+      const most = isUrgent ? RUNS_PER_ROUND : audit.most;
+      const page = await runs.unsettledAfter(audit.statuses, audit.after, most);
+      audit.after = page[most - 1]?._id ?? '';
       // One that is due soon will be looked at then, and may be in the middle of its start.
       const idle = page.filter(({ checkAt }) => Number(checkAt) > Date.now() + CHECK_AFTER_MS);
-      const findings = await pLimit(10).map(idle, look);
-      if (findings.includes('broken')) this.suspect.add(status);
+      audit.foundBroken = (await pLimit(10).map(idle, look)).includes('broken');
     }
   }
 }
