@@ -1,4 +1,4 @@
-import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
+import type { ErrorRequestHandler, Request, RequestHandler, Response, Router } from 'express';
 import { Refusal, type RefusalCode, StartInterrupted } from '../domain/errors.js';
 import type { ApiContext } from './api-context.js';
 import { idsOf } from './request-log.js';
@@ -100,4 +100,15 @@ export function onlyAllow(...methods: string[]): RequestHandler {
     res.set('Allow', methods.join(', '));
     throw new Refusal('method_not_allowed', 'Method not allowed');
   };
+}
+
+/** Answers 405 to any other method on each path that the router has so far. Of two paths that match, the first answers. */
+export function refuseOtherMethods(router: Router): Router {
+  const allowed = new Map<string, string[]>();
+  for (const { path, stack } of router.stack.flatMap(({ route }) => route ?? [])) {
+    const methods = stack.flatMap(({ method }) => method?.toUpperCase() ?? []);
+    allowed.set(path, [...(allowed.get(path) ?? []), ...methods]);
+  }
+  for (const [path, methods] of allowed) router.all(path, onlyAllow(...methods));
+  return router;
 }

@@ -1,8 +1,10 @@
 import type { Request } from 'express';
 import iconv from 'iconv-lite';
+import type { z } from 'zod';
 import { MB, megabytes } from '../domain/bytes.js';
 import { messageOf, Refusal } from '../domain/errors.js';
 import { hasTooManyNumbers, NestingGauge, parseJson, TOO_DEEP, TOO_MANY_NUMBERS } from '../domain/json/json.js';
+import { parseOrRefuse } from '../domain/json/parse.js';
 
 export const MAX_JSON_BYTES = 4 * MB;
 
@@ -32,7 +34,12 @@ export async function readJsonBody(req: Request, most = MAX_JSON_BYTES): Promise
   return parse(text + decode());
 }
 
-/** The same checks, for JSON that came as a part of a form. */
+/** Reads a JSON body, and refuses one that doesn't fit `schema`. */
+export async function readBody<T>(req: Request, schema: z.ZodType<T>): Promise<T> {
+  return parseOrRefuse(schema, await readJsonBody(req));
+}
+
+/** The checks of a body, for JSON that came as a part of a form. */
 export function parseJsonText(text: string): unknown {
   if (!new NestingGauge().accepts(text)) throw tooDeep();
   return parse(text);

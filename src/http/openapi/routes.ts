@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { Router } from 'express';
-import { onlyAllow } from '../errors.js';
+import { refuseOtherMethods } from '../errors.js';
 import type { Surface } from './description.js';
 import { pageOf } from './page.js';
 
@@ -17,18 +17,12 @@ export function openApiRoutes(surfaces: Surface[], publicUrl: string): Router {
   });
 
   const router = Router();
-  router
-    .route('/openapi.json')
-    .get(async (_req, res) => void res.type('json').send(await json()))
-    .all(onlyAllow('GET'));
-  router
-    .route('/docs')
-    .get(async (_req, res) => {
-      const { policy, text } = await page();
-      res.set('Content-Security-Policy', policy).type('html').send(text);
-    })
-    .all(onlyAllow('GET'));
-  return router;
+  router.get('/openapi.json', async (_req, res) => void res.type('json').send(await json()));
+  router.get('/docs', async (_req, res) => {
+    const { policy, text } = await page();
+    res.set('Content-Security-Policy', policy).type('html').send(text);
+  });
+  return refuseOtherMethods(router);
 }
 
 function once<T>(make: () => T): () => T {

@@ -1,4 +1,4 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import { loadRevision } from '../../agents/revisions.js';
 import { inputSchemaOf } from '../../domain/agent/inputs.js';
@@ -9,8 +9,7 @@ import { parseOrRefuse } from '../../domain/json/parse.js';
 import { TimeLimitExceeded, withinTime } from '../../domain/within-time.js';
 import { parseAgentText } from '../../files/agent-file.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const READ_MS = 1_000;
@@ -51,35 +50,26 @@ function readSource(source: string): JsonObject {
 }
 
 /** What an editor asks of an agent file without saving or running it. */
-export function agentCheckRoutes(context: ApiContext): Router {
+export function addAgentCheckRoutes(router: Router, context: ApiContext): void {
   const { agents, publisher, provisioner } = context;
-  const router = Router();
 
-  router
-    .route(`${WORKSPACE}/agent-checks`)
-    .post(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { source } = parseOrRefuse(agentCheckBody, await readJsonBody(req));
-      try {
-        const definition = readSource(source);
-        const agent = publisher.check(definition);
-        const warning = await provisioner.provision(workspace, agent).then(() => null, reasonOf);
-        res.json({ valid: true, slug: agent.slug, definition, warning } satisfies AgentCheck);
-      } catch (error) {
-        res.json({ valid: false, problem: reasonOf(error) } satisfies AgentCheck);
-      }
-    })
-    .all(onlyAllow('POST'));
+  router.post(`${WORKSPACE}/agent-checks`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { source } = await readBody(req, agentCheckBody);
+    try {
+      const definition = readSource(source);
+      const agent = publisher.check(definition);
+      const warning = await provisioner.provision(workspace, agent).then(() => null, reasonOf);
+      res.json({ valid: true, slug: agent.slug, definition, warning } satisfies AgentCheck);
+    } catch (error) {
+      res.json({ valid: false, problem: reasonOf(error) } satisfies AgentCheck);
+    }
+  });
 
-  router
-    .route(`${WORKSPACE}/agents/:agent/inputs`)
-    .get(async (req, res) => {
-      const { revision } = parseOrRefuse(agentInputsQuery, req.query);
-      const { definition } = await loadRevision(agents, await agentOf(context, req), revision);
-      const acceptsFiles = definition.accepts.includes('reference_files');
-      res.json({ schema: inputSchemaOf(definition), acceptsFiles } satisfies AgentInputs);
-    })
-    .all(onlyAllow('GET'));
-
-  return router;
+  router.get(`${WORKSPACE}/agents/:agent/inputs`, async (req, res) => {
+    const { revision } = parseOrRefuse(agentInputsQuery, req.query);
+    const { definition } = await loadRevision(agents, await agentOf(context, req), revision);
+    const acceptsFiles = definition.accepts.includes('reference_files');
+    res.json({ schema: inputSchemaOf(definition), acceptsFiles } satisfies AgentInputs);
+  });
 }

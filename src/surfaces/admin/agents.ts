@@ -1,4 +1,4 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import type { AgentRow, InvocationRow, RevisionRow } from '../../agents/directory.js';
 import { Refusal } from '../../domain/errors.js';
@@ -6,7 +6,6 @@ import { isJsonObject, type JsonObject, parseJson } from '../../domain/json/json
 import { jsonObject } from '../../domain/json/json-object.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { flag } from '../../http/query.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
@@ -57,84 +56,65 @@ function revisionView(
   };
 }
 
-export function agentRoutes(context: ApiContext): Router {
+export function addAgentRoutes(router: Router, context: ApiContext): void {
   const { agents, publisher, publicUrl } = context;
-  const router = Router();
   const invocationView = ({ _id }: InvocationRow): z.infer<typeof invocation> => ({
     id: _id,
     url: `${publicUrl}/v1/invoke/${_id}`,
   });
 
-  router
-    .route(`${WORKSPACE}/agents`)
-    .get(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const rows = await agents.list(workspace._id);
-      const published = await agents.publishedRevisions(rows);
-      res.json({
-        agents: rows.map((agent) => ({
-          ...view(agent),
-          ...headlineOf(published.get(agent.publishedRevisionId ?? '')),
-        })),
-      });
-    })
-    .all(onlyAllow('GET'));
+  router.get(`${WORKSPACE}/agents`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const rows = await agents.list(workspace._id);
+    const published = await agents.publishedRevisions(rows);
+    res.json({
+      agents: rows.map((agent) => ({
+        ...view(agent),
+        ...headlineOf(published.get(agent.publishedRevisionId ?? '')),
+      })),
+    });
+  });
 
-  router
-    .route(AGENT)
-    .get(async (req, res) => {
-      const agent = await agentOf(context, req);
-      const published = agent.publishedRevisionId && (await agents.revision(agent, agent.publishedRevisionId));
-      res.json({ ...view(agent), definition: published ? parseJson(published.document) : null });
-    })
-    .put(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { draft } = parseOrRefuse(saveQuery, req.query);
-      const document = await readJsonBody(req);
-      const slug = (await agents.find(workspace._id, req.params.agent))?.slug ?? req.params.agent;
-      if (isJsonObject(document) && typeof document.slug === 'string' && document.slug !== slug) {
-        throw new Refusal('invalid_agent', `slug: "${document.slug}" differs from "${slug}" in the URL`);
-      }
-      const { agent, revision } = await publisher.save(workspace._id, document, { publish: !draft });
-      res.json({ id: agent._id, slug, revisionId: revision._id } satisfies z.infer<typeof savedAgent>);
-    })
-    .all(onlyAllow('GET', 'PUT'));
+  router.get(AGENT, async (req, res) => {
+    const agent = await agentOf(context, req);
+    const published = agent.publishedRevisionId && (await agents.revision(agent, agent.publishedRevisionId));
+    res.json({ ...view(agent), definition: published ? parseJson(published.document) : null });
+  });
 
-  router
-    .route(`${AGENT}/revisions`)
-    .get(async (req, res) => {
-      const agent = await agentOf(context, req);
-      res.json({ revisions: (await agents.revisions(agent)).map((revision) => revisionView(revision, agent)) });
-    })
-    .all(onlyAllow('GET'));
+  router.put(AGENT, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { draft } = parseOrRefuse(saveQuery, req.query);
+    const document = await readJsonBody(req);
+    const slug = (await agents.find(workspace._id, req.params.agent))?.slug ?? req.params.agent;
+    if (isJsonObject(document) && typeof document.slug === 'string' && document.slug !== slug) {
+      throw new Refusal('invalid_agent', `slug: "${document.slug}" differs from "${slug}" in the URL`);
+    }
+    const { agent, revision } = await publisher.save(workspace._id, document, { publish: !draft });
+    res.json({ id: agent._id, slug, revisionId: revision._id } satisfies z.infer<typeof savedAgent>);
+  });
 
-  router
-    .route(`${AGENT}/revisions/:id/publish`)
-    .post(async (req, res) => {
-      const agent = await agentOf(context, req);
-      await publisher.publish(agent, req.params.id);
-      res.json({ id: agent._id, slug: agent.slug, revisionId: req.params.id } satisfies z.infer<typeof savedAgent>);
-    })
-    .all(onlyAllow('POST'));
+  router.get(`${AGENT}/revisions`, async (req, res) => {
+    const agent = await agentOf(context, req);
+    res.json({ revisions: (await agents.revisions(agent)).map((revision) => revisionView(revision, agent)) });
+  });
 
-  router
-    .route(`${AGENT}/invocations`)
-    .get(async (req, res) => {
-      res.json({ invocations: (await agents.invocations(await agentOf(context, req))).map(invocationView) });
-    })
-    .post(async (req, res) => {
-      res.status(201).json(invocationView(await agents.addInvocation(await agentOf(context, req))));
-    })
-    .all(onlyAllow('GET', 'POST'));
+  router.post(`${AGENT}/revisions/:id/publish`, async (req, res) => {
+    const agent = await agentOf(context, req);
+    await publisher.publish(agent, req.params.id);
+    res.json({ id: agent._id, slug: agent.slug, revisionId: req.params.id } satisfies z.infer<typeof savedAgent>);
+  });
 
-  router
-    .route(`${AGENT}/invocations/:id`)
-    .delete(async (req, res) => {
-      const existed = await agents.removeInvocation(await agentOf(context, req), req.params.id);
-      if (!existed) throw new Refusal('not_found', 'Invocation not found');
-      res.status(204).end();
-    })
-    .all(onlyAllow('DELETE'));
+  router.get(`${AGENT}/invocations`, async (req, res) => {
+    res.json({ invocations: (await agents.invocations(await agentOf(context, req))).map(invocationView) });
+  });
 
-  return router;
+  router.post(`${AGENT}/invocations`, async (req, res) => {
+    res.status(201).json(invocationView(await agents.addInvocation(await agentOf(context, req))));
+  });
+
+  router.delete(`${AGENT}/invocations/:id`, async (req, res) => {
+    const existed = await agents.removeInvocation(await agentOf(context, req), req.params.id);
+    if (!existed) throw new Refusal('not_found', 'Invocation not found');
+    res.status(204).end();
+  });
 }

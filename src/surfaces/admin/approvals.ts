@@ -1,10 +1,9 @@
-import { type Request, type Response, Router } from 'express';
+import type { Request, Response, Router } from 'express';
 import { z } from 'zod';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { approvalView, decisionBody } from '../../http/approval-view.js';
-import { onlyAllow } from '../../http/errors.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
 import type { RunRecord, Viewer } from '../../runs/service.js';
 import { RUN, WORKSPACE, workspaceOf } from './scope.js';
@@ -15,9 +14,8 @@ export const approvalsQuery = z.strictObject({
 });
 export const signedDecision = decisionBody.extend({ by: z.string().trim().min(1).max(200).optional() });
 
-export function approvalRoutes(context: ApiContext): Router {
+export function addApprovalRoutes(router: Router, context: ApiContext): void {
   const { runs } = context;
-  const router = Router();
 
   const approverOf = async (
     req: Request<{ workspace: string; id: string }>,
@@ -29,33 +27,22 @@ export function approvalRoutes(context: ApiContext): Router {
     return [{ workspaceId }, run];
   };
 
-  router
-    .route(`${WORKSPACE}/approvals`)
-    .get(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { limit, offset } = parseOrRefuse(approvalsQuery, req.query);
-      const approvals = await runs.workspaceApprovals(workspace._id, limit, offset);
-      res.json({ approvals: approvals.map(approvalView), limit, offset });
-    })
-    .all(onlyAllow('GET'));
+  router.get(`${WORKSPACE}/approvals`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { limit, offset } = parseOrRefuse(approvalsQuery, req.query);
+    const approvals = await runs.workspaceApprovals(workspace._id, limit, offset);
+    res.json({ approvals: approvals.map(approvalView), limit, offset });
+  });
 
-  router
-    .route(`${RUN}/approvals`)
-    .get(async (req, res) => {
-      const [approver, run] = await approverOf(req, res);
-      res.json({ approvals: (await runs.waits(approver, run)).approvals.map(approvalView) });
-    })
-    .all(onlyAllow('GET'));
+  router.get(`${RUN}/approvals`, async (req, res) => {
+    const [approver, run] = await approverOf(req, res);
+    res.json({ approvals: (await runs.waits(approver, run)).approvals.map(approvalView) });
+  });
 
-  router
-    .route(`${RUN}/approvals/:approvalId`)
-    .post(async (req, res) => {
-      const [approver, run] = await approverOf(req, res);
-      const { by, ...decision } = parseOrRefuse(signedDecision, await readJsonBody(req));
-      const verdict = { ...decision, by: by ? `admin:${by}` : 'admin' };
-      res.json(approvalView(await runs.decide(approver, run, req.params.approvalId, verdict)));
-    })
-    .all(onlyAllow('POST'));
-
-  return router;
+  router.post(`${RUN}/approvals/:approvalId`, async (req, res) => {
+    const [approver, run] = await approverOf(req, res);
+    const { by, ...decision } = await readBody(req, signedDecision);
+    const verdict = { ...decision, by: by ? `admin:${by}` : 'admin' };
+    res.json(approvalView(await runs.decide(approver, run, req.params.approvalId, verdict)));
+  });
 }

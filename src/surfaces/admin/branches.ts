@@ -1,11 +1,10 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import { modelName } from '../../domain/agent/model-choice.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
 import { answerStarted } from './run-view.js';
 import { RUN, runOf } from './scope.js';
@@ -16,33 +15,25 @@ export const resumeBody = z.strictObject({});
 export const forkBody = z.strictObject({ at: z.int().describe(FIRST_STEP), model: modelName.optional() });
 export const forkQuery = z.strictObject({ at: count.describe(FIRST_STEP) });
 
-export function branchRoutes(context: ApiContext): Router {
+export function addBranchRoutes(router: Router, context: ApiContext): void {
   const { runs } = context;
-  const router = Router();
 
-  router
-    .route(`${RUN}/resume`)
-    .post(async (req, res) => {
-      const source = await runOf(context, req, res);
-      parseOrRefuse(resumeBody, await readJsonBody(req));
-      await answerStarted(context, res, await runs.resume(source));
-    })
-    .all(onlyAllow('POST'));
+  router.post(`${RUN}/resume`, async (req, res) => {
+    const source = await runOf(context, req, res);
+    await readBody(req, resumeBody);
+    await answerStarted(context, res, await runs.resume(source));
+  });
 
-  router
-    .route(`${RUN}/fork`)
-    .get(async (req, res) => {
-      const source = await runOf(context, req, res);
-      const { at } = parseOrRefuse(forkQuery, req.query);
-      res.json({ sideEffects: await runs.sideEffectsOfFork(source, at) });
-    })
-    .post(async (req, res) => {
-      const source = await runOf(context, req, res);
-      const options = { ...parseOrRefuse(forkBody, await readJsonBody(req)), idempotencyKey: idempotencyKeyOf(req) };
-      const { sideEffects, ...fork } = await runs.fork(source, options);
-      await answerStarted(context, res, fork, { sideEffects });
-    })
-    .all(onlyAllow('GET', 'POST'));
+  router.get(`${RUN}/fork`, async (req, res) => {
+    const source = await runOf(context, req, res);
+    const { at } = parseOrRefuse(forkQuery, req.query);
+    res.json({ sideEffects: await runs.sideEffectsOfFork(source, at) });
+  });
 
-  return router;
+  router.post(`${RUN}/fork`, async (req, res) => {
+    const source = await runOf(context, req, res);
+    const options = { ...(await readBody(req, forkBody)), idempotencyKey: idempotencyKeyOf(req) };
+    const { sideEffects, ...fork } = await runs.fork(source, options);
+    await answerStarted(context, res, fork, { sideEffects });
+  });
 }

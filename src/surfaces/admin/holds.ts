@@ -1,9 +1,8 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import { count } from '../../http/query.js';
 import { HOLD_KINDS } from '../../runs/restore/holds.js';
 
@@ -48,35 +47,25 @@ export const holdChoice = z
 
 export const settledHolds = z.object({ counts });
 
-export function holdRoutes({ holds: { records: holds, settle }, workspaces }: ApiContext): Router {
-  const router = Router();
-
-  router
-    .route('/holds')
-    .get(async (req, res) => {
-      const { kind, limit } = parseOrRefuse(holdsQuery, req.query);
-      const restore = await holds.lastRestore();
-      const held = (await Promise.all((kind ? [kind] : HOLD_KINDS).map((each) => holds.list(each, { limit })))).flat();
-      const slugs = new Map(held.length > 0 ? (await workspaces.list()).map(({ _id, slug }) => [_id, slug]) : []);
-      res.json({
-        restore: restore ? { cause: restore.cause, at: restore.at, takenAt: restore.takenAt } : null,
-        counts: await holds.count(),
-        holds: held.map(({ workspaceId, ...hold }) => ({ ...hold, workspace: slugs.get(workspaceId) })),
-      });
-    })
-    .all(onlyAllow('GET'));
+export function addHoldRoutes(router: Router, { holds: { records: holds, settle }, workspaces }: ApiContext): void {
+  router.get('/holds', async (req, res) => {
+    const { kind, limit } = parseOrRefuse(holdsQuery, req.query);
+    const restore = await holds.lastRestore();
+    const held = (await Promise.all((kind ? [kind] : HOLD_KINDS).map((each) => holds.list(each, { limit })))).flat();
+    const slugs = new Map(held.length > 0 ? (await workspaces.list()).map(({ _id, slug }) => [_id, slug]) : []);
+    res.json({
+      restore: restore ? { cause: restore.cause, at: restore.at, takenAt: restore.takenAt } : null,
+      counts: await holds.count(),
+      holds: held.map(({ workspaceId, ...hold }) => ({ ...hold, workspace: slugs.get(workspaceId) })),
+    });
+  });
 
   for (const action of ['release', 'end'] as const) {
-    router
-      .route(`/holds/${action}`)
-      .post(async (req, res) => {
-        const settled = await settle(action, parseOrRefuse(holdChoice, await readJsonBody(req)));
-        const counts: HoldCounts = { run: 0, schedule: 0, webhook: 0 };
-        for (const hold of settled) counts[hold.kind]++;
-        res.json({ counts });
-      })
-      .all(onlyAllow('POST'));
+    router.post(`/holds/${action}`, async (req, res) => {
+      const settled = await settle(action, await readBody(req, holdChoice));
+      const counts: HoldCounts = { run: 0, schedule: 0, webhook: 0 };
+      for (const hold of settled) counts[hold.kind]++;
+      res.json({ counts });
+    });
   }
-
-  return router;
 }

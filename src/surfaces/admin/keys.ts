@@ -1,10 +1,8 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
-import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import { KEY_PREFIXES, KEY_SCOPES } from '../../workspaces/credentials.js';
 import type { ApiKey } from '../../workspaces/key-authenticator.js';
 import { agentNamed, WORKSPACE, workspaceOf } from './scope.js';
@@ -38,38 +36,30 @@ function view(key: ApiKey): KeyView {
   return { id: _id, name, prefix, last4, agentId, scopes, rateLimitPerMinute, createdAt, lastUsedAt, revokedAt };
 }
 
-export function keyRoutes(context: ApiContext): Router {
+export function addKeyRoutes(router: Router, context: ApiContext): void {
   const { keyManager: keys } = context;
-  const router = Router();
 
-  router
-    .route(`${WORKSPACE}/keys`)
-    .get(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      res.json({ keys: (await keys.list(workspace._id)).map(view) });
-    })
-    .post(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { agent, rateLimitPerMinute = null, ...fields } = parseOrRefuse(newKey, await readJsonBody(req));
-      const agentId = agent ? (await agentNamed(context, workspace, agent))._id : null;
-      const { row, key } = await keys.create({
-        ...fields,
-        workspaceId: workspace._id,
-        agentId,
-        rateLimitPerMinute,
-      });
-      res.status(201).json({ id: row._id, key } satisfies z.infer<typeof createdKey>);
-    })
-    .all(onlyAllow('GET', 'POST'));
+  router.get(`${WORKSPACE}/keys`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    res.json({ keys: (await keys.list(workspace._id)).map(view) });
+  });
 
-  router
-    .route(`${WORKSPACE}/keys/:id`)
-    .delete(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      if (!(await keys.revoke(workspace._id, req.params.id))) throw new Refusal('not_found', 'Key not found');
-      res.status(204).end();
-    })
-    .all(onlyAllow('DELETE'));
+  router.post(`${WORKSPACE}/keys`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { agent, rateLimitPerMinute = null, ...fields } = await readBody(req, newKey);
+    const agentId = agent ? (await agentNamed(context, workspace, agent))._id : null;
+    const { row, key } = await keys.create({
+      ...fields,
+      workspaceId: workspace._id,
+      agentId,
+      rateLimitPerMinute,
+    });
+    res.status(201).json({ id: row._id, key } satisfies z.infer<typeof createdKey>);
+  });
 
-  return router;
+  router.delete(`${WORKSPACE}/keys/:id`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    if (!(await keys.revoke(workspace._id, req.params.id))) throw new Refusal('not_found', 'Key not found');
+    res.status(204).end();
+  });
 }

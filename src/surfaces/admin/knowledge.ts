@@ -1,11 +1,10 @@
-import { type Request, Router } from 'express';
+import type { Request, Router } from 'express';
 import { z } from 'zod';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import { embeddingModel, hitLimit, searchMethod, searchQuery, sourceName } from '../../domain/recall/knowledge.js';
 import { recallKey } from '../../domain/recall/memory.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import { readTextForm } from '../../http/text-form.js';
 import type { BaseRow, DatasourceRow, PageRequest } from '../../recall/records.js';
 import { WORKSPACE, workspaceOf } from './scope.js';
@@ -46,10 +45,9 @@ function pageAskedIn({ query }: Request): PageRequest {
   return { limit: PAGE_SIZE, ...parseOrRefuse(pageQuery, query) };
 }
 
-export function knowledgeRoutes(context: ApiContext): Router {
+export function addKnowledgeRoutes(router: Router, context: ApiContext): void {
   const { knowledgeBases, datasources, chunks } = context.recall;
   const { writer, search } = context.knowledge;
-  const router = Router();
 
   const baseOf = async (req: Request<{ workspace: string; base: string }>): Promise<BaseRow> =>
     knowledgeBases.get((await workspaceOf(context, req))._id, req.params.base);
@@ -67,57 +65,42 @@ export function knowledgeRoutes(context: ApiContext): Router {
     return { id, name, note, chunks: await chunks.count(row), createdAt };
   };
 
-  router
-    .route(`${WORKSPACE}/knowledge`)
-    .get(async (req, res) => {
-      const { rows, hasMore } = await knowledgeBases.list((await workspaceOf(context, req))._id, pageAskedIn(req));
-      res.json({ bases: await Promise.all(rows.map(baseView)), more: hasMore });
-    })
-    .post(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { key, ...settings } = parseOrRefuse(newBase, await readJsonBody(req));
-      res.status(201).json(await baseView(await writer.createBase(workspace._id, key, settings)));
-    })
-    .all(onlyAllow('GET', 'POST'));
+  router.get(`${WORKSPACE}/knowledge`, async (req, res) => {
+    const { rows, hasMore } = await knowledgeBases.list((await workspaceOf(context, req))._id, pageAskedIn(req));
+    res.json({ bases: await Promise.all(rows.map(baseView)), more: hasMore });
+  });
 
-  router
-    .route(BASE)
-    .delete(async (req, res) => {
-      await writer.removeBase(await baseOf(req));
-      res.status(204).end();
-    })
-    .all(onlyAllow('DELETE'));
+  router.post(`${WORKSPACE}/knowledge`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { key, ...settings } = await readBody(req, newBase);
+    res.status(201).json(await baseView(await writer.createBase(workspace._id, key, settings)));
+  });
 
-  router
-    .route(`${BASE}/datasources`)
-    .get(async (req, res) => {
-      const { rows, hasMore } = await datasources.list((await baseOf(req))._id, pageAskedIn(req));
-      res.json({ datasources: await Promise.all(rows.map(sourceView)), more: hasMore });
-    })
-    .post(async (req, res) => {
-      const base = await baseOf(req);
-      const { text, ...fields } = req.is('multipart')
-        ? await readTextForm(context, req, res)
-        : parseOrRefuse(newText, await readJsonBody(req));
-      res.status(201).json(await sourceView(await writer.load(base, fields, text)));
-    })
-    .all(onlyAllow('GET', 'POST'));
+  router.delete(BASE, async (req, res) => {
+    await writer.removeBase(await baseOf(req));
+    res.status(204).end();
+  });
 
-  router
-    .route(`${BASE}/datasources/:id`)
-    .delete(async (req, res) => {
-      const base = await baseOf(req);
-      await writer.removeDatasource(base, await datasources.get(base._id, req.params.id));
-      res.status(204).end();
-    })
-    .all(onlyAllow('DELETE'));
+  router.get(`${BASE}/datasources`, async (req, res) => {
+    const { rows, hasMore } = await datasources.list((await baseOf(req))._id, pageAskedIn(req));
+    res.json({ datasources: await Promise.all(rows.map(sourceView)), more: hasMore });
+  });
 
-  router
-    .route(`${BASE}/search`)
-    .post(async (req, res) => {
-      res.json(await search.find(await baseOf(req), parseOrRefuse(searchRequest, await readJsonBody(req))));
-    })
-    .all(onlyAllow('POST'));
+  router.post(`${BASE}/datasources`, async (req, res) => {
+    const base = await baseOf(req);
+    const { text, ...fields } = req.is('multipart')
+      ? await readTextForm(context, req, res)
+      : await readBody(req, newText);
+    res.status(201).json(await sourceView(await writer.load(base, fields, text)));
+  });
 
-  return router;
+  router.delete(`${BASE}/datasources/:id`, async (req, res) => {
+    const base = await baseOf(req);
+    await writer.removeDatasource(base, await datasources.get(base._id, req.params.id));
+    res.status(204).end();
+  });
+
+  router.post(`${BASE}/search`, async (req, res) => {
+    res.json(await search.find(await baseOf(req), await readBody(req, searchRequest)));
+  });
 }

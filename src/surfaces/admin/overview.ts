@@ -1,8 +1,7 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
 import { count, instant } from '../../http/query.js';
 import { agentNamed, WORKSPACE, workspaceOf } from './scope.js';
 
@@ -22,29 +21,19 @@ export const statisticsQuery = z.strictObject({
   agent: z.string().optional(),
 });
 
-export function overviewRoutes(context: ApiContext): Router {
+export function addOverviewRoutes(router: Router, context: ApiContext): void {
   const { overview } = context;
-  const router = Router();
 
-  router
-    .route(`${WORKSPACE}/statistics`)
-    .get(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { agent, ...periods } = parseOrRefuse(statisticsQuery, req.query);
-      const agentId = agent === undefined ? undefined : (await agentNamed(context, workspace, agent))._id;
-      res.json(await overview.statistics({ workspaceId: workspace._id, agentId }, periods));
-    })
-    .all(onlyAllow('GET'));
+  router.get(`${WORKSPACE}/statistics`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { agent, ...periods } = parseOrRefuse(statisticsQuery, req.query);
+    const agentId = agent === undefined ? undefined : (await agentNamed(context, workspace, agent))._id;
+    res.json(await overview.statistics({ workspaceId: workspace._id, agentId }, periods));
+  });
 
-  router
-    .route(`${WORKSPACE}/backlog`)
-    .get(async (req, res) => void res.json(await overview.backlog((await workspaceOf(context, req))._id)))
-    .all(onlyAllow('GET'));
+  router.get(`${WORKSPACE}/backlog`, async (req, res) => {
+    res.json(await overview.backlog((await workspaceOf(context, req))._id));
+  });
 
-  router
-    .route('/workers')
-    .get(async (_req, res) => void res.json(await overview.fleet()))
-    .all(onlyAllow('GET'));
-
-  return router;
+  router.get('/workers', async (_req, res) => void res.json(await overview.fleet()));
 }

@@ -1,44 +1,46 @@
 import { Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
-import { errorHandler, notFound } from '../../http/errors.js';
+import { errorHandler, notFound, refuseOtherMethods } from '../../http/errors.js';
 import { checkFields } from '../../http/unknown-fields.js';
-import { agentCheckRoutes } from './agent-checks.js';
-import { agentRoutes } from './agents.js';
-import { approvalRoutes } from './approvals.js';
-import { branchRoutes } from './branches.js';
+import { addAgentCheckRoutes } from './agent-checks.js';
+import { addAgentRoutes } from './agents.js';
+import { addApprovalRoutes } from './approvals.js';
+import { addBranchRoutes } from './branches.js';
 import { renderError } from './errors.js';
-import { holdRoutes } from './holds.js';
-import { keyRoutes } from './keys.js';
-import { knowledgeRoutes } from './knowledge.js';
+import { addHoldRoutes } from './holds.js';
+import { addKeyRoutes } from './keys.js';
+import { addKnowledgeRoutes } from './knowledge.js';
 import { ADMIN } from './openapi/paths.js';
 import { adminSurface } from './openapi/surface.js';
-import { overviewRoutes } from './overview.js';
-import { runRoutes } from './runs.js';
-import { scheduleRoutes } from './schedules.js';
-import { secretRoutes } from './secrets.js';
-import { requireCredentials, signInRoutes } from './sign-in.js';
-import { webhookRoutes } from './webhooks.js';
-import { workspaceRoutes } from './workspaces.js';
+import { addOverviewRoutes } from './overview.js';
+import { addRunRoutes } from './runs.js';
+import { addScheduleRoutes } from './schedules.js';
+import { addSecretRoutes } from './secrets.js';
+import { addSignInRoutes, requireCredentials } from './sign-in.js';
+import { addWebhookRoutes } from './webhooks.js';
+import { addWorkspaceRoutes } from './workspaces.js';
 
 export function adminRoutes(context: ApiContext): Router {
   const info = Router().get('/', (_req, res) => void res.json({ publicUrl: context.publicUrl }));
+  const router = Router();
   const parts = [
-    signInRoutes,
-    workspaceRoutes,
-    agentRoutes,
-    agentCheckRoutes,
-    scheduleRoutes,
-    keyRoutes,
-    secretRoutes,
-    runRoutes,
-    branchRoutes,
-    webhookRoutes,
-    approvalRoutes,
-    knowledgeRoutes,
-    overviewRoutes,
-    holdRoutes,
-  ].map((routes) => routes(context));
-  const v1 = Router().use('/v1', checkFields(adminSurface.operations, ADMIN), info, ...parts);
+    addSignInRoutes,
+    addWorkspaceRoutes,
+    addAgentRoutes,
+    addAgentCheckRoutes,
+    addScheduleRoutes,
+    addKeyRoutes,
+    addSecretRoutes,
+    addRunRoutes,
+    addBranchRoutes,
+    addWebhookRoutes,
+    addApprovalRoutes,
+    addKnowledgeRoutes,
+    addOverviewRoutes,
+    addHoldRoutes,
+  ];
+  for (const addRoutes of parts) addRoutes(router, context);
+  const v1 = Router().use('/v1', checkFields(adminSurface.operations, ADMIN), info, refuseOtherMethods(router));
   const errors = errorHandler(context, renderError);
   return Router().use('/admin', requireCredentials(context), v1, notFound, errors);
 }

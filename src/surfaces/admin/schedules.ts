@@ -1,4 +1,4 @@
-import { type Request, Router } from 'express';
+import type { Request, Router } from 'express';
 import { z } from 'zod';
 import { loadRevision } from '../../agents/revisions.js';
 import { slug } from '../../domain/agent/agent.js';
@@ -6,9 +6,8 @@ import { overlap, scheduleRule } from '../../domain/agent/schedule.js';
 import { type JsonObject, parseJson } from '../../domain/json/json.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import type { Schedule, ScheduleRow } from '../../schedules/schedules.js';
 import { answerStarted } from './run-view.js';
 import { agentOf, WORKSPACE, workspaceOf } from './scope.js';
@@ -50,50 +49,37 @@ function view(schedule: Schedule): ScheduleView {
   };
 }
 
-export function scheduleRoutes(context: ApiContext): Router {
+export function addScheduleRoutes(router: Router, context: ApiContext): void {
   const { agents, schedules, scheduleRunner } = context;
-  const router = Router();
 
   const scheduleOf = async (req: Request<{ workspace: string; agent: string; name: string }>): Promise<ScheduleRow> =>
     schedules.get((await agentOf(context, req))._id, req.params.name);
 
-  router
-    .route(`${WORKSPACE}/schedules`)
-    .get(async (req, res) => {
-      res.json({ schedules: (await schedules.list((await workspaceOf(context, req))._id)).map(view) });
-    })
-    .all(onlyAllow('GET'));
+  router.get(`${WORKSPACE}/schedules`, async (req, res) => {
+    res.json({ schedules: (await schedules.list((await workspaceOf(context, req))._id)).map(view) });
+  });
 
-  router
-    .route(SCHEDULE)
-    .get(async (req, res) => void res.json(view(await schedules.withNextTimes(await scheduleOf(req)))))
-    .put(async (req, res) => {
-      const agent = await loadRevision(agents, await agentOf(context, req));
-      const { name } = parseOrRefuse(z.object({ name: slug }), req.params);
-      res.json(view(await schedules.save(agent, name, parseOrRefuse(scheduleRule, await readJsonBody(req)))));
-    })
-    .delete(async (req, res) => {
-      await schedules.remove(await scheduleOf(req));
-      res.status(204).end();
-    })
-    .all(onlyAllow('GET', 'PUT', 'DELETE'));
+  router.get(SCHEDULE, async (req, res) => void res.json(view(await schedules.withNextTimes(await scheduleOf(req)))));
+
+  router.put(SCHEDULE, async (req, res) => {
+    const agent = await loadRevision(agents, await agentOf(context, req));
+    const { name } = parseOrRefuse(z.object({ name: slug }), req.params);
+    res.json(view(await schedules.save(agent, name, await readBody(req, scheduleRule))));
+  });
+
+  router.delete(SCHEDULE, async (req, res) => {
+    await schedules.remove(await scheduleOf(req));
+    res.status(204).end();
+  });
 
   for (const action of ['pause', 'unpause'] as const) {
-    router
-      .route(`${SCHEDULE}/${action}`)
-      .post(async (req, res) => {
-        res.json(view(await schedules.setPaused(await scheduleOf(req), action === 'pause')));
-      })
-      .all(onlyAllow('POST'));
+    router.post(`${SCHEDULE}/${action}`, async (req, res) => {
+      res.json(view(await schedules.setPaused(await scheduleOf(req), action === 'pause')));
+    });
   }
 
-  router
-    .route(`${SCHEDULE}/run`)
-    .post(async (req, res) => {
-      const accepted = await scheduleRunner.runNow(await scheduleOf(req), idempotencyKeyOf(req));
-      await answerStarted(context, res, context.runs.newRun(accepted));
-    })
-    .all(onlyAllow('POST'));
-
-  return router;
+  router.post(`${SCHEDULE}/run`, async (req, res) => {
+    const accepted = await scheduleRunner.runNow(await scheduleOf(req), idempotencyKeyOf(req));
+    await answerStarted(context, res, context.runs.newRun(accepted));
+  });
 }

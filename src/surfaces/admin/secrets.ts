@@ -1,11 +1,10 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import { providerName } from '../../domain/agent/model-choice.js';
 import { secretName } from '../../domain/agent/secrets.js';
 import { Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
 import { readJsonBody } from '../../http/json-body.js';
 import { WORKSPACE, workspaceOf } from './scope.js';
 
@@ -36,58 +35,44 @@ function withoutQuote(error: unknown): never {
 }
 
 /** What can be written and never read again: a workspace's secrets, and its own keys for model providers. */
-export function secretRoutes(context: ApiContext): Router {
+export function addSecretRoutes(router: Router, context: ApiContext): void {
   const { secrets, workspaceManager, reseal } = context;
-  const router = Router();
 
-  router
-    .route(`${WORKSPACE}/secrets`)
-    .get(async (req, res) => void res.json({ secrets: await secrets.list((await workspaceOf(context, req))._id) }))
-    .all(onlyAllow('GET'));
+  router.get(`${WORKSPACE}/secrets`, async (req, res) => {
+    res.json({ secrets: await secrets.list((await workspaceOf(context, req))._id) });
+  });
 
-  router
-    .route(`${WORKSPACE}/secrets/:name`)
-    .put(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { name } = parseOrRefuse(z.object({ name: secretName }), req.params);
-      const { value } = parseOrRefuse(secret, await readJsonBody(req).catch(withoutQuote));
-      await secrets.set(workspace._id, name, value);
-      res.status(204).end();
-    })
-    .delete(async (req, res) => {
-      const existed = await secrets.remove((await workspaceOf(context, req))._id, req.params.name);
-      if (!existed) throw new Refusal('not_found', `Secret "${req.params.name}" not found`);
-      res.status(204).end();
-    })
-    .all(onlyAllow('PUT', 'DELETE'));
+  router.put(`${WORKSPACE}/secrets/:name`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { name } = parseOrRefuse(z.object({ name: secretName }), req.params);
+    const { value } = parseOrRefuse(secret, await readJsonBody(req).catch(withoutQuote));
+    await secrets.set(workspace._id, name, value);
+    res.status(204).end();
+  });
 
-  router
-    .route(`${WORKSPACE}/providers`)
-    .get(async (req, res) => {
-      const { providers = [] } = await workspaceOf(context, req);
-      res.json({ providers: providers.map(({ name, baseUrl = null, updatedAt }) => ({ name, baseUrl, updatedAt })) });
-    })
-    .all(onlyAllow('GET'));
+  router.delete(`${WORKSPACE}/secrets/:name`, async (req, res) => {
+    const existed = await secrets.remove((await workspaceOf(context, req))._id, req.params.name);
+    if (!existed) throw new Refusal('not_found', `Secret "${req.params.name}" not found`);
+    res.status(204).end();
+  });
 
-  router
-    .route(`${WORKSPACE}/providers/:name`)
-    .put(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { name } = parseOrRefuse(z.object({ name: providerName }), req.params);
-      const given = parseOrRefuse(account, await readJsonBody(req).catch(withoutQuote));
-      await workspaceManager.setProvider(workspace._id, name, given);
-      res.status(204).end();
-    })
-    .delete(async (req, res) => {
-      await workspaceManager.removeProvider((await workspaceOf(context, req))._id, req.params.name);
-      res.status(204).end();
-    })
-    .all(onlyAllow('PUT', 'DELETE'));
+  router.get(`${WORKSPACE}/providers`, async (req, res) => {
+    const { providers = [] } = await workspaceOf(context, req);
+    res.json({ providers: providers.map(({ name, baseUrl = null, updatedAt }) => ({ name, baseUrl, updatedAt })) });
+  });
 
-  router
-    .route('/reseal')
-    .post(async (_req, res) => void res.json((await reseal()) satisfies z.infer<typeof resealReport>))
-    .all(onlyAllow('POST'));
+  router.put(`${WORKSPACE}/providers/:name`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { name } = parseOrRefuse(z.object({ name: providerName }), req.params);
+    const given = parseOrRefuse(account, await readJsonBody(req).catch(withoutQuote));
+    await workspaceManager.setProvider(workspace._id, name, given);
+    res.status(204).end();
+  });
 
-  return router;
+  router.delete(`${WORKSPACE}/providers/:name`, async (req, res) => {
+    await workspaceManager.removeProvider((await workspaceOf(context, req))._id, req.params.name);
+    res.status(204).end();
+  });
+
+  router.post('/reseal', async (_req, res) => void res.json((await reseal()) satisfies z.infer<typeof resealReport>));
 }

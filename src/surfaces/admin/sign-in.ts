@@ -3,7 +3,6 @@ import { z } from 'zod';
 import { Refusal } from '../../domain/errors.js';
 import { adminBearerOf, isAdminKey } from '../../http/admin-key.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
 import { signInLink } from '../../http/sign-in-link.js';
 
 export const session = z.object({ token: z.string(), expiresAt: z.iso.datetime() });
@@ -31,34 +30,21 @@ export function requireCredentials({ adminKey, signIns }: ApiContext): Router {
 }
 
 /** A session can make neither a session nor a link, so it can't outlive its term. */
-export function signInRoutes({ adminKey, publicUrl, signIns }: ApiContext): Router {
-  const router = Router();
+export function addSignInRoutes(router: Router, { adminKey, publicUrl, signIns }: ApiContext): void {
+  router.post('/sessions', async (_req, res) => void res.status(201).json(await signIns.issue('session', adminKey)));
 
-  router
-    .route('/sessions')
-    .post(async (_req, res) => void res.status(201).json(await signIns.issue('session', adminKey)))
-    .delete(async (_req, res) => {
-      await signIns.endAll();
-      res.status(204).end();
-    })
-    .all(onlyAllow('POST', 'DELETE'));
+  router.delete('/sessions', async (_req, res) => {
+    await signIns.endAll();
+    res.status(204).end();
+  });
 
-  router
-    .route('/sessions/current')
-    .delete(async (req, res) => {
-      await signIns.spend('session', adminBearerOf(req), adminKey);
-      res.status(204).end();
-    })
-    .all(onlyAllow('DELETE'));
+  router.delete('/sessions/current', async (req, res) => {
+    await signIns.spend('session', adminBearerOf(req), adminKey);
+    res.status(204).end();
+  });
 
-  router
-    .route('/sign-in-links')
-    .post(async (req, res) => {
-      if (!isAdminKey(adminBearerOf(req), adminKey))
-        throw new Refusal('forbidden', 'Only the admin key can make a link');
-      res.status(201).json(await signInLink(signIns, adminKey, publicUrl));
-    })
-    .all(onlyAllow('POST'));
-
-  return router;
+  router.post('/sign-in-links', async (req, res) => {
+    if (!isAdminKey(adminBearerOf(req), adminKey)) throw new Refusal('forbidden', 'Only the admin key can make a link');
+    res.status(201).json(await signInLink(signIns, adminKey, publicUrl));
+  });
 }

@@ -1,11 +1,9 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { z } from 'zod';
 import { slug } from '../../domain/agent/agent.js';
-import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { onlyAllow } from '../../http/errors.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import type { WorkspaceRow } from '../../workspaces/workspaces.js';
 import { WORKSPACE, workspaceOf } from './scope.js';
 
@@ -25,9 +23,8 @@ export const workspaceView = z.object({
   balanceUsd: z.number().optional(),
 });
 
-export function workspaceRoutes(context: ApiContext): Router {
+export function addWorkspaceRoutes(router: Router, context: ApiContext): void {
   const { workspaces, workspaceManager: manager } = context;
-  const router = Router();
 
   const view = async (workspace: WorkspaceRow): Promise<z.infer<typeof workspaceView>> => {
     const { _id: id, slug, maxConcurrentRuns } = workspace;
@@ -40,34 +37,27 @@ export function workspaceRoutes(context: ApiContext): Router {
     };
   };
 
-  router
-    .route('/workspaces')
-    .get(async (_req, res) => void res.json({ workspaces: await Promise.all((await workspaces.list()).map(view)) }))
-    .post(async (req, res) => {
-      const { slug, ...limits } = parseOrRefuse(newWorkspace, await readJsonBody(req));
-      res.status(201).json(await view(await manager.create(slug, limits)));
-    })
-    .all(onlyAllow('GET', 'POST'));
+  router.get('/workspaces', async (_req, res) => {
+    res.json({ workspaces: await Promise.all((await workspaces.list()).map(view)) });
+  });
 
-  router
-    .route(WORKSPACE)
-    .get(async (req, res) => void res.json(await view(await workspaceOf(context, req))))
-    .patch(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const limits = parseOrRefuse(workspaceChanges, await readJsonBody(req));
-      res.json(await view(await manager.setLimits(workspace, limits)));
-    })
-    .all(onlyAllow('GET', 'PATCH'));
+  router.post('/workspaces', async (req, res) => {
+    const { slug, ...limits } = await readBody(req, newWorkspace);
+    res.status(201).json(await view(await manager.create(slug, limits)));
+  });
 
-  router
-    .route(`${WORKSPACE}/credits`)
-    .post(async (req, res) => {
-      const workspace = await workspaceOf(context, req);
-      const { amountUsd } = parseOrRefuse(credit, await readJsonBody(req));
-      await manager.credit(workspace, amountUsd, idempotencyKeyOf(req));
-      res.json(await view(workspace));
-    })
-    .all(onlyAllow('POST'));
+  router.get(WORKSPACE, async (req, res) => void res.json(await view(await workspaceOf(context, req))));
 
-  return router;
+  router.patch(WORKSPACE, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const limits = await readBody(req, workspaceChanges);
+    res.json(await view(await manager.setLimits(workspace, limits)));
+  });
+
+  router.post(`${WORKSPACE}/credits`, async (req, res) => {
+    const workspace = await workspaceOf(context, req);
+    const { amountUsd } = await readBody(req, credit);
+    await manager.credit(workspace, amountUsd, idempotencyKeyOf(req));
+    res.json(await view(workspace));
+  });
 }

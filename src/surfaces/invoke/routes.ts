@@ -1,12 +1,14 @@
 import { type Request, type Response, Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
+import { approvalView, decisionBody } from '../../http/approval-view.js';
 import { authenticate } from '../../http/auth.js';
-import { errorHandler, onlyAllow } from '../../http/errors.js';
+import { errorHandler, refuseOtherMethods } from '../../http/errors.js';
 import { wantsStream } from '../../http/event-stream.js';
+import { readBody } from '../../http/json-body.js';
+import { refuseQuery } from '../../http/unknown-fields.js';
 import { visibleRun } from '../../http/visible-run.js';
 import type { RunRecord } from '../../runs/service.js';
 import { answerWithResult } from './answer.js';
-import { approvalRoutes } from './approvals.js';
 import { renderError } from './errors.js';
 import { invoke } from './invoke.js';
 import { renderResult } from './result.js';
@@ -18,39 +20,38 @@ export function invokeRoutes(context: ApiContext): Router {
   const runOf = async (req: Request<{ id: string }>, res: Response): Promise<RunRecord> =>
     (await visibleRun(context, req, res)).run;
 
-  router
-    .route('/v1/invoke/:id')
-    .post((req, res) => invoke(context, req, res))
-    .all(onlyAllow('POST'));
+  router.post('/v1/invoke/:id', (req, res) => invoke(context, req, res));
 
-  router
-    .route('/v1/runs/:id')
-    .get(async (req, res) => answerWithResult(context, res, await runOf(req, res), { stream: wantsStream(req) }))
-    .all(onlyAllow('GET'));
+  router.get('/v1/runs/:id', async (req, res) => {
+    await answerWithResult(context, res, await runOf(req, res), { stream: wantsStream(req) });
+  });
 
-  router
-    .route('/v1/runs/:id/status')
-    .get(async (req, res) => {
-      const run = await runOf(req, res);
-      res.json({ id: run._id, ...(await runs.status(run)) } satisfies Status);
-    })
-    .all(onlyAllow('GET'));
+  router.get('/v1/runs/:id/status', async (req, res) => {
+    const run = await runOf(req, res);
+    res.json({ id: run._id, ...(await runs.status(run)) } satisfies Status);
+  });
 
-  router
-    .route('/v1/runs/:id/cancel')
-    .post(async (req, res) => {
-      const run = await runOf(req, res);
-      res.json(renderResult(run._id, (await runs.cancel(run)).result, publicUrl));
-    })
-    .all(onlyAllow('POST'));
+  router.post('/v1/runs/:id/cancel', async (req, res) => {
+    const run = await runOf(req, res);
+    res.json(renderResult(run._id, (await runs.cancel(run)).result, publicUrl));
+  });
 
-  router
-    .route('/v1/artifacts/:id')
-    .get(async (req, res) => {
-      const { runId, url } = await runs.artifactLink(await authenticate(auth, req), req.params.id);
-      res.set('X-Run-Id', runId).redirect(302, url);
-    })
-    .all(onlyAllow('GET'));
+  router.get('/v1/artifacts/:id', async (req, res) => {
+    const { runId, url } = await runs.artifactLink(await authenticate(auth, req), req.params.id);
+    res.set('X-Run-Id', runId).redirect(302, url);
+  });
 
-  return router.use(approvalRoutes(context), errorHandler(context, renderError));
+  router.get('/v1/runs/:id/approvals', async (req, res) => {
+    const { run, key } = await visibleRun(context, req, res);
+    res.json({ approvals: (await runs.waits(key, run)).approvals.map(approvalView) });
+  });
+
+  router.post('/v1/runs/:id/approvals/:approvalId', async (req, res) => {
+    const { run, key } = await visibleRun(context, req, res);
+    refuseQuery(req);
+    const verdict = { ...(await readBody(req, decisionBody)), by: `key:${key._id}` };
+    res.json(approvalView(await runs.decide(key, run, req.params.approvalId, verdict)));
+  });
+
+  return refuseOtherMethods(router).use(errorHandler(context, renderError));
 }

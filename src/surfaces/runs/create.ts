@@ -1,9 +1,8 @@
 import type { Request, Response } from 'express';
-import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
-import { readJsonBody } from '../../http/json-body.js';
+import { readBody } from '../../http/json-body.js';
 import { type AgentPath, agentToRun } from './agent-path.js';
 import { viewOf } from './run-view.js';
 import { createBody } from './schemas.js';
@@ -14,7 +13,7 @@ export async function createRun(context: ApiContext, req: Request<AgentPath>, re
   const key = await authenticate(auth, req);
   const revisionOf = await agentToRun(context, key, req.params);
   const idempotencyKey = idempotencyKeyOf(req);
-  const { input, revision_id } = parseOrRefuse(createBody, await readJsonBody(req));
+  const { input, revision_id } = await readBody(req, createBody);
   const agent = await revisionOf(revision_id ?? undefined);
 
   draining.throwIfAborted();

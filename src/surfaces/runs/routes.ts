@@ -1,6 +1,6 @@
 import { type Request, type Response, Router } from 'express';
 import type { ApiContext } from '../../http/api-context.js';
-import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
+import { errorHandler, notFound, refuseOtherMethods } from '../../http/errors.js';
 import { visibleRun } from '../../http/visible-run.js';
 import type { RunRecord } from '../../runs/service.js';
 import { createRun } from './create.js';
@@ -19,26 +19,15 @@ export function runsRoutes(context: ApiContext): Router {
   const runOf = async (req: Request<{ id: string }>, res: Response): Promise<RunRecord> =>
     (await visibleRun(context, req, res, runIdOf(req.params.id))).run;
 
-  router
-    .route('/v1/agents{/:workspace}/:agent/runs')
-    .get((req, res) => listRuns(context, req, res))
-    .post((req, res) => createRun(context, req, res))
-    .all(onlyAllow('GET', 'POST'));
+  router.get('/v1/agents{/:workspace}/:agent/runs', (req, res) => listRuns(context, req, res));
 
-  router
-    .route('/v1/runs/:id')
-    .get(async (req, res) => void res.json(await viewOf(context, await runOf(req, res))))
-    .all(onlyAllow('GET'));
+  router.post('/v1/agents{/:workspace}/:agent/runs', (req, res) => createRun(context, req, res));
 
-  router
-    .route('/v1/runs/:id/events')
-    .get(async (req, res) => streamEvents(context, await runOf(req, res), req, res))
-    .all(onlyAllow('GET'));
+  router.get('/v1/runs/:id', async (req, res) => void res.json(await viewOf(context, await runOf(req, res))));
 
-  router
-    .route('/v1/runs/:id/events/list')
-    .get(async (req, res) => listEvents(context, await runOf(req, res), req, res))
-    .all(onlyAllow('GET'));
+  router.get('/v1/runs/:id/events', async (req, res) => streamEvents(context, await runOf(req, res), req, res));
 
-  return router.use(notFound, errorHandler(context, renderError));
+  router.get('/v1/runs/:id/events/list', async (req, res) => listEvents(context, await runOf(req, res), req, res));
+
+  return refuseOtherMethods(router).use(notFound, errorHandler(context, renderError));
 }

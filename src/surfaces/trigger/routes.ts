@@ -2,7 +2,7 @@ import { type Request, type Response, Router } from 'express';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
 import { authenticate } from '../../http/auth.js';
-import { errorHandler, notFound, onlyAllow } from '../../http/errors.js';
+import { errorHandler, notFound, refuseOtherMethods } from '../../http/errors.js';
 import type { RunRecord } from '../../runs/service.js';
 import type { ApiKey, RateLimit } from '../../workspaces/key-authenticator.js';
 import { findApp } from './apps.js';
@@ -33,47 +33,39 @@ export function triggerRoutes(context: ApiContext): Router {
     return run;
   };
 
-  router
-    .route('/')
-    .post(async (req: RunsRequest, res) => createRun(context, await keyOf(req), req, res))
-    .get(async (req: RunsRequest, res) => {
-      const key = await keyOf(req);
-      const { status, limit, offset, ...query } = parseOrRefuse(listQuery, req.query);
-      const appId = req.params.appId ?? query.appId;
-      const agentId = appId ? (await findApp(context, key, appId))._id : (key.agentId ?? undefined);
-      const filter = { workspaceId: key.workspaceId, agentId, statuses: status && engineStatusesOf(status) };
-      const rows = await runs.list(filter, { limit, offset, isFresh: true });
-      const page = await Promise.all(rows.map(async (row) => renderRun(await runs.snapshot(row), publicUrl)));
-      // A run may have moved on since its row was written.
-      res.json({ runs: page.filter((run) => !status || run.status === status), limit, offset } satisfies RunList);
-    })
-    .all(onlyAllow('GET', 'POST'));
+  router.get('/', async (req: RunsRequest, res) => {
+    const key = await keyOf(req);
+    const { status, limit, offset, ...query } = parseOrRefuse(listQuery, req.query);
+    const appId = req.params.appId ?? query.appId;
+    const agentId = appId ? (await findApp(context, key, appId))._id : (key.agentId ?? undefined);
+    const filter = { workspaceId: key.workspaceId, agentId, statuses: status && engineStatusesOf(status) };
+    const rows = await runs.list(filter, { limit, offset, isFresh: true });
+    const page = await Promise.all(rows.map(async (row) => renderRun(await runs.snapshot(row), publicUrl)));
+    // A run may have moved on since its row was written.
+    res.json({ runs: page.filter((run) => !status || run.status === status), limit, offset } satisfies RunList);
+  });
 
-  router
-    .route('/:id')
-    .get(async (req, res) => void res.json(renderRun(await runs.snapshot(await visibleRun(req, res)), publicUrl)))
-    .all(onlyAllow('GET'));
+  router.post('/', async (req: RunsRequest, res) => createRun(context, await keyOf(req), req, res));
 
-  router
-    .route('/:id/cancel')
-    .post(async (req, res) => {
-      const { result, hadEnded } = await runs.cancel(await visibleRun(req, res));
-      if (hadEnded || result.status !== 'cancelled') throw alreadyFinished(STATUSES[result.status]);
-      res.json({ success: true } satisfies Cancelled);
-    })
-    .all(onlyAllow('POST'));
+  router.get('/:id', async (req, res) => {
+    res.json(renderRun(await runs.snapshot(await visibleRun(req, res)), publicUrl));
+  });
 
-  router
-    .route('/:id/artifacts/download')
-    .get(async (req, res) => {
-      const run = await visibleRun(req, res);
-      const { artifactId } = parseOrRefuse(downloadQuery, req.query);
-      const { runId, url } = await orMissing('ARTIFACT', runs.artifactLink(run, artifactId));
-      if (runId !== run._id) throw missing('ARTIFACT');
-      res.redirect(302, url);
-    })
-    .all(onlyAllow('GET'));
+  router.post('/:id/cancel', async (req, res) => {
+    const { result, hadEnded } = await runs.cancel(await visibleRun(req, res));
+    if (hadEnded || result.status !== 'cancelled') throw alreadyFinished(STATUSES[result.status]);
+    res.json({ success: true } satisfies Cancelled);
+  });
 
+  router.get('/:id/artifacts/download', async (req, res) => {
+    const run = await visibleRun(req, res);
+    const { artifactId } = parseOrRefuse(downloadQuery, req.query);
+    const { runId, url } = await orMissing('ARTIFACT', runs.artifactLink(run, artifactId));
+    if (runId !== run._id) throw missing('ARTIFACT');
+    res.redirect(302, url);
+  });
+
+  refuseOtherMethods(router);
   return Router()
     .use('/api/v1/runs', router, notFound)
     .use('/api/v1/apps/:appId/runs', router)

@@ -1,10 +1,8 @@
-import { type Request, type Response, Router } from 'express';
-import { parseOrRefuse } from '../../../domain/json/parse.js';
+import type { Request, Response, Router } from 'express';
 import type { ApiContext } from '../../../http/api-context.js';
 import { requireScope } from '../../../http/auth.js';
 import { untilReleased } from '../../../http/connection.js';
-import { onlyAllow } from '../../../http/errors.js';
-import { readJsonBody } from '../../../http/json-body.js';
+import { readBody } from '../../../http/json-body.js';
 import { refuseQuery } from '../../../http/unknown-fields.js';
 import { threadIdOf } from '../../../runs/service.js';
 import { keyOf } from '../caller.js';
@@ -18,52 +16,37 @@ import { findTask } from './tasks.js';
 
 type Form = 'stream' | 'task';
 
-export function agentRoutes(context: ApiContext): Router {
+export function addAgentRoutes(router: Router, context: ApiContext): void {
   const { runs } = context;
-  const router = Router();
 
   for (const [form, inline, stored] of [
     ['stream', '/agents/stream-run', '/agents/:key/stream-task'],
     ['task', '/agents/run', '/agents/:key/task'],
   ] as const) {
-    router
-      .route(inline)
-      .post(async (req, res) => {
-        // An agent can spend the workspace's secrets, so defining one takes more than running one.
-        requireScope(keyOf(res), 'agents:write');
-        const submission = await readSubmission(req, runBody);
-        await answer(context, req, res, form, { ...submission, caller: keyOf(res), agentKey: submission.body.key });
-      })
-      .all(onlyAllow('POST'));
-    router
-      .route(stored)
-      .post(async (req, res) => {
-        const submission = await readSubmission(req, taskBody);
-        await answer(context, req, res, form, { ...submission, caller: keyOf(res), agentKey: req.params.key });
-      })
-      .all(onlyAllow('POST'));
+    router.post(inline, async (req, res) => {
+      // An agent can spend the workspace's secrets, so defining one takes more than running one.
+      requireScope(keyOf(res), 'agents:write');
+      const submission = await readSubmission(req, runBody);
+      await answer(context, req, res, form, { ...submission, caller: keyOf(res), agentKey: submission.body.key });
+    });
+    router.post(stored, async (req, res) => {
+      const submission = await readSubmission(req, taskBody);
+      await answer(context, req, res, form, { ...submission, caller: keyOf(res), agentKey: req.params.key });
+    });
   }
 
-  router
-    .route('/agents/:key/tasks/:id')
-    .get(async (req, res) => {
-      const task = await findTask(runs, keyOf(res), req.params.key, req.params.id);
-      res.set('X-Run-Id', task.latest._id).json(await renderTask(context, task, req.params.key));
-    })
-    .all(onlyAllow('GET'));
+  router.get('/agents/:key/tasks/:id', async (req, res) => {
+    const task = await findTask(runs, keyOf(res), req.params.key, req.params.id);
+    res.set('X-Run-Id', task.latest._id).json(await renderTask(context, task, req.params.key));
+  });
 
-  router
-    .route('/agents/:key/tasks/:id/actions/:action/review')
-    .post(async (req, res) => {
-      const task = await findTask(runs, keyOf(res), req.params.key, req.params.id);
-      refuseQuery(req);
-      const review = parseOrRefuse(reviewBody, await readJsonBody(req));
-      const { runId, view } = await reviewAction(runs, keyOf(res), task, req.params.action, review);
-      res.set('X-Run-Id', runId).json(view);
-    })
-    .all(onlyAllow('POST'));
-
-  return router;
+  router.post('/agents/:key/tasks/:id/actions/:action/review', async (req, res) => {
+    const task = await findTask(runs, keyOf(res), req.params.key, req.params.id);
+    refuseQuery(req);
+    const review = await readBody(req, reviewBody);
+    const { runId, view } = await reviewAction(runs, keyOf(res), task, req.params.action, review);
+    res.set('X-Run-Id', runId).json(view);
+  });
 }
 
 async function answer(
