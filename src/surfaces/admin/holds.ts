@@ -47,22 +47,23 @@ export const holdChoice = z
 
 export const settledHolds = z.object({ counts });
 
-export function addHoldRoutes(router: Router, { holds: { records: holds, settle }, workspaces }: ApiContext): void {
+export function addHoldRoutes(router: Router, { holds, workspaces }: ApiContext): void {
   router.get('/holds', async (req, res) => {
     const { kind, limit } = parseOrRefuse(holdsQuery, req.query);
-    const restore = await holds.lastRestore();
-    const held = (await Promise.all((kind ? [kind] : HOLD_KINDS).map((each) => holds.list(each, { limit })))).flat();
+    const restore = await holds.records.lastRestore();
+    const kinds = kind ? [kind] : HOLD_KINDS;
+    const held = (await Promise.all(kinds.map((each) => holds.records.list(each, { limit })))).flat();
     const slugs = new Map(held.length > 0 ? (await workspaces.list()).map(({ _id, slug }) => [_id, slug]) : []);
     res.json({
       restore: restore ? { cause: restore.cause, at: restore.at, takenAt: restore.takenAt } : null,
-      counts: await holds.count(),
+      counts: await holds.records.count(),
       holds: held.map(({ workspaceId, ...hold }) => ({ ...hold, workspace: slugs.get(workspaceId) })),
     });
   });
 
   for (const action of ['release', 'end'] as const) {
     router.post(`/holds/${action}`, async (req, res) => {
-      const settled = await settle(action, await readBody(req, holdChoice));
+      const settled = await holds.settle(action, await readBody(req, holdChoice));
       const counts: HoldCounts = { run: 0, schedule: 0, webhook: 0 };
       for (const hold of settled) counts[hold.kind]++;
       res.json({ counts });

@@ -41,10 +41,8 @@ function view({
 }
 
 export function addWebhookRoutes(router: Router, context: ApiContext): void {
-  const {
-    workspaces,
-    webhooks: { deliveries, redeliver },
-  } = context;
+  const { workspaces, webhooks } = context;
+  const { deliveries } = webhooks;
 
   router.get(`${WORKSPACE}/webhook-secret`, async (req, res) => {
     const secret = workspaces.webhookSecretOf(await workspaceOf(context, req));
@@ -71,6 +69,6 @@ export function addWebhookRoutes(router: Router, context: ApiContext): void {
   });
 
   router.post(`${RUN}/webhook/redeliver`, async (req, res) => {
-    res.status(202).json(view(await redeliver(await runOf(context, req, res))));
+    res.status(202).json(view(await webhooks.redeliver(await runOf(context, req, res))));
   });
 }
