@@ -104,25 +104,25 @@ export class Experiment {
   ): Promise<boolean> {
     const { cluster, plan } = this;
     const [kind = 'model'] = this.random.shuffled(plan.during);
-    const ambush = this.world.takeHostage(kind, Math.ceil(this.random.between(0.5, 1) * audits.size));
+    const pendingHold = this.world.holdCall(kind, Math.ceil(this.random.between(0.5, 1) * audits.size));
     const load = startLoad();
-    const hostage = await Promise.race([ambush, load.then(() => undefined)]);
-    const audit = hostage && audits.get(hostage.job);
-    if (!hostage || !audit) return false;
+    const heldCall = await Promise.race([pendingHold, load.then(() => undefined)]);
+    const audit = heldCall && audits.get(heldCall.job);
+    if (!heldCall || !audit) return false;
     const takeover = new Promise<void>((resolve) => {
-      audit.onTakeover = (step) => step === hostage.step && resolve();
+      audit.onTakeover = (step) => step === heldCall.step && resolve();
     });
-    for (let looks = 0; !audit.workers.has(hostage.step) && looks < 1_000; looks++) await sleep(10);
-    const index = cluster.process('worker-0').stdout.includes(String(audit.workers.get(hostage.step))) ? 0 : 1;
+    for (let looks = 0; !audit.workers.has(heldCall.step) && looks < 1_000; looks++) await sleep(10);
+    const index = cluster.process('worker-0').stdout.includes(String(audit.workers.get(heldCall.step))) ? 0 : 1;
 
     const worker = cluster.process(`worker-${index}`);
     const struckAt = Date.now();
-    await inflict(fault, { cluster, index, struck: hostage.release, takeover, outageMs: plan.outageMs });
+    await inflict(fault, { cluster, index, struck: heldCall.release, takeover, outageMs: plan.outageMs });
     // A killed worker is replaced only after the round, so that it is the other one that is seen to take over.
     if (fault === 'worker') await load;
     await Promise.all([cluster.heal(), load]);
-    if (fault === 'freeze' && audit.givenUpAt.has(hostage.step))
-      await this.expectLateAnswer(worker, audit.runId, hostage.step);
+    if (fault === 'freeze' && audit.givenUpAt.has(heldCall.step))
+      await this.expectLateAnswer(worker, audit.runId, heldCall.step);
 
     const longest = Math.max(0, ...[...audits.values()].map((each) => each.longestSilenceAfter(struckAt)));
     this.silences.set(fault, [...(this.silences.get(fault) ?? []), longest]);

@@ -14,7 +14,7 @@ export const STUCK_IN_TOOL = 'stuck-in-tool';
 export const TEAM_JOB = 'team';
 
 /** A call that is kept waiting, so that a fault is sure to find it in flight. */
-export interface Hostage {
+export interface HeldCall {
   job: string;
   /** A tool call's key, or `model`. */
   step: string;
@@ -47,7 +47,7 @@ export class World {
   /** While it is, the first try at each payment gets one of `GATEWAY_STATUSES`. */
   isGatewayFailing = false;
 
-  private ambush: { kind: CallKind; callsLeft: number; spring(hostage: Hostage): void } | undefined;
+  private pendingHold: { kind: CallKind; callsLeft: number; onHeld(heldCall: HeldCall): void } | undefined;
   private readonly server = createServer((req, res) => void this.serve(req, res).catch(() => res.destroy()));
 
   static async open(): Promise<World> {
@@ -78,9 +78,9 @@ export class World {
   }
 
   /** Holds back the answer to the `nth` call of a kind from now. */
-  takeHostage(kind: CallKind, nth: number): Promise<Hostage> {
-    return new Promise((spring) => {
-      this.ambush = { kind, callsLeft: nth, spring };
+  holdCall(kind: CallKind, nth: number): Promise<HeldCall> {
+    return new Promise((onHeld) => {
+      this.pendingHold = { kind, callsLeft: nth, onHeld };
     });
   }
 
@@ -140,9 +140,9 @@ export class World {
 
   /** Returns whether the call was held. */
   private async pass(kind: CallKind, job: string, step: string): Promise<boolean> {
-    const { ambush } = this;
-    if (ambush?.kind !== kind || --ambush.callsLeft !== 0) return false;
-    await new Promise<void>((release) => ambush.spring({ job, step, release }));
+    const { pendingHold } = this;
+    if (pendingHold?.kind !== kind || --pendingHold.callsLeft !== 0) return false;
+    await new Promise<void>((release) => pendingHold.onHeld({ job, step, release }));
     return true;
   }
 

@@ -3,7 +3,6 @@ import { createParser } from 'eventsource-parser';
 import { rootCauseOf, SetupError, Unavailable } from '../domain/errors.js';
 import { parseJson, stringifyJson } from '../domain/json/json.js';
 import type { RunEvent } from '../domain/log/event.js';
-import type { ResealReport } from '../store/reseal.js';
 
 /** How long a follower keeps trying to reach a server that has gone away. */
 const RECONNECT_PATIENCE_MS = 120_000;
@@ -19,10 +18,6 @@ export class AdminClient {
   async publicUrl(): Promise<string> {
     const response = await this.request('/admin/v1', { signal: AbortSignal.timeout(5_000) });
     return (await this.read<{ publicUrl: string }>(response)).publicUrl;
-  }
-
-  async reseal(): Promise<ResealReport> {
-    return this.read(await this.request('/admin/v1/reseal', { method: 'POST' }));
   }
 
   /** `path` is under the workspace. A `FormData` body is sent as a form, and any other as JSON. */
@@ -41,8 +36,8 @@ export class AdminClient {
     return response.status === 204 ? (undefined as T) : this.read(response);
   }
 
-  open(path: string, init: RequestInit = {}): Promise<Response> {
-    return this.request(`/admin/v1${this.inWorkspace(path)}`, init);
+  open(path: string): Promise<Response> {
+    return this.request(`/admin/v1${this.inWorkspace(path)}`);
   }
 
   /** A run's events so far. */
@@ -98,7 +93,7 @@ export class AdminClient {
     throw new SetupError(`What answers at ${this.url} is not Holdfast. Give its address with --url.`);
   }
 
-  private async request(path: string, init: RequestInit): Promise<Response> {
+  private async request(path: string, init: RequestInit = {}): Promise<Response> {
     const authorization = `Bearer ${Buffer.from(this.adminKey).toString('latin1')}`;
     const response = await fetch(this.url + path, { ...init, headers: { ...init.headers, authorization } }).catch(
       (error) => {

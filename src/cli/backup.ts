@@ -3,7 +3,7 @@ import { dirname, resolve } from 'node:path';
 import { ADMIN_KEY_FILE } from '../config/data-folder.js';
 import { SetupError } from '../domain/errors.js';
 import type { Host } from '../server/host.js';
-import { givenKeys, requireFittingKey } from '../server/secret-key.js';
+import { givenKeys, requireMatchingKey } from '../server/secret-key.js';
 import type { Header } from '../store/backup/archive.js';
 import { backUp, describeMissing } from '../store/backup/back-up.js';
 import type { Stores, Tally } from '../store/backup/contents.js';
@@ -39,7 +39,7 @@ export function describe({ runs, blobs, takenAt }: Tally): string {
 }
 
 async function keysOf({ collections }: Stores, host: Host): Promise<Header['keys']> {
-  await requireFittingKey(host, await sealedRowsIn(collections));
+  await requireMatchingKey(host, await sealedRowsIn(collections));
   const admin = host.settings.HOLDFAST_ADMIN_KEY ?? (await host.data.read(ADMIN_KEY_FILE));
   return { admin, ...(await givenKeys(host)) };
 }

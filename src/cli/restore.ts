@@ -7,7 +7,7 @@ import { type CheckedBackup, checkBackup } from '../store/backup/check.js';
 import { holdsData, restore as restoreStores } from '../store/backup/restore.js';
 import { flush } from '../store/blobs/disk-blobs.js';
 import { noteRestore } from '../store/installation.js';
-import { fitsKey } from '../store/sealed-rows.js';
+import { matchesKey } from '../store/sealed-rows.js';
 import { describe } from './backup.js';
 import { requireStopped, withStores } from './with-stores.js';
 
@@ -48,7 +48,7 @@ function restoreBackup(backup: CheckedBackup, { force, lostKey }: RestoreOptions
         throw new SetupError(`${where} holds an installation. Nothing was changed. Add --force to replace it.`);
       }
       const given = await givenKeys(host);
-      if (!lostKey && !fitsKey(backup.sealed, keyFrom(given.secret, given.fallback, secret, fallback))) {
+      if (!lostKey && !matchesKey(backup.sealed, keyFrom(given.secret, given.fallback, secret, fallback))) {
         throw new SetupError(
           'The backup was made without its keys, and none here opens its secrets. Nothing was changed. ' +
             'Give its key as HOLDFAST_SECRET_KEY or HOLDFAST_SECRET_KEY_FALLBACK, or add --lost-key.',

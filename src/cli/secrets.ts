@@ -3,6 +3,7 @@ import { Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { decodeConfiguration } from '../domain/decode-text.js';
 import { messageOf, SetupError } from '../domain/errors.js';
+import type { ResealReport } from '../store/reseal.js';
 import { adminClient, type ServerOptions } from './locate-server.js';
 import { printJson, table } from './print.js';
 
@@ -48,16 +49,12 @@ export async function deleteSecret(name: string, options: SecretOptions): Promis
 }
 
 export async function reseal(options: ServerOptions): Promise<void> {
-  const { resealed, unreadable } = await (await adminClient(options)).reseal();
+  const { resealed, unreadable } = await (await adminClient(options)).callRoot<ResealReport>('POST', '/reseal');
   console.log(`Values encrypted again: ${resealed}`);
   if (unreadable.length === 0) return console.log('Nothing stored needs HOLDFAST_SECRET_KEY_FALLBACK any more.');
   const advice = 'Give the key that sealed them as HOLDFAST_SECRET_KEY_FALLBACK, or set them again.';
-  throw new SetupError(
-    `Neither key opens these. ${advice}\n${table(
-      unreadable.map((what) => [what]),
-      '  ',
-    )}`,
-  );
+  const rows = unreadable.map((what) => [what]);
+  throw new SetupError(`Neither key opens these. ${advice}\n${table(rows, '  ')}`);
 }
 
 /** The line end that `echo` or an editor adds is no part of the value. */

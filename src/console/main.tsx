@@ -4,14 +4,14 @@ import { QueryClient, QueryClientProvider } from '@tanstack/react-query';
 import { createRoot } from 'react-dom/client';
 import { Router } from 'wouter';
 import { CONSOLE_PATH } from './api/address.js';
-import { isPassing } from './api/request.js';
+import { isTransient } from './api/request.js';
 import { App } from './frame/app.js';
 import { applyTheme, storedTheme } from './frame/theme.js';
 
 // Holdfast may well be on this machine, so it doesn't matter whether the browser thinks itself online.
 const client = new QueryClient({
   defaultOptions: {
-    queries: { networkMode: 'always', retry: (failures, error) => failures < 1 && isPassing(error) },
+    queries: { networkMode: 'always', retry: (failures, error) => failures < 1 && isTransient(error) },
     mutations: { networkMode: 'always', gcTime: 0 },
   },
 });

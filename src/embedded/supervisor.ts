@@ -123,7 +123,7 @@ export class Supervisor<Ports extends Record<string, number>> {
       for (const giveUpAt = Date.now() + READY_WITHIN_MS; !hasExited && Date.now() < giveUpAt; await sleep(50)) {
         if (await this.spec.isReady(ports, { pid, output }).catch(() => false)) return;
       }
-      throw new SetupError(`${name} did not start. From ${logPath}:\n${lastWords(await output())}`);
+      throw new SetupError(`${name} did not start. From ${logPath}:\n${failureLines(await output())}`);
     } catch (error) {
       child.kill('SIGKILL');
       await this.exited;
@@ -145,7 +145,7 @@ async function terminate(child: ProcessIdentity | undefined, graceMs: number): P
 }
 
 /** mongod goes on logging for a page after the line that says why it stops. */
-function lastWords(output: string): string {
+function failureLines(output: string): string {
   const lines = output.trim().split('\n');
   const errors = lines.filter((line) => /"s":"[EF]"/.test(line));
   return (errors.length > 0 ? errors.slice(0, 3) : lines.slice(-5)).map((line) => line.slice(0, 500)).join('\n');

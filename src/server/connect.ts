@@ -15,14 +15,14 @@ const STARTUP_PATIENCE_MS = 20_000;
 export async function reach<T>(
   setting: string,
   attempt: () => Promise<T>,
-  isPassing: (error: unknown) => boolean = mayPassAtStart,
+  isTransient: (error: unknown) => boolean = mayPassAtStart,
 ): Promise<T> {
   for (const giveUpAt = Date.now() + STARTUP_PATIENCE_MS; ; await sleep(250)) {
     try {
       return await attempt();
     } catch (error) {
       if (error instanceof SetupError) throw error;
-      if (!isPassing(error) || Date.now() > giveUpAt) throw new SetupError(`Check ${setting}. ${messageOf(error)}`);
+      if (!isTransient(error) || Date.now() > giveUpAt) throw new SetupError(`Check ${setting}. ${messageOf(error)}`);
     }
   }
 }

@@ -31,7 +31,7 @@ import type { Host } from './host.js';
 import { until } from './lifetime.js';
 import { ownServices } from './own-services.js';
 import { type RunServices, runServices } from './run-services.js';
-import { requireFittingKey, sealingKey } from './secret-key.js';
+import { requireMatchingKey, sealingKey } from './secret-key.js';
 
 /** A process that is connected to the stores. The API and the worker are roles that it can then take. */
 export interface Node extends Host {
@@ -65,7 +65,7 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
   // Before a key is generated or the data is migrated, so that a refusal leaves both as they were.
   await reach('MONGODB_URI', async () => {
     refuseUnreadable(await collections.installation.findOne().lean());
-    await requireFittingKey(host, await sealedRowsIn(collections));
+    await requireMatchingKey(host, await sealedRowsIn(collections));
   });
   const secretKey = await sealingKey(host);
   const blobLinks = new BlobLinks(publicUrl, secretKey);

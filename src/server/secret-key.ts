@@ -1,6 +1,6 @@
 import { SECRET_KEY_FILE } from '../config/data-folder.js';
 import { SetupError } from '../domain/errors.js';
-import { fitsKey, type SealedRows } from '../store/sealed-rows.js';
+import { matchesKey, type SealedRows } from '../store/sealed-rows.js';
 import { SecretKey } from '../store/secret-key.js';
 import { type Host, secretKeyOf } from './host.js';
 
@@ -27,9 +27,9 @@ export async function sealingKey(host: Host, ...others: (string | undefined)[]):
  * Refuses data that was sealed under a key which this host lacks. The rows are read before the key, since a process that
  * starts beside this one makes the key before it seals anything.
  */
-export async function requireFittingKey(host: Host, sealed: SealedRows): Promise<void> {
+export async function requireMatchingKey(host: Host, sealed: SealedRows): Promise<void> {
   const { secret, fallback } = await givenKeys(host);
-  if (fitsKey(sealed, keyFrom(secret, fallback))) return;
+  if (matchesKey(sealed, keyFrom(secret, fallback))) return;
   const file = host.data.path(SECRET_KEY_FILE);
   const fault = secret
     ? `${host.settings.HOLDFAST_SECRET_KEY ? 'HOLDFAST_SECRET_KEY' : file} is not the key that the database's secrets were encrypted with.`

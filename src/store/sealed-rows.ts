@@ -13,7 +13,7 @@ export async function sealedRowsIn({ workspaces, secrets }: Collections): Promis
 }
 
 /** Whether the data belongs with this key: it opens something, or nothing is sealed yet. */
-export function fitsKey({ workspaces, secrets }: SealedRows, key: SecretKey | undefined): boolean {
+export function matchesKey({ workspaces, secrets }: SealedRows, key: SecretKey | undefined): boolean {
   const opens = (sealed: string, place?: string): boolean => key?.unseal(sealed, place) !== undefined;
   return (
     workspaces.every(({ webhookSecret }) => !webhookSecret) ||

@@ -4,10 +4,7 @@ import type { CheckOptions } from '../domain/schema/validator.js';
 import { findTool, nameOf, type RunTool, type ToolDefinition } from '../domain/tools/tool-definition.js';
 import type { ToolCall } from '../domain/transcript/message.js';
 import type { ToolOffer } from '../models/chat-model.js';
-import { bashTool } from './bash.js';
 import { functionTool, jsonSchemaTool } from './caller-tools.js';
-import { codeTool } from './code.js';
-import { codeInterpreterTool } from './code-interpreter.js';
 import { currentDateTool } from './current-date.js';
 import type { Egress } from './egress/egress.js';
 import { googleSearchTool } from './google-search.js';
@@ -18,6 +15,7 @@ import { readMoreTool } from './read-more.js';
 import type { RecallDependencies } from './recall/recall-tool.js';
 import { RECALL_TOOLS } from './recall.js';
 import type { Sandbox } from './sandbox/sandbox.js';
+import { bashTool, codeInterpreterTool, codeTool } from './sandbox-tools.js';
 import type { WebSearch } from './search/web-search.js';
 import { callSubAgentTool, retrieveAgentsTool } from './team-tools.js';
 import type { Tool } from './tool.js';
@@ -67,14 +65,8 @@ export class Toolbox {
   prepare(definitions: RunTool[], call: ToolCall, options?: CheckOptions): PreparedCall {
     const definition = findTool(definitions, call.name);
     if (!definition) {
-      return {
-        problem: `There is no tool named "${call.name}". The tools are: ${
-          definitions
-            .filter(({ type }) => type !== 'read_more')
-            .map(nameOf)
-            .join(', ') || 'none'
-        }.`,
-      };
+      const names = definitions.filter(({ type }) => type !== 'read_more').map(nameOf);
+      return { problem: `There is no tool named "${call.name}". The tools are: ${names.join(', ') || 'none'}.` };
     }
     const given = parseJsonObject(call.arguments);
     if (!given) return { problem: `The call was not made: ${whyUnreadable(call.arguments)}.` };

@@ -2,19 +2,19 @@ import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { curlLine, inputFields } from '../../src/console/agents/input-fields.js';
 import { decodeText, firstRows } from '../../src/console/run/preview-text.js';
-import { Story } from '../../src/console/run/story.js';
+import { Trace } from '../../src/console/run/trace.js';
 import { dollars, duration, indented, plainJson, roundDollars, scriptOf } from '../../src/console/ui/format.js';
 import { blocksOf, isTooCostly } from '../../src/console/ui/markdown-text.js';
 import { parseAgent } from '../../src/domain/agent/agent.js';
 import { inputSchemaOf, resolveInputs } from '../../src/domain/agent/inputs.js';
 import { numberedSteps } from '../../src/domain/log/step-numbers.js';
 
-describe("a run's story", () => {
+describe("a run's trace", () => {
   const plan = { prompt: { system: '', user: 'Go.' }, files: [] };
-  const storyOf = (...events) => {
-    const story = new Story();
-    for (const [index, event] of events.entries()) story.apply({ ...event, seq: index + 1, at: index });
-    return story;
+  const traceOf = (...events) => {
+    const trace = new Trace();
+    for (const [index, event] of events.entries()) trace.apply({ ...event, seq: index + 1, at: index });
+    return trace;
   };
   const created = { type: 'run_created', plan };
   const started = { type: 'model_started', model: 'm', worker: 'w' };
@@ -28,25 +28,25 @@ describe("a run's story", () => {
 
   test('tells a recovery from a retry, and drops the text of both earlier attempts', () => {
     const failed = { type: 'model_failed', message: '503', retryAt: 1 };
-    const story = storyOf(created, started, delta('a'), started, delta('b'), failed, started, delta('c'));
-    expect(rows(story)).toEqual(['1 m lost', '1 m failed recovery', '1 m open retry']);
-    expect(story.draft).toBe('c');
+    const trace = traceOf(created, started, delta('a'), started, delta('b'), failed, started, delta('c'));
+    expect(rows(trace)).toEqual(['1 m lost', '1 m failed recovery', '1 m open retry']);
+    expect(trace.draft).toBe('c');
   });
 
   test('keeps calls that run at once apart, and stops what is open at the ending', () => {
     const start = (callId) => ({ type: 'tool_started', callId, worker: 'w' });
     const finish = (callId, status) => ({ type: 'tool_finished', callId, result: { status } });
     const calls = [start('a'), start('b'), finish('c', 'refused'), finish('a', 'ok')];
-    const story = storyOf(created, started, replied('a', 'b', 'c'), ...calls, { type: 'run_ended', ending: {} });
-    expect(rows(story)).toEqual(['1 m ok', '2 a ok', '3 b stopped', '4 c refused']);
+    const trace = traceOf(created, started, replied('a', 'b', 'c'), ...calls, { type: 'run_ended', ending: {} });
+    expect(rows(trace)).toEqual(['1 m ok', '2 a ok', '3 b stopped', '4 c refused']);
   });
 
   test("numbers steps as a fork does, its thread's included, and shows each message once", () => {
     const message = (text) => ({ type: 'message', text, files: [] });
     const past = [message('First.'), replied('a', 'b'), replied(), message('Go.')];
-    const story = storyOf(created, { type: 'thread_joined', inherited: past }, started, replied('c'));
-    expect(story.entries.map((entry) => entry.step ?? entry.text)).toEqual(['First.', 1, 4, 'Go.', 5]);
-    expect(story.steps).toBe(numberedSteps([past[1], past[2], replied('c')].map(({ reply }) => reply)).length);
+    const trace = traceOf(created, { type: 'thread_joined', inherited: past }, started, replied('c'));
+    expect(trace.entries.map((entry) => entry.step ?? entry.text)).toEqual(['First.', 1, 4, 'Go.', 5]);
+    expect(trace.steps).toBe(numberedSteps([past[1], past[2], replied('c')].map(({ reply }) => reply)).length);
   });
 });
 

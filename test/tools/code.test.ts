@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { codeTool } from '../../src/tools/code.js';
+import { codeTool } from '../../src/tools/sandbox-tools.js';
 import { tempFolder } from '../support/environment.js';
 
 /** The rules of the call are the same in any Python, so the machine's own runs them. `sandbox.test.ts` has the rest. */

@@ -48,15 +48,13 @@ export function AgentsPage(): ReactNode {
     >
       <Card>
         <Loaded query={useAgents()}>
-          {({ agents }) =>
-            agents.length > 0 ? (
-              <Table rows={agents} columns={COLUMNS} keyOf={({ id }) => id} />
-            ) : (
+          {({ agents }) => (
+            <Table rows={agents} columns={COLUMNS} keyOf={({ id }) => id}>
               <Empty icon={Bot} title="No agents yet">
                 Write one here, or publish an agent file with <code>holdfast apply</code>.
               </Empty>
-            )
-          }
+            </Table>
+          )}
         </Loaded>
       </Card>
     </Page>

@@ -1,4 +1,6 @@
+import type { ListedAgent, RevisionView } from '../../surfaces/admin/agents.js';
 import type { KeyView } from '../../surfaces/admin/keys.js';
+import type { DeliveryView } from '../../surfaces/admin/webhooks.js';
 
 export type { Decision, Resolution, Wait } from '../../domain/calls/wait.js';
 export type { Figures } from '../../domain/cost/statistics.js';
@@ -14,41 +16,13 @@ export type { HoldList } from '../../surfaces/admin/holds.js';
 export type { RunDetail, RunSummary } from '../../surfaces/admin/run-view.js';
 export type { ScheduleView as Schedule } from '../../surfaces/admin/schedules.js';
 export type { Session } from '../../surfaces/admin/sign-in.js';
+export type { WorkspaceView as Workspace } from '../../surfaces/admin/workspaces.js';
 export type { Backlog, Fleet, Statistics } from '../../workspaces/overview.js';
 
 /** A shape as it arrives, with its dates as text. */
-type Sent<T> = { [Name in keyof T]: T[Name] extends Date ? string : Date extends T[Name] ? string | null : T[Name] };
+type Sent<T> = T extends Date ? string : { [Name in keyof T]: Sent<T[Name]> };
 
 export type Key = Sent<KeyView>;
-
-export interface Workspace {
-  id: string;
-  slug: string;
-  maxConcurrentRuns?: number;
-  balanceUsd?: number;
-}
-
-export interface AgentSummary {
-  id: string;
-  slug: string;
-  revisionId: string | null;
-  name: string | null;
-  description: string | null;
-  createdAt: string;
-}
-
-export interface Revision {
-  id: string;
-  number: number;
-  published: boolean;
-  createdAt: string;
-  definition: { name?: string; description?: string };
-}
-
-export interface Webhook {
-  url: string;
-  status: 'pending' | 'held' | 'delivered' | 'failed';
-  nextAttemptAt: string | null;
-  attempts: { at: string; durationMs: number; status?: number; error?: string }[];
-  body: unknown;
-}
+export type AgentSummary = Sent<ListedAgent>;
+export type Revision = Sent<Omit<RevisionView, 'definition'>> & { definition: { name?: string; description?: string } };
+export type Webhook = Sent<DeliveryView> & { body: unknown };

@@ -37,11 +37,9 @@ export function HoldsPage(): ReactNode {
         {({ holds, counts }) => (
           <>
             <Card>
-              {holds.length > 0 ? (
-                <Table rows={holds} columns={COLUMNS} keyOf={({ kind, id }) => `${kind} ${id}`} />
-              ) : (
+              <Table rows={holds} columns={COLUMNS} keyOf={({ kind, id }) => `${kind} ${id}`}>
                 <Empty icon={CircleCheck} title="Nothing is held" />
-              )}
+              </Table>
             </Card>
             {holds.length < counts.run + counts.schedule + counts.webhook && (
               <Notice tone="info">More will appear as you decide these.</Notice>

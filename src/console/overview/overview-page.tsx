@@ -91,11 +91,9 @@ export function OverviewPage(): ReactNode {
       </Loaded>
       <div className="with-aside">
         <Card title="By agent">
-          {query.data?.agents.length ? (
-            <Table rows={query.data?.agents ?? []} columns={agentColumns(name)} keyOf={(row) => row.agent} />
-          ) : (
+          <Table rows={query.data?.agents ?? []} columns={agentColumns(name)} keyOf={(row) => row.agent}>
             <p className="prose muted">Each agent's figures appear once it has run.</p>
-          )}
+          </Table>
         </Card>
         <Capacity />
       </div>

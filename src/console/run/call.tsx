@@ -5,7 +5,7 @@ import type { ToolResult } from '../api/shapes.js';
 import { Code } from '../ui/code.js';
 import { duration, indented, scriptOf } from '../ui/format.js';
 import { Badge, type Tone } from '../ui/states.js';
-import type { Call } from './story.js';
+import type { Call } from './trace.js';
 
 const RESULTS: Record<ToolResult['status'], [string, Tone]> = {
   ok: ['Done', 'good'],

@@ -34,7 +34,7 @@ export function ComparePage({ id }: { id: string }): ReactNode {
 }
 
 function Side({ name, id, fromStep }: { name: string; id: string; fromStep: number }): ReactNode {
-  const { detail, story, isReady, trouble } = useRun(id);
+  const { detail, trace, isReady, streamError } = useRun(id);
   return (
     <section aria-label={name}>
       <Loaded query={detail}>
@@ -43,16 +43,16 @@ function Side({ name, id, fromStep }: { name: string; id: string; fromStep: numb
             <header className="row">
               <h2>{name}</h2>
               <StatusBadge run={run} />
-              <span className="muted">{story.plan?.model}</span>
+              <span className="muted">{trace.plan?.model}</span>
               <Link to={`/runs/${id}`} className="push">
                 {run.status === 'waiting' ? 'Decide in' : 'Open'} <code>{shortId(id)}</code>
               </Link>
             </header>
-            <RunFigures run={run} story={story} />
-            <VerdictCard run={run} story={story} />
+            <RunFigures run={run} trace={trace} />
+            <VerdictCard run={run} trace={trace} />
             <Card>
-              {trouble && <Notice tone="warn">{trouble.message}</Notice>}
-              {isReady ? <Conversation story={story} fromStep={fromStep} /> : <Loading />}
+              {streamError && <Notice tone="warn">{streamError.message}</Notice>}
+              {isReady ? <Conversation trace={trace} fromStep={fromStep} /> : <Loading />}
             </Card>
           </>
         )}

@@ -6,22 +6,24 @@ import { bytes, plural } from '../ui/format.js';
 import { GrowingMarkdown, Markdown } from '../ui/markdown.js';
 import { Badge, Notice } from '../ui/states.js';
 import { CallRow } from './call.js';
-import type { Entry, Story } from './story.js';
+import type { Entry, Trace } from './trace.js';
 
 /** Of a long conversation, the first message and this many of the latest are shown until more are asked for. */
 const LATEST = 30;
 const MORE = 100;
 
 /** With `fromStep`, the replies that are wholly before that step are folded away too. */
-export function Conversation({ story, fromStep = 0 }: { story: Story; fromStep?: number }): ReactNode {
+export function Conversation({ trace, fromStep = 0 }: { trace: Trace; fromStep?: number }): ReactNode {
   const [more, setMore] = useState(0);
-  const { entries, draft, ending, plan } = story;
+  const { entries, draft, ending, plan } = trace;
   const before = entries.findLastIndex((entry) => entry.kind === 'reply' && entry.step + entry.calls.length < fromStep);
   const hidden = Math.max(0, Math.max(before, entries.length - 1 - LATEST) - more);
   useFollowing(!ending);
-  const last = story.spans.at(-1);
+  const last = trace.spans.at(-1);
   const isWriting = last?.kind === 'model' && last.state === 'open';
-  const render = (entry: Entry): ReactNode => <Said key={entry.id} entry={entry} hasEnded={ending !== undefined} />;
+  const render = (entry: Entry): ReactNode => (
+    <EntryView key={entry.id} entry={entry} hasEnded={ending !== undefined} />
+  );
 
   return (
     <div className="conversation">
@@ -83,7 +85,7 @@ function Turn({ who, note, children }: { who: 'Agent' | 'Request'; note?: ReactN
   );
 }
 
-function Said({ entry, hasEnded }: { entry: Entry; hasEnded: boolean }): ReactNode {
+function EntryView({ entry, hasEnded }: { entry: Entry; hasEnded: boolean }): ReactNode {
   if (entry.kind === 'sent back')
     return (
       <Notice tone="warn">

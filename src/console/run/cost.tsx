@@ -1,22 +1,21 @@
 import { Coins } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
 import { Link } from 'wouter';
-import type { RunDetail } from '../api/shapes.js';
 import { Chart } from '../ui/chart.js';
 import { Button } from '../ui/controls.js';
 import { count, dollars, plural } from '../ui/format.js';
 import { Card, type Column, Table } from '../ui/layout.js';
 import { Empty, Notice } from '../ui/states.js';
-import type { Span, Story } from './story.js';
+import type { RunProps, Span } from './trace.js';
 
 const MOST_BARS = 100;
 const ROWS = 100;
 
 const nameOf = (span: Span | undefined): string => (span?.step ? `Step ${span.step}` : 'Evaluation');
 
-export function Cost({ run, story }: { run: RunDetail; story: Story }): ReactNode {
+export function Cost({ run, trace }: RunProps): ReactNode {
   const [shown, setShown] = useState(ROWS);
-  const metered = story.spans.filter(({ usage }) => usage);
+  const metered = trace.spans.filter(({ usage }) => usage);
   if (metered.length === 0) {
     return (
       <Card>

@@ -7,14 +7,9 @@ import { Button, Field, textOf } from '../ui/controls.js';
 import { FormButton, FormDialog } from '../ui/dialog.js';
 import { plural } from '../ui/format.js';
 import { Notice, Problem } from '../ui/states.js';
-import type { Story } from './story.js';
+import type { RunProps } from './trace.js';
 
-interface Props {
-  run: RunDetail;
-  story: Story;
-}
-
-export function RunActions({ run, story, isReady }: Props & { isReady: boolean }): ReactNode {
+export function RunActions({ run, trace, isReady }: RunProps & { isReady: boolean }): ReactNode {
   const [, navigate] = useLocation();
   return (
     <>
@@ -23,7 +18,7 @@ export function RunActions({ run, story, isReady }: Props & { isReady: boolean }
           <ExternalLink /> Open in Temporal
         </a>
       )}
-      {run.ending && isReady && <ForkButton run={run} story={story} label="Fork" />}
+      {run.ending && isReady && <ForkButton run={run} trace={trace} label="Fork" />}
       {run.status === 'errored' && (
         <FormButton
           button={{ icon: RotateCw, look: 'primary', children: 'Resume' }}
@@ -50,7 +45,7 @@ export function RunActions({ run, story, isReady }: Props & { isReady: boolean }
   );
 }
 
-export function ForkButton({ label, ...props }: Props & { label: string; step?: number }): ReactNode {
+export function ForkButton({ label, ...props }: RunProps & { label: string; step?: number }): ReactNode {
   const [isOpen, setOpen] = useState(false);
   return (
     <>
@@ -62,19 +57,19 @@ export function ForkButton({ label, ...props }: Props & { label: string; step?: 
   );
 }
 
-function ForkDialog({ run, story, step, onClose }: Props & { step?: number; onClose(): void }): ReactNode {
+function ForkDialog({ run, trace, step, onClose }: RunProps & { step?: number; onClose(): void }): ReactNode {
   const [, navigate] = useLocation();
-  const [typed, setTyped] = useState(String(step ?? Math.max(1, story.steps)));
+  const [typed, setTyped] = useState(String(step ?? Math.max(1, trace.steps)));
   const at = Number(typed);
-  const isStep = Number.isInteger(at) && at >= 1 && at <= story.steps + 1;
+  const isStep = Number.isInteger(at) && at >= 1 && at <= trace.steps + 1;
   const preview = useResource<{ sideEffects: SideEffect[] }>(isStep ? `/runs/${run.id}/fork?at=${at}` : undefined);
   const effects = preview.data?.sideEffects;
-  const call = story.entries
+  const call = trace.entries
     .flatMap((entry) => (entry.kind === 'reply' ? entry.calls : []))
     .find((one) => one.step === at);
   const hint = isStep
     ? `Step ${at} is ${call ? `the call to ${call.name}` : 'a call to the model'}. The results before it are reused, at no cost.`
-    : `Give a step from 1 to ${story.steps + 1}.`;
+    : `Give a step from 1 to ${trace.steps + 1}.`;
 
   return (
     <FormDialog
@@ -92,14 +87,14 @@ function ForkDialog({ run, story, step, onClose }: Props & { step?: number; onCl
         <input
           type="number"
           min={1}
-          max={story.steps + 1}
+          max={trace.steps + 1}
           required
           value={typed}
           onChange={({ target }) => setTyped(target.value)}
         />
       </Field>
       <Field label="Model" isOptional>
-        <input name="model" placeholder={story.plan?.model} />
+        <input name="model" placeholder={trace.plan?.model} />
       </Field>
       <Problem error={preview.error} />
       {effects?.length === 0 && (

@@ -7,18 +7,13 @@ import { OutcomeMark, StartedBy, StatusBadge } from '../runs/run-badges.js';
 import { bytes, count, dollars, moment, plural, shortId } from '../ui/format.js';
 import { Card, Facts } from '../ui/layout.js';
 import { Elapsed } from '../ui/time.js';
-import type { Story } from './story.js';
+import type { RunProps } from './trace.js';
 import { unknownCalls } from './unknown-outcomes.js';
 
-interface Props {
-  run: RunDetail;
-  story: Story;
-}
-
 /** The ending's figure, else the sum so far. It is unknown if any part of it is. */
-function used({ run, story }: Props, figure: 'costUsd' | 'inputTokens' | 'outputTokens'): number | null {
+function used({ run, trace }: RunProps, figure: 'costUsd' | 'inputTokens' | 'outputTokens'): number | null {
   if (run.usage) return run.usage[figure];
-  const parts = story.spans.flatMap(({ usage }) => (usage ? [usage[figure]] : []));
+  const parts = trace.spans.flatMap(({ usage }) => (usage ? [usage[figure]] : []));
   return parts.includes(null) ? null : parts.reduce((sum: number, part) => sum + Number(part), 0);
 }
 
@@ -28,17 +23,17 @@ function costNoteOf({ ending }: RunDetail): string | undefined {
   return ending?.subAgentCostUsd ? `${dollars(ending.subAgentCostUsd)} of it in sub-agents` : undefined;
 }
 
-export function RunFigures(props: Props): ReactNode {
-  const { run, story } = props;
+export function RunFigures(props: RunProps): ReactNode {
+  const { run, trace } = props;
   const [cost, input, output] = [used(props, 'costUsd'), used(props, 'inputTokens'), used(props, 'outputTokens')];
   const unknown = unknownCalls(props).length;
-  const followUps = (kind: string): number => story.spans.filter(({ after }) => after === kind).length;
+  const followUps = (kind: string): number => trace.spans.filter(({ after }) => after === kind).length;
   return (
     <Facts
       look="figures"
       of={[
         ['Duration', <Elapsed key="time" from={run.createdAt} to={run.endedAt} />, moment(run.createdAt)],
-        ['Cost', cost === null ? 'Unknown' : dollars(cost), costNoteOf(run) ?? story.plan?.model],
+        ['Cost', cost === null ? 'Unknown' : dollars(cost), costNoteOf(run) ?? trace.plan?.model],
         [
           'Tokens',
           input === null || output === null ? 'Unknown' : count(input + output),
@@ -46,7 +41,7 @@ export function RunFigures(props: Props): ReactNode {
         ],
         [
           'Steps',
-          count(story.steps),
+          count(trace.steps),
           `${count(followUps('retry'))} retried, ${count(followUps('recovery'))} recovered${unknown > 0 ? `, ${count(unknown)} unknown` : ''}`,
         ],
       ]}
@@ -54,8 +49,8 @@ export function RunFigures(props: Props): ReactNode {
   );
 }
 
-export function VerdictCard({ run, story }: Props): ReactNode {
-  const reason = story.verdict?.reason ?? run.ending?.error?.message;
+export function VerdictCard({ run, trace }: RunProps): ReactNode {
+  const reason = trace.verdict?.reason ?? run.ending?.error?.message;
   const without = !run.ending
     ? 'The run has not ended.'
     : run.outcome
@@ -76,19 +71,19 @@ export function RunLink({ id }: { id: string }): ReactNode {
   );
 }
 
-export function RunAside({ run, story }: Props): ReactNode {
+export function RunAside({ run, trace }: RunProps): ReactNode {
   const { origin, parentId, labels } = run;
   const artifacts = run.ending?.artifacts ?? [];
-  const hasSubAgents = story.spans.some(({ kind }) => kind === 'sub-agent');
+  const hasSubAgents = trace.spans.some(({ kind }) => kind === 'sub-agent');
   return (
     <div className="stack">
-      <VerdictCard run={run} story={story} />
+      <VerdictCard run={run} trace={trace} />
       <Card title="Details">
         <Facts
           of={[
             [
               'Agent',
-              story.plan?.ownerId ? (
+              trace.plan?.ownerId ? (
                 run.agent
               ) : (
                 <Link key="agent" to={`/agents/${run.agent}/revisions?revision=${run.revisionId}`}>
@@ -96,7 +91,7 @@ export function RunAside({ run, story }: Props): ReactNode {
                 </Link>
               ),
             ],
-            ['Model', story.plan?.model],
+            ['Model', trace.plan?.model],
             ['Started by', <StartedBy key="by" run={run} />],
             origin && [
               origin.kind === 'fork' ? 'Fork of' : 'Resumes',

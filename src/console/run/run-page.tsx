@@ -13,14 +13,14 @@ import { Conversation } from './conversation.js';
 import { Cost } from './cost.js';
 import { RunActions } from './run-actions.js';
 import { RunAside, RunFigures } from './run-facts.js';
-import type { Story } from './story.js';
 import { Timeline } from './timeline.js';
+import type { RunProps } from './trace.js';
 import { UnknownOutcomes } from './unknown-outcomes.js';
 import { useRun } from './use-run.js';
 import { WebhookAttempts } from './webhook.js';
 
 export function RunPage({ id, tab = 'conversation' }: { id: string; tab?: string }): ReactNode {
-  const { detail, story, isReady, trouble } = useRun(id);
+  const { detail, trace, isReady, streamError } = useRun(id);
   return (
     <Loaded query={detail}>
       {(run) => (
@@ -36,15 +36,15 @@ export function RunPage({ id, tab = 'conversation' }: { id: string; tab?: string
                   Compare with the original
                 </LinkButton>
               )}
-              <RunActions run={run} story={story} isReady={isReady} />
+              <RunActions run={run} trace={trace} isReady={isReady} />
             </>
           }
         >
-          {trouble && <Notice tone="warn">{trouble.message}</Notice>}
+          {streamError && <Notice tone="warn">{streamError.message}</Notice>}
           <Failure run={run} />
-          <UnknownOutcomes run={run} story={story} />
-          <OpenApprovals run={run} story={story} />
-          <RunFigures run={run} story={story} />
+          <UnknownOutcomes run={run} trace={trace} />
+          <OpenApprovals run={run} trace={trace} />
+          <RunFigures run={run} trace={trace} />
           <Tabs
             current={tab}
             tabs={[
@@ -55,24 +55,24 @@ export function RunPage({ id, tab = 'conversation' }: { id: string; tab?: string
               ...(run.hasWebhook ? [{ name: 'Webhook', to: `/runs/${id}/webhook` }] : []),
             ]}
           />
-          {isReady ? <Section tab={tab} run={run} story={story} /> : <Loading />}
+          {isReady ? <Section tab={tab} run={run} trace={trace} /> : <Loading />}
         </Page>
       )}
     </Loaded>
   );
 }
 
-function Section({ tab, run, story }: { tab: string; run: RunDetail; story: Story }): ReactNode {
-  if (tab === 'timeline') return <Timeline run={run} story={story} />;
+function Section({ tab, run, trace }: { tab: string } & RunProps): ReactNode {
+  if (tab === 'timeline') return <Timeline run={run} trace={trace} />;
   if (tab === 'artifacts') return <Artifacts run={run} />;
-  if (tab === 'cost') return <Cost run={run} story={story} />;
+  if (tab === 'cost') return <Cost run={run} trace={trace} />;
   if (tab === 'webhook' && run.hasWebhook) return <WebhookAttempts run={run} />;
   return (
     <div className="with-aside">
       <Card>
-        <Conversation story={story} />
+        <Conversation trace={trace} />
       </Card>
-      <RunAside run={run} story={story} />
+      <RunAside run={run} trace={trace} />
     </div>
   );
 }
@@ -88,9 +88,9 @@ function Failure({ run: { ending, errorCode } }: { run: RunDetail }): ReactNode 
   );
 }
 
-function OpenApprovals({ run, story }: { run: RunDetail; story: Story }): ReactNode {
+function OpenApprovals({ run, trace }: RunProps): ReactNode {
   // Those of another workspace's agent are its owner's to see.
-  const mayHaveAny = story.hasWaited && !run.ending && !story.plan?.ownerId;
+  const mayHaveAny = trace.hasWaited && !run.ending && !trace.plan?.ownerId;
   const { data } = useResource<{ approvals: Approval[] }>(mayHaveAny ? `/runs/${run.id}/approvals` : undefined, {
     every: 10_000,
   });

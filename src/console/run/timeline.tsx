@@ -1,7 +1,6 @@
 import { useVirtualizer } from '@tanstack/react-virtual';
 import { ChartGantt, Hand, ListChecks, type LucideIcon, Network, Scale, Sparkles, Wrench } from 'lucide-react';
 import { type KeyboardEvent, type ReactNode, useEffect, useRef } from 'react';
-import type { RunDetail } from '../api/shapes.js';
 import { useAddressState } from '../ui/address-state.js';
 import { Code } from '../ui/code.js';
 import { count, dollars, duration, moment, shortId } from '../ui/format.js';
@@ -10,7 +9,7 @@ import { Badge, Empty, Notice, type Tone } from '../ui/states.js';
 import { useNow } from '../ui/time.js';
 import { CallDetail } from './call.js';
 import { ForkButton } from './run-actions.js';
-import type { Span, Story } from './story.js';
+import type { RunProps, Span } from './trace.js';
 
 const ROW_HEIGHT = 34;
 
@@ -34,8 +33,8 @@ const STATES: Record<Span['state'], [string, Tone]> = {
 };
 
 /** Only the rows in view are rendered, so the length of a run doesn't matter. */
-export function Timeline({ run, story }: { run: RunDetail; story: Story }): ReactNode {
-  const { spans, createdAt } = story;
+export function Timeline({ run, trace }: RunProps): ReactNode {
+  const { spans, createdAt } = trace;
   const [{ at }, change] = useAddressState();
   const chosen = Math.max(
     0,
@@ -49,20 +48,20 @@ export function Timeline({ run, story }: { run: RunDetail; story: Story }): Reac
     overscan: 10,
   });
   useEffect(() => rows.scrollToIndex(chosen), [rows, chosen]);
-  const now = useNow(500, !story.ending);
+  const now = useNow(500, !trace.ending);
 
   const span = spans[chosen];
   if (!span) {
     return (
       <Card>
         <Empty icon={ChartGantt} title="No steps">
-          {story.ending ? 'The run ended before a worker took it up.' : 'The run waits for its turn.'}
+          {trace.ending ? 'The run ended before a worker took it up.' : 'The run waits for its turn.'}
         </Empty>
       </Card>
     );
   }
 
-  const end = Math.max(story.endedAt ?? now, createdAt + 1);
+  const end = Math.max(trace.endedAt ?? now, createdAt + 1);
   const share = (ms: number): string => `${(Math.max(0, ms) / (end - createdAt)) * 100}%`;
   const choose = (index: number): void =>
     change({ at: String(spans[Math.max(0, Math.min(spans.length - 1, index))]?.id) });
@@ -139,12 +138,12 @@ export function Timeline({ run, story }: { run: RunDetail; story: Story }): Reac
           </div>
         </div>
       </Card>
-      <SpanDetail key={span.id} span={span} run={run} story={story} />
+      <SpanDetail key={span.id} span={span} run={run} trace={trace} />
     </div>
   );
 }
 
-function SpanDetail({ span, run, story }: { span: Span; run: RunDetail; story: Story }): ReactNode {
+function SpanDetail({ span, run, trace }: { span: Span } & RunProps): ReactNode {
   const { label, state, step, from, worker, usage, note, text, call } = span;
   const [stateName, tone] = STATES[state];
   return (
@@ -161,7 +160,7 @@ function SpanDetail({ span, run, story }: { span: Span; run: RunDetail; story: S
         {note && <Notice tone={tone === 'bad' ? 'bad' : 'info'}>{note}</Notice>}
         {text && <Code label="Text" text={text} />}
         {call && <CallDetail call={call} />}
-        {run.ending && step && <ForkButton run={run} story={story} step={step} label={`Fork from step ${step}`} />}
+        {run.ending && step && <ForkButton run={run} trace={trace} step={step} label={`Fork from step ${step}`} />}
       </div>
     </Card>
   );

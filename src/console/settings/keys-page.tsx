@@ -55,20 +55,18 @@ export function KeysPage(): ReactNode {
     >
       <Card>
         <Loaded query={useKeys()}>
-          {({ keys }) =>
-            keys.length > 0 ? (
-              <Table
-                rows={keys.toReversed()}
-                columns={columns}
-                keyOf={({ id }) => id}
-                markOf={({ revokedAt }) => (revokedAt ? 'spent' : undefined)}
-              />
-            ) : (
+          {({ keys }) => (
+            <Table
+              rows={keys.toReversed()}
+              columns={columns}
+              keyOf={({ id }) => id}
+              markOf={({ revokedAt }) => (revokedAt ? 'spent' : undefined)}
+            >
               <Empty icon={KeyRound} title="No keys yet">
                 Make one for each program that calls Holdfast, so that you can revoke it alone.
               </Empty>
-            )
-          }
+            </Table>
+          )}
         </Loaded>
       </Card>
       {fresh && (

@@ -28,28 +28,24 @@ export function SecretsPage(): ReactNode {
     <Page title="Secrets" about="Values are encrypted. They can be replaced, but never read again.">
       <Card title="Secrets for tools" aside={<SecretButton />}>
         <Loaded query={secrets}>
-          {({ secrets: rows }) =>
-            rows.length > 0 ? (
-              <Table rows={rows} columns={columnsOf('secrets', usage, SecretButton)} keyOf={({ name }) => name} />
-            ) : (
+          {({ secrets: rows }) => (
+            <Table rows={rows} columns={columnsOf('secrets', usage, SecretButton)} keyOf={({ name }) => name}>
               <Empty icon={LockKeyhole} title="No secrets yet">
                 A tool names one as <code>{'{{secrets.NAME}}'}</code>, and the model never sees its value.
               </Empty>
-            )
-          }
+            </Table>
+          )}
         </Loaded>
       </Card>
       <Card title="Model provider keys" aside={<ProviderButton />}>
         <Loaded query={providers}>
-          {({ providers: rows }) =>
-            rows.length > 0 ? (
-              <Table rows={rows} columns={columnsOf('providers', address, ProviderButton)} keyOf={({ name }) => name} />
-            ) : (
+          {({ providers: rows }) => (
+            <Table rows={rows} columns={columnsOf('providers', address, ProviderButton)} keyOf={({ name }) => name}>
               <Empty icon={Cpu} title="No keys of its own">
                 This workspace calls models with the server's keys.
               </Empty>
-            )
-          }
+            </Table>
+          )}
         </Loaded>
       </Card>
     </Page>

@@ -29,11 +29,7 @@ export function duration(ms: number | null | undefined): string {
   if (ms < 999.5) return `${Math.max(0, Math.round(ms))} ms`;
   if (ms < 59_950) return `${Number((ms / 1_000).toFixed(1))} s`;
   const seconds = Math.round(ms / 1_000);
-  const [days, hours, minutes] = [86_400, 3_600, 60].map((unit) => Math.floor(seconds / unit)) as [
-    number,
-    number,
-    number,
-  ];
+  const [days = 0, hours = 0, minutes = 0] = [86_400, 3_600, 60].map((unit) => Math.floor(seconds / unit));
   const pair = (large: string, rest: number, unit: string): string => (rest ? `${large} ${rest} ${unit}` : large);
   if (days) return pair(`${days} d`, hours % 24, 'h');
   return hours ? pair(`${hours} h`, minutes % 60, 'min') : pair(`${minutes} min`, seconds % 60, 's');

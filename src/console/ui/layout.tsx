@@ -93,9 +93,12 @@ interface TableProps<Row> {
   columns: Column<Row>[];
   keyOf(row: Row): string | number;
   markOf?(row: Row): 'alarm' | 'spent' | undefined;
+  /** Shown in place of a table with no rows. */
+  children?: ReactNode;
 }
 
-export function Table<Row>({ rows, columns, keyOf, markOf }: TableProps<Row>): ReactNode {
+export function Table<Row>({ rows, columns, keyOf, markOf, children }: TableProps<Row>): ReactNode {
+  if (rows.length === 0 && children) return children;
   return (
     <div className="table">
       <table>

@@ -22,6 +22,7 @@ const headline = z.object({ name: z.string().nullable(), description: z.string()
 const definition = jsonObject.describe('The agent file, as it was written');
 
 export const listedAgent = agentRow.extend(headline.shape);
+export type ListedAgent = z.infer<typeof listedAgent>;
 export const agentDetail = agentRow.extend({ definition: definition.nullable() });
 export const savedAgent = z.object({ id: z.string(), slug: z.string(), revisionId: z.string() });
 export const agentRevision = z.object({
@@ -31,6 +32,7 @@ export const agentRevision = z.object({
   createdAt: z.date(),
   definition,
 });
+export type RevisionView = z.infer<typeof agentRevision>;
 export const invocation = z.object({ id: z.string(), url: z.url() });
 export const saveQuery = z.object({ draft: flag.describe('Saves it without publishing') });
 
@@ -43,10 +45,7 @@ function headlineOf(published: RevisionRow | undefined): z.infer<typeof headline
   return { name, description };
 }
 
-function revisionView(
-  { _id, number, document, createdAt }: RevisionRow,
-  agent: AgentRow,
-): z.infer<typeof agentRevision> {
+function revisionView({ _id, number, document, createdAt }: RevisionRow, agent: AgentRow): RevisionView {
   return {
     id: _id,
     number,

@@ -41,7 +41,7 @@ export const datasource = z.object({
   note: z.string().nullable().describe("What is missing from its file's text, or in doubt"),
 });
 
-function pageAskedIn({ query }: Request): PageRequest {
+function requestedPage({ query }: Request): PageRequest {
   return { limit: PAGE_SIZE, ...parseOrRefuse(pageQuery, query) };
 }
 
@@ -51,13 +51,8 @@ export function addKnowledgeRoutes(router: Router, context: ApiContext): void {
 
   const baseOf = async (req: Request<{ workspace: string; base: string }>): Promise<BaseRow> =>
     knowledgeBases.get((await workspaceOf(context, req))._id, req.params.base);
-  const baseView = async ({
-    _id: id,
-    key,
-    description,
-    embeddingModel,
-    createdAt,
-  }: BaseRow): Promise<z.infer<typeof knowledgeBase>> => {
+  const baseView = async (row: BaseRow): Promise<z.infer<typeof knowledgeBase>> => {
+    const { _id: id, key, description, embeddingModel, createdAt } = row;
     return { id, key, description, embeddingModel, chunks: await chunks.countInBase(id), createdAt };
   };
   const sourceView = async (row: DatasourceRow): Promise<z.infer<typeof datasource>> => {
@@ -66,7 +61,7 @@ export function addKnowledgeRoutes(router: Router, context: ApiContext): void {
   };
 
   router.get(`${WORKSPACE}/knowledge`, async (req, res) => {
-    const { rows, hasMore } = await knowledgeBases.list((await workspaceOf(context, req))._id, pageAskedIn(req));
+    const { rows, hasMore } = await knowledgeBases.list((await workspaceOf(context, req))._id, requestedPage(req));
     res.json({ bases: await Promise.all(rows.map(baseView)), more: hasMore });
   });
 
@@ -82,7 +77,7 @@ export function addKnowledgeRoutes(router: Router, context: ApiContext): void {
   });
 
   router.get(`${BASE}/datasources`, async (req, res) => {
-    const { rows, hasMore } = await datasources.list((await baseOf(req))._id, pageAskedIn(req));
+    const { rows, hasMore } = await datasources.list((await baseOf(req))._id, requestedPage(req));
     res.json({ datasources: await Promise.all(rows.map(sourceView)), more: hasMore });
   });
 

@@ -12,7 +12,7 @@ import { sendDownload } from '../../http/downloads.js';
 import { EventStream, wantsStream } from '../../http/event-stream.js';
 import { idempotencyKeyOf } from '../../http/idempotency-key.js';
 import { sendJsonList } from '../../http/json-list.js';
-import { count, instant } from '../../http/query.js';
+import { count, instant, offsetPage } from '../../http/query.js';
 import { withRunBody } from '../../http/run-body.js';
 import { answerStarted, runDetail, runSummary } from './run-view.js';
 import { agentNamed, agentOf, RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
@@ -27,8 +27,7 @@ export const listQuery = z.strictObject({
   origin: z.uuid().toLowerCase().optional(),
   parent: z.uuid().toLowerCase().optional(),
   label: z.preprocess((given) => [given].flat(), z.array(label).max(10)).optional(),
-  limit: count.pipe(z.number().min(1).max(100)).default(20),
-  offset: count.default(0),
+  ...offsetPage,
 });
 
 export const startQuery = z.strictObject({ revision: z.string().optional().describe('By default the published one') });

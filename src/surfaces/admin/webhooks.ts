@@ -4,17 +4,13 @@ import { found } from '../../domain/errors.js';
 import { parseJson } from '../../domain/json/json.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
 import type { ApiContext } from '../../http/api-context.js';
-import { count } from '../../http/query.js';
+import { offsetPage } from '../../http/query.js';
 import type { DeliveryRow } from '../../webhooks/webhooks.js';
 import { RUN, runOf, WORKSPACE, workspaceOf } from './scope.js';
 
 const deliveryStatus = z.enum(['pending', 'held', 'delivered', 'failed']);
 
-export const deliveriesQuery = z.strictObject({
-  status: deliveryStatus.optional(),
-  limit: count.pipe(z.number().min(1).max(100)).default(20),
-  offset: count.default(0),
-});
+export const deliveriesQuery = z.strictObject({ status: deliveryStatus.optional(), ...offsetPage });
 
 export const deliveryView = z.object({
   id: z.uuid(),
@@ -27,16 +23,10 @@ export const deliveryView = z.object({
   ),
   createdAt: z.date(),
 });
+export type DeliveryView = z.infer<typeof deliveryView>;
 
-function view({
-  _id,
-  deliveryId,
-  url,
-  status,
-  nextAt,
-  attempts,
-  createdAt,
-}: Omit<DeliveryRow, 'body'>): z.infer<typeof deliveryView> {
+function view(delivery: Omit<DeliveryRow, 'body'>): DeliveryView {
+  const { _id, deliveryId, url, status, nextAt, attempts, createdAt } = delivery;
   return { id: deliveryId, runId: _id, url, status, nextAttemptAt: nextAt, attempts, createdAt };
 }
 

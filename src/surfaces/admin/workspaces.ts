@@ -22,11 +22,12 @@ export const workspaceView = z.object({
   maxConcurrentRuns: z.int().optional(),
   balanceUsd: z.number().optional(),
 });
+export type WorkspaceView = z.infer<typeof workspaceView>;
 
 export function addWorkspaceRoutes(router: Router, context: ApiContext): void {
   const { workspaces, workspaceManager: manager } = context;
 
-  const view = async (workspace: WorkspaceRow): Promise<z.infer<typeof workspaceView>> => {
+  const view = async (workspace: WorkspaceRow): Promise<WorkspaceView> => {
     const { _id: id, slug, maxConcurrentRuns } = workspace;
     const balanceUsd = await manager.balanceOf(workspace);
     return {

@@ -3,10 +3,9 @@ import type { ApiContext } from '../../http/api-context.js';
 import { errorHandler, notFound, refuseOtherMethods } from '../../http/errors.js';
 import { visibleRun } from '../../http/visible-run.js';
 import type { RunRecord } from '../../runs/service.js';
-import { createRun } from './create.js';
+import { createRun, listRuns } from './agent-runs.js';
 import { renderError } from './errors.js';
 import { listEvents, streamEvents } from './events.js';
-import { listRuns } from './list.js';
 import { runIdOf } from './run-id.js';
 import { viewOf } from './run-view.js';
 

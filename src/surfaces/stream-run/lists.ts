@@ -18,7 +18,7 @@ export const cursors = z.object({
   ending_before: queryText.optional(),
 });
 
-export function pageAskedIn(req: Request): PageRequest {
+export function requestedPage(req: Request): PageRequest {
   const { limit, starting_after: after, ending_before: before } = parseOrRefuse(cursors, req.query);
   if (after && before) throw new Refusal('invalid_request', 'Give starting_after or ending_before, not both');
   return { limit, after: after || undefined, before: before || undefined };

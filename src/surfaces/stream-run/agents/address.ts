@@ -13,12 +13,12 @@ export function namesCredential(name: string): boolean {
   return CREDENTIAL.test(name.replace(/([a-z])([A-Z])/g, '$1-$2'));
 }
 
-const isSpeltOut = (value: string): boolean => value !== '' && placeholdersIn(value).length === 0;
+const isLiteral = (value: string): boolean => value !== '' && placeholdersIn(value).length === 0;
 
 export const url = z.string().superRefine((text, context) => {
   const password = /^\w+:\/\/[^/?#:@]*:([^/?#@]*)@/.exec(text)?.[1] ?? '';
   const query = [...new URLSearchParams(/\?([^#]*)/.exec(text)?.[1])];
-  if (isSpeltOut(password) || query.some(([name, value]) => namesCredential(name) && isSpeltOut(value))) {
+  if (isLiteral(password) || query.some(([name, value]) => namesCredential(name) && isLiteral(value))) {
     context.addIssue({ code: 'custom', message: CREDENTIAL_ADVICE });
   }
 });
@@ -31,7 +31,7 @@ export const headers = z
   .transform((given, context) => {
     const entries = Object.entries(given).map(([name, entry]) => {
       const { value, encrypted = false } = typeof entry === 'string' ? { value: entry } : entry;
-      if (encrypted ? secretsIn([value]).length === 0 : namesCredential(name) && isSpeltOut(value)) {
+      if (encrypted ? secretsIn([value]).length === 0 : namesCredential(name) && isLiteral(value)) {
         context.addIssue({ code: 'custom', path: [name], message: CREDENTIAL_ADVICE });
       }
       return [name, value] as const;

@@ -4,7 +4,7 @@ import { parseOrRefuse } from '../../../domain/json/parse.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { readBody } from '../../../http/json-body.js';
 import { readerOf, writerOf } from '../caller.js';
-import { EMPTY_LIST, listOf, pageAskedIn } from '../lists.js';
+import { EMPTY_LIST, listOf, requestedPage } from '../lists.js';
 import * as shapes from './datasource-shapes.js';
 import { DATASOURCE, locate } from './locate.js';
 
@@ -17,7 +17,7 @@ export function addChunkRoutes(router: Router, { recall, knowledge: { writer } }
   router.get(CHUNKS, async (req, res) => {
     const { source } = await locate(recall, readerOf(res), req.params);
     const { q: search, status } = parseOrRefuse(shapes.listFilters, req.query);
-    const page = await chunks.list(source, pageAskedIn(req), { search });
+    const page = await chunks.list(source, requestedPage(req), { search });
     res.json(status ? await listOf(page, chunkView) : EMPTY_LIST);
   });
 

@@ -10,12 +10,12 @@ const MAX_CHUNKS_A_REQUEST = 100;
 
 /** A change is done before it is answered, so all that can be read is `completed`. */
 const status = z.enum(['pending', 'processing', 'completed', 'failed', 'queued']);
-const admitsCompleted = z
+const includesCompleted = z
   .union([status, z.array(status)], `must be of ${status.options.join(', ')}`)
   .transform((wanted) => [wanted].flat().includes('completed'))
   .default(true);
 
-export const listFilters = z.object({ q: queryText.optional(), status: admitsCompleted });
+export const listFilters = z.object({ q: queryText.optional(), status: includesCompleted });
 
 const bySize = z
   .strictObject({

@@ -5,7 +5,7 @@ import type { ApiContext } from '../../../http/api-context.js';
 import { readBody } from '../../../http/json-body.js';
 import type { DatasourceRow } from '../../../recall/records.js';
 import { readerOf, writerOf } from '../caller.js';
-import { EMPTY_LIST, listOf, pageAskedIn } from '../lists.js';
+import { EMPTY_LIST, listOf, requestedPage } from '../lists.js';
 import {
   datasourceChanges,
   datasourceView,
@@ -25,7 +25,7 @@ export function addDatasourceRoutes(router: Router, { recall, knowledge: { write
   router.get(DATASOURCES, async (req, res) => {
     const base = await knowledgeBases.get(readerOf(res), req.params.base);
     const { q, status } = parseOrRefuse(listFilters, req.query);
-    const page = await datasources.list(base._id, pageAskedIn(req), q);
+    const page = await datasources.list(base._id, requestedPage(req), q);
     res.json(status ? await listOf(page, view) : EMPTY_LIST);
   });
 

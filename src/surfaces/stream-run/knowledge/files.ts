@@ -8,7 +8,7 @@ import { refuseOtherMethods } from '../../../http/errors.js';
 import { readBody } from '../../../http/json-body.js';
 import { readTextForm } from '../../../http/text-form.js';
 import { readerOf, writerOf } from '../caller.js';
-import { listOf, pageAskedIn } from '../lists.js';
+import { listOf, requestedPage } from '../lists.js';
 import { FOR_KNOWLEDGE, fileFilters, fileView, newFile, type UploadLink, uploadLinkQuery } from './file-shapes.js';
 
 /** The two ways to upload a file for a datasource: a small one in JSON, and any through a link. */
@@ -17,7 +17,7 @@ export function addFileRoutes(router: Router, { recall, scratch, extractor, publ
 
   router.get('/files', async (req, res) => {
     const filters = parseOrRefuse(fileFilters, req.query);
-    res.json(await listOf(await files.list(readerOf(res), pageAskedIn(req), filters.purpose), fileView));
+    res.json(await listOf(await files.list(readerOf(res), requestedPage(req), filters.purpose), fileView));
   });
 
   router.post('/files', async (req, res) => {

@@ -3,12 +3,12 @@ import { parseOrRefuse } from '../../../domain/json/parse.js';
 import type { ApiContext } from '../../../http/api-context.js';
 import { readBody, readJsonBody } from '../../../http/json-body.js';
 import { readerOf, writerOf } from '../caller.js';
-import { EMPTY_LIST, listOf, pageAskedIn } from '../lists.js';
+import { EMPTY_LIST, listOf, requestedPage } from '../lists.js';
 import { baseChanges, baseFilters, baseView, newBase, settingsOf } from './base-shapes.js';
 import { addChunkRoutes } from './chunks.js';
 import { addDatasourceRoutes } from './datasources.js';
 import { addFileRoutes } from './files.js';
-import { findingsView, searchOf } from './search.js';
+import { searchOf, searchResultsView } from './search.js';
 
 export function addKnowledgeRoutes(router: Router, context: ApiContext): void {
   const { knowledgeBases } = context.recall;
@@ -16,7 +16,7 @@ export function addKnowledgeRoutes(router: Router, context: ApiContext): void {
 
   router.get('/knowledge', async (req, res) => {
     const { search, type } = parseOrRefuse(baseFilters, req.query);
-    const page = await knowledgeBases.list(readerOf(res), pageAskedIn(req), search);
+    const page = await knowledgeBases.list(readerOf(res), requestedPage(req), search);
     res.json(type === 'external' ? EMPTY_LIST : await listOf(page, baseView));
   });
 
@@ -43,7 +43,7 @@ export function addKnowledgeRoutes(router: Router, context: ApiContext): void {
 
   router.post('/knowledge/:base/search', async (req, res) => {
     const base = await knowledgeBases.get(readerOf(res), req.params.base);
-    res.json(findingsView(await search.find(base, searchOf(await readJsonBody(req)))));
+    res.json(searchResultsView(await search.find(base, searchOf(await readJsonBody(req)))));
   });
 
   addDatasourceRoutes(router, context);

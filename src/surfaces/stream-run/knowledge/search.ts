@@ -102,7 +102,7 @@ export const searchBody = z.object({
   warning: z.string().optional(),
 });
 
-export function findingsView({ hits, method, fallback }: SearchResults): z.infer<typeof searchBody> {
+export function searchResultsView({ hits, method, fallback }: SearchResults): z.infer<typeof searchBody> {
   return {
     matches: hits.map(({ id, text, metadata, score, source }) => ({
       id,

@@ -37,9 +37,9 @@ export const storeBody = dated.extend({
   embedding_config: embeddingConfig,
 });
 
-const held = dated.extend({ store_id: z.string(), workspace_id: z.string(), metadata });
-export const memoryBody = held.extend({ entity_id: z.string(), documents_count: z.int() });
-export const documentBody = held.extend({ memory_id: z.string(), text: z.string() });
+const inStore = dated.extend({ store_id: z.string(), workspace_id: z.string(), metadata });
+export const memoryBody = inStore.extend({ entity_id: z.string(), documents_count: z.int() });
+export const documentBody = inStore.extend({ memory_id: z.string(), text: z.string() });
 
 export function storeView(row: MemoryStoreRow): z.infer<typeof storeBody> {
   const { key, description, path, ttlSeconds: ttl, embeddingModel } = row;
@@ -47,13 +47,13 @@ export function storeView(row: MemoryStoreRow): z.infer<typeof storeBody> {
 }
 
 export function memoryView(row: MemoryRow, documents: number): z.infer<typeof memoryBody> {
-  return { ...heldView(row, row.workspaceId), entity_id: row.entityId, documents_count: documents };
+  return { ...inStoreView(row, row.workspaceId), entity_id: row.entityId, documents_count: documents };
 }
 
 export function documentView(row: DocumentRow, workspaceId: string): z.infer<typeof documentBody> {
-  return { ...heldView(row, workspaceId), memory_id: row.memoryId, text: row.text };
+  return { ...inStoreView(row, workspaceId), memory_id: row.memoryId, text: row.text };
 }
 
-function heldView(row: MemoryRow | DocumentRow, workspaceId: string): z.infer<typeof held> {
+function inStoreView(row: MemoryRow | DocumentRow, workspaceId: string): z.infer<typeof inStore> {
   return { ...datedView(row), store_id: row.storeId, workspace_id: workspaceId, metadata: JSON.parse(row.metadata) };
 }

@@ -4,6 +4,7 @@ import type {
   Outcome,
   Reply,
   Resolution,
+  RunDetail,
   RunEvent,
   RunFile,
   RunPlan,
@@ -57,6 +58,12 @@ export interface Span {
   usage?: Usage;
 }
 
+/** What the parts of a run's page are given. */
+export interface RunProps {
+  run: RunDetail;
+  trace: Trace;
+}
+
 const WAITS: Record<Wait['kind'], string> = {
   approval: 'Approval of',
   unknown: 'Unknown outcome of',
@@ -75,7 +82,7 @@ const SOLE = 'sole';
 const SUSPENSION = 'suspension';
 
 /** A run's log, folded into a conversation and a timeline. Each event costs the same however long the run is. */
-export class Story {
+export class Trace {
   seq = 0;
   /** The last event after which the run's status, approvals or sub-agents may read differently. */
   milestone = 0;
