@@ -13,6 +13,12 @@ async function wakeAndDrain(worker) {
   expect(await worker.stop('SIGTERM')).toBe(0);
 }
 
+/** The only worker, with no slices. One that is about to claim a call has then stored the reply that asked for it. */
+async function unslicedWorker() {
+  await Promise.all((await holdfast.keepRunning('worker', 0)).map(wakeAndDrain));
+  await holdfast.start('worker', { STEP_SLICE_MS: '0' });
+}
+
 test('a worker that is woken after its model call was taken over writes nothing more', async () => {
   const [frozen, finish] = [gate(), gate()];
   const stale = async (res, body) => {
@@ -60,7 +66,7 @@ test.each([
   const finish = gate();
   const service = await holdfast.service();
   const script = holdfast.model.script(call('act'), after(finish, say('Done.')));
-  await holdfast.keepRunning('worker', 1);
+  await (point === 'tool:about-to-claim' ? unslicedWorker() : holdfast.keepRunning('worker', 1));
   const frozen = trap(holdfast, point, 'SIGSTOP');
   const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
   const zombie = await frozen;
@@ -75,6 +81,30 @@ test.each([
   expect((await holdfast.result(id)).status).toBe('completed');
   expect(service.requests).toHaveLength(sent);
   expect(script.toolResults()[0]).toContain(told);
+});
+
+test('a worker frozen with a reply that it has yet to store, and woken after the turn was done again, makes none of its calls', async () => {
+  const finish = gate();
+  const service = await holdfast.service();
+  const script = holdfast.model.script(
+    call('act', { by: 'stale' }),
+    call('act', { by: 'fresh' }),
+    after(finish, say('Done.')),
+  );
+  await holdfast.keepRunning('worker', 1);
+  const frozen = trap(holdfast, 'tool:about-to-claim', 'SIGSTOP');
+  const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
+  const zombie = await frozen;
+  await holdfast.start('worker');
+  await eventually(() => script.requests.length === 3);
+
+  const before = await holdfast.events(id);
+  await wakeAndDrain(zombie);
+  expect(await holdfast.events(id)).toEqual(before);
+  finish.open();
+
+  expect((await holdfast.result(id)).status).toBe('completed');
+  expect(service.requests.map(({ body }) => body)).toEqual(['{"by":"fresh"}']);
 });
 
 test('an answer that comes late reaches a model that has not gone on, a person who was asked, and an operator', async () => {
@@ -187,7 +217,7 @@ test("a worker that is woken just before another logs the tool's start makes the
   const respond = gate();
   const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('done')));
   const script = holdfast.model.script(call('act'), say('Done.'));
-  await holdfast.keepRunning('worker', 1);
+  await unslicedWorker();
   const frozen = trap(holdfast, 'tool:about-to-claim', 'SIGSTOP');
   const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
   const first = await frozen;

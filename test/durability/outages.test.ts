@@ -8,7 +8,7 @@ import { useHoldfast } from '../support/installation.js';
 import { after, call, say } from '../support/scripted-model.js';
 
 // These tests harm Temporal and MongoDB, so the file has its own.
-const holdfast = useHoldfast({}, 'services');
+const holdfast = useHoldfast({ STEP_SLICE_MS: '600000' }, 'services');
 
 beforeEach(async () => {
   await holdfast.keepRunning('services', 1);
@@ -68,7 +68,7 @@ describe('kill -9', () => {
   });
 });
 
-test('with Temporal frozen, the model is asked about a result in hand, once, but no tool is called', async () => {
+test('with Temporal frozen, the slice in hand goes on, and nothing is repeated once Temporal is back', async () => {
   const respond = gate();
   const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('paid')));
   const script = holdfast.model.script(call('act', { n: 1 }), call('act', { n: 2 }), say('Done.'));
@@ -79,12 +79,13 @@ test('with Temporal frozen, the model is asked about a result in hand, once, but
   process.kill(temporal, 'SIGSTOP');
   try {
     respond.open();
-    await eventually(async () => (await holdfast.eventTypes(id)).lastIndexOf('model_finished') === 6);
+    await eventually(async () => (await holdfast.eventTypes(id)).includes('run_ended'));
     await eventually(async () => (await holdfast.fetch('/readyz')).status === 503);
-    expect(service.requests).toHaveLength(1);
+    expect(service.requests).toHaveLength(2);
   } finally {
     process.kill(temporal, 'SIGCONT');
   }
+  await holdfast.workflow(id).result();
   expect((await holdfast.result(id)).status).toBe('completed');
   expect([script.requests.length, service.requests.length]).toEqual([3, 2]);
 });

@@ -118,7 +118,8 @@ describe('on a worker with room', () => {
 });
 
 describe("time in the queue is not the agent's", () => {
-  const holdfast = useHoldfast({ WORKER_CONCURRENCY: '2' });
+  // With no slices, a run queues between any two steps.
+  const holdfast = useHoldfast({ WORKER_CONCURRENCY: '2', STEP_SLICE_MS: '0' });
 
   test('before its first step, between its steps, or for its sub-agent', async () => {
     const limits = { timeoutMs: 4_000 };

@@ -38,7 +38,7 @@ test('a reader misses no event when the change stream cannot be resumed', async 
   // As another process would. This one's own writes need no change stream.
   const write = (seq) =>
     database.collection('events').insertOne({ runId, seq, at: new Date(), type: 'text_delta', json: '{}' });
-  const reader = followRun({ store: { ...store, runs: { get: async () => ({}) } } }, runId, 0, reading.signal);
+  const reader = followRun({ ...store, runs: { get: async () => ({}) } }, runId, 0, reading.signal);
   const next = async () => (await reader.next()).value.seq;
 
   await write(1);
