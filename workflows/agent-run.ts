@@ -45,7 +45,8 @@ const MAX_HISTORY_EVENTS = 500;
 export async function agentRun(input: RunInput): Promise<{ turns: number }> {
   const run = new RunPosition(input);
   const { runId } = run;
-  const isFormat2 = !patched('format-3');
+  // A marker costs Temporal a write to its search index.
+  const isFormat2 = !input.isUnmarked && !patched('format-3');
   setHandler(statusQuery, () => reportOn(run.step));
   setHandler(wakeSignal, (seq) => run.signal(seq));
 
@@ -77,8 +78,8 @@ export async function agentRun(input: RunInput): Promise<{ turns: number }> {
     );
   }
 
-  const { step, deadline, heartbeatMs } = run;
-  if (step.kind !== 'ended') return continueAsNew<typeof agentRun>({ runId, deadline, step, heartbeatMs });
+  const { step, deadline, inherited } = run;
+  if (step.kind !== 'ended') return continueAsNew<typeof agentRun>({ runId, deadline, step, ...inherited });
   // The workflow closes as the run ended, so that Temporal's lists tell the same story as Holdfast's.
   if (step.status === 'completed') return { turns: step.turn };
   // Only a cancellation can close a workflow as cancelled. Whoever cancelled the run is sending one, which ends this sleep.

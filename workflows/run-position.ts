@@ -3,6 +3,7 @@ import {
   HEARTBEATS_TO_TIMEOUT,
   type Progress,
   type RunInput,
+  type RunOptions,
   type Step,
   type StepInput,
 } from '../src/domain/log/step.js';
@@ -12,7 +13,7 @@ import { SubAgents } from './sub-agents.js';
 /** What a workflow knows of its run's log: the step that is due, and whether the log has grown since. */
 export class RunPosition {
   readonly runId: string;
-  readonly heartbeatMs: number;
+  readonly inherited: RunOptions;
   readonly subAgents: SubAgents;
   step: Step;
   deadline: number;
@@ -20,10 +21,10 @@ export class RunPosition {
   private seenSeq = -1;
   private signalledSeq = 0;
 
-  constructor({ runId, step, deadline, heartbeatMs = 1_000 }: RunInput) {
+  constructor({ runId, step, deadline, ...inherited }: RunInput) {
     this.runId = runId;
-    this.heartbeatMs = heartbeatMs;
-    this.subAgents = new SubAgents(heartbeatMs);
+    this.inherited = inherited;
+    this.subAgents = new SubAgents(inherited);
     this.step = step;
     this.deadline = deadline;
   }
@@ -38,7 +39,7 @@ export class RunPosition {
   }
 
   options(summary: string): ActivityOptions {
-    return { summary, heartbeatTimeout: this.heartbeatMs * HEARTBEATS_TO_TIMEOUT };
+    return { summary, heartbeatTimeout: (this.inherited.heartbeatMs ?? 1_000) * HEARTBEATS_TO_TIMEOUT };
   }
 
   signal(seq: number): void {

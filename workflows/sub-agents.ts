@@ -1,5 +1,11 @@
 import { isCancellation, startChild } from '@temporalio/workflow';
-import { type Progress, RUN_WORKFLOW, WORKFLOW_TASK_TIMEOUT, workflowIdOf } from '../src/domain/log/step.js';
+import {
+  type Progress,
+  RUN_WORKFLOW,
+  type RunOptions,
+  WORKFLOW_TASK_TIMEOUT,
+  workflowIdOf,
+} from '../src/domain/log/step.js';
 
 /**
  * Starts sub-agents as child workflows. A child outlives this workflow, which may continue as new or be lost while it
@@ -8,7 +14,7 @@ import { type Progress, RUN_WORKFLOW, WORKFLOW_TASK_TIMEOUT, workflowIdOf } from
 export class SubAgents {
   private readonly started = new Set<string>();
 
-  constructor(private readonly heartbeatMs: number) {}
+  constructor(private readonly inherited: RunOptions) {}
 
   async startAfter(step: Promise<Progress>): Promise<Progress> {
     return this.start(await step);
@@ -21,7 +27,7 @@ export class SubAgents {
       await startChild(RUN_WORKFLOW, {
         workflowId: workflowIdOf(input.runId),
         workflowIdReusePolicy: 'REJECT_DUPLICATE',
-        args: [{ ...input, heartbeatMs: this.heartbeatMs }],
+        args: [{ ...input, ...this.inherited }],
         staticSummary: `Agent ${agent}`,
         workflowTaskTimeout: WORKFLOW_TASK_TIMEOUT,
         parentClosePolicy: 'ABANDON',

@@ -169,9 +169,12 @@ export class Experiment {
   }
 
   private timeCancels(): Promise<number[]> {
-    const time = async (job: string): Promise<number> => {
+    const start = async (job: string): Promise<{ job: string; runId: string }> => {
       const runId = await this.clients.start('solo', job);
       await this.untilStuck(job);
+      return { job, runId };
+    };
+    const time = async ({ job, runId }: { job: string; runId: string }): Promise<number> => {
       const sentAt = Date.now();
       await this.clients.cancel(runId);
       return ((await this.world.hangUps.get(job)) as number) - sentAt;
@@ -180,7 +183,9 @@ export class Experiment {
     const stuck = sleep(60_000, undefined, { ref: false }).then(() => {
       throw new SetupError('A cancelled call was still open after a minute');
     });
-    return Promise.race([Promise.all(jobs.map(time)), stuck]);
+    // All are in their calls first, so that what is timed is the cancel and not the others' starts.
+    const times = Promise.all(jobs.map(start)).then((runs) => Promise.all(runs.map(time)));
+    return Promise.race([times, stuck]);
   }
 
   private repeats(): number {

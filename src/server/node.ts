@@ -77,7 +77,9 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
 
   const store = await reach('MONGODB_URI', () => openStore(database, blobs, secretKey, logger, observer));
   const client = temporalClient(temporalTarget(settings, addresses.temporalAddress), settings.TEMPORAL_NAMESPACE);
-  const workflows = new Workflows(client, store.installation.taskQueue, heartbeatMsOf(settings));
+  const workflows = new Workflows(client, store.installation.taskQueue, heartbeatMsOf(settings), () =>
+    store.olderReleases.hasWorker(),
+  );
   const temporalSchedules = new TemporalSchedules(client, store.installation.taskQueue, workflows);
 
   const scratch = new Scratch(data.path('scratch'));

@@ -13,6 +13,8 @@ const NEVER = new Date(Date.UTC(9999, 0));
  * still be running during a deploy. None can be in an installation that began in format 4.
  */
 export class OlderReleases {
+  private mayHaveWorker = true;
+
   constructor(
     private readonly collections: Pick<Collections, 'runs' | 'workers'>,
     private readonly wasUpgraded: boolean,
@@ -20,7 +22,9 @@ export class OlderReleases {
 
   /** A silent worker counts until its row expires, since it may only be frozen. */
   async hasWorker(): Promise<boolean> {
-    return this.wasUpgraded && (await this.collections.workers.exists({ format: null })) !== null;
+    // Once the last has gone, none can start.
+    this.mayHaveWorker &&= this.wasUpgraded && (await this.collections.workers.exists({ format: null })) !== null;
+    return this.mayHaveWorker;
   }
 
   /**

@@ -42,6 +42,7 @@ export class Workflows {
     private readonly client: Client,
     private readonly taskQueue: string,
     private readonly heartbeatMs: number,
+    private readonly hasOlderWorker: () => Promise<boolean>,
   ) {}
 
   /** Given the client of a worker in this process, a new workflow's first task goes straight to it, and not through the queue. */
@@ -56,6 +57,7 @@ export class Workflows {
       deadline: state.isDamaged || !Number.isFinite(state.deadline) ? run.deadline.getTime() : state.deadline,
       step: stepToResume(state, Date.now()),
       heartbeatMs: this.heartbeatMs,
+      isUnmarked: !(await this.hasOlderWorker()),
     };
     const localWorker = run.hasStaleWorkflow ? undefined : this.localWorker;
     const client = localWorker ?? this.client;

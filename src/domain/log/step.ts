@@ -41,13 +41,19 @@ export interface StepInput {
   seq?: number;
 }
 
-export interface RunInput {
+/** What a workflow hands on, to its sub-agents' and when it continues as new. Absent before format 4. */
+export interface RunOptions {
+  /** How often its activities heartbeat. It was once every second. */
+  heartbeatMs?: number;
+  /** No worker of an older release can run it, so its history needs no marker to say which code made it. */
+  isUnmarked?: boolean;
+}
+
+export interface RunInput extends RunOptions {
   runId: string;
   /** In epoch milliseconds, for a workflow that keeps a timer. */
   deadline: number;
   step: Step;
-  /** How often its activities heartbeat. Absent before format 4, where it was every second. */
-  heartbeatMs?: number;
 }
 
 export interface DeliveryInput {
