@@ -7,7 +7,7 @@ import { Harness } from './harness.js';
 import { holdfast } from './systems/holdfast.js';
 import { bare, dbos, temporal } from './systems/peers.js';
 import { apart } from './works/apart.js';
-import { bash, growth, latency } from './works/latency.js';
+import { bash, cancel, growth, latency } from './works/latency.js';
 import { burst, queue, soak, steady } from './works/load.js';
 import { storage } from './works/storage.js';
 import { crowd, streaming, tokens } from './works/streams.js';
@@ -15,7 +15,7 @@ import { World } from './world.js';
 
 const PEERS = { bare, temporal, dbos };
 /** In the order in which they run. `growth` comes after memory is read, since it would swell the textbook loop's. */
-const WORKS = { latency, steady, burst, soak, growth, apart, tokens, streaming, bash, storage, queue, crowd };
+const WORKS = { latency, steady, burst, soak, growth, apart, tokens, streaming, bash, cancel, storage, queue, crowd };
 
 /** @param {string} text @returns {number} */
 function rounds(text) {

@@ -10,6 +10,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
  * @property {string} [tool] `lookup` unless given.
  * @property {string} [firstCommand] Run at the start of the first `bash` call.
  * @property {number} [resultBytes]
+ * @property {(hungUp: Promise<unknown>) => void} [onStuck] The model never answers. This is told when it is asked.
  * @property {number} [modelMs] How long each reply takes to begin.
  * @property {{ count: number, everyMs: number, after: Promise<unknown> }} [tokens] Streamed before the answer.
  *
@@ -73,6 +74,7 @@ export class World {
     job.askedAt.push(performance.now());
     const marks = messages.filter(({ role }) => role === 'tool').map(({ content }) => /<\w+>/.exec(content)?.[0]);
     const turn = marks.length;
+    if (job.onStuck) return job.onStuck(once(res, 'close'));
     if (job.modelMs) await sleep(job.modelMs);
 
     res.setHeader('Content-Type', 'text/event-stream');

@@ -1,4 +1,4 @@
-import { median } from '../figures.js';
+import { median, quantile } from '../figures.js';
 
 /** @typedef {import('../harness.js').Harness} Harness */
 
@@ -64,4 +64,27 @@ export async function bash(bench) {
     await bench.rest();
   }
   figures.judge('A bash call less an HTTP call, ms', figures.of(BASH) - figures.of(HTTP), 'at most', 50);
+}
+
+/** From sending a cancel until the model sees its caller hang up. Twenty runs are in their calls, and are cancelled one by one. @param {Harness} bench @returns {Promise<void>} */
+export async function cancel(bench) {
+  const { figures, holdfast, world } = bench;
+  const P95 = 'A cancel stops the call, p95, ms';
+  const getStuck = () =>
+    new Promise((resolve, reject) => {
+      const job = world.job({ turns: 0, onStuck: (hungUp) => id.then((runId) => resolve({ runId, hungUp })) });
+      const id = holdfast.enqueue(job.id);
+      id.catch(reject);
+    });
+  for (let round = 0; round < bench.rounds; round++) {
+    const times = [];
+    for (const { runId, hungUp } of await Promise.all(Array.from({ length: bench.size(20) }, getStuck))) {
+      const sent = performance.now();
+      const answered = holdfast.send('POST', `/v1/runs/${runId}/cancel`).then(({ body }) => body.dump());
+      await Promise.all([hungUp.then(() => times.push(performance.now() - sent)), answered]);
+    }
+    figures.add(P95, 'holdfast', quantile(times, 0.95));
+    await bench.rest();
+  }
+  figures.judge(P95, figures.of(P95), 'at most', 250);
 }
