@@ -78,15 +78,8 @@ const CONFINED_PACKAGES = [
   { name: /^(mongoose|mongodb|bson)(\/|$)|^@(aws-sdk|smithy)\//, to: ['src/store/'] },
   {
     name: /^@temporalio\//,
-    // The server's two files connect and start the worker. The reconciler names a workflow's statuses.
-    to: [
-      'src/temporal/',
-      'activities/',
-      'workflows/',
-      'src/server/connect.ts',
-      'src/server/worker-role.ts',
-      'src/runs/reconciler/',
-    ],
+    // The server's two files connect and start the worker.
+    to: ['src/temporal/', 'activities/', 'workflows/', 'src/server/connect.ts', 'src/server/worker-role.ts'],
   },
 ];
 

@@ -7,6 +7,7 @@ import type { Workflows } from '../temporal/workflows.js';
 
 const BATCH = 50;
 const STARTS_AT_ONCE = 16;
+const STUCK_PASS_MS = 5_000;
 
 /**
  * Starts the runs that have had to wait, and keeps each workspace to its limit on concurrent runs. A slot is a number that
@@ -14,7 +15,7 @@ const STARTS_AT_ONCE = 16;
  * run's release and its workflow, the reconciler starts it.
  */
 export class RunQueue {
-  private readonly passes = new Coalescer((workspaceId) => this.fillSlots(workspaceId));
+  private readonly passes = new Coalescer((workspaceId) => this.fillSlots(workspaceId), STUCK_PASS_MS);
   /** The held runs whose requests are waiting to start them, and whether each has been released. */
   private readonly callers = new Map<string, boolean>();
   private readonly starts = pLimit(STARTS_AT_ONCE);

@@ -32,6 +32,8 @@ const TASK_KINDS = [1, 2];
 /** And for an activity that a worker has taken. */
 const ACTIVITY_STARTED = 2;
 
+export type WorkflowStatus = WorkflowExecutionStatusName;
+
 export class TemporalUnavailable extends Unavailable {}
 
 /** All that Holdfast asks of Temporal from outside a workflow. Each call is safe to repeat, and has a deadline. */
@@ -104,7 +106,7 @@ export class Workflows {
   }
 
   /** Undefined if Temporal knows no workflow for the run. */
-  async statusOf(runId: string): Promise<WorkflowExecutionStatusName | undefined> {
+  async statusOf(runId: string): Promise<WorkflowStatus | undefined> {
     const description = await this.within(CALL_PATIENCE_MS, WorkflowNotFoundError, () => this.handle(runId).describe());
     return description?.status.name;
   }

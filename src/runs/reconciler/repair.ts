@@ -1,4 +1,3 @@
-import type { WorkflowExecutionStatusName } from '@temporalio/client';
 import type { Logger } from 'pino';
 import { type Cause, errored } from '../../domain/log/ending.js';
 import { causeDue, nextExpiry } from '../../domain/log/next-step.js';
@@ -6,7 +5,7 @@ import type { RunRow } from '../../store/collections.js';
 import type { Head } from '../../store/events.js';
 import { CHECK_AFTER_MS } from '../../store/run-rows.js';
 import type { Store } from '../../store/store.js';
-import type { Workflows } from '../../temporal/workflows.js';
+import type { WorkflowStatus, Workflows } from '../../temporal/workflows.js';
 import type { RunDeleter } from '../end/deleter.js';
 import type { RunEnder } from '../end/ender.js';
 import type { RunStarter } from '../start/starter.js';
@@ -25,7 +24,7 @@ const PARENT_STARTS_WITHIN_MS = 15_000;
 const WAKE_AGAIN_AFTER_MS = 5_000;
 
 /** What it means for an unfinished run that its workflow has closed. */
-const CLOSED: Partial<Record<WorkflowExecutionStatusName, Cause>> = {
+const CLOSED: Partial<Record<WorkflowStatus, Cause>> = {
   TERMINATED: errored('orphaned_run', "The run's workflow was terminated"),
   TIMED_OUT: errored('orphaned_run', "The run's workflow timed out"),
   CANCELLED: { status: 'cancelled' },
