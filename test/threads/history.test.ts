@@ -134,7 +134,9 @@ test("reading a follow-up's past takes as many queries in a long thread as in a 
     await holdfast.events(runId);
     await database.setProfilingLevel('off');
     const profile = database.collection('system.profile');
-    const count = await profile.countDocuments({ op: 'query', ns: /\.(events|segments)$/ });
+    // The reconciler reads events too, by their times and for other runs.
+    const isOurs = [{ ns: /\.segments$/ }, { ns: /\.events$/, 'command.filter.runId': { $in: thread.runIds } }];
+    const count = await profile.countDocuments({ op: 'query', $or: isOurs });
     await profile.drop();
     return count;
   };
