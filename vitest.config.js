@@ -24,7 +24,7 @@ export default defineConfig(({ mode }) => ({
     ...(FILES[mode] ?? FILES.test),
     globalSetup: 'test/support/global-setup.ts',
     // The crash tests mostly wait, so it takes more files than cores to keep the cores busy.
-    maxWorkers: 4,
+    maxWorkers: mode === 'soak' ? 2 : 4,
     // A process runs one file after another, and loads the libraries once. So a file must undo what it stubs.
     isolate: false,
     unstubEnvs: true,

@@ -1,12 +1,16 @@
 import { expect, test } from 'vitest';
 import { soundLog } from '../support/faults.js';
-import { useHoldfast } from '../support/installation.js';
+import { Installation } from '../support/installation.js';
 import { call, say } from '../support/scripted-model.js';
 
-const holdfast = useHoldfast();
+async function startWith(sliceMs) {
+  const holdfast = await Installation.forTest({ STEP_SLICE_MS: sliceMs });
+  await holdfast.start();
+  return holdfast;
+}
 
 /** An agent that calls a tool in each turn but its last. */
-async function runOf(turns, resultBytes) {
+async function runOf(holdfast, turns, resultBytes) {
   const service = await holdfast.service((_request, res) => res.end('x'.repeat(resultBytes)));
   const script = holdfast.model.always((res, { messages }) => {
     // Thousands of whole transcripts would fill the test's memory.
@@ -23,7 +27,9 @@ async function runOf(turns, resultBytes) {
 }
 
 test('a run of 2,000 turns completes, through continue-as-new', { timeout: 600_000 }, async () => {
-  const { id, service, workflow } = await runOf(2000, 1);
+  // Slices so short that the run takes hundreds of activities on any machine.
+  const holdfast = await startWith('50');
+  const { id, service, workflow } = await runOf(holdfast, 2000, 1);
   expect(service.requests.map(({ body }) => JSON.parse(body).turn)).toEqual(
     Array.from({ length: 1999 }, (_, at) => at + 1),
   );
@@ -33,6 +39,8 @@ test('a run of 2,000 turns completes, through continue-as-new', { timeout: 600_0
 });
 
 test("the size of a workflow's history does not depend on the size of its messages", async () => {
-  const [small, large] = [await runOf(4, 1), await runOf(4, 3_000_000)];
+  // With slices, it would depend on how long the steps take.
+  const holdfast = await startWith('0');
+  const [small, large] = [await runOf(holdfast, 4, 1), await runOf(holdfast, 4, 3_000_000)];
   expect(large.workflow.historySize / small.workflow.historySize).toBeLessThan(1.5);
 });
