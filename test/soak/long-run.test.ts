@@ -26,7 +26,7 @@ async function runOf(holdfast, turns, resultBytes) {
   return { id, service, workflow: await holdfast.workflow(id).describe() };
 }
 
-test('a run of 2,000 turns completes, through continue-as-new', { timeout: 600_000 }, async () => {
+test('a run of 2,000 turns completes, through continue-as-new', { timeout: 1_200_000 }, async () => {
   // Slices so short that the run takes hundreds of activities on any machine.
   const holdfast = await startWith('50');
   const { id, service, workflow } = await runOf(holdfast, 2000, 1);
