@@ -27,6 +27,8 @@ export interface CallOutcome {
   result: ToolResult;
   /** The working folder, if the call changed it. Its blobs are already stored. */
   folder?: Folder;
+  /** For the model to see. The loop tells each one's type from its bytes, and stores it. */
+  images?: Buffer[];
 }
 
 /** The call opens a wait, and a client or a sub-agent supplies the result. */

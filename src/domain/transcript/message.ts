@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { RunFile } from './file.js';
+import { type RunFile, runFile } from './file.js';
 
 const jsonObject = z.record(z.string(), z.unknown());
 
@@ -42,6 +42,8 @@ export const toolResult = z.object({
    */
   status: z.enum(['ok', 'error', 'rejected', 'failed', 'refused', 'unknown']),
   content: z.string(),
+  /** Shown beside the content, to a model that takes images. */
+  images: z.array(runFile).optional(),
   /** A sub-agent's calls whose outcome is unknown. Neither its parent nor a later sub-agent may repeat them. */
   doubts: z.array(toolCall).optional(),
   /** No model is to be asked again. */
@@ -53,9 +55,9 @@ export function isAnswer({ status }: ToolResult): boolean {
   return status === 'ok' || status === 'error' || status === 'rejected';
 }
 
-/** A message in no provider's format. Of a user's `files`, those that are `attached` go to the model as they are. */
+/** A message in no provider's format. Files that are `attached` go to the model as they are. A tool's are all images. */
 export type Message =
   | { role: 'system'; text: string }
   | { role: 'user'; text: string; files: RunFile[]; attached?: RunFile[] }
   | ({ role: 'assistant' } & Reply)
-  | { role: 'tool'; call: CallIds; text: string; isError: boolean };
+  | { role: 'tool'; call: CallIds; text: string; isError: boolean; attached?: RunFile[] };
