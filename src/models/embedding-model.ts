@@ -4,6 +4,7 @@ import { Refusal, rootCauseOf, Unavailable } from '../domain/errors.js';
 import { RECALL_LIMITS } from '../domain/recall/memory.js';
 import type { Catalogue } from './catalogue.js';
 import { fetchFor } from './plain-fetch.js';
+import { PROTOCOLS } from './protocols.js';
 import { OverLimit } from './response-limits.js';
 import type { Route } from './route.js';
 
@@ -29,7 +30,8 @@ export class EmbeddingModel {
     private readonly route: Route,
     private readonly catalogue: Catalogue,
   ) {
-    if (route.protocol !== 'openai') throw this.refusal('cannot embed: its provider has no embeddings route');
+    if (!PROTOCOLS[route.protocol].hasEmbeddings)
+      throw this.refusal('cannot embed: its provider has no embeddings route');
   }
 
   get isPriced(): boolean {

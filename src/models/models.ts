@@ -6,6 +6,7 @@ import { DemoModel } from './demo/demo-model.js';
 import { EmbeddingModel } from './embedding-model.js';
 import type { ModelOverrides } from './overrides.js';
 import { PRESETS, settingPrefix } from './presets.js';
+import { PROTOCOLS } from './protocols.js';
 import { type Account, routeOf } from './route.js';
 import type { StreamTimeouts } from './stream-deadline.js';
 import { StreamedModel } from './streamed-model.js';
@@ -35,8 +36,6 @@ const DEMO: AvailableModel = {
   isOwnKey: false,
   open: async () => new DemoModel(),
 };
-
-const NOT_FOR_ANTHROPIC = ['seed', 'frequencyPenalty', 'presencePenalty'] as const;
 
 /** Finds a model by its name, `<provider>/<model>`. */
 export class Models {
@@ -75,17 +74,16 @@ export class Models {
     const { accounts, timeouts } = this.settings;
     const [provider = ''] = name.split('/');
     const route = routeOf(name, accounts.get(settingPrefix(provider)), own?.(provider));
-    const unfit = route.protocol === 'anthropic' && NOT_FOR_ANTHROPIC.find((key) => parameters[key] !== undefined);
-    if (unfit) throw new Refusal('model_unavailable', `Model "${name}" does not take the parameter ${unfit}`);
+    const { load, unsupportedParameters } = PROTOCOLS[route.protocol];
+    const unsupported = unsupportedParameters.find((key) => parameters[key] !== undefined);
+    if (unsupported)
+      throw new Refusal('model_unavailable', `Model "${name}" does not take the parameter ${unsupported}`);
 
     return {
       ...this.catalogue.factsOf(route),
       isOwnKey: route.isOwnKey,
       open: async (guardedFetch) => {
-        // Each SDK is slow to load, and an API process needs neither.
-        const { protocol } = await (route.protocol === 'anthropic'
-          ? import('./anthropic/protocol.js')
-          : import('./openai/protocol.js'));
+        const { protocol } = await load();
         const send = route.isOwnAddress ? guardedFetch : fetch;
         return new StreamedModel(route, protocol(route, send), this.catalogue, timeouts);
       },

@@ -9,7 +9,7 @@ const NEEDED = /^(accept|content-type|user-agent|anthropic-version)$/;
  */
 export function fetchFor(route: Route, unlimited: typeof fetch, { isStreamed } = { isStreamed: true }): typeof fetch {
   const send = withSizeLimit(unlimited, { isStreamed });
-  if (route.provider === route.protocol && !route.isOwnKey) return send;
+  if (route.keepsSdkHeaders && !route.isOwnKey) return send;
   return (url, init) => {
     const isKept = ([name, value]: string[]): boolean =>
       NEEDED.test(name ?? '') || Boolean(route.apiKey && value?.endsWith(route.apiKey));

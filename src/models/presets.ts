@@ -1,11 +1,16 @@
+/** A key of `PROTOCOLS`. */
+export type ProtocolName = 'chat' | 'anthropic';
+
 /** What Holdfast knows of a provider before any setting. */
 export interface Preset {
-  protocol: 'openai' | 'anthropic';
+  protocol: ProtocolName;
   /** Absent where each installation has its own. */
   baseUrl?: string;
   /** Added to a base URL that has no path. */
   path?: string;
   needsKey?: true;
+  /** The SDK is this provider's own, so the headers that it adds are meant for it. */
+  keepsSdkHeaders?: true;
   /** For agents that name no model, if this provider's key is set. */
   defaultModel?: string;
   /** The provider's id in the price list. */
@@ -20,15 +25,16 @@ export interface Preset {
 }
 
 /** Any other Chat Completions server. */
-export const CUSTOM: Preset = { protocol: 'openai', maxTokensField: 'max_tokens' };
+export const CUSTOM: Preset = { protocol: 'chat', maxTokensField: 'max_tokens' };
 
 /** In the order in which they are preferred for the default model. */
 export const PRESETS: ReadonlyMap<string, Preset> = new Map(
   Object.entries<Preset>({
     openai: {
-      protocol: 'openai',
+      protocol: 'chat',
       baseUrl: 'https://api.openai.com/v1',
       needsKey: true,
+      keepsSdkHeaders: true,
       defaultModel: 'gpt-5.4-mini',
       priceList: 'openai',
       maxTokensField: 'max_completion_tokens',
@@ -38,6 +44,7 @@ export const PRESETS: ReadonlyMap<string, Preset> = new Map(
       protocol: 'anthropic',
       baseUrl: 'https://api.anthropic.com',
       needsKey: true,
+      keepsSdkHeaders: true,
       defaultModel: 'claude-sonnet-5-5',
       priceList: 'anthropic',
       maxTokensField: 'max_tokens',

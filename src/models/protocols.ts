@@ -1,0 +1,21 @@
+import type { ModelParameters } from '../domain/agent/model-choice.js';
+import type { ProtocolName } from './presets.js';
+import type { Route } from './route.js';
+import type { Protocol } from './streamed-model.js';
+
+interface ProtocolEntry {
+  /** Each SDK is slow to load, and an API process needs none. */
+  load(): Promise<{ protocol(route: Route, send: typeof fetch): Protocol }>;
+  /** An agent that sets one of these is refused before it starts. */
+  unsupportedParameters: (keyof ModelParameters)[];
+  /** Its servers may also have OpenAI's `/embeddings` route. */
+  hasEmbeddings?: true;
+}
+
+export const PROTOCOLS: Record<ProtocolName, ProtocolEntry> = {
+  chat: { load: () => import('./openai/protocol.js'), unsupportedParameters: [], hasEmbeddings: true },
+  anthropic: {
+    load: () => import('./anthropic/protocol.js'),
+    unsupportedParameters: ['seed', 'frequencyPenalty', 'presencePenalty'],
+  },
+};
