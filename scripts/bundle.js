@@ -14,6 +14,9 @@ const MONGODB_CONNECTION = createRequire(import.meta.resolve('mongoose')).resolv
 const EXTERNAL = [
   // Few installations use these, so they are loaded from node_modules.
   /^(@opentelemetry|mongodb-memory-server-core)\//,
+  /^(@anthropic-ai\/(bedrock|vertex)-sdk|google-auth-library)$/,
+  // It finds its native library from its own folder.
+  /^sharp$/,
   // The MongoDB driver's optional add-ons.
   /^(@aws-sdk\/credential-providers|@mongodb-js\/zstd|gcp-metadata|kerberos|mongodb-client-encryption|snappy|socks)$/,
   // Temporal's own bundler, which only the build uses.

@@ -1,4 +1,4 @@
-import type { Feature, ModelParameters } from '../domain/agent/model-choice.js';
+import type { Feature, LearnedImageLimits, ModelParameters } from '../domain/agent/model-choice.js';
 import type { Usage } from '../domain/cost/usage.js';
 import type { JsonObject } from '../domain/json/json.js';
 import type { BlobRef } from '../domain/transcript/file.js';
@@ -18,6 +18,7 @@ export interface ModelRequest {
   json?: { schema?: JsonObject };
   /** What the provider has refused before. */
   without: Feature[];
+  imageLimits?: LearnedImageLimits;
   readFile(content: BlobRef): Promise<Buffer>;
   onText(text: string): void;
   signal: AbortSignal;
@@ -41,6 +42,8 @@ export interface FailureFacts {
   overflow?: boolean;
   /** The part of the request that the provider won't take. */
   refused?: Feature;
+  /** The provider refused the request's images, and may take them within these limits. */
+  imageLimits?: LearnedImageLimits;
   usage?: Usage;
   /** The reply had begun, and not all of it is in `usage`. */
   unmetered?: boolean;

@@ -34,6 +34,8 @@ const OVERFLOW_WORDS = new RegExp(
 /** No server has codes for these either. They are matched only for a request that used the feature. */
 const FEATURE_WORDS: Record<Feature, RegExp> = {
   attachments: /image|\bvision|multi-?modal|\bpdf|\bfile(\b|_data)|\bdocument\b|content.{0,20}must be a string/i,
+  pdfs: /\bpdf|\bfile_data|\bdocument\b/i,
+  block_binding: /block_binding|anthropic.beta|beta flag/i,
   json_mode: /response[_ ]format|json[_ ](schema|object|mode)/i,
   reasoning: /thinking.{0,20}block|signature|reasoning(_content|_details|')/i,
 };

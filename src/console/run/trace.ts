@@ -75,6 +75,7 @@ const REMEDIES = {
   fall_back: 'The next model takes over.',
   shrink: 'The request is made smaller.',
   go_without: 'The request is made simpler.',
+  limit_images: 'Images are made smaller or left out.',
 };
 
 /** Only tool calls and waits run beside each other, so all other spans share one key. */

@@ -56,5 +56,15 @@ export function choiceOf(entry: z.infer<typeof modelEntry>): ModelChoice {
 }
 
 /** What a provider may turn out not to take. A request can be made without any of these. */
-export const feature = z.enum(['attachments', 'json_mode', 'reasoning']);
+export const feature = z.enum(['attachments', 'pdfs', 'json_mode', 'reasoning', 'block_binding']);
 export type Feature = z.infer<typeof feature>;
+
+/** What a provider's refusals have shown of the images that it takes. */
+export const learnedImageLimits = z.object({
+  /** It takes only smaller images than its published limits allow. */
+  small: z.literal(true).optional(),
+  maxCount: z.int().optional(),
+  /** The hashes of images that are not to be sent. */
+  dropped: z.array(z.string()).optional(),
+});
+export type LearnedImageLimits = z.infer<typeof learnedImageLimits>;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Feature, feature } from '../agent/model-choice.js';
+import { type Feature, feature, type LearnedImageLimits, learnedImageLimits } from '../agent/model-choice.js';
 import { usage } from '../cost/usage.js';
 
 /** What is done differently in the attempt after a failed one. With none, the same request is made again. */
@@ -7,6 +7,7 @@ export const remedy = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('fall_back') }),
   z.object({ kind: z.literal('shrink'), tokens: z.int() }),
   z.object({ kind: z.literal('go_without'), feature }),
+  z.object({ kind: z.literal('limit_images'), images: learnedImageLimits }),
 ]);
 export type Remedy = z.infer<typeof remedy>;
 
@@ -28,6 +29,7 @@ export interface LearnedLimits {
   /** The most that a transcript may hold, in estimated tokens. */
   tokens?: number;
   without: Feature[];
+  images?: LearnedImageLimits;
 }
 
 /** The failed attempts at the step that is due, as the log has them. A crash is not one of them. */
@@ -52,7 +54,7 @@ export class Attempts {
 
   fail(model: string, attempt: FailedAttempt): void {
     const { remedy, message } = attempt;
-    const { tokens, without } = this.limitsOf(model);
+    const { tokens, without, images } = this.limitsOf(model);
     this.last = attempt;
     this.causes[this.position] = `${model}: ${message}`;
     switch (remedy?.kind) {
@@ -61,13 +63,17 @@ export class Attempts {
         this.count = 0;
         break;
       case 'shrink':
-        this.limits.set(model, { tokens: remedy.tokens, without });
+        this.limits.set(model, { tokens: remedy.tokens, without, images });
+        break;
+      case 'limit_images':
+        this.limits.set(model, { tokens, without, images: remedy.images });
         break;
       case 'go_without':
         // Attachments take room that no estimate shows, so a size that was learnt with them says nothing without.
         this.limits.set(model, {
           tokens: remedy.feature === 'attachments' ? undefined : tokens,
           without: [...without, remedy.feature],
+          images,
         });
         break;
       default:

@@ -81,13 +81,20 @@ async function attempt(
   const limits = withKnownContext(run.state.attempts.limitsOf(choice.name), model, choice);
   const prompt = await step.prompt(model, limits);
   const chat = await model.open(run.dependencies.tools.guardedFetch);
-  const request = { ...prompt, parameters: choice.parameters ?? {}, without: limits.without, signal: claim.signal };
+  const request = {
+    ...prompt,
+    parameters: choice.parameters ?? {},
+    without: limits.without,
+    imageLimits: limits.images,
+    signal: claim.signal,
+  };
   const readFile: ModelRequest['readFile'] = ({ hash }) => run.blobs.readBytes(hash);
   try {
     return await step.attempt((onText = () => undefined) => chat.respond({ ...request, readFile, onText }), claim);
   } catch (failure) {
     if (!(failure instanceof ModelFailure)) throw failure;
-    const { overflow, refused } = failure.facts;
+    const { overflow, refused, imageLimits } = failure.facts;
+    if (imageLimits) return { failure, remedy: { kind: 'limit_images', images: imageLimits } };
     if (!overflow) return { failure, remedy: refused && { kind: 'go_without', feature: refused } };
     return { failure, remedy: await smallerThan(prompt, (tokens) => step.prompt(model, { ...limits, tokens })) };
   }
