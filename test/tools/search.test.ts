@@ -103,6 +103,27 @@ test.each([
   expect(await search(SETTINGS[service], respond)).toMatchObject({ status, content: expect.stringMatching(content) });
 });
 
+describe('Brave', () => {
+  const error = (status, code) => json({ type: 'ErrorResponse', error: { status, code, detail: 'No.' } }, status);
+
+  test.each([
+    [422, 'SUBSCRIPTION_TOKEN_INVALID', /check BRAVE_API_KEY/],
+    [422, 'VALIDATION', /change the query/],
+    [429, 'QUOTA_LIMITED', /quota is spent/],
+    [429, 'RATE_LIMITED', /search again later/, 2_000],
+  ])('has its %i with the code %s explained', async (status, code, advice, timeoutMs) => {
+    expect(await search(SETTINGS.brave, error(status, code), {}, timeoutMs)).toMatchObject({
+      status: 'error',
+      content: expect.stringMatching(advice),
+    });
+  });
+
+  test('is asked again after its limit for one second', async () => {
+    const answers = [error(429, 'RATE_LIMITED'), json({ type: 'search' })];
+    expect((await search(SETTINGS.brave, (...args) => answers.shift()(...args))).content).toBe('No results.');
+  });
+});
+
 test('a service that stays silent is given up on', async () => {
   expect((await search(SETTINGS.brave, () => undefined, {}, 50)).content).toContain('within 50 ms');
 });

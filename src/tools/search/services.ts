@@ -27,8 +27,10 @@ interface Service {
   name: string;
   request(query: Query, settings: SearchSettings): OutboundRequest;
   response: z.ZodType<SearchResults>;
-  /** What an operator should check, by HTTP status. */
-  hints: Record<number, string>;
+  /** What to check or do, by the code of the error or else by its HTTP status. */
+  hints: Record<string, string>;
+  /** The code of a limit on each second's requests, which a short wait gets past. */
+  rateLimitCode?: string;
 }
 
 const ACCEPT = { accept: 'application/json', 'user-agent': 'holdfast' };
@@ -105,7 +107,16 @@ const brave: Service = {
         published: page_age,
       })),
     })),
-  hints: { 401: 'check BRAVE_API_KEY' },
+  // A wrong key and a wrong query are both a 422. The limits for a second and for a month are both a 429.
+  hints: {
+    401: 'check BRAVE_API_KEY',
+    SUBSCRIPTION_TOKEN_INVALID: 'check BRAVE_API_KEY',
+    VALIDATION: 'change the query; Brave takes up to 400 characters and 50 words',
+    RATE_LIMITED: "over the plan's rate limit; search again later",
+    QUOTA_LIMITED: "the plan's quota is spent; searching again won't help",
+    USAGE_LIMIT_EXCEEDED: "the account's spending limit is reached; searching again won't help",
+  },
+  rateLimitCode: 'RATE_LIMITED',
 };
 
 const tavily: Service = {
