@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 import { z } from 'zod';
-import { modelName } from '../domain/agent/model-choice.js';
+import { modelName, providerApi } from '../domain/agent/model-choice.js';
 import { decodeConfiguration } from '../domain/decode-text.js';
 import { messageOf } from '../domain/errors.js';
 import { parseOrRefuse } from '../domain/json/parse.js';
 import { modelOverrides } from '../models/overrides.js';
-import { PRESETS, settingPrefix } from '../models/presets.js';
+import { hasChoiceOfApi, PRESETS, settingPrefix } from '../models/presets.js';
 import type { Account } from '../models/route.js';
 import type { Environment } from './environment.js';
 import { httpUrl, shortMs, token } from './setting-types.js';
@@ -50,6 +50,7 @@ export function readAccounts(environment: Environment): Map<string, Account> {
     {
       apiKey: read(`${prefix}_API_KEY`, token),
       baseUrl: read(`${prefix}_BASE_URL`, httpUrl),
+      api: hasChoiceOfApi(prefix.toLowerCase()) ? read(`${prefix}_API`, providerApi) : undefined,
       maxTokensField: read(`${prefix}_MAX_TOKENS_FIELD`, maxTokensField),
     },
   ];

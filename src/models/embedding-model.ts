@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { NO_USAGE } from '../domain/cost/usage.js';
-import { Refusal, rootCauseOf, Unavailable } from '../domain/errors.js';
+import { messageOf, Refusal, rootCauseOf, Unavailable } from '../domain/errors.js';
 import { RECALL_LIMITS } from '../domain/recall/memory.js';
 import type { Catalogue } from './catalogue.js';
-import { fetchFor } from './plain-fetch.js';
+import { fetchFor, fetchWithoutTimeouts } from './plain-fetch.js';
 import { PROTOCOLS } from './protocols.js';
 import { OverLimit } from './response-limits.js';
 import type { Route } from './route.js';
@@ -17,6 +17,12 @@ export interface EmbedOptions {
   signal?: AbortSignal;
 }
 
+/** OpenAI takes 300,000 tokens in a request. No token is shorter than a byte, so this holds in any language. */
+const MAX_REQUEST_BYTES = 299_000;
+
+/** A lower limit on a request's tokens: a plan's for one minute, or another provider's. */
+const TOO_MANY_TOKENS = /request too large|tokens per request|too many tokens/i;
+
 const answer = z.object({
   data: z.array(
     z.object({ index: z.int().nullish(), embedding: z.array(z.number()).min(1).max(RECALL_LIMITS.dimensions) }),
@@ -26,6 +32,8 @@ const answer = z.object({
 
 /** A model behind a provider's `/embeddings` route, as OpenAI and its imitators serve it. */
 export class EmbeddingModel {
+  private maxBytes = MAX_REQUEST_BYTES;
+
   constructor(
     private readonly route: Route,
     private readonly catalogue: Catalogue,
@@ -38,9 +46,25 @@ export class EmbeddingModel {
     return this.catalogue.factsOf(this.route).isPriced;
   }
 
-  /** A transient failure is thrown as `Unavailable`, and any other as a `Refusal`. */
-  async embed(texts: string[], options: EmbedOptions): Promise<{ vectors: number[][]; costUsd: number | null }> {
-    const { data = [], usage } = answer.safeParse(await this.request(texts, options)).data ?? {};
+  /**
+   * Embeds as many of the first texts as one request takes, and at least one. A transient failure is thrown as
+   * `Unavailable`, and any other as a `Refusal`.
+   */
+  async embed(all: string[], options: EmbedOptions): Promise<{ vectors: number[][]; costUsd: number | null }> {
+    let bytes = 0;
+    const texts = all.filter((text, at) => {
+      bytes += Buffer.byteLength(text);
+      return at === 0 || bytes <= this.maxBytes;
+    });
+    let body: unknown;
+    try {
+      body = await this.request(texts, options);
+    } catch (error) {
+      if (texts.length === 1 || !TOO_MANY_TOKENS.test(messageOf(error))) throw error;
+      this.maxBytes = Buffer.byteLength(texts.join('')) / 2;
+      return this.embed(texts, options);
+    }
+    const { data = [], usage } = answer.safeParse(body).data ?? {};
     const byIndex = new Map(data.map(({ index, embedding }, at) => [index ?? at, embedding]));
     const vectors = texts.map((_text, at) => byIndex.get(at) ?? []);
     if (vectors.some(({ length }) => length === 0 || length !== vectors[0]?.length)) {
@@ -58,7 +82,7 @@ export class EmbeddingModel {
     const client = new OpenAI({
       apiKey: route.apiKey ?? 'none',
       baseURL: route.baseUrl,
-      fetch: fetchFor(route, route.isOwnAddress ? guardedFetch : fetch, { isStreamed: false }),
+      fetch: fetchFor(route, route.isOwnAddress ? guardedFetch : fetchWithoutTimeouts, { isStreamed: false }),
       maxRetries: retries,
       logLevel: 'off',
     });

@@ -5,7 +5,8 @@ import type { ChatModel } from './chat-model.js';
 import { DemoModel } from './demo/demo-model.js';
 import { EmbeddingModel } from './embedding-model.js';
 import type { ModelOverrides } from './overrides.js';
-import { PRESETS, settingPrefix } from './presets.js';
+import { fetchWithoutTimeouts } from './plain-fetch.js';
+import { hasChoiceOfApi, PRESETS, settingPrefix } from './presets.js';
 import { PROTOCOLS } from './protocols.js';
 import { type Account, routeOf } from './route.js';
 import type { StreamTimeouts } from './stream-deadline.js';
@@ -57,8 +58,14 @@ export class Models {
     return defaultModel ?? keyed[0] ?? DEMO_MODEL;
   }
 
-  knowsAddressOf(provider: string): boolean {
-    return Boolean(this.settings.accounts.get(settingPrefix(provider))?.baseUrl ?? PRESETS.get(provider)?.baseUrl);
+  /** Refuses a workspace's account that no model could be called with. */
+  checkAccount(provider: string, { baseUrl, api }: Account): void {
+    if (!(baseUrl ?? this.settings.accounts.get(settingPrefix(provider))?.baseUrl ?? PRESETS.get(provider)?.baseUrl)) {
+      throw new Refusal('invalid_request', `baseUrl: is required, since the server has no address for "${provider}"`);
+    }
+    if (api && !hasChoiceOfApi(provider)) {
+      throw new Refusal('invalid_request', `api: can't be chosen, since "${provider}" has a protocol of its own`);
+    }
   }
 
   /** Refuses a model that can't be called. */
@@ -73,7 +80,7 @@ export class Models {
     if (name === DEMO_MODEL) return DEMO;
     const { accounts, timeouts } = this.settings;
     const [provider = ''] = name.split('/');
-    const route = routeOf(name, accounts.get(settingPrefix(provider)), own?.(provider));
+    const route = routeOf(name, accounts.get(settingPrefix(provider)), own?.(provider), parameters);
     const { load, unsupportedParameters } = PROTOCOLS[route.protocol];
     const unsupported = unsupportedParameters.find((key) => parameters[key] !== undefined);
     if (unsupported)
@@ -84,7 +91,7 @@ export class Models {
       isOwnKey: route.isOwnKey,
       open: async (guardedFetch) => {
         const { protocol } = await load();
-        const send = route.isOwnAddress ? guardedFetch : fetch;
+        const send = route.isOwnAddress ? guardedFetch : fetchWithoutTimeouts;
         return new StreamedModel(route, protocol(route, send), this.catalogue, timeouts);
       },
     };

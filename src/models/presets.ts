@@ -1,5 +1,5 @@
 /** A key of `PROTOCOLS`. */
-export type ProtocolName = 'chat' | 'anthropic';
+export type ProtocolName = 'chat' | 'responses' | 'anthropic';
 
 /** What Holdfast knows of a provider before any setting. */
 export interface Preset {
@@ -9,6 +9,8 @@ export interface Preset {
   /** Added to a base URL that has no path. */
   path?: string;
   needsKey?: true;
+  /** Its name is also used for compatible servers at other addresses, and many of those have no keys. */
+  isKeylessElsewhere?: true;
   /** The SDK is this provider's own, so the headers that it adds are meant for it. */
   keepsSdkHeaders?: true;
   /** For agents that name no model, if this provider's key is set. */
@@ -17,6 +19,9 @@ export interface Preset {
   priceList?: string;
   /** OpenAI refuses the old name for its newer models, and some other servers ignore the new one. */
   maxTokensField: 'max_tokens' | 'max_completion_tokens';
+  seedField?: 'random_seed';
+  /** It reports usage without being asked. */
+  refusesStreamOptions?: true;
   takesPdfs?: true;
   /** The `cost` in its usage is in dollars, and is what it bills. */
   reportsCost?: true;
@@ -34,6 +39,7 @@ export const PRESETS: ReadonlyMap<string, Preset> = new Map(
       protocol: 'chat',
       baseUrl: 'https://api.openai.com/v1',
       needsKey: true,
+      isKeylessElsewhere: true,
       keepsSdkHeaders: true,
       defaultModel: 'gpt-5.4-mini',
       priceList: 'openai',
@@ -75,6 +81,32 @@ export const PRESETS: ReadonlyMap<string, Preset> = new Map(
       priceList: 'groq',
       maxTokensField: 'max_completion_tokens',
     },
+    deepseek: {
+      ...CUSTOM,
+      baseUrl: 'https://api.deepseek.com',
+      needsKey: true,
+      isKeylessElsewhere: true,
+      defaultModel: 'deepseek-flash',
+      priceList: 'deepseek',
+    },
+    mistral: {
+      ...CUSTOM,
+      baseUrl: 'https://api.mistral.ai/v1',
+      needsKey: true,
+      isKeylessElsewhere: true,
+      defaultModel: 'mistral-medium-latest',
+      priceList: 'mistral',
+      seedField: 'random_seed',
+      refusesStreamOptions: true,
+    },
+    xai: {
+      ...CUSTOM,
+      baseUrl: 'https://api.x.ai/v1',
+      needsKey: true,
+      isKeylessElsewhere: true,
+      defaultModel: 'grok-4.3',
+      priceList: 'x-ai',
+    },
     azure: {
       ...CUSTOM,
       path: '/openai/v1',
@@ -88,6 +120,11 @@ export const PRESETS: ReadonlyMap<string, Preset> = new Map(
     llamacpp: { ...CUSTOM, path: '/v1' },
   }),
 );
+
+/** Whether `<PREFIX>_API` applies to the provider: it speaks at least one of OpenAI's protocols. */
+export function hasChoiceOfApi(provider: string): boolean {
+  return (PRESETS.get(provider) ?? CUSTOM).protocol === 'chat';
+}
 
 /** What a provider's settings begin with. */
 export function settingPrefix(provider: string): string {

@@ -1,6 +1,6 @@
 import type { ModelParameters } from '../domain/agent/model-choice.js';
 import type { ProtocolName } from './presets.js';
-import type { Route } from './route.js';
+import { CHAT_ONLY_PARAMETERS, type Route } from './route.js';
 import type { Protocol } from './streamed-model.js';
 
 interface ProtocolEntry {
@@ -14,6 +14,11 @@ interface ProtocolEntry {
 
 export const PROTOCOLS: Record<ProtocolName, ProtocolEntry> = {
   chat: { load: () => import('./openai/protocol.js'), unsupportedParameters: [], hasEmbeddings: true },
+  responses: {
+    load: () => import('./responses/protocol.js'),
+    unsupportedParameters: CHAT_ONLY_PARAMETERS,
+    hasEmbeddings: true,
+  },
   anthropic: {
     load: () => import('./anthropic/protocol.js'),
     unsupportedParameters: ['seed', 'frequencyPenalty', 'presencePenalty'],

@@ -1,10 +1,12 @@
+import type { ModelParameters, ProviderApi } from '../domain/agent/model-choice.js';
 import { Refusal } from '../domain/errors.js';
-import { CUSTOM, PRESETS, type Preset, settingPrefix } from './presets.js';
+import { CUSTOM, hasChoiceOfApi, PRESETS, type Preset, settingPrefix } from './presets.js';
 
 /** How a provider is reached, by the server's settings or by a workspace's own. */
 export interface Account {
   apiKey?: string;
   baseUrl?: string;
+  api?: ProviderApi;
   maxTokensField?: Preset['maxTokensField'];
 }
 
@@ -22,8 +24,26 @@ export interface Route extends Preset {
   isOwnAddress: boolean;
 }
 
+export const CHAT_ONLY_PARAMETERS: (keyof ModelParameters)[] = ['stop', 'seed', 'frequencyPenalty', 'presencePenalty'];
+const CHAT_ONLY_FIELDS =
+  /^(stop|seed|\w+_penalty|logit_bias|logprobs|max(_completion)?_tokens|reasoning_effort|response_format|prediction|modalities|audio|web_search_options)$/;
+
+/** Responses at OpenAI's own address, unless the model or the agent's parameters work only on Chat Completions. */
+function defaultApi(baseUrl: string, model: string, parameters: ModelParameters): ProviderApi {
+  const needsChat =
+    /-(search|audio)\b/.test(model) ||
+    CHAT_ONLY_PARAMETERS.some((name) => parameters[name] !== undefined) ||
+    Object.keys(parameters.extra ?? {}).some((field) => CHAT_ONLY_FIELDS.test(field));
+  return /(^|\.)api\.openai\.com$/.test(new URL(baseUrl).hostname) && !needsChat ? 'responses' : 'chat';
+}
+
 /** Refuses a model that can't be called. The server's key never goes to a workspace's address. */
-export function routeOf(name: string, server: Account | undefined, own: Account | undefined): Route {
+export function routeOf(
+  name: string,
+  server: Account | undefined,
+  own: Account | undefined,
+  parameters: ModelParameters = {},
+): Route {
   const [provider = '', ...rest] = name.split('/');
   const preset = PRESETS.get(provider) ?? CUSTOM;
   const prefix = settingPrefix(provider);
@@ -39,15 +59,18 @@ export function routeOf(name: string, server: Account | undefined, own: Account 
     );
   }
   if (!baseUrl) return refuse(` needs ${prefix}_BASE_URL, which is not set on the server`);
-  // OpenAI's settings are the usual way to name any compatible server, and many of those have no keys.
-  const isKeyless = !preset.needsKey || (provider === 'openai' && baseUrl !== preset.baseUrl);
+  const isKeyless = !preset.needsKey || (preset.isKeylessElsewhere && baseUrl !== preset.baseUrl);
   if (!apiKey && !isKeyless) refuse(` needs ${prefix}_API_KEY, which is not set on the server`);
 
+  const model = rest.join('/');
+  // The server's choice is for the server's address.
+  const api = own?.api ?? (own?.baseUrl ? undefined : server?.api) ?? defaultApi(baseUrl, model, parameters);
   return {
     ...preset,
+    protocol: hasChoiceOfApi(provider) ? api : preset.protocol,
     name,
     provider,
-    model: rest.join('/'),
+    model,
     baseUrl: new URL(baseUrl).pathname === '/' ? baseUrl + (preset.path ?? '') : baseUrl,
     apiKey,
     maxTokensField: server?.maxTokensField ?? preset.maxTokensField,
@@ -56,7 +79,10 @@ export function routeOf(name: string, server: Account | undefined, own: Account 
   };
 }
 
-/** Who can read a model's signed reasoning: its provider and, behind a router, its vendor. */
-export function originOf({ name }: Route): string {
-  return name.slice(0, name.lastIndexOf('/'));
+/**
+ * Who can read a model's signed reasoning: its provider and, behind a router, its vendor. A provider's two protocols
+ * each have their own format, and can't read the other's.
+ */
+export function originOf({ name, protocol }: Route): string {
+  return name.slice(0, name.lastIndexOf('/')) + (protocol === 'responses' ? '#responses' : '');
 }

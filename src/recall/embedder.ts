@@ -51,8 +51,14 @@ export class Embedder {
         "has no known price, so the workspace's balance could not be kept to. Give it one in HOLDFAST_MODEL_OVERRIDES";
       throw new Refusal('model_unavailable', `The embedding model "${base.embeddingModel}" ${cause}`);
     }
-    const { vectors, costUsd } = await model.embed(texts, { ...options, guardedFetch: this.guardedFetch });
-    if (costUsd) await ledger.charge(payer, `embedding/${randomUUID()}`, costUsd, { isFinal: true });
-    return vectors.map(quantize);
+    const made: Int8Array[] = [];
+    // Each request is charged by itself, since a later one may fail.
+    while (made.length < texts.length) {
+      const rest = texts.slice(made.length);
+      const { vectors, costUsd } = await model.embed(rest, { ...options, guardedFetch: this.guardedFetch });
+      if (costUsd) await ledger.charge(payer, `embedding/${randomUUID()}`, costUsd, { isFinal: true });
+      made.push(...vectors.map(quantize));
+    }
+    return made;
   }
 }

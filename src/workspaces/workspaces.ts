@@ -1,3 +1,4 @@
+import type { ProviderAccount } from '../domain/agent/model-choice.js';
 import { Refusal } from '../domain/errors.js';
 import type { Models } from '../models/models.js';
 import type { WorkspaceRow } from '../store/collections.js';
@@ -19,7 +20,7 @@ export interface WorkspaceLimits {
 export class WorkspaceManager {
   constructor(
     private readonly store: Pick<Store, 'workspaces' | 'ledger'>,
-    private readonly models: Pick<Models, 'knowsAddressOf'>,
+    private readonly models: Pick<Models, 'checkAccount'>,
     /** Starts the runs that a workspace's old concurrency limit held back. */
     private readonly releaseHeldRuns: (workspaceId: string) => Promise<unknown>,
   ) {}
@@ -52,10 +53,8 @@ export class WorkspaceManager {
     }
   }
 
-  async setProvider(workspaceId: string, name: string, account: { apiKey: string; baseUrl?: string }): Promise<void> {
-    if (!account.baseUrl && !this.models.knowsAddressOf(name)) {
-      throw new Refusal('invalid_request', `baseUrl: is required, since the server has no address for "${name}"`);
-    }
+  async setProvider(workspaceId: string, name: string, account: ProviderAccount): Promise<void> {
+    this.models.checkAccount(name, account);
     await this.store.workspaces.setAccount(workspaceId, name, account);
   }
 

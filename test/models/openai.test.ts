@@ -44,6 +44,24 @@ describe('tool calls', () => {
   });
 });
 
+test("a tool's schema is fitted for the provider, and its arguments are checked against the original", async () => {
+  const parameters = {
+    type: 'object',
+    anyOf: [{ properties: { ids: { type: 'array' } }, required: ['ids'] }, { required: ['all'] }],
+  };
+  const tools = [{ type: 'code', name: 'f', code: 'result = 7', parameters }];
+  const { script } = await runOn([call('f'), call('f', { ids: [1] }), say('Done.')], { tools });
+  expect(script.requests[0].tools[0].function.parameters).toEqual({
+    type: 'object',
+    properties: { ids: { type: 'array', items: {} } },
+    required: [],
+  });
+  expect(script.toolResults()).toEqual([
+    expect.stringContaining("required property 'ids'"),
+    expect.stringContaining('7'),
+  ]);
+});
+
 describe('a failed attempt', () => {
   test('makes one request, and there are three of them', async () => {
     const { result, script } = await runOn([refuse(500), refuse(502), refuse(503, { message: 'Overloaded' })]);

@@ -6,7 +6,7 @@ import { call, chunks, delta, judge, refuse, say } from '../support/scripted-mod
 
 const holdfast = useHoldfast((url) => ({
   ...Object.fromEntries(
-    ['ANTHROPIC', 'GEMINI', 'OPENROUTER', 'MY_LAB'].flatMap((name) => [
+    ['ANTHROPIC', 'GEMINI', 'OPENROUTER', 'DEEPSEEK', 'MISTRAL', 'XAI', 'MY_LAB'].flatMap((name) => [
       [`${name}_BASE_URL`, `${url}/${name}`],
       [`${name}_API_KEY`, `key-of-${name}`],
     ]),
@@ -37,6 +37,9 @@ test.each([
   ['azure', '/openai/v1', 'Bearer key-of-AZURE', 'max_completion_tokens'],
   ['gemini', '/GEMINI', 'Bearer key-of-GEMINI', 'max_tokens'],
   ['openrouter', '/OPENROUTER', 'Bearer key-of-OPENROUTER', 'max_tokens'],
+  ['deepseek', '/DEEPSEEK', 'Bearer key-of-DEEPSEEK', 'max_tokens'],
+  ['mistral', '/MISTRAL', 'Bearer key-of-MISTRAL', 'max_tokens'],
+  ['xai', '/XAI', 'Bearer key-of-XAI', 'max_tokens'],
   ['ollama', '/v1', undefined, 'max_tokens'],
   ['vllm', '/v1', undefined, 'max_completion_tokens'],
   ['llamacpp', '/v1', undefined, 'max_tokens'],

@@ -41,6 +41,9 @@ test.each([
   [{ GEMINI_API_KEY: 'a' }, 'gemini/gemini-3.5-flash'],
   [{ OPENROUTER_API_KEY: 'a' }, 'openrouter/openai/gpt-5.4-mini'],
   [{ GROQ_API_KEY: 'a' }, 'groq/openai/gpt-oss-120b'],
+  [{ DEEPSEEK_API_KEY: 'a' }, 'deepseek/deepseek-flash'],
+  [{ MISTRAL_API_KEY: 'a' }, 'mistral/mistral-medium-latest'],
+  [{ XAI_API_KEY: 'a' }, 'xai/grok-4.3'],
   [{ OPENAI_API_KEY: 'a', ANTHROPIC_API_KEY: 'b' }, 'openai/gpt-5.4-mini'],
 ])('with %j the default model is %s, which has a price', (environment, name) => {
   const models = new Models({ accounts: readSettings(environment).accounts, overrides: {} });

@@ -54,7 +54,7 @@ export async function scriptedModel() {
     const turn = script?.turns.shift() ?? script?.always;
     if (turn) return turn(res, body);
     complaints.push(
-      `${body.model} was asked for a turn that it didn't expect: ${JSON.stringify(body.messages.at(-1))}`,
+      `${body.model} was asked for a turn that it didn't expect: ${JSON.stringify((body.messages ?? body.input).at(-1))}`,
     );
     refuse(400)(res);
   });

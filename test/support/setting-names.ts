@@ -4,5 +4,7 @@ import { PRESETS, settingPrefix } from '../../src/models/presets.js';
 /** The name of every setting, those of the providers' presets included. */
 export const SETTING_NAMES = [
   ...Object.keys(settingsShape.shape),
-  ...[...PRESETS.keys()].map(settingPrefix).flatMap((prefix) => [`${prefix}_API_KEY`, `${prefix}_BASE_URL`]),
+  ...[...PRESETS.keys()]
+    .map(settingPrefix)
+    .flatMap((prefix) => [`${prefix}_API`, `${prefix}_API_KEY`, `${prefix}_BASE_URL`]),
 ];

@@ -8,6 +8,17 @@ export const providerName = z
   .regex(/^[a-z0-9._-]{1,64}$/, 'must be lower-case letters, digits, ".", "_" or "-"');
 export const modelName = z.string().regex(/^(demo|[a-z0-9._-]+\/\S+)$/, 'must be "demo" or "<provider>/<model>"');
 
+/** OpenAI's two protocols: Chat Completions, and the Responses API. */
+export const providerApi = z.enum(['chat', 'responses']);
+export type ProviderApi = z.infer<typeof providerApi>;
+
+/** A workspace's own account with a provider. */
+export interface ProviderAccount {
+  apiKey: string;
+  baseUrl?: string;
+  api?: ProviderApi;
+}
+
 /** The fields of a request that the engine depends on, or that would make its cost other than what is reported. */
 const OWN_FIELDS = ['model', 'models', 'messages', 'system', 'tools', 'stream', 'stream_options', 'n'];
 

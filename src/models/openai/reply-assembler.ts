@@ -4,6 +4,7 @@ import { isJsonObject, type JsonObject, stringifyJson } from '../../domain/json/
 import type { Reply } from '../../domain/transcript/message.js';
 import { StreamedCalls } from '../streamed-calls.js';
 import type { Assembler, Finish } from '../streamed-model.js';
+import { ThinkTags } from './think-tags.js';
 import { type ReportedUsage, readUsage } from './usage.js';
 
 export type Chunk = Partial<ChatCompletionChunk> & { x_groq?: { usage?: ReportedUsage; error?: string } };
@@ -12,6 +13,7 @@ type CallDelta = Partial<ChatCompletionChunk.Choice.Delta.ToolCall> & { extra_co
 /** Servers add finish reasons of their own. An unknown one counts as a normal end. */
 function finishOf(reason: string): Finish {
   if (/^(length|max_tokens)$/i.test(reason)) return 'length';
+  if (reason === 'model_length') return 'overflow';
   if (/^content_filter/.test(reason)) return 'filtered';
   return /malformed|function_call_filter|abort|insufficient|error/i.test(reason) ? 'broken' : 'done';
 }
@@ -21,10 +23,11 @@ export class ReplyAssembler implements Assembler<Chunk> {
   finish: Finish | undefined;
   usage: Usage | undefined;
   tier: string | undefined;
-  private text = '';
   private readonly calls = new StreamedCalls();
   /** Reasoning, under the names that the provider gave it. */
   private readonly native: JsonObject = {};
+
+  constructor(private readonly tags: ThinkTags = new ThinkTags()) {}
 
   add(chunk: Chunk): string {
     const reported = chunk.usage ?? chunk.x_groq?.usage;
@@ -34,8 +37,25 @@ export class ReplyAssembler implements Assembler<Chunk> {
     if (chunk.x_groq?.error || String(reason) === 'error')
       throw new Error(chunk.x_groq?.error ?? 'it reported an error');
     if (reason) this.finish = finishOf(reason);
-    if (!delta) return '';
+    const text = delta ? this.addDelta(delta) : '';
+    if (this.hasReasoning) this.tags.ignore();
+    return this.tags.add(text, this.finish !== undefined);
+  }
 
+  /** Calls count because they exist, whatever the finish reason says. */
+  reply(): Reply {
+    const { answer: text, thought } = this.tags;
+    const calls = this.calls.finish(this.finish !== undefined && this.finish !== 'done');
+    const native = { ...this.native, ...(thought && { thought }) };
+    return { text, calls, ...((thought || this.hasReasoning) && { native }) };
+  }
+
+  private get hasReasoning(): boolean {
+    return Object.keys(this.native).length > 0;
+  }
+
+  /** Returns the delta's text. */
+  private addDelta(delta: ChatCompletionChunk.Choice.Delta): string {
     this.addReasoning(delta as JsonObject);
     for (const part of (delta.tool_calls ?? []) as CallDelta[]) {
       const args: unknown = part.function?.arguments ?? '';
@@ -47,16 +67,15 @@ export class ReplyAssembler implements Assembler<Chunk> {
         native: part.extra_content ? { extra_content: part.extra_content } : undefined,
       });
     }
-    const text = String(delta.content || delta.refusal || '');
-    this.text += text;
-    return text;
-  }
-
-  /** Calls count because they exist, whatever the finish reason says. */
-  reply(): Reply {
-    const { text, native } = this;
-    const calls = this.calls.finish(this.finish !== undefined && this.finish !== 'done');
-    return { text, calls, ...(Object.keys(native).length > 0 && { native }) };
+    const content: unknown = delta.content || delta.refusal;
+    // Mistral sends a list of parts, and its reasoning as a part that holds such a list.
+    const thinking = [content]
+      .flat()
+      .filter(isJsonObject)
+      .map((part) => textOf(part.thinking))
+      .join('');
+    if (thinking) this.native.thinking = `${this.native.thinking ?? ''}${thinking}`;
+    return textOf(content);
   }
 
   private addReasoning(delta: JsonObject): void {
@@ -70,6 +89,13 @@ export class ReplyAssembler implements Assembler<Chunk> {
       addDetail(native.reasoning_details as JsonObject[], detail);
     }
   }
+}
+
+/** The text of content that is a string, a part or a list of parts. Parts of other types, such as references, have none. */
+function textOf(content: unknown): string {
+  if (Array.isArray(content)) return content.map(textOf).join('');
+  if (!isJsonObject(content)) return String(content ?? '');
+  return (content.type ?? 'text') === 'text' && typeof content.text === 'string' ? content.text : '';
 }
 
 /** A block of reasoning comes in pieces, with its signature last, and is accepted back only whole. */
