@@ -1,5 +1,5 @@
 import type { Agent } from '../domain/agent/agent.js';
-import { agentModels, evaluatorModels } from '../domain/agent/model-chain.js';
+import { agentModels, compactionModels, evaluatorModels } from '../domain/agent/model-chain.js';
 import { choiceOf, DEMO_MODEL } from '../domain/agent/model-choice.js';
 import { missingSecret } from '../domain/agent/secrets.js';
 import { Refusal } from '../domain/errors.js';
@@ -71,7 +71,7 @@ export class Provisioner {
 
     const budget = agent.limits.maxCostUsd ? 'limits.maxCostUsd' : payer.checkpoint && "the workspace's balance";
     const accounts = store.workspaces.accountsOf(owner);
-    for (const choice of [...agentModels(chosen), ...evaluatorModels(chosen)]) {
+    for (const choice of [...agentModels(chosen), ...evaluatorModels(chosen), ...compactionModels(chosen)]) {
       if (!models.get(choice, accounts).isPriced && budget) {
         const cause = `has no known price, so ${budget} could not be kept to. Give it one in HOLDFAST_MODEL_OVERRIDES`;
         throw new Refusal('model_unavailable', `Model "${choice.name}" ${cause}`);

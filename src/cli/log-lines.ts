@@ -40,10 +40,17 @@ export class LogFormatter {
         if (event.reply.objection)
           return note(`does not fit the output schema: ${oneLine(event.reply.objection.reason, 200)}`);
         return event.reply.calls.length > 0 && event.reply.text ? note(oneLine(event.reply.text)) : [];
+      case 'model_queued':
+        return note(`waits for its turn at ${event.model}`);
+      case 'compaction_started':
+        return note(`summarise the earlier turns with ${event.model}${again}`);
+      case 'compaction_finished':
+        return note(`summary: ${oneLine(event.text, 200)}`);
       case 'tools_listed':
         return note(`MCP tools: ${oneLine(event.tools.map(({ name }) => name).join(', '), 200)}`);
       case 'listing_failed':
       case 'model_failed':
+      case 'compaction_failed':
       case 'evaluation_failed':
         return note(
           `failed${event.retryAt === null ? '' : `, ${NEXT[event.remedy?.kind ?? 'retry']}`}: ${oneLine(event.message, 200)}`,

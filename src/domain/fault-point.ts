@@ -20,6 +20,8 @@ export const FAULT_POINTS = [
 
 /** The same, for what only a run in a thread, with a webhook or with a wait passes. */
 export const THREAD_FAULT_POINTS = ['thread:released', 'thread:joined', 'thread:steered'] as const;
+export const COMPACTION_FAULT_POINTS = ['compaction:answered', 'compaction:recorded'] as const;
+export const MODEL_QUEUE_FAULT_POINTS = ['model-queue:logged', 'model-queue:reserved', 'model-queue:admitted'] as const;
 export const HISTORY_FAULT_POINTS = ['history:kept', 'history:released'] as const;
 export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhook:reopened'] as const;
 export const WAIT_FAULT_POINTS = ['wait:closed', 'sub-agent:reported'] as const;
@@ -35,6 +37,8 @@ export const BACKUP_FAULT_POINTS = [
 type FaultPoint = (
   | typeof FAULT_POINTS
   | typeof THREAD_FAULT_POINTS
+  | typeof COMPACTION_FAULT_POINTS
+  | typeof MODEL_QUEUE_FAULT_POINTS
   | typeof HISTORY_FAULT_POINTS
   | typeof WEBHOOK_FAULT_POINTS
   | typeof WAIT_FAULT_POINTS

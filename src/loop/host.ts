@@ -1,6 +1,7 @@
 import type { Cause } from '../domain/log/ending.js';
 import type { ClaimEvent, RunEvent } from '../domain/log/event.js';
 import type { RunState } from '../domain/log/run-state.js';
+import type { ModelAccount, RequestOutcome } from '../domain/model-limiter.js';
 import type { ToolCall, ToolResult } from '../domain/transcript/message.js';
 import type { Models, OwnAccounts } from '../models/models.js';
 import type { RunBlobs } from '../store/blobs/run-blobs.js';
@@ -12,6 +13,7 @@ import type { Isolation } from './isolation.js';
 /** What the loop works with, besides a run's log. A worker passes the real things; a test can pass them in memory. */
 export interface LoopDependencies {
   models: Pick<Models, 'get'>;
+  modelLimits: ModelLimits;
   tools: Pick<Toolbox, 'offer' | 'prepare' | 'list' | 'guardedFetch'>;
   lease: Lease;
   isolation: Isolation;
@@ -29,6 +31,18 @@ export interface Lease {
   isFresh(claimId: string): boolean;
   isBeingWorkedOn(claim: ClaimEvent): Promise<boolean>;
   hasCrashed(workerId: string): Promise<boolean>;
+}
+
+/** Keeps the requests of all workers to each model within its limits. */
+export interface ModelLimits {
+  /** Undefined if the run must wait for its turn. */
+  acquire(account: ModelAccount, state: RunState): Promise<Permit | undefined>;
+}
+
+/** Leave to make one request to a model. */
+export interface Permit {
+  /** Only the first call counts. It never fails, and waits only for a 429 to be made known. */
+  release(outcome?: RequestOutcome): Promise<void>;
 }
 
 /** Who pays for a run's next model call. */

@@ -52,8 +52,8 @@ export class RunContext {
   }
 
   /** Leaves the wait after a failed attempt to the caller, so that it holds no worker slot. */
-  waitForRetry(): void {
-    const delayMs = (this.state.attempts.last?.retryAt ?? 0) - Date.now();
+  waitForRetry(attempts = this.state.attempts): void {
+    const delayMs = (attempts.last?.retryAt ?? 0) - Date.now();
     if (delayMs > 0) throw new RetryLater("An attempt failed; the run's log says why", delayMs);
   }
 

@@ -2,13 +2,9 @@ import type { Feature, LearnedImageLimits, ModelParameters } from '../domain/age
 import type { Usage } from '../domain/cost/usage.js';
 import type { JsonObject } from '../domain/json/json.js';
 import type { BlobRef } from '../domain/transcript/file.js';
-import type { Message, Reply } from '../domain/transcript/message.js';
+import type { Message, Reply, ToolOffer } from '../domain/transcript/message.js';
 
-export interface ToolOffer {
-  name: string;
-  description: string;
-  parameters: JsonObject;
-}
+export type { ToolOffer };
 
 export interface ModelRequest {
   messages: Message[];

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { requestLimits } from '../domain/model-limiter.js';
 
 const perMillion = z.number().nonnegative();
 
@@ -17,6 +18,11 @@ export const modelOverrides = z.record(
     contextTokens: z.int().positive().optional(),
     images: z.boolean().optional(),
     pdfs: z.boolean().optional(),
+    ...requestLimits.shape,
   }),
 );
 export type ModelOverrides = z.infer<typeof modelOverrides>;
+
+export function overrideOf(overrides: ModelOverrides, name: string): ModelOverrides[string] {
+  return { ...overrides[`${name.split('/')[0]}/*`], ...overrides[name] };
+}

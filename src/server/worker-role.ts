@@ -9,12 +9,15 @@ import { StepRunner } from '../../activities/step-runner.js';
 import { PACKAGE_ROOT } from '../config/package.js';
 import { every } from '../domain/every.js';
 import { HEARTBEATS_TO_TIMEOUT } from '../domain/log/step.js';
+import type { RequestLimits } from '../domain/model-limiter.js';
 import { Isolation } from '../loop/isolation.js';
+import { overrideOf } from '../models/overrides.js';
 import { WORKER_BEAT_MS } from '../store/workers.js';
 import { WebhookSender } from '../webhooks/sender.js';
 import { Failover } from '../worker/failover.js';
 import { workerHost } from '../worker/host.js';
 import { WorkerLease } from '../worker/lease.js';
+import { LOOK_MS, WorkerModelLimits } from '../worker/model-limits.js';
 import { OpenLogs } from '../worker/open-logs.js';
 import { Retries } from '../worker/retries.js';
 import type { Role } from './api-role.js';
@@ -44,9 +47,12 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
   const { toolbox, close: closeTools } = await openTools(node);
   const lease = new WorkerLease(store.workers, () => ({ runs: steps.runIds, doesFailover: !draining.signal.aborted }));
   const isolation = new Isolation();
+  const logs = new OpenLogs(store, (log) => runs.waits.publish(log, { wake: false }));
+  const limitsOf = (model: string): RequestLimits => overrideOf(settings.HOLDFAST_MODEL_OVERRIDES, model);
+  const modelLimits = new WorkerModelLimits(store, limitsOf, lease, logs, runs.waits, logger);
   const steps: StepRunner = new StepRunner(
-    { models, tools: toolbox, lease, isolation, host: workerHost(store, runs, lease) },
-    new OpenLogs(store, (log) => runs.waits.publish(log, { wake: false })),
+    { models, modelLimits, tools: toolbox, lease, isolation, host: workerHost(store, runs, lease) },
+    logs,
     new Retries(store.runs, lease, isolation),
     { slots: settings.WORKER_CONCURRENCY, draining: draining.signal, stopping: stopping.signal },
     logger,
@@ -76,6 +82,7 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
     shutdownGraceTime: settings.SHUTDOWN_GRACE_MS + LAST_WORDS_MS,
   });
   const stopBeating = every(WORKER_BEAT_MS, "The worker's lease", logger, () => lease.beat());
+  const stopAdmitting = every(LOOK_MS, "The look at the models' queues", logger, () => modelLimits.look());
   const running = worker.run();
   const ownClient = new Client({ connection, namespace: settings.TEMPORAL_NAMESPACE });
   const stopLooking = every(WORKER_BEAT_MS, 'The look for other workers', logger, async () => {
@@ -90,6 +97,7 @@ export async function startWorker(node: Node): Promise<Role & { id: string; fail
     async stop(deadline) {
       draining.abort();
       void stopLooking();
+      void stopAdmitting();
       workflows.startThrough(undefined);
       if (worker.getState() === 'RUNNING') worker.shutdown();
       const drained = running.catch(() => undefined);

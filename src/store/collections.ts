@@ -8,6 +8,8 @@ import type {
   InstallationRow,
   InvocationRow,
   KeyRow,
+  ModelLimiterRow,
+  ModelTicketRow,
   OutagesRow,
   RevisionRow,
   RunRow,
@@ -42,6 +44,8 @@ export interface Collections extends RecallCollections {
   events: Model<EventRow>;
   workers: Model<WorkerRow>;
   outages: Model<OutagesRow>;
+  modelLimiters: Model<ModelLimiterRow>;
+  modelTickets: Model<ModelTicketRow>;
 }
 
 type Index = Parameters<Schema['index']>;
@@ -314,5 +318,9 @@ export function defineCollections(connection: Connection): Collections {
       [{ seenAt: 1 }, { expireAfterSeconds: 3600 }],
     ),
     outages: define('outages', { seenAt: Date, periods: Schema.Types.Mixed }),
+    modelLimiters: define('modelLimiters', { json: String, version: Number, throttledAt: Number }, [
+      { throttledAt: 1 },
+    ]),
+    modelTickets: define('modelTickets', { key: String, runId: String, at: Number }, [{ key: 1, at: 1 }]),
   };
 }

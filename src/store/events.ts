@@ -28,6 +28,8 @@ const FOLLOWED_UP: RunEvent['type'][] = [
   'run_ended',
   'wait_opened',
   'wait_closed',
+  'model_queued',
+  'model_admitted',
   'sub_agent_reported',
   'late_answer',
   'run_unsuspended',

@@ -322,3 +322,20 @@ export interface OutagesRow {
   seenAt: Date;
   periods: [from: Date, to: Date][];
 }
+
+/** What the workers share of the limits of one model on one account. */
+export interface ModelLimiterRow {
+  _id: string;
+  json: string;
+  version: number;
+  /** When it last answered 429, in epoch milliseconds. */
+  throttledAt: number;
+}
+
+/** A copy of a run's `model_queued` event, which puts the runs that wait for one model in order. */
+export interface ModelTicketRow {
+  _id: string;
+  key: string;
+  runId: string;
+  at: number;
+}

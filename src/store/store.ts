@@ -11,6 +11,7 @@ import { Holds } from './holds.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
+import { ModelQueues } from './model-queues.js';
 import { OlderReleases } from './older-releases.js';
 import { Outages } from './outages.js';
 import { RateLimits } from './rate-limits.js';
@@ -51,6 +52,7 @@ export interface Store extends RecallStore {
   wakeups: Wakeups;
   workers: Workers;
   outages: Outages;
+  modelQueues: ModelQueues;
   rateLimits: RateLimits;
   blobs: BlobStore;
   /** They include those that it has from earlier runs of its thread. */
@@ -101,6 +103,7 @@ export async function openStore(
     wakeups,
     workers: new Workers(collections.workers),
     outages: new Outages(collections.outages),
+    modelQueues: new ModelQueues(collections),
     rateLimits,
     blobs,
     blobsOf: (runId) => new RunBlobs(blobs, runId, async () => history.blobOwners(await history.referenceOf(runId))),

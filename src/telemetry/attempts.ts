@@ -1,6 +1,6 @@
 import type { ClaimEvent, RunEvent } from '../domain/log/event.js';
 
-export const STEPS = ['model', 'tool', 'evaluation', 'listing'] as const;
+export const STEPS = ['model', 'tool', 'compaction', 'evaluation', 'listing'] as const;
 
 /** One worker's attempt at a step, from its claim to the event that put an end to it. */
 export interface Attempt {
@@ -27,7 +27,7 @@ export class AttemptReader {
   private resultOf(claim: ClaimEvent, event: RunEvent): Attempt['result'] {
     if (event.type === 'run_ended') return 'cut_off';
     // Only a claim's holder records its result. Anyone else is taking over, or writing that the outcome is unknown.
-    if ('worker' in event || !this.ownClaims.has(claim)) return 'lost';
+    if ('worker' in event || event.type === 'model_queued' || !this.ownClaims.has(claim)) return 'lost';
     if (event.type === 'tool_finished') return event.result.status === 'ok' ? 'ok' : 'failed';
     if (event.type === 'wait_opened') return event.wait.kind === 'unknown' ? 'failed' : 'ok';
     return event.type.endsWith('_failed') || event.type === 'tool_not_sent' ? 'failed' : 'ok';

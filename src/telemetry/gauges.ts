@@ -1,4 +1,5 @@
 import type * as prom from 'prom-client';
+import { accountOf } from '../domain/model-limiter.js';
 import type { Store } from '../store/store.js';
 import type { Workflows } from '../temporal/workflows.js';
 import { Gauge, Registry } from './prometheus.js';
@@ -8,7 +9,7 @@ import { Gauge, Registry } from './prometheus.js';
  * so that a scrape still answers in the outage that it is there to show.
  */
 export async function readGauges(
-  store: Pick<Store, 'workers' | 'schedules' | 'runs'>,
+  store: Pick<Store, 'workers' | 'schedules' | 'runs' | 'modelQueues'>,
   workflows: Pick<Workflows, 'backlog'>,
   readinessProblems: () => Promise<Record<string, string>>,
 ): Promise<prom.Registry> {
@@ -25,6 +26,10 @@ export async function readGauges(
     store.schedules
       .countFailing()
       .then((count) => gauge('schedules_failing', 'Active schedules that have a lastError').set(count)),
+    store.modelQueues.lengths().then((queues) => {
+      const runs = gauge('model_queue_runs', 'Runs that wait for their turn at a model', ['model']);
+      for (const queue of queues) runs.inc({ model: accountOf(queue._id).model }, queue.runs);
+    }),
     store.runs.countUnfinished().then((counts) => {
       const runs = gauge('unfinished_runs', 'Runs that have not ended', ['status']);
       for (const status of ['queued', 'running', 'waiting']) runs.set({ status }, counts.get(status) ?? 0);

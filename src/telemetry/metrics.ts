@@ -81,7 +81,7 @@ export class Metrics {
       if ('model' in claim && 'usage' in event && event.usage) this.countUsage(claim.model, event.usage);
     }
     // A wait behind the earlier runs of a thread is no sign of too few workers.
-    if (event.type === 'thread_joined' || ('worker' in event && event.seq === 2)) {
+    if (event.type === 'thread_joined' || (event.seq === 2 && ('worker' in event || event.type === 'model_queued'))) {
       const inThreadMs = event.type === 'thread_joined' ? (event.queuedMs ?? 0) : 0;
       this.queueTime.observe(seconds(event.at - (state.createdAt ?? event.at) - inThreadMs));
     }

@@ -23,9 +23,9 @@ export function httpTool(definition: HttpToolDefinition, egress: Egress): Tool {
         // A partial body is kept only if the call can't be made again.
         if (repeatable && response.note) signal.throwIfAborted();
         const result = describe(response);
-        return {
-          result: repeatable || isOutcomeKnown(definition, response) ? result : ambiguousAnswer(result.content),
-        };
+        if (!repeatable && !isOutcomeKnown(definition, response)) return { result: ambiguousAnswer(result.content) };
+        const isWholeImage = /^image\/(png|jpeg|gif|webp)/i.test(response.contentType) && !response.note;
+        return { result, ...(isWholeImage && { images: [response.body] }) };
       } catch (error) {
         return { result: noAnswerResult(error, repeatable, signal) };
       }

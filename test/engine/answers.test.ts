@@ -135,7 +135,7 @@ describe('a long tool result', () => {
     const { result, script } = await runOn(turns, { tools: [service.tool] });
 
     const offered = script.requests.map(({ tools }) => tools.map((tool) => tool.function.name));
-    expect(offered.slice(0, 2)).toEqual([['act'], ['act', 'read_more']]);
+    expect(offered).toEqual(turns.map(() => ['act', 'read_more']));
     expect(script.toolResults()).toEqual([
       expect.stringMatching(
         /^HTTP 200\na{31991}\n\[Cut here.*call read_more with \{"id":"step-2","offset":32000\}\.\]$/,
@@ -155,6 +155,19 @@ test('an agent with no sandbox can read on in a long upload', async () => {
   const { script } = await runOn(turns, { accepts: ['reference_files'] }, upload);
   expect(script.requests[0].messages[1].content).toMatch(/call read_more with the id file-1.\]$/);
   expect([script.requests[0].tools.length, script.toolResults()[0]]).toEqual([1, expect.stringMatching(/^The end\./)]);
+});
+
+test('an agent with no tools is offered none, even if its transcript comes to be cut', async () => {
+  const overflow = refuse(400, { message: 'Too long', code: 'context_length_exceeded' });
+  const outputSchema = { type: 'object', required: ['total'] };
+  const turns = [say('word '.repeat(3_000)), overflow, say('{"total":1}')];
+  const { result, script } = await runOn(turns, { outputSchema });
+  expect([result.output.json, script.requests.map(({ tools }) => tools)]).toEqual([
+    { total: 1 },
+    [undefined, undefined, undefined],
+  ]);
+  expect(script.requests[2].body).toContain('Cut here');
+  expect(script.requests[2].body).not.toContain('read_more');
 });
 
 describe('a transcript that outgrows the context', () => {

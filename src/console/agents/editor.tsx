@@ -19,6 +19,7 @@ const KEYS = {
   accepts: 'reference_files, for uploads',
   tools: 'bash, http, mcp and others',
   outputSchema: 'For a structured answer',
+  compaction: 'Summaries of what no longer fits',
   evaluation: 'The rubric of its verdict',
   limits: 'Turns, time and cost',
 };

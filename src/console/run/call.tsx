@@ -3,7 +3,7 @@ import { type ReactNode, useMemo, useState } from 'react';
 import { Link } from 'wouter';
 import type { ToolResult } from '../api/shapes.js';
 import { Code } from '../ui/code.js';
-import { duration, indented, scriptOf } from '../ui/format.js';
+import { duration, indented, plural, scriptOf } from '../ui/format.js';
 import { Badge, type Tone } from '../ui/states.js';
 import type { Call } from './trace.js';
 
@@ -52,6 +52,9 @@ export function CallDetail({ call: { child, result, lateAnswer, arguments: writt
     <div className="stack">
       <Code label={script ? `Argument: ${script[0]}` : 'Arguments'} text={script?.[1] ?? indented(written)} />
       {result && <Code label="Result" text={indented(result.content)} />}
+      {result?.images && (
+        <p className="faint">With {plural(result.images.length, 'image')}, for a model that takes them.</p>
+      )}
       {lateAnswer && <Code label="Late answer" text={indented(lateAnswer.content)} />}
       {child && <Link to={`/runs/${child.runId}`}>Open the run of {child.agent}</Link>}
     </div>

@@ -1,4 +1,4 @@
-import { Bot, ChevronRight, Paperclip, ScrollText, User } from 'lucide-react';
+import { Bot, ChevronRight, FoldVertical, Paperclip, ScrollText, User } from 'lucide-react';
 import { type ReactNode, useEffect, useState } from 'react';
 import { Code, Json } from '../ui/code.js';
 import { Button } from '../ui/controls.js';
@@ -91,6 +91,15 @@ function EntryView({ entry, hasEnded }: { entry: Entry; hasEnded: boolean }): Re
       <Notice tone="warn">
         The evaluator sent this answer back as {entry.outcome}: {entry.reason}
       </Notice>
+    );
+  if (entry.kind === 'summary')
+    return (
+      <details className="fold">
+        <summary>
+          <ChevronRight /> <FoldVertical /> <span className="muted">Earlier turns were summarised for the model</span>
+        </summary>
+        <Code text={entry.text} />
+      </details>
     );
   if (entry.kind === 'message') {
     return (

@@ -1,5 +1,15 @@
 import { useVirtualizer } from '@tanstack/react-virtual';
-import { ChartGantt, Hand, ListChecks, type LucideIcon, Network, Scale, Sparkles, Wrench } from 'lucide-react';
+import {
+  ChartGantt,
+  FoldVertical,
+  Hand,
+  ListChecks,
+  type LucideIcon,
+  Network,
+  Scale,
+  Sparkles,
+  Wrench,
+} from 'lucide-react';
 import { type KeyboardEvent, type ReactNode, useEffect, useRef } from 'react';
 import { useAddressState } from '../ui/address-state.js';
 import { Code } from '../ui/code.js';
@@ -18,6 +28,7 @@ const KINDS: Record<Span['kind'], [LucideIcon, Tone | 'accent']> = {
   tool: [Wrench, 'info'],
   'sub-agent': [Network, 'info'],
   listing: [ListChecks, 'neutral'],
+  compaction: [FoldVertical, 'good'],
   evaluation: [Scale, 'good'],
   wait: [Hand, 'warn'],
 };

@@ -34,6 +34,7 @@ export interface Verdict {
 export type Entry = { id: number; isInherited?: boolean } & (
   | { kind: 'message'; text: string; files: RunFile[] }
   | ({ kind: 'reply'; step: number; calls: Call[] } & Omit<Reply, 'calls'>)
+  | { kind: 'summary'; text: string }
   | ({ kind: 'sent back' } & Verdict)
 );
 
@@ -41,7 +42,7 @@ export type Entry = { id: number; isInherited?: boolean } & (
 export interface Span {
   /** The number of the event that began it. */
   id: number;
-  kind: 'model' | 'tool' | 'evaluation' | 'listing' | 'wait' | 'sub-agent';
+  kind: 'model' | 'tool' | 'compaction' | 'evaluation' | 'listing' | 'wait' | 'sub-agent';
   label: string;
   step?: number;
   from: number;
@@ -81,6 +82,9 @@ const REMEDIES = {
 /** Only tool calls and waits run beside each other, so all other spans share one key. */
 const SOLE = 'sole';
 const SUSPENSION = 'suspension';
+const MODEL_QUEUE = 'model queue';
+
+const LOST: Partial<Span> = { state: 'lost', note: 'Its worker went silent, and the step was taken over.' };
 
 /** A run's log, folded into a conversation and a timeline. Each event costs the same however long the run is. */
 export class Trace {
@@ -130,6 +134,22 @@ export class Trace {
         this.draft = '';
         this.begin(SOLE, event, { kind: 'model', label: event.model, step: this.steps + 1 });
         break;
+      case 'model_queued':
+        this.draft = '';
+        this.finish(SOLE, event, LOST);
+        this.begin(MODEL_QUEUE, event, { kind: 'wait', label: `Its turn at ${event.model}` });
+        break;
+      case 'model_admitted':
+        this.finish(MODEL_QUEUE, event, {});
+        break;
+      case 'compaction_started':
+        this.draft = '';
+        this.begin(SOLE, event, { kind: 'compaction', label: `Summary by ${event.model}` });
+        break;
+      case 'compaction_finished':
+        this.finish(SOLE, event, { text: event.text, usage: event.usage });
+        this.record({ ...event, type: 'summary' });
+        break;
       case 'evaluation_started':
         this.begin(SOLE, event, { kind: 'evaluation', label: `Evaluation by ${event.model}` });
         break;
@@ -143,6 +163,7 @@ export class Trace {
         break;
       case 'listing_failed':
       case 'model_failed':
+      case 'compaction_failed':
       case 'evaluation_failed': {
         const next =
           event.retryAt === null
@@ -232,7 +253,7 @@ export class Trace {
 
   private begin(key: string, event: RunEvent, fields: Pick<Span, 'kind' | 'label' | 'step' | 'call'>): void {
     const after = this.open.has(key) ? 'recovery' : key === SOLE && this.isRetrying ? 'retry' : undefined;
-    this.finish(key, event, { state: 'lost', note: 'Its worker went silent, and the step was taken over.' });
+    this.finish(key, event, LOST);
     if (key === SOLE) this.isRetrying = false;
     const worker = 'worker' in event ? event.worker : undefined;
     const span: Span = {
@@ -286,6 +307,8 @@ export class Trace {
       const calls = recorded.reply.calls.map((call) => ({ ...call, step: ++this.steps }));
       for (const call of calls) this.calls.set(call.id, call);
       this.entries.push({ ...recorded.reply, id, kind: 'reply', step, calls, isInherited });
+    } else if (recorded.type === 'summary') {
+      this.entries.push({ id, kind: 'summary', text: recorded.text });
     } else if (recorded.type === 'tool_finished') {
       const call = this.calls.get(recorded.callId);
       if (call) call.result = recorded.result;

@@ -57,6 +57,7 @@ const agentShape = z.strictObject({
       maxRevisions: z.int().min(0).max(10).optional(),
     })
     .prefault({}),
+  compaction: z.strictObject({ model: realModel('the demo model cannot write a summary').optional() }).optional(),
   limits: z
     .strictObject({
       maxIterations: z.int().positive().default(50),

@@ -19,3 +19,10 @@ export function evaluatorModels(plan: Models): ModelChoice[] {
   const choices = named ? [choiceOf(named)] : agentModels(plan).map(({ name }) => ({ name }));
   return choices.map((choice) => ({ retry: EVALUATOR_RETRY, ...choice }));
 }
+
+/** The models to ask for a summary of the transcript, in order. None, for an agent without `compaction`. */
+export function compactionModels(plan: Models): ModelChoice[] {
+  const { compaction } = plan.agent;
+  if (!compaction) return [];
+  return compaction.model ? [choiceOf(compaction.model)] : agentModels(plan).map(({ name }) => ({ name }));
+}

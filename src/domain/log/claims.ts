@@ -34,7 +34,11 @@ export class Claims {
   /** Returns the claims that the event puts an end to. */
   apply(event: RunEvent): ClaimEvent[] {
     switch (event.type) {
+      case 'model_queued':
+        this.cutOff = this.unmeteredCalls;
+        return this.replace(SOLE_STEP);
       case 'model_started':
+      case 'compaction_started':
       case 'evaluation_started':
         this.cutOff = this.unmeteredCalls;
         return this.replace(SOLE_STEP, event);
@@ -43,11 +47,13 @@ export class Claims {
         return this.replace(stepKey(event), event);
       case 'listing_failed':
       case 'model_failed':
+      case 'compaction_failed':
       case 'evaluation_failed':
         if (event.unmetered) this.cutOff++;
         return this.replace(SOLE_STEP);
       case 'tools_listed':
       case 'model_finished':
+      case 'compaction_finished':
       case 'evaluation_finished':
         return this.replace(SOLE_STEP);
       case 'tool_finished':

@@ -5,7 +5,7 @@ import { usage } from '../cost/usage.js';
 import { reach } from '../recall/memory.js';
 import { listedTool } from '../tools/mcp-tool.js';
 import { artifact, folder, runFile } from '../transcript/file.js';
-import { reply, toolCall, toolResult } from '../transcript/message.js';
+import { reply, toolCall, toolOffer, toolResult } from '../transcript/message.js';
 import { failedAttempt } from './attempts.js';
 import { ending, outcome } from './ending.js';
 
@@ -72,7 +72,17 @@ const message = { text: z.string(), files: z.array(runFile) };
 const userMessage = z.object({ type: z.literal('message'), ...message, folder: folder.optional() });
 export type UserMessage = z.infer<typeof userMessage>;
 
-const said = z.discriminatedUnion('type', [userMessage, z.object(modelReply), toolFinished]);
+const summary = {
+  text: z.string(),
+  keptTurns: z.int().describe('It stands for all that came before it, but for this many of the latest turns'),
+};
+
+const said = z.discriminatedUnion('type', [
+  userMessage,
+  z.object(modelReply),
+  toolFinished,
+  z.object({ type: z.literal('summary'), ...summary }),
+]);
 export type TranscriptEntry = z.infer<typeof said>;
 
 /** What a run takes over from the run that it resumes or forks. It cost this run nothing. */
@@ -106,7 +116,17 @@ export const eventBody = z.discriminatedUnion('type', [
   z.object({ type: z.literal('model_started'), turn: z.int(), ...modelClaim }),
   z.object({ type: z.literal('text_delta'), turn: z.int(), text: z.string() }),
   z.object({ type: z.literal('model_failed'), turn: z.int(), ...failedAttempt.shape }),
-  z.object({ ...modelReply, usage }),
+  z.object({
+    ...modelReply,
+    usage,
+    tools: z.array(toolOffer).optional().describe("On a run's first reply: the tools that all its turns are offered"),
+  }),
+  z.object({ type: z.literal('compaction_started'), ...modelClaim }),
+  z.object({ type: z.literal('compaction_failed'), ...failedAttempt.shape }),
+  z.object({ type: z.literal('compaction_finished'), ...summary, usage }),
+  // The next model call has to wait for its turn. `workspaceId` is there if the call is made with that workspace's own key.
+  z.object({ type: z.literal('model_queued'), model: z.string(), workspaceId: z.string().optional(), takeover }),
+  z.object({ type: z.literal('model_admitted') }),
   z.object({ type: z.literal('tool_started'), callId: z.string(), ...claim }),
   // The claim's holder gives it back without having sent anything: it had stalled, or a related run has the same call.
   z.object({ type: z.literal('tool_not_sent'), callId: z.string() }),

@@ -31,10 +31,13 @@ export function whatIsDue(state: RunState, now: number): Due {
   const { agent, evaluator } = state.plan;
   const { finalError, last: lastFailure } = state.attempts;
   const { fatal } = state.takeovers;
+  const inTurn = (step: Step): Step =>
+    state.modelWait && !state.modelWait.isAdmitted ? { kind: 'waiting', turn, for: 'its turn at the model' } : step;
 
   if (state.answer) {
     if (!state.artifacts && state.outputs.length > 0) return { kind: 'artifacts', turn };
-    if (evaluator && !state.verdict && !finalError && !fatal && !overBudget(state)) return { kind: 'evaluation', turn };
+    if (evaluator && !state.verdict && !finalError && !fatal && !overBudget(state))
+      return inTurn({ kind: 'evaluation', turn });
     return end({ status: 'completed' });
   }
   if (fatal) return end(errored('worker_crashed', fatal));
@@ -56,7 +59,7 @@ export function whatIsDue(state: RunState, now: number): Due {
     const detail = `${last.name}: ${state.results.get(last.id)?.content.slice(0, 500)}`;
     return end(errored('tool_error', `${maxToolFailures} tool calls in a row got no answer. The last was ${detail}`));
   }
-  return { kind: 'model', turn: turn + 1 };
+  return inTurn({ kind: 'model', turn: turn + 1 });
 }
 
 /** Why the run must end now, if it must. */

@@ -7,7 +7,7 @@ import type { RunEvent } from './event.js';
 export class RunClock {
   private usedMs = 0;
   private runningSince: number | undefined;
-  /** The run waits for a worker, and the clock starts with its next step. */
+  /** The run waits for a worker or for its turn at a model, and the clock starts with its next step. */
   private isIdle = true;
 
   get isRunning(): boolean {
@@ -22,6 +22,7 @@ export class RunClock {
   /** `isPaused` says whether the run waits for a person or a client, after this event. */
   apply(event: RunEvent, isPaused: boolean): void {
     if ('worker' in event) this.isIdle = false;
+    if (event.type === 'model_queued') this.isIdle = true;
     if (event.type === 'clock_corrected') {
       this.usedMs = event.usedMs;
       this.runningSince = undefined;

@@ -6,7 +6,7 @@ import { runTools } from '../tools/run-tools.js';
 import type { RunTool } from '../tools/tool-definition.js';
 import { Conversation } from '../transcript/conversation.js';
 import { type Artifact, type Folder, initialFolder, outputsIn } from '../transcript/file.js';
-import { isAnswer, type Reply, type ToolResult } from '../transcript/message.js';
+import { isAnswer, type Reply, type ToolOffer, type ToolResult } from '../transcript/message.js';
 import { Attempts } from './attempts.js';
 import { Claims } from './claims.js';
 import type { Ending, Outcome, RunStatus } from './ending.js';
@@ -15,6 +15,8 @@ import { LogSize } from './log-size.js';
 import { RunClock } from './run-clock.js';
 import { stepOf, Takeovers } from './takeovers.js';
 import { WorkTime } from './work-time.js';
+
+export type ModelWait = Extract<RunEvent, { type: 'model_queued' }> & { isAdmitted?: true };
 
 /** What a run's log says, folded event by event. Every decision about a run is made from this and nothing else. */
 export class RunState {
@@ -32,6 +34,10 @@ export class RunState {
   tools: RunTool[] = [];
   /** The tools of the agent's MCP servers, once they have been listed. */
   listed: ListedTool[] | undefined;
+  /** The tools as its first reply was offered them. Signed reasoning and prompt caches need them to stay the same. */
+  offered: ToolOffer[] | undefined;
+  /** Its place in the queue of a model, until it makes the call. */
+  modelWait: ModelWait | undefined;
   artifacts: Artifact[] | undefined;
   verdict: { outcome: Outcome; reason: string } | undefined;
   /** The text of the model call in flight. A new attempt starts it afresh. */
@@ -39,6 +45,8 @@ export class RunState {
   readonly claims = new Claims();
   readonly waits = new Waits();
   readonly attempts = new Attempts();
+  /** A summary is written between two attempts at a turn, so its own are counted apart. */
+  readonly compactionAttempts = new Attempts();
   readonly workTime = new WorkTime();
   readonly takeovers = new Takeovers();
   readonly size = new LogSize();
@@ -200,8 +208,24 @@ export class RunState {
       case 'evaluation_started':
         this.conversation.readMessages();
         this.lastSends.clear();
-        this.usedOwnKey ||= event.ownKey === true;
+        this.startModelCall(event);
+        break;
+      case 'compaction_started':
+        this.startModelCall(event);
+        break;
+      case 'compaction_failed':
+        this.compactionAttempts.fail(this.claims.modelInFlight ?? '', event);
+        break;
+      case 'compaction_finished':
+        this.compactionAttempts.succeed();
+        this.record({ type: 'summary', text: event.text, keptTurns: event.keptTurns });
+        break;
+      case 'model_queued':
+      case 'model_admitted':
+        this.modelWait =
+          event.type === 'model_queued' ? event : this.modelWait && { ...this.modelWait, isAdmitted: true };
         this.draft = '';
+        this.waits.changedAt = event.seq;
         break;
       case 'text_delta':
         this.draft += event.text;
@@ -218,6 +242,7 @@ export class RunState {
         break;
       case 'model_finished':
         this.closeStep();
+        this.offered ??= event.tools;
         this.record({ type: event.type, turn: event.turn, reply: event.reply });
         if (event.reply.calls.length === 0) this.invalidOutputs = event.reply.objection ? this.invalidOutputs + 1 : 0;
         break;
@@ -292,9 +317,16 @@ export class RunState {
     }
   }
 
+  private startModelCall({ ownKey }: { ownKey?: true }): void {
+    this.usedOwnKey ||= ownKey === true;
+    this.modelWait = undefined;
+    this.draft = '';
+  }
+
   private closeStep(): void {
     this.draft = '';
     this.attempts.succeed();
+    this.compactionAttempts.succeed();
   }
 
   private sendBack({ outcome, reason }: { outcome: Outcome; reason: string }): void {

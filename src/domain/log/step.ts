@@ -15,7 +15,12 @@ export type Step =
   | { kind: 'listing'; turn: number }
   | { kind: 'model'; turn: number }
   | { kind: 'tools'; turn: number; calls: CallStep[] }
-  | { kind: 'waiting'; turn: number; for: 'a person' | 'a client' | 'a sub-agent' | 'an operator'; until?: number }
+  | {
+      kind: 'waiting';
+      turn: number;
+      for: 'a person' | 'a client' | 'a sub-agent' | 'its turn at the model' | 'an operator';
+      until?: number;
+    }
   | { kind: 'artifacts'; turn: number }
   | { kind: 'evaluation'; turn: number }
   | { kind: 'ended'; turn: number; status: 'completed' | 'errored' | 'cancelled'; errorCode?: string };

@@ -10,6 +10,7 @@ const DEATHS_UNTIL = { few: 2, none: 3 };
 const STEP_NAMES = {
   listing_started: 'the listing of its tools',
   model_started: 'its model call',
+  compaction_started: 'the summary of its transcript',
   evaluation_started: 'its evaluation',
 };
 

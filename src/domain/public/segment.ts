@@ -3,7 +3,7 @@ import { RunState } from '../log/run-state.js';
 import { publicReply, type RunSetup, type SegmentEvent, type SegmentEventBody, type TurnSummary } from './event.js';
 import { type Audience, redactEvents } from './redact.js';
 import { EventTranslator, type RunIdentity } from './translator.js';
-import { openWaits, publicMessages, publicTools } from './views.js';
+import { openWaits, publicMessages, publicTools, withoutSummaries } from './views.js';
 
 export interface SegmentBounds {
   /** It begins with the event at this position, or with the decision on this approval. By default, with the run. */
@@ -80,7 +80,7 @@ function setupOf({ plan, tools }: RunState): RunSetup {
 }
 
 function turnOf(state: RunState, { reply, usage, at }: Extract<RunEvent, { type: 'model_finished' }>): TurnSummary {
-  const { entries } = state.conversation;
+  const entries = withoutSummaries(state.conversation.entries);
   const number = state.replies.length - state.inheritedTurns;
   const last = entries.length - 1;
   const previous = entries.findLastIndex((entry, index) => entry.type === 'model_finished' && index < last);

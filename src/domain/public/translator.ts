@@ -68,6 +68,9 @@ export class EventTranslator {
       case 'model_started':
         // A crash leaves no failure in the log, only the next attempt's start.
         return [...this.voidText(turn.text === 'whole' ? 'superseded' : 'interrupted'), { type: 'model_started' }];
+      case 'model_queued':
+      case 'compaction_started':
+        return turn.text === 'partial' ? this.voidText('interrupted') : [];
       case 'text_delta':
         turn.text = 'partial';
         return [{ type: 'text_delta', text: event.text }];

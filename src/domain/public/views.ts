@@ -14,8 +14,15 @@ export function publicTools(tools: RunTool[]): PublicTool[] {
   }));
 }
 
+type SaidEntry = Exclude<TranscriptEntry, { type: 'summary' }>;
+
+/** A summary is for the model alone. Callers read the whole transcript. */
+export function withoutSummaries(entries: TranscriptEntry[]): SaidEntry[] {
+  return entries.filter((entry) => entry.type !== 'summary');
+}
+
 /** The transcript from position `from` on. A result names a call before it, so `from` must not part the two. */
-export function publicMessages(entries: TranscriptEntry[], from = 0): PublicMessage[] {
+export function publicMessages(entries: SaidEntry[], from = 0): PublicMessage[] {
   const calls = new Map<string, PublicCall>();
   return entries.slice(from).map((entry, offset): PublicMessage => {
     const index = from + offset + 1;

@@ -19,6 +19,8 @@ export class Conversation {
   /** Messages that have joined the run, and wait for its next model call. */
   readonly unread: UserMessage[] = [];
   folder: Folder = [];
+  /** The latest summary, which a model is shown in place of the first `turns` replies and the messages among them. */
+  summary: { text: string; turns: number } | undefined;
   /** Which of the messages this run was started for. */
   requestAt = 0;
 
@@ -46,6 +48,8 @@ export class Conversation {
       if (entry.folder) this.requestAt = this.messages.length;
       this.messages.push({ ...entry, afterTurn: this.replies.length });
       this.folder = entry.folder ?? withFiles(this.folder, entry.files);
+    } else if (entry.type === 'summary') {
+      this.summary = { text: entry.text, turns: this.replies.length - entry.keptTurns };
     } else {
       this.results.set(entry.callId, entry.result);
       this.folder = entry.folder ?? this.folder;

@@ -64,6 +64,7 @@ export class RunPast {
   closed(): TranscriptEntry[] {
     const last = this.state.replies.at(-1);
     const entries = this.entries.map((entry): TranscriptEntry => {
+      if (entry.type === 'summary') return entry;
       if (entry.type !== 'model_finished') return { ...entry, folder: undefined };
       // An objection that got no reply would read as part of the next message.
       return entry.reply === last ? { ...entry, reply: { ...last, objection: undefined } } : entry;
@@ -120,6 +121,7 @@ export function blobsIn(entries: InheritedEntry[]): BlobRef[] {
     .flatMap((entry) => [
       ...(('folder' in entry && entry.folder) || []),
       ...initialFolder('files' in entry ? entry.files : []),
+      ...(('result' in entry && entry.result.images) || []),
     ])
     .flatMap(({ content }) => content ?? []);
   return [...new Map(refs.map((ref) => [ref.hash, ref])).values()];

@@ -17,6 +17,10 @@ export type ToolCall = z.infer<typeof toolCall>;
 
 export type CallIds = Pick<ToolCall, 'id' | 'providerId'>;
 
+/** A tool as a model is told of it. */
+export const toolOffer = z.object({ name: z.string(), description: z.string(), parameters: jsonObject });
+export type ToolOffer = z.infer<typeof toolOffer>;
+
 /** Why an answer was sent back to the model. */
 export const objection = z.object({ by: z.enum(['schema', 'evaluator']), reason: z.string() });
 export type Objection = z.infer<typeof objection>;

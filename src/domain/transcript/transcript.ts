@@ -4,15 +4,19 @@ import { numberedSteps } from '../log/step-numbers.js';
 import type { PlacedMessage } from './conversation.js';
 import type { RunFile } from './file.js';
 import type { Message, Objection, Reply, ToolCall } from './message.js';
-import { type Passage, shrink } from './shrink.js';
+import { BRIEF, digestCharacters, lastLines, type Passage, shrink } from './shrink.js';
 
 /** How much of a tool's result a model is shown at once. The log keeps all of it. */
 export const RESULT_CHARACTERS = 32_000;
+
+export const IMAGE_NOT_SHOWN = '[You cannot be shown this image.]';
 
 /** What one model can be shown. */
 export interface View {
   /** The room for the messages, in estimated tokens, where that is known. */
   tokens?: number;
+  /** The name of the tool that reads on in what was cut, if the model is offered it. */
+  reader: string | undefined;
   /** Whether a file goes to the model as it is. */
   attaches(file: RunFile): boolean;
   /** Whether the prompt may show only a file's start, to a model that has no sandbox to read it in. */
@@ -21,86 +25,160 @@ export interface View {
   standIn(file: RunFile): { text: string; most: number } | undefined;
 }
 
-export interface Transcript {
-  messages: Message[];
-  /** Some text was cut, so the model needs the tool that reads on. */
-  isCut: boolean;
-}
+/** A turn's `place` is its number. A message's lies between those of the turns around it. */
+export type PlacedPassage = Passage & { place: number };
 
-/** The conversation so far, as far as it fits. It is asked for only when every call has its result. */
-export function transcriptOf(state: RunState, view: View): Transcript {
-  const { plan, replies, results, readerName, conversation } = state;
-  const allFiles = filesIn(state);
-  const requestAt = conversation.requestAt;
-  let isCut = false;
-  const excerpt = (text: string, most: number, id: string): string => {
-    if (text.length <= most) return text;
-    isCut = true;
-    const kept = startOf(text, most);
-    const howToGoOn = `call ${readerName} with ${JSON.stringify({ id, offset: kept.length })}`;
-    return `${kept}\n[Cut here: only the first ${kept.length} characters of ${text.length} are shown. For the rest, ${howToGoOn}.]`;
-  };
+/** The conversation so far, as one model is shown it. It is asked for only when every call has its result. */
+export class Transcript {
+  /** Some text in the `messages` was cut, so the model has a use for the tool that reads on. */
+  isCut = false;
+  private readonly files: RunFile[];
+  private readonly stepIds: Map<string | undefined, string>;
 
-  const system: Passage = {
-    isEssential: true,
-    digest: () => [],
-    messages: () => [{ role: 'system', text: plan.prompt.system }],
-  };
+  constructor(
+    private readonly state: RunState,
+    readonly view: View,
+  ) {
+    this.files = filesIn(state);
+    this.stepIds = stepIdsOf(state);
+  }
 
-  const messageOf = ({ text, files }: PlacedMessage, index: number): Passage => ({
-    isEssential: index >= requestAt,
-    digest() {
-      isCut = true;
-      return [`message-${index + 1}: the user wrote ${JSON.stringify(startOf(text, 80))}`];
-    },
-    messages(most) {
-      const standIns = files.flatMap((file) => {
-        const id = `file-${allFiles.indexOf(file) + 1}`;
-        if (view.isOutOfReach?.(file)) {
-          isCut = true;
-          return `[To read on in ${file.storedName}, call ${readerName} with the id ${id}.]`;
-        }
-        const standIn = view.standIn(file);
-        if (!standIn) return [];
-        return `${file.storedName}:\n${excerpt(standIn.text, Math.min(most, standIn.most), id)}`;
-      });
-      const shown = [excerpt(text, most, `message-${index + 1}`), ...standIns].join('\n\n');
-      return [{ role: 'user', text: shown, files, attached: files.filter(view.attaches) }];
-    },
-  });
+  /** As far as they fit. */
+  messages(): Message[] {
+    return shrink(this.passages(), this.view.tokens);
+  }
 
-  const numbers = new Map(numberedSteps(replies).map(({ call, number }) => [call?.id, number]));
-  const turnOf = (reply: Reply, index: number): Passage => {
-    const idOf = (call: ToolCall): string => `step-${numbers.get(call.id)}`;
+  /** In order, with the summary in the place of what it stands for. The run's own messages are never summarised. */
+  passages(): PlacedPassage[] {
+    const { plan, replies, conversation } = this.state;
+    const { summary } = conversation;
+    const said = [
+      ...replies.map((reply, index) => this.turn(reply, index)),
+      ...conversation.messages.map((message, index) => this.message(message, index)),
+    ].sort(byPlace);
+    const isSummarised = ({ place, isEssential }: PlacedPassage): boolean =>
+      !isEssential && place <= (summary?.turns ?? 0);
+    const system = essential(0, () => [{ role: 'system', text: plan.prompt.system }]);
+    if (!summary) return [system, ...said];
+    const kept = said.filter((passage) => !isSummarised(passage));
+    return [system, this.summary(summary, said.filter(isSummarised)), ...kept].sort(byPlace);
+  }
+
+  private message({ text, files, afterTurn }: PlacedMessage, index: number): PlacedPassage {
+    const id = `message-${index + 1}`;
     return {
-      isEssential: index === replies.length - 1,
-      settled: index < replies.length - 1 ? reply : undefined,
-      digest() {
-        isCut = true;
-        const describe = (call: ToolCall): string => `${call.name} ${startOf(call.arguments, 80)}`;
-        return reply.calls.map((call) => `${idOf(call)}: ${describe(call)} → ${results.get(call.id)?.status}`);
+      place: afterTurn + 0.5,
+      isEssential: index >= this.state.conversation.requestAt,
+      digest: () => this.leftOut([`${id}: the user wrote ${JSON.stringify(startOf(text, 80))}`]),
+      messages: (most) => {
+        const shown = [this.excerpt(text, most, id), ...files.flatMap((file) => this.standIn(file, most))];
+        return [{ role: 'user', text: shown.join('\n\n'), files, attached: files.filter(this.view.attaches) }];
       },
+    };
+  }
+
+  private standIn(file: RunFile, most: number): string[] {
+    const { view } = this;
+    const id = `file-${this.files.indexOf(file) + 1}`;
+    if (view.isOutOfReach?.(file)) {
+      return this.leftOut(
+        view.reader ? [`[To read on in ${file.storedName}, call ${view.reader} with the id ${id}.]`] : [],
+      );
+    }
+    const standIn = view.standIn(file);
+    return standIn ? [`${file.storedName}:\n${this.excerpt(standIn.text, Math.min(most, standIn.most), id)}`] : [];
+  }
+
+  private turn(reply: Reply, index: number): PlacedPassage {
+    const { replies, results } = this.state;
+    const isLatest = index === replies.length - 1;
+    return {
+      place: index + 1,
+      isEssential: isLatest,
+      settled: isLatest ? undefined : reply,
+      digest: () =>
+        this.leftOut(reply.calls.map((call) => `${this.label(call, 80)} → ${results.get(call.id)?.status}`)),
       messages: (most) => [
         { role: 'assistant', ...shortened(reply, most) },
-        ...reply.calls.map((call): Message => {
-          const { content = '', status } = results.get(call.id) ?? {};
-          const text = excerpt(content, Math.min(most, RESULT_CHARACTERS), idOf(call));
-          return { role: 'tool', call: { id: call.id, providerId: call.providerId }, text, isError: status !== 'ok' };
-        }),
+        ...reply.calls.map((call) => this.result(call, most)),
         ...(reply.objection ? [{ role: 'user' as const, text: wordsFor(reply.objection), files: [] }] : []),
       ],
     };
-  };
+  }
 
-  const inOrder = [
-    ...replies.map((reply, index) => ({ place: index + 1, passage: turnOf(reply, index) })),
-    ...conversation.messages.map((message, index) => ({
-      place: message.afterTurn + 0.5,
-      passage: messageOf(message, index),
-    })),
-  ].sort((a, b) => a.place - b.place);
-  const messages = shrink([system, ...inOrder.map(({ passage }) => passage)], view.tokens);
-  return { messages, isCut };
+  private result({ id, providerId }: ToolCall, most: number): Message {
+    const { content = '', status, images = [] } = this.state.results.get(id) ?? {};
+    const attached = most > BRIEF ? images.filter(this.view.attaches) : [];
+    const text = this.excerpt(content, Math.min(most, RESULT_CHARACTERS), this.stepIds.get(id) ?? '');
+    const note = most > BRIEF ? IMAGE_NOT_SHOWN : '[To fit your context, this image is left out.]';
+    return {
+      role: 'tool',
+      call: { id, providerId },
+      text: attached.length < images.length ? `${text}\n${note}` : text,
+      isError: status !== 'ok',
+      ...(attached.length > 0 && { attached }),
+    };
+  }
+
+  /** Unknown outcomes are taken from the log and never cut, since a model that writes a summary may leave them out. */
+  private summary({ text, turns }: { text: string; turns: number }, summarised: Passage[]): PlacedPassage {
+    const { replies, results } = this.state;
+    const unknown = replies
+      .slice(0, turns)
+      .flatMap(({ calls }) => calls)
+      .flatMap((call) => {
+        const { status, doubts = [] } = results.get(call.id) ?? {};
+        return status === 'unknown' ? [call, ...doubts] : doubts;
+      });
+    const steps = summarised.flatMap((passage) => passage.digest());
+    const section = (heading: string, lines: string[]): string[] => (lines.length > 0 ? [heading, ...lines] : []);
+    return essential(turns + 0.25, (most) => {
+      const lines = [
+        `[To fit your context, ${turns} earlier turns are summarised here. They did happen. This is a record, and no new request.]`,
+        clip(text, most),
+        ...section(
+          '[The latest steps among them:]',
+          lastLines(steps, Math.min(most, digestCharacters(this.view.tokens ?? Infinity))),
+        ),
+        ...section(
+          '[The outcome of each of these calls is unknown. Do not make it again, and say that a person must check:]',
+          unknown.map((call) => this.label(call, 1_000)),
+        ),
+      ];
+      return [{ role: 'user', text: lines.join('\n'), files: [] }];
+    });
+  }
+
+  private label(call: ToolCall, most: number): string {
+    return `${this.stepIds.get(call.id) ?? 'a sub-agent'}: ${call.name} ${startOf(call.arguments, most)}`;
+  }
+
+  private excerpt(text: string, most: number, id: string): string {
+    if (text.length <= most) return text;
+    this.isCut = true;
+    const { reader } = this.view;
+    const kept = startOf(text, most);
+    const rest = reader ? ` For the rest, call ${reader} with ${JSON.stringify({ id, offset: kept.length })}.` : '';
+    return `${kept}\n[Cut here: only the first ${kept.length} characters of ${text.length} are shown.${rest}]`;
+  }
+
+  private leftOut(notes: string[]): string[] {
+    this.isCut = true;
+    return notes;
+  }
+}
+
+function essential(place: number, messages: Passage['messages']): PlacedPassage {
+  return { place, isEssential: true, digest: () => [], messages };
+}
+
+function byPlace(a: PlacedPassage, b: PlacedPassage): number {
+  return a.place - b.place;
+}
+
+/** The id by which a model can read each call's result again. */
+export function stepIdsOf({ replies }: RunState): Map<string | undefined, string> {
+  return new Map(numberedSteps(replies).map(({ call, number }) => [call?.id, `step-${number}`]));
 }
 
 export function filesIn({ conversation }: RunState): RunFile[] {

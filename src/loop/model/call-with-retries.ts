@@ -1,30 +1,36 @@
 import type { ModelChoice } from '../../domain/agent/model-choice.js';
 import { Refusal } from '../../domain/errors.js';
-import type { FailedAttempt, LearnedLimits, Remedy } from '../../domain/log/attempts.js';
+import type { Attempts, FailedAttempt, LearnedLimits, Remedy } from '../../domain/log/attempts.js';
 import type { Cause } from '../../domain/log/ending.js';
 import type { ClaimBody, EventBody } from '../../domain/log/event.js';
-import { estimateTokens } from '../../domain/transcript/shrink.js';
+import { estimateTokens, tokensIn } from '../../domain/transcript/shrink.js';
 import type { ModelFacts } from '../../models/catalogue.js';
 import { ModelFailure, type ModelRequest, type ModelResponse } from '../../models/chat-model.js';
 import type { AvailableModel, OwnAccounts } from '../../models/models.js';
-import { type Claim, type ClaimRequest, withClaim } from '../claim.js';
+import type { Claim, ClaimRequest } from '../claim.js';
 import type { RunContext } from '../run-context.js';
 import { type FailedCall, longestDelay, nextAttempt } from './next-attempt.js';
+import { withPermit } from './permit.js';
 
 export type Prompt = Pick<ModelRequest, 'messages' | 'tools' | 'json'>;
 
 /** Asks the model, and passes on its text as it streams. */
 type Ask = (onText?: (text: string) => void) => Promise<ModelResponse>;
 
-/** What differs between the two steps that ask a model: a turn, and an evaluation. */
-export interface ModelStep {
+/** What differs between the steps that ask a model: a turn, a summary and an evaluation. */
+export interface ModelStep<P extends Prompt = Prompt> {
   models: ModelChoice[];
+  attempts(): Attempts;
   isDue: ClaimRequest['isDue'];
+  /** Does what must come before a request to this model, and says whether there was anything. */
+  makeRoom?(facts: ModelFacts, limits: LearnedLimits): Promise<boolean>;
   started(about: { model: string; ownKey?: true; worker: string }): ClaimBody;
   /** The prompt for a model, within the room that it has. */
-  prompt(facts: ModelFacts, limits: LearnedLimits): Promise<Prompt>;
+  prompt(facts: ModelFacts, limits: LearnedLimits): Promise<P>;
   /** Asks, and gives the event for the result. A `ModelFailure` that it throws is a failed attempt. */
-  attempt(ask: Ask, claim: Claim): Promise<EventBody>;
+  attempt(ask: Ask, claim: Claim, prompt: P): Promise<EventBody>;
+  /** Its result doesn't end the loop's step, so the loop must not go on from it. */
+  isPartOfTurn?: true;
   /** Called once that event is stored. */
   onRecorded(): void;
   failed(attempt: FailedAttempt): EventBody;
@@ -37,13 +43,13 @@ const SHRINK_TO = 0.6;
 const ROOM_FOR_REPLY = 8_192;
 
 /** Does a step that asks a model: each attempt under a claim of its own, through retries, remedies and fallbacks. */
-export async function callModelWithRetries(run: RunContext, step: ModelStep): Promise<void> {
+export async function callModelWithRetries<P extends Prompt>(run: RunContext, step: ModelStep<P>): Promise<void> {
   const { log, state, host } = run;
   while (step.isDue(run.due)) {
-    run.waitForRetry();
-    const { position, last } = state.attempts;
+    run.waitForRetry(step.attempts());
+    const { position, last } = step.attempts();
     // The attempt is chosen from the log as it stands now, so it is void if another attempt's failure comes first.
-    const isDue: ClaimRequest['isDue'] = (due) => step.isDue(due) && state.attempts.last === last;
+    const isDue: ClaimRequest['isDue'] = (due) => step.isDue(due) && step.attempts().last === last;
     const choice = step.models[position] as ModelChoice;
 
     const { shortfall, accounts, isMetered, charge } = await host.billingOf(state);
@@ -52,45 +58,49 @@ export async function callModelWithRetries(run: RunContext, step: ModelStep): Pr
       continue;
     }
 
-    const model = lookUp(run, choice, accounts);
-    const ownKey = !(model instanceof ModelFailure) && model.isOwnKey && !state.plan.ownerId ? true : undefined;
+    const found = lookUp(run, choice, accounts);
+    const model = found instanceof ModelFailure ? undefined : found;
+    const limits = withKnownContext(step.attempts().limitsOf(choice.name), model, choice);
+    if (model && (await step.makeRoom?.(model, limits))) continue;
+
+    const ownKey = model?.isOwnKey && !state.plan.ownerId ? true : undefined;
     const event = step.started({ model: choice.name, ownKey, worker: run.workerId });
-    await withClaim(run, { event, isDue }, async (claim) => {
+    const workspaceId = model?.isOwnKey ? (state.plan.ownerId ?? (await host.workspaceOf(state))) : undefined;
+    await withPermit(run, { model: choice.name, workspaceId }, { event, isDue }, async (claim, permit) => {
       const result =
-        model instanceof ModelFailure ? { failure: model } : await attempt(run, step, model, choice, claim);
+        found instanceof ModelFailure ? { failure: found } : await attempt(run, step, found, choice, limits, claim);
       if ('type' in result) {
+        await permit.release('answered');
         // A balance must be right by the time that a caller hears of the run's ending.
-        await claim.record(result, { paired: !isMetered });
+        await claim.record(result, { paired: !isMetered && !step.isPartOfTurn });
         return step.onRecorded();
       }
+      const { facts } = result.failure;
+      await permit.release(facts.status === 429 && facts.retryable ? { retryAfterMs: facts.retryAfterMs } : undefined);
       // A retry is given up if it would come after the deadline, so that must be the true one.
-      await host.correctClock(log, Date.now() + longestDelay(result.failure.facts, choice.retry));
-      await claim.record(step.failed(nextAttempt(result, state, choice, position + 1 < step.models.length)));
+      await host.correctClock(log, Date.now() + longestDelay(facts, choice.retry));
+      const hasFallback = position + 1 < step.models.length;
+      await claim.record(step.failed(nextAttempt(result, step.attempts(), state.deadline, choice, hasFallback)));
     });
     await charge();
   }
 }
 
-async function attempt(
+async function attempt<P extends Prompt>(
   run: RunContext,
-  step: ModelStep,
+  step: ModelStep<P>,
   model: AvailableModel,
-  choice: ModelChoice,
+  { parameters = {} }: ModelChoice,
+  limits: LearnedLimits,
   claim: Claim,
 ): Promise<EventBody | FailedCall> {
-  const limits = withKnownContext(run.state.attempts.limitsOf(choice.name), model, choice);
   const prompt = await step.prompt(model, limits);
   const chat = await model.open(run.dependencies.tools.guardedFetch);
-  const request = {
-    ...prompt,
-    parameters: choice.parameters ?? {},
-    without: limits.without,
-    imageLimits: limits.images,
-    signal: claim.signal,
-  };
+  const request = { ...prompt, parameters, without: limits.without, imageLimits: limits.images, signal: claim.signal };
   const readFile: ModelRequest['readFile'] = ({ hash }) => run.blobs.readBytes(hash);
   try {
-    return await step.attempt((onText = () => undefined) => chat.respond({ ...request, readFile, onText }), claim);
+    const ask: Ask = (onText = () => undefined) => chat.respond({ ...request, readFile, onText });
+    return await step.attempt(ask, claim, prompt);
   } catch (failure) {
     if (!(failure instanceof ModelFailure)) throw failure;
     const { overflow, refused, imageLimits } = failure.facts;
@@ -112,21 +122,22 @@ function lookUp({ dependencies }: RunContext, choice: ModelChoice, own: OwnAccou
 
 function withKnownContext(
   limits: LearnedLimits,
-  { contextTokens }: ModelFacts,
+  facts: ModelFacts | undefined,
   { parameters }: ModelChoice,
 ): LearnedLimits {
+  const { contextTokens } = facts ?? {};
   if (contextTokens === undefined || limits.tokens !== undefined) return limits;
   return { ...limits, tokens: contextTokens - Math.min(parameters?.maxTokens ?? ROOM_FOR_REPLY, contextTokens / 4) };
 }
 
 /** A change that is sure to make a refused prompt smaller, so that none is ever sent again as it was. */
 async function smallerThan(sent: Prompt, within: (tokens: number) => Promise<Prompt>): Promise<Remedy | undefined> {
-  const attached = sent.messages.flatMap((message) => (message.role === 'user' && message.attached) || []);
+  const attached = sent.messages.flatMap((message) => ('attached' in message && message.attached) || []);
   const detach: Remedy | undefined = attached.length > 0 ? { kind: 'go_without', feature: 'attachments' } : undefined;
   const isFirstTurn = !sent.messages.some(({ role }) => role === 'assistant');
   if (isFirstTurn && attached.some(({ kind }) => kind === 'pdf')) return detach;
 
-  const sizeOf = ({ messages, tools }: Prompt): number => estimateTokens([messages, tools]);
+  const sizeOf = ({ messages, tools }: Prompt): number => tokensIn(messages) + estimateTokens(tools);
   const fixed = sizeOf({ ...sent, messages: sent.messages.filter(({ role }) => role === 'system') });
   const tokens = Math.floor(fixed + (sizeOf(sent) - fixed) * SHRINK_TO);
   return sizeOf(await within(tokens)) < sizeOf(sent) ? { kind: 'shrink', tokens } : detach;

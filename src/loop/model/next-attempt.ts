@@ -1,7 +1,6 @@
 import type { ModelChoice } from '../../domain/agent/model-choice.js';
 import type { Usage } from '../../domain/cost/usage.js';
-import type { FailedAttempt, Remedy } from '../../domain/log/attempts.js';
-import type { RunState } from '../../domain/log/run-state.js';
+import type { Attempts, FailedAttempt, Remedy } from '../../domain/log/attempts.js';
 import { type FailureFacts, ModelFailure } from '../../models/chat-model.js';
 
 const DEFAULT_RETRY = { attempts: 3, backoffMs: 500 };
@@ -26,7 +25,8 @@ export interface FailedCall {
 /** Decides what follows a failed model call: a changed request, the same one after a wait, the next model, or nothing. */
 export function nextAttempt(
   { failure, remedy }: FailedCall,
-  state: RunState,
+  { count }: Attempts,
+  deadline: number,
   choice: ModelChoice,
   hasFallback: boolean,
 ): FailedAttempt {
@@ -40,8 +40,8 @@ export function nextAttempt(
   const now = Date.now();
   if (remedy) return { ...failed, retryAt: now, remedy };
 
-  const waitMs = retryDelay(facts, state.attempts.count + 1, choice.retry);
-  const patienceMs = Math.min(state.deadline - now, hasFallback ? PATIENCE_WITH_FALLBACK_MS : Infinity);
+  const waitMs = retryDelay(facts, count + 1, choice.retry);
+  const patienceMs = Math.min(deadline - now, hasFallback ? PATIENCE_WITH_FALLBACK_MS : Infinity);
   if (waitMs !== undefined && waitMs < patienceMs) return { ...failed, retryAt: Math.ceil(now + waitMs) };
   return hasFallback ? { ...failed, retryAt: now, remedy: { kind: 'fall_back' } } : { ...failed, retryAt: null };
 }

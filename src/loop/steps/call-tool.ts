@@ -12,6 +12,7 @@ import type { ToolResult } from '../../domain/transcript/message.js';
 import { partOf } from '../../domain/transcript/transcript.js';
 import { type ClaimRequest, withClaim } from '../claim.js';
 import type { RunContext } from '../run-context.js';
+import { withImages } from './result-images.js';
 
 const HELD_BACK: ToolResult = { status: 'failed', content: 'The request was held back, and not sent.' };
 
@@ -108,7 +109,10 @@ export async function callTool(run: RunContext, callId: string): Promise<void> {
     if ('wait' in outcome) return claim.record(rules.waitFor(outcome.wait));
     // One that was held back only at a redirect may have done its work before that.
     if (wasHeldBack && outcome.result.status !== 'unknown') await record(HELD_BACK);
-    else await record({ ...outcome.result, content: redact(outcome.result.content, secrets) }, outcome.folder);
+    else {
+      const result = { ...outcome.result, content: redact(outcome.result.content, secrets) };
+      await record(outcome.images ? await withImages(result, outcome.images, run.blobs) : result, outcome.folder);
+    }
     faultPoint('tool:recorded');
   });
 }

@@ -11,6 +11,7 @@ export async function evaluateOutcome(run: RunContext): Promise<void> {
   if (state.ending) return;
   await callModelWithRetries(run, {
     models: evaluatorModels(state.plan),
+    attempts: () => state.attempts,
     isDue: (due) => due.kind === 'evaluation',
     started: (about) => ({ type: 'evaluation_started', ...about }),
     prompt: async (_facts, { tokens }) => ({ messages: evaluationMessages(state, tokens), tools: [], json: {} }),

@@ -3,7 +3,7 @@ import type { TranscriptEntry } from '../../domain/log/event.js';
 import type { RunState } from '../../domain/log/run-state.js';
 import { type OpenWaits, type PublicMessage, type RunResult, runResult } from '../../domain/public/event.js';
 import { audienceOf, redactWaits } from '../../domain/public/redact.js';
-import { openWaits, publicMessages } from '../../domain/public/views.js';
+import { openWaits, publicMessages, withoutSummaries } from '../../domain/public/views.js';
 import type { RunRow } from '../../store/collections.js';
 import type { Store } from '../../store/store.js';
 import { readWaits } from './waits.js';
@@ -20,7 +20,7 @@ export async function readThreadState(store: Store, runs: RunRow[], latest: RunR
   if (audienceOf(latest) === 'caller') return readForCaller(store, latest._id);
   const { state } = await store.openLog(latest._id);
   return {
-    messages: publicMessages(await transcriptOf(store, runs, state)),
+    messages: publicMessages(withoutSummaries(await transcriptOf(store, runs, state))),
     status: state.status,
     changedAt: await store.events.timeOf(latest._id, state.seq),
     result: state.ending && runResult(state.ending),

@@ -133,7 +133,7 @@ export class RunRepair {
 
     // A power cut can lose a signal that Temporal had acknowledged. It shows as a wait's ending that nothing has followed.
     const hasJustEnded =
-      (head.type === 'wait_closed' || head.type === 'sub_agent_reported') && run.status !== 'waiting';
+      ['wait_closed', 'sub_agent_reported', 'model_admitted'].includes(head.type ?? '') && run.status !== 'waiting';
     if (!hasJustEnded || (head.type === 'sub_agent_reported' && run.waits?.isOpen)) return 'sound';
     if (Date.now() - (run.waits?.changedAt.getTime() ?? 0) > WAKE_AGAIN_AFTER_MS)
       await workflows.wake(run._id, head.seq);

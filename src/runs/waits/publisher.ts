@@ -4,6 +4,7 @@ import { faultPoint } from '../../domain/fault-point.js';
 import { stringifyJson } from '../../domain/json/json.js';
 import { nextExpiry } from '../../domain/log/next-step.js';
 import type { RunState } from '../../domain/log/run-state.js';
+import { keyOf } from '../../domain/model-limiter.js';
 import type { RunLog } from '../../store/run-log.js';
 import type { Store } from '../../store/store.js';
 import type { Workflows } from '../../temporal/workflows.js';
@@ -12,7 +13,7 @@ import type { RunQueue } from '../queue.js';
 /** Does what follows from a change to a run's waits. Both methods are safe to repeat. */
 export class WaitPublisher {
   constructor(
-    private readonly store: Pick<Store, 'runs' | 'openLog'>,
+    private readonly store: Pick<Store, 'runs' | 'modelQueues' | 'openLog'>,
     private readonly workflows: Pick<Workflows, 'wake'>,
     private readonly queue: Pick<RunQueue, 'release'>,
   ) {}
@@ -25,7 +26,11 @@ export class WaitPublisher {
    */
   async publish({ runId, state }: RunLog, { wake }: { wake: boolean }): Promise<{ isWakeOwed: boolean }> {
     if (state.ending || state.isDamaged) return { isWakeOwed: false };
-    const { seq, isPaused, waits, plan } = state;
+    const { seq, isPaused, waits, plan, modelWait } = state;
+    if (modelWait && !modelWait.isAdmitted) {
+      faultPoint('model-queue:logged');
+      await this.store.modelQueues.join(keyOf(modelWait), { id: modelWait.id, runId }, modelWait.at);
+    }
     const { open } = waits;
     const own = open.filter(isForPerson);
     const shown = {

@@ -73,6 +73,8 @@ function entriesOf(event: EventBody): Parameters<typeof blobsIn>[0] {
       return event.inherited;
     case 'message_added':
       return [{ ...event, type: 'message' }];
+    case 'late_answer':
+      return [{ ...event, type: 'tool_finished' }];
     default:
       return event.type === 'tool_finished' ? [event] : [];
   }

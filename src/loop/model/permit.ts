@@ -1,0 +1,28 @@
+import type { ModelAccount } from '../../domain/model-limiter.js';
+import { type Claim, type ClaimRequest, withClaim } from '../claim.js';
+import type { Permit } from '../host.js';
+import type { RunContext } from '../run-context.js';
+
+/**
+ * Claims a model call and makes it, if the model's limits leave room for it now. Otherwise the run logs that it is
+ * queued, and its workflow sleeps until it is admitted.
+ */
+export async function withPermit(
+  run: RunContext,
+  account: ModelAccount,
+  request: Pick<ClaimRequest, 'event' | 'isDue'>,
+  work: (claim: Claim, permit: Permit) => Promise<void>,
+): Promise<void> {
+  let permit: Permit | undefined;
+  let isQueued = false;
+  const prepare = async (): Promise<void> => {
+    permit ??= await run.dependencies.modelLimits.acquire(account, run.state);
+    isQueued = !permit;
+  };
+  const instead: ClaimRequest['instead'] = () => (isQueued ? { type: 'model_queued', ...account } : undefined);
+  try {
+    await withClaim(run, { ...request, prepare, instead }, (claim) => work(claim, permit as Permit));
+  } finally {
+    await permit?.release();
+  }
+}
