@@ -59,7 +59,52 @@ describe('exact numbers', () => {
   });
 });
 
+describe('a default that does not fit its own schema', () => {
+  const note = { type: 'string', default: null };
+  const schema = {
+    type: 'object',
+    $defs: { row: { properties: { note } }, size: { enum: ['s', 'm'] } },
+    properties: {
+      note,
+      count: { type: 'integer', default: '10' },
+      size: { $ref: '#/$defs/size', default: null },
+      rows: { items: { $ref: '#/$defs/row' } },
+      nullable: { type: ['string', 'null'], default: null },
+    },
+  };
+
+  test.each([
+    [{}, { nullable: null }],
+    [{ note: null, size: null }, { nullable: null }],
+    [{ rows: [{}, { note: null }, { note: 'a' }] }, { rows: [{}, {}, { note: 'a' }], nullable: null }],
+  ])('is left out of %j', (given, value) => expect(checkAgainst(schema, given, 'input')).toEqual({ value }));
+
+  test('excuses no other value, and no required property', () => {
+    expect(checkAgainst(schema, { note: 5 }, 'input').problem).toBe('input.note must be string');
+    expect(problemOf({ type: 'string' }, null)).toBe('input.a must be string');
+    expect(problemOf(note, null, { required: ['a'] })).toBe('input.a must be string');
+  });
+});
+
 describe('a pattern', () => {
+  test.each([
+    [String.raw`^[a-z]+\_[0-9]+$`, 'order_12', 'order-12'],
+    [String.raw`^\d+\-\d+\:\ \@\#\"$`, '1-2: @#"', '1-2:@#"'],
+    [String.raw`^[\w-.]+[a\_-b][+-\d]$`, 'a-b.c`-', 'a,b_1'],
+    [String.raw`^{\w{2}}\_\p{L}$`, '{ab}_é', '{abc}_é'],
+    [String.raw`^\\_[\\w-z]$`, '\\_x', '\\_-'],
+  ])('%s, in the looser syntax of other engines, takes %s and not %s', (source, good, bad) => {
+    for (const isLinear of [false, true]) {
+      const patterns = Object.assign(new Patterns(), { isLinear });
+      expect([good, bad].map((one) => patterns.compile(source).test(one))).toEqual([true, false]);
+    }
+    expect(problemOf({ pattern: source }, good)).toBeUndefined();
+  });
+
+  test.each([String.raw`^a\Z`, '^a{,3}$'])('%s, which engines read differently, is refused', (source) => {
+    expect(faultOf({ properties: { a: { pattern: source } } })).toMatch(/Invalid regular expression/);
+  });
+
   const atoms = String.raw`a b é 😀 - . \s \S \d \D \w \W \n \cJ \0 \x41 \u0041 \u{1F600} \uD83D\uDE00 \. \/ \p{L} \P{Lu}
     \p{Script=Greek} [ab] [^a] [a-c-e] [\s\S] [^\s] [^\Sa] [\w-] [\b] [] [^] [[:alpha:] [\]a] [😀-😎] [\u0000-\u00ff] [+--]`;
   const { pattern } = fc.letrec((tie) => ({

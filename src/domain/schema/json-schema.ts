@@ -1,6 +1,6 @@
 import type { ErrorObject } from 'ajv';
 import { z } from 'zod';
-import { isJsonObject, type JsonObject, stringifyJson } from '../json/json.js';
+import { canonicalJson, isContainer, isJsonObject, type JsonObject, stringifyJson } from '../json/json.js';
 import { type CheckOptions, faultOfSchema, validate } from './validator.js';
 
 /** A JSON Schema that describes an object, kept exactly as its author wrote it. */
@@ -15,8 +15,8 @@ export const objectSchema = z
   .meta({ type: 'object', description: 'A JSON Schema with `type: object`' });
 
 /** The schema itself, and those that it takes in through `allOf` or a local `$ref`. */
-function partsOf(schema: JsonObject): JsonObject[] {
-  const parts = new Set([schema]);
+function partsOf(schema: JsonObject, starts = [schema]): JsonObject[] {
+  const parts = new Set(starts);
   for (const { allOf, $ref } of parts) {
     const path = typeof $ref === 'string' && $ref.startsWith('#/') ? $ref.split('/').slice(1) : undefined;
     const target = path?.reduce<unknown>((node, key) => (isJsonObject(node) ? node[key] : undefined), schema);
@@ -52,16 +52,51 @@ export function mistypedIn(schema: JsonObject, value: JsonObject): { names: stri
 
 export type Checked = { value: JsonObject; problem?: undefined } | { problem: string };
 
+const MAX_PROBLEMS = 10;
+
 /** Gives a copy of `value` with the schema's defaults filled in, or what is wrong with it. */
 export function checkAgainst(schema: JsonObject, value: JsonObject, root: string, options?: CheckOptions): Checked {
   const validation = validate(schema, value, options);
   if (validation.obstacle !== undefined) return { problem: uncheckable(root, validation.obstacle) };
-  if (validation.errors.length === 0) return { value: validation.value };
+  const errors: ErrorObject[] = [];
+  const invalidDefaults: [owner: JsonObject, name: string][] = [];
+  for (const error of validation.errors) {
+    const property = defaultOnPath(schema, validation.value, error.instancePath);
+    if (property) invalidDefaults.push(property);
+    else if (errors.push(error) === MAX_PROBLEMS) break;
+  }
+  for (const [owner, name] of invalidDefaults) delete owner[name];
+  if (errors.length === 0) return { value: validation.value };
   const describe = ({ instancePath, message, params }: ErrorObject): string => {
     const detail: unknown = params.additionalProperty ?? validation.restore(params.allowedValues);
     return `${root}${instancePath.replaceAll('/', '.')} ${message}${detail ? `: ${stringifyJson(detail)}` : ''}`;
   };
-  return { problem: validation.errors.slice(0, 10).map(describe).join('; ') };
+  return { problem: errors.map(describe).join('; ') };
+}
+
+/**
+ * The optional property on a path that holds its own default, if there is one. A default needn't fit its schema, and
+ * `{"type": "string", "default": null}` is common. Such a value, whether it was sent or filled in, means "left out".
+ */
+function defaultOnPath(schema: JsonObject, value: JsonObject, pointer: string): [JsonObject, string] | undefined {
+  let [parts, owner]: [JsonObject[], unknown] = [partsOf(schema), value];
+  for (const name of pointer
+    .split('/')
+    .slice(1)
+    .map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'))) {
+    if (!isContainer(owner)) return undefined;
+    const isItem = Array.isArray(owner);
+    const isOptional = !isItem && !parts.some(({ required }) => Array.isArray(required) && required.includes(name));
+    const declared = parts.map(({ items, properties }) =>
+      isItem ? items : isJsonObject(properties) && properties[name],
+    );
+    parts = partsOf(schema, declared.filter(isJsonObject));
+    const held = owner[name];
+    if (isOptional && parts.some((part) => 'default' in part && canonicalJson(part.default) === canonicalJson(held)))
+      return [owner, name];
+    owner = held;
+  }
+  return undefined;
 }
 
 export function uncheckable(root: string, obstacle: string): string {

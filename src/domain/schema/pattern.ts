@@ -13,9 +13,10 @@ export class Patterns {
     return this.known.size === 0;
   }
 
-  compile(source: string): Pattern {
-    const known = this.known.get(source);
+  compile(written: string): Pattern {
+    const known = this.known.get(written);
     if (known) return known;
+    const source = toUnicodeSyntax(written);
     const native = new RegExp(source, 'u');
     let linear: Pick<Pattern, 'test'> | undefined;
     const test = (text: string): boolean => {
@@ -24,7 +25,7 @@ export class Patterns {
       return linear.test(text);
     };
     const pattern = { test, toString: () => String(native) };
-    this.known.set(source, pattern);
+    this.known.set(written, pattern);
     return pattern;
   }
 }
@@ -33,6 +34,25 @@ interface Pattern {
   test(text: string): boolean;
   /** Ajv tells patterns apart by this. */
   toString(): string;
+}
+
+const LOOSE_TOKEN = /\\[upP]\{[^}]*\}|\\.|\[(?:\\.|[^\\\]])*\]|\{(?:\d+,?\d*|,\d+)\}|[{}]/gsu;
+
+/**
+ * Rewrites what the `u` flag refuses, though other engines agree on its meaning: a needless backslash before punctuation,
+ * as in `\_`, a brace that is no count, and a hyphen beside a set in a class, as in `[\w-.]`. Escapes of letters, such as
+ * `\Z`, differ between engines, and stay invalid.
+ */
+function toUnicodeSyntax(source: string): string {
+  const byCodePoint = (character: string): string => `\\u{${character.codePointAt(0)?.toString(16)}}`;
+  const mendEscape = (token: string): string =>
+    /^\\[^a-z\d^$\\.*+?()[\]{}|/]$/iu.test(token) ? byCodePoint(token.slice(1)) : token;
+  const mendInClass = (item: string, before?: string, after?: string): string =>
+    before || after ? `${before ?? ''}${byCodePoint('-')}` : mendEscape(item);
+  return source.replace(LOOSE_TOKEN, (token) => {
+    if (token.startsWith('[')) return token.replace(/(\\[dDsSwW])-|-(?=(\\[dDsSwW]))|\\./gsu, mendInClass);
+    return token === '{' || token === '}' ? `\\${token}` : mendEscape(token);
+  });
 }
 
 /** `source` must be valid under the `u` flag, whose strict syntax lets it be translated token by token. */
