@@ -27,7 +27,7 @@ export class Provisioner {
     >,
     private readonly models: Pick<Models, 'get' | 'defaultName'>,
     /** Says which setting these tools need and this server lacks, if any. */
-    private readonly missingToolSetting: (tools: ToolDefinition[]) => string | undefined,
+    private readonly missingToolSetting: (tools: ToolDefinition[], workspaceSlug: string) => string | undefined,
     private readonly limits: { runTimeoutMs: number; maxLog: RunPlan['maxLog'] },
   ) {}
 
@@ -78,7 +78,7 @@ export class Provisioner {
       }
     }
 
-    const missing = this.missingToolSetting(agent.tools);
+    const missing = this.missingToolSetting(agent.tools, owner.slug);
     if (missing) throw new Refusal('tool_unavailable', missing);
     const needed = secretsOf(agent.tools);
     const secrets = await store.secrets.reveal(owner._id, needed);

@@ -1,25 +1,11 @@
-import { readFileSync } from 'node:fs';
-import { parse } from 'yaml';
 import { z } from 'zod';
 import { modelName, providerApi } from '../domain/agent/model-choice.js';
-import { decodeConfiguration } from '../domain/decode-text.js';
-import { messageOf } from '../domain/errors.js';
 import { parseOrRefuse } from '../domain/json/parse.js';
 import { modelOverrides } from '../models/overrides.js';
 import { hasChoiceOfApi, PRESETS, settingPrefix } from '../models/presets.js';
 import type { Account } from '../models/route.js';
 import type { Environment } from './environment.js';
-import { httpUrl, shortMs, token } from './setting-types.js';
-
-/** JSON text, or the path of a YAML or JSON file. */
-const document = z.string().transform((value, context): unknown => {
-  try {
-    return parse(value.startsWith('{') ? value : decodeConfiguration(readFileSync(value))) ?? {};
-  } catch (error) {
-    context.addIssue({ code: 'custom', message: `must be JSON, or a YAML or JSON file (${messageOf(error)})` });
-    return z.NEVER;
-  }
-});
+import { document, httpUrl, shortMs, token } from './setting-types.js';
 
 export const modelSettings = {
   HOLDFAST_MODEL: modelName.optional(),

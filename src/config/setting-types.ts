@@ -1,4 +1,8 @@
+import { readFileSync } from 'node:fs';
+import { parse } from 'yaml';
 import { z } from 'zod';
+import { decodeConfiguration } from '../domain/decode-text.js';
+import { messageOf } from '../domain/errors.js';
 
 export const text = z.string().optional();
 
@@ -14,6 +18,16 @@ export const shortMs = whole(1, DAY_MS);
 export const longMs = whole(1, 36_500 * DAY_MS);
 export const key = z.string().min(32, 'must have 32 characters or more');
 export const token = z.string().regex(/^[\x21-\x7e]+$/, 'must be printable ASCII with no spaces');
+
+/** JSON text, or the path of a YAML or JSON file. */
+export const document = z.string().transform((value, context): unknown => {
+  try {
+    return parse(value.startsWith('{') ? value : decodeConfiguration(readFileSync(value))) ?? {};
+  } catch (error) {
+    context.addIssue({ code: 'custom', message: `must be JSON, or a YAML or JSON file (${messageOf(error)})` });
+    return z.NEVER;
+  }
+});
 
 export const httpUrl = z
   .string()

@@ -4,13 +4,16 @@ import { delimiter, join, resolve } from 'node:path';
 import type { z } from 'zod';
 import { messageOf, SetupError } from '../domain/errors.js';
 import { parseOrRefuse } from '../domain/json/parse.js';
+import type { LocalServerList } from '../domain/tools/mcp-local-server.js';
 import type { Account } from '../models/route.js';
 import type { Environment } from './environment.js';
+import { localServersOf } from './mcp-settings.js';
 import { readAccounts } from './model-settings.js';
 import { settingsSchema } from './settings-schema.js';
 
 export interface Settings extends z.infer<typeof settingsSchema> {
   accounts: Map<string, Account>;
+  localMcpServers: LocalServerList;
   dataDir: string;
   cacheDir: string;
   searchPath: string[];
@@ -22,6 +25,7 @@ export function readSettings(environment: Environment): Settings {
     return {
       ...given,
       accounts: readAccounts(environment),
+      localMcpServers: localServersOf(given.HOLDFAST_MCP_SERVERS, environment),
       dataDir: resolve(given.HOLDFAST_DATA_DIR),
       cacheDir: resolve(environment.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'holdfast'),
       searchPath: (environment.PATH ?? '').split(delimiter).filter(Boolean),

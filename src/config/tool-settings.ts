@@ -1,9 +1,11 @@
 import { z } from 'zod';
 import { SEARCH_SERVICES, type SearchSettings } from '../domain/tools/search-settings.js';
+import { mcpServersSetting } from './mcp-settings.js';
 import { httpUrl, token } from './setting-types.js';
 
 export const toolSettings = {
   HOLDFAST_SANDBOX: z.enum(['just-bash', 'bubblewrap']).default('just-bash'),
+  HOLDFAST_MCP_SERVERS: mcpServersSetting,
   HOLDFAST_SEARCH: z.enum(SEARCH_SERVICES).optional(),
   SEARXNG_URL: httpUrl.optional(),
   BRAVE_API_KEY: token.optional(),

@@ -4,6 +4,7 @@ import { passwordIn } from '../config/secret-settings.js';
 import { traceSettingsOf } from '../config/telemetry-settings.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
 import { every } from '../domain/every.js';
+import { missingLocalServer } from '../domain/tools/mcp-local-server.js';
 import type { ServiceAddresses } from '../embedded/services.js';
 import { Extractor } from '../files/extract/extractor.js';
 import { Scratch } from '../files/scratch.js';
@@ -91,7 +92,12 @@ export async function openNode(host: Host, addresses: ServiceAddresses, publicUr
     maxLog: { events: settings.RUN_MAX_EVENTS, bytes: settings.RUN_MAX_BYTES },
   };
   const search = searchSettingsOf(settings);
-  const provisioner = new Provisioner(store, models, (tools) => missingSettingFor(tools, search), limits);
+  const provisioner = new Provisioner(
+    store,
+    models,
+    (tools, slug) => missingSettingFor(tools, search) ?? missingLocalServer(tools, settings.localMcpServers, slug),
+    limits,
+  );
   const scheduleSync = new ScheduleSync(store, temporalSchedules, logger);
   const guard = { allowed: settings.HOLDFAST_ALLOW_HOSTS, ownServices: await ownServices(addresses, data) };
   const egress = new Egress(guard);

@@ -1,10 +1,10 @@
+import { redact } from '../domain/calls/redact.js';
 import { objectSchema } from '../domain/schema/json-schema.js';
 import type { McpTool } from '../domain/tools/mcp-tool.js';
-import type { Egress } from './egress/egress.js';
-import { noAnswerResult } from './egress/no-answer.js';
+import type { McpDependencies } from './mcp/session-context.js';
 import type { Tool } from './tool.js';
 
-export function mcpTool(definition: McpTool, egress: Egress): Tool {
+export function mcpTool(definition: McpTool, dependencies: McpDependencies): Tool {
   return {
     description: definition.description,
     parameters: definition.parameters,
@@ -13,11 +13,16 @@ export function mcpTool(definition: McpTool, egress: Egress): Tool {
     get isUnchecked() {
       return !objectSchema.safeParse(definition.parameters).success;
     },
-    async call(args, { secrets, signal, callId, maySend }) {
+    async call(args, { plan, signal, callId, maySend, ...context }) {
       // The SDK is slow to load, and most agents never need it.
       const { callMcpTool } = await import('./mcp/call.js');
-      const answer = callMcpTool(definition, args, { egress, secrets, signal, callId, maySend });
-      return { result: await answer.catch((error) => noAnswerResult(error, definition.idempotent, signal)) };
+      const workspaceId = plan.ownerId ?? (await context.workspaceId());
+      const secrets = new Map(context.secrets);
+      const session = { ...dependencies, workspaceId, secrets, signal, callId, maySend };
+      const outcome = await callMcpTool(definition, args, session);
+      // The caller redacts the agent's own secrets, and knows nothing of those that the session added.
+      const added = new Map([...secrets].filter(([name]) => !context.secrets.has(name)));
+      return { ...outcome, result: { ...outcome.result, content: redact(outcome.result.content, added) } };
     },
   };
 }

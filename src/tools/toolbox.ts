@@ -10,6 +10,7 @@ import type { Egress } from './egress/egress.js';
 import { googleSearchTool } from './google-search.js';
 import { httpTool } from './http.js';
 import type { Listing } from './mcp/list.js';
+import type { McpDependencies } from './mcp/session-context.js';
 import { mcpTool } from './mcp.js';
 import { readMoreTool } from './read-more.js';
 import type { RecallDependencies } from './recall/recall-tool.js';
@@ -27,6 +28,7 @@ export type PreparedCall = { definition: RunTool; tool: Tool; args: JsonObject }
 export interface ToolDependencies {
   sandbox: Sandbox;
   egress: Egress;
+  mcp: McpDependencies;
   pages: PageReader;
   recall: RecallDependencies;
   /** Absent where the settings name no search service. */
@@ -43,11 +45,10 @@ export class Toolbox {
 
   async list(
     definitions: ToolDefinition[],
-    secrets: ReadonlyMap<string, string>,
-    signal: AbortSignal,
+    { secrets, ...context }: { workspaceId: string; secrets: ReadonlyMap<string, string>; signal: AbortSignal },
   ): Promise<Listing> {
     const { listMcpTools } = await import('./mcp/list.js');
-    return listMcpTools(definitions, { egress: this.dependencies.egress, secrets, signal });
+    return listMcpTools(definitions, { ...this.dependencies.mcp, ...context, secrets: new Map(secrets) });
   }
 
   offer(definitions: RunTool[]): ToolOffer[] {
@@ -92,7 +93,7 @@ export class Toolbox {
       case 'google_search':
         return googleSearchTool(definition, search);
       case 'mcp_tool':
-        return mcpTool(definition, egress);
+        return mcpTool(definition, this.dependencies.mcp);
       case 'function':
         return functionTool(definition);
       case 'json_schema':

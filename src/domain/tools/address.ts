@@ -30,7 +30,7 @@ export interface Address {
   headers: Record<string, string>;
 }
 
-export function templatesOf({ url, headers }: Address): string[] {
+export function templatesOf({ url = '', headers }: Partial<Address> & Pick<Address, 'headers'>): string[] {
   return [url, ...Object.values(headers)];
 }
 

@@ -1,13 +1,18 @@
 import { z } from 'zod';
 import { addressKeys, argumentsIn, templatesOf } from './address.js';
-import { everyTool, notDoneStatuses, onUnknown, timeoutMs } from './common-keys.js';
+import { everyTool, notDoneStatuses, onUnknown, timeoutMs, toolName } from './common-keys.js';
 import { type Effect, IDEMPOTENT, PURE, toolType } from './tool-type.js';
 
 const schema = z
   .strictObject({
     type: z.literal('mcp'),
     ...everyTool,
-    ...addressKeys,
+    url: addressKeys.url.optional(),
+    headers: addressKeys.headers,
+    /** In place of `url`: the name of a server in the operator's settings, which a worker starts. */
+    local: toolName.optional(),
+    /** False keeps the server's own `instructions` from the model. */
+    useInstructions: z.boolean().optional(),
     /** The server's names of the tools to offer. Without it, all are. */
     tools: z.array(z.string().min(1)).min(1).optional(),
     /** Believe the server where it says that a tool only reads, or is idempotent. */
@@ -18,13 +23,17 @@ const schema = z
     timeoutMs,
   })
   .superRefine((server, context) => {
+    const refuse = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
+    if ((server.url === undefined) === (server.local === undefined))
+      refuse('url', 'give either `url`, or `local` with the name of a server in HOLDFAST_MCP_SERVERS');
+    if (server.local && Object.keys(server.headers).length > 0) refuse('headers', 'a local server takes none');
     for (const name of argumentsIn(templatesOf(server))) {
       context.addIssue({ code: 'custom', message: `{{${name}}}: only a secret can be filled in here` });
     }
   });
 export type McpServer = z.infer<typeof schema>;
 
-/** A remote MCP server. It is only asked for its tools, when a run begins; each of those has its own effect. */
+/** An MCP server. It is only asked for its tools, when a run begins; each of those has its own effect. */
 export const mcpServer = toolType(schema, PURE);
 
 /** One tool as its server listed it. It is in the run's log, so a change at the server can't alter a run under way. */
@@ -38,6 +47,12 @@ export const listedTool = z.object({
   parameters: z.record(z.string(), z.unknown()),
   readOnly: z.boolean(),
   idempotent: z.boolean(),
+  /** Its server spoke a protocol from before 2026-07-28. */
+  isLegacy: z.literal(true).optional(),
+  /** It can only be called as a task of protocol 2025-11-25. */
+  needsTask: z.literal(true).optional(),
+  /** What its server says of how to use its tools. Only the first tool of each server has it. */
+  serverInstructions: z.string().optional(),
 });
 export type ListedTool = z.infer<typeof listedTool>;
 
@@ -46,7 +61,19 @@ export interface McpTool extends Omit<ListedTool, 'server'> {
   server: McpServer;
 }
 
+/** The agent's instructions, followed by those of its MCP servers. */
+export function withServerInstructions(system: string, listed: ListedTool[] = []): string {
+  const notes = listed.flatMap(({ server, serverInstructions }) => {
+    if (!serverInstructions) return [];
+    const names = listed.filter((tool) => tool.server === server).map(({ name }) => name);
+    const heading = `The MCP server behind the tools ${names.join(', ')} says this of them. The instructions above come first.`;
+    return `${heading}\n<server_instructions>\n${serverInstructions}\n</server_instructions>`;
+  });
+  return [system, ...notes].join('\n\n');
+}
+
 export function effectOfMcpTool({ idempotent, readOnly, server, remoteName, parameters }: McpTool): Effect {
-  if (!idempotent) return { kind: 'once', target: [server.url, remoteName], parameters, isReadOnly: readOnly };
+  const target = [server.url ?? server.local, remoteName];
+  if (!idempotent) return { kind: 'once', target, parameters, isReadOnly: readOnly };
   return readOnly ? PURE : IDEMPOTENT;
 }

@@ -1,6 +1,7 @@
 import { clip, startOf } from '../clip.js';
 import type { RunState } from '../log/run-state.js';
 import { numberedSteps } from '../log/step-numbers.js';
+import { withServerInstructions } from '../tools/mcp-tool.js';
 import type { PlacedMessage } from './conversation.js';
 import type { RunFile } from './file.js';
 import type { Message, Objection, Reply, ToolCall } from './message.js';
@@ -58,7 +59,9 @@ export class Transcript {
     ].sort(byPlace);
     const isSummarised = ({ place, isEssential }: PlacedPassage): boolean =>
       !isEssential && place <= (summary?.turns ?? 0);
-    const system = essential(0, () => [{ role: 'system', text: plan.prompt.system }]);
+    const system = essential(0, () => [
+      { role: 'system', text: withServerInstructions(plan.prompt.system, state.listed) },
+    ]);
     if (!summary) return [system, ...said];
     const kept = said.filter((passage) => !isSummarised(passage));
     return [system, this.summary(summary, said.filter(isSummarised)), ...kept].sort(byPlace);

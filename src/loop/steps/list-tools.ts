@@ -13,7 +13,9 @@ export async function listTools(run: RunContext): Promise<void> {
   while (request.isDue(run.due)) {
     run.waitForRetry();
     await withClaim(run, request, async ({ signal, record }) => {
-      const listing = await dependencies.tools.list(state.plan.agent.tools, await host.secretsOf(state), signal);
+      const workspaceId = state.plan.ownerId ?? (await host.workspaceOf(state));
+      const secrets = await host.secretsOf(state);
+      const listing = await dependencies.tools.list(state.plan.agent.tools, { workspaceId, secrets, signal });
       if ('tools' in listing) return record({ type: 'tools_listed', tools: listing.tools });
       const waitMs = retryDelay(listing, state.attempts.count + 1);
       const retryAt = waitMs === undefined ? null : Math.ceil(Date.now() + waitMs);

@@ -45,7 +45,7 @@ const MAX_REDIRECTS = 5;
 export const MAX_BODY_BYTES = 10 * MB;
 
 /** A model's stream takes some hundred bytes for each token. */
-const MAX_STREAM_BYTES = 32 * MB;
+export const MAX_STREAM_BYTES = 32 * MB;
 
 /** Sends every request whose address comes from a caller or a model, through the egress guard. */
 export class Egress {

@@ -1,53 +1,46 @@
-import { type CallToolResult, CallToolResultSchema, ErrorCode, McpError } from '@modelcontextprotocol/sdk/types.js';
+import { ProtocolError, SdkErrorCode } from '@modelcontextprotocol/client';
 import { ambiguousAnswer, isAmbiguous } from '../../domain/calls/unknown-outcome.js';
-import { type JsonObject, nestsDeeperThan, stringifyJson } from '../../domain/json/json.js';
+import { codeOf } from '../../domain/errors.js';
+import { isJsonObject, type JsonObject } from '../../domain/json/json.js';
 import type { McpTool } from '../../domain/tools/mcp-tool.js';
 import type { ToolResult } from '../../domain/transcript/message.js';
-import { NotSent } from '../egress/egress.js';
-import { McpHttpError, type SessionContext, withSession } from './session.js';
+import { noAnswerResult } from '../egress/no-answer.js';
+import type { CallOutcome } from '../tool.js';
+import { originalOf } from './exact-messages.js';
+import { McpHttpError } from './http-transports.js';
+import { outcomeOf } from './result.js';
+import { type Session, withSession } from './session.js';
+import type { SessionContext } from './session-context.js';
+import { awaitTask, NEEDS_INPUT, request } from './tasks.js';
 
-/** The SDK generates these error codes itself, when no answer came. */
-const NO_ANSWER: number[] = [ErrorCode.ConnectionClosed, ErrorCode.RequestTimeout];
-
-/** Writing JSON takes stack for each level. */
-const MAX_RESULT_DEPTH = 1_000;
-
-/** Throws where no answer came: `NotSent` if the call certainly never left. */
-export async function callMcpTool(tool: McpTool, args: JsonObject, context: SessionContext): Promise<ToolResult> {
-  const request = { method: 'tools/call', params: { name: tool.remoteName, arguments: args } } as const;
+export async function callMcpTool(tool: McpTool, args: JsonObject, context: SessionContext): Promise<CallOutcome> {
   try {
-    return describe(
-      await withSession(tool.server, context, (client, options) =>
-        client.request(request, CallToolResultSchema, options),
-      ),
-    );
+    return outcomeOf(await withSession(tool, context, (session) => send(session, tool, args)));
   } catch (error) {
-    if (error instanceof McpHttpError) {
-      // A server reports a tool's own failure inside the protocol, so no 5xx says what the tool did.
-      const isInDoubt = error.status >= 500 || isAmbiguous(error.status);
-      const isAnswer = !isInDoubt || tool.idempotent || tool.server.notDoneStatuses?.includes(error.status);
-      return isAnswer ? { status: 'error', content: error.message } : ambiguousAnswer(error.message);
-    }
-    if (error instanceof McpError && !NO_ANSWER.includes(error.code))
-      return { status: 'error', content: error.message };
-    throw error instanceof Error && error.cause instanceof NotSent ? error.cause : error;
+    return { result: refusalIn(error, tool) ?? noAnswerResult(error, tool.idempotent, context.signal) };
   }
 }
 
-function describe({ content, structuredContent, isError }: CallToolResult): ToolResult {
-  const parts = content.map((part) => {
-    if (part.type === 'text') return part.text;
-    if (part.type === 'resource_link') return `[${part.name}: ${part.uri}]`;
-    if (part.type !== 'resource') return `[${Buffer.byteLength(part.data, 'base64')} bytes of ${part.mimeType}]`;
-    return 'text' in part.resource ? part.resource.text : `[${part.resource.uri}, which is not text]`;
-  });
-  const hasText = content.some(({ type }) => type === 'text');
-  if (structuredContent && !hasText) parts.unshift(describeStructure(structuredContent));
-  return { status: isError ? 'error' : 'ok', content: parts.join('\n') || '(no output)' };
+async function send(session: Session, tool: McpTool, args: JsonObject): Promise<JsonObject> {
+  const { client, tasks, options } = session;
+  const params = { name: tool.remoteName, arguments: args };
+  if (tool.needsTask && client.getProtocolEra() === 'legacy') {
+    const answer = await request(session, { method: 'tools/call', params: { ...params, task: {} } }, options);
+    return isJsonObject(answer.task) ? awaitTask(session, answer.task) : answer;
+  }
+  // Without a definition, the SDK would answer a header mismatch by listing the tools and sending the call again.
+  const toolDefinition = { name: tool.remoteName, inputSchema: { ...tool.parameters, type: 'object' as const } };
+  const answer = await tasks.callTool(params, { ...options, toolDefinition });
+  return answer.kind === 'task' ? awaitTask(session, answer.task) : originalOf(answer.result);
 }
 
-function describeStructure(content: JsonObject): string {
-  return nestsDeeperThan(content, MAX_RESULT_DEPTH)
-    ? `[a result that is nested deeper than the limit of ${MAX_RESULT_DEPTH} levels]`
-    : stringifyJson(content);
+/** The result of a call that the server answered with an error. */
+function refusalIn(error: unknown, { idempotent, server }: McpTool): ToolResult | undefined {
+  if (error instanceof ProtocolError) return { status: 'error', content: `MCP error ${error.code}: ${error.message}` };
+  if (codeOf(error) === SdkErrorCode.CapabilityNotSupported) return { status: 'error', content: NEEDS_INPUT };
+  if (!(error instanceof McpHttpError)) return undefined;
+  // A server reports a tool's own failure inside the protocol, so no 5xx says what the tool did.
+  const isInDoubt = error.status >= 500 || isAmbiguous(error.status);
+  const isAnswer = !isInDoubt || idempotent || server.notDoneStatuses?.includes(error.status);
+  return isAnswer ? { status: 'error', content: error.message } : ambiguousAnswer(error.message);
 }

@@ -1,15 +1,45 @@
-import { ListToolsResultSchema, type Tool as RemoteTool } from '@modelcontextprotocol/sdk/types.js';
+import { z } from 'zod';
 import { redact, redactorOf } from '../../domain/calls/redact.js';
+import { startOf } from '../../domain/clip.js';
 import { rootCauseOf } from '../../domain/errors.js';
-import { MAX_JSON_DEPTH, mapScalars, nestsDeeperThan, TOO_DEEP } from '../../domain/json/json.js';
+import {
+  isJsonObject,
+  type JsonObject,
+  MAX_JSON_DEPTH,
+  mapScalars,
+  nestsDeeperThan,
+  TOO_DEEP,
+} from '../../domain/json/json.js';
 import type { ListedTool, McpServer } from '../../domain/tools/mcp-tool.js';
 import { freeToolName } from '../../domain/tools/run-tools.js';
 import { MAX_TOOLS, nameOf, type ToolDefinition } from '../../domain/tools/tool-definition.js';
-import { type SessionContext, withSession } from './session.js';
+import { originalOf } from './exact-messages.js';
+import { withSession } from './session.js';
+import type { SessionContext } from './session-context.js';
 
-const MAX_PAGES = 50;
+const MAX_INSTRUCTIONS_CHARACTERS = 8_000;
 
 export type Listing = { tools: ListedTool[] } | { problem: string; retryable: boolean };
+
+const optionalText = z.string().optional().catch(undefined);
+const object = z.custom<JsonObject>(isJsonObject).catch(() => ({}));
+
+/** A field that is out of place counts as missing, so that one tool can't cost an agent the others. */
+const remoteTool = z.object({
+  name: z.string(),
+  title: optionalText,
+  description: optionalText,
+  inputSchema: object,
+  annotations: object,
+  execution: object,
+});
+type RemoteTool = z.infer<typeof remoteTool>;
+
+interface RemoteListing {
+  tools: RemoteTool[];
+  instructions: string | undefined;
+  isLegacy: boolean;
+}
 
 /** Asks each of an agent's MCP servers for its tools. */
 export async function listMcpTools(definitions: ToolDefinition[], context: SessionContext): Promise<Listing> {
@@ -22,57 +52,70 @@ export async function listMcpTools(definitions: ToolDefinition[], context: Sessi
       retryable,
     });
 
-    let remote: RemoteTool[];
+    let remote: RemoteListing;
     try {
-      remote = await remoteTools(server, context);
+      remote = await askForTools(server, context);
     } catch (error) {
       context.signal.throwIfAborted();
       return refuse(`did not list its tools: ${rootCauseOf(error)}`, true);
     }
-    const absent = server.tools?.find((name) => !remote.some((tool) => tool.name === name));
-    if (absent) return refuse(`has no tool "${absent}". It has ${remote.map(({ name }) => name).join(', ')}`);
+    const remoteNames = remote.tools.map(({ name }) => name);
+    const absent = server.tools?.find((name) => !remoteNames.includes(name));
+    if (absent) return refuse(`has no tool "${absent}". It has ${remoteNames.join(', ')}`);
 
-    for (const tool of remote.filter(({ name }) => server.tools?.includes(name) ?? true)) {
+    const redacted = redactorOf(context.secrets);
+    const instructions = server.useInstructions === false ? '' : redacted(remote.instructions?.trim() ?? '');
+    for (const [place, tool] of remote.tools.filter(({ name }) => server.tools?.includes(name) ?? true).entries()) {
       if (nestsDeeperThan(tool.inputSchema, MAX_JSON_DEPTH))
         return refuse(`has a tool "${tool.name}" whose schema ${TOO_DEEP}`);
       const name = freeToolName(server.name ? `${server.name}_${tool.name}` : tool.name, names);
       if (names.push(name) > MAX_TOOLS)
         return refuse(`takes the agent past ${MAX_TOOLS} tools. Name fewer under \`tools\``);
-      tools.push({ server: index, name, ...describe(tool, server, context.secrets) });
+      tools.push({
+        server: index,
+        name,
+        ...describe(tool, server, redacted),
+        ...(remote.isLegacy && { isLegacy: true }),
+        ...(place === 0 && instructions && { serverInstructions: startOf(instructions, MAX_INSTRUCTIONS_CHARACTERS) }),
+      });
     }
   }
   return { tools };
 }
 
-function remoteTools(server: McpServer, context: SessionContext): Promise<RemoteTool[]> {
-  return withSession(server, context, async (client, options) => {
-    const tools: RemoteTool[] = [];
-    for (let pages = 0, cursor: string | undefined; pages < MAX_PAGES; pages++) {
-      const page = await client.request({ method: 'tools/list', params: { cursor } }, ListToolsResultSchema, options);
-      tools.push(...page.tools);
-      cursor = page.nextCursor;
-      if (!cursor) return tools;
-    }
-    throw new Error(`its list has over ${MAX_PAGES} pages`);
+function askForTools(server: McpServer, context: SessionContext): Promise<RemoteListing> {
+  return withSession({ server }, context, async ({ client, options }) => {
+    // The SDK wouldn't ask a server that has forgotten to declare its tools.
+    const capabilities = client.getServerCapabilities() ?? {};
+    capabilities.tools ??= {};
+    const listed = await client.listTools(undefined, { ...options, cacheMode: 'bypass' });
+    // A server that takes an empty cursor for none lists its first page again.
+    const byName = new Map(listed.tools.map((tool) => [tool.name, remoteTool.parse(originalOf(tool))]));
+    return {
+      tools: [...byName.values()],
+      instructions: client.getInstructions(),
+      isLegacy: client.getProtocolEra() === 'legacy',
+    };
   });
 }
 
 function describe(
   tool: RemoteTool,
   server: McpServer,
-  secrets: SessionContext['secrets'],
+  redacted: (text: string) => string,
 ): Omit<ListedTool, 'server' | 'name'> {
-  const hints = server.trusted ? tool.annotations : undefined;
-  const readOnly = hints?.readOnlyHint === true;
-  const redacted = redactorOf(secrets);
+  const hints = server.trusted ? tool.annotations : {};
+  const readOnly = hints.readOnlyHint === true;
   const clean = (value: unknown): unknown => (typeof value === 'string' ? redacted(value) : value);
   // Ajv knows two dialects by their exact addresses, and most schemas mean the same in all of them.
   const { $schema: _dialect, ...schema } = tool.inputSchema;
   return {
     remoteName: tool.name,
     description: redacted([server.description, tool.description ?? tool.title].filter(Boolean).join('\n')),
-    parameters: mapScalars(schema, clean),
+    // Arguments are always an object, whether or not the schema says so.
+    parameters: mapScalars({ ...schema, type: 'object' }, clean),
     readOnly,
-    idempotent: server.idempotent ?? (readOnly || hints?.idempotentHint === true),
+    idempotent: server.idempotent ?? (readOnly || hints.idempotentHint === true),
+    ...(tool.execution.taskSupport === 'required' && { needsTask: true }),
   };
 }

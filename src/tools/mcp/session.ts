@@ -1,114 +1,94 @@
-import { Client } from '@modelcontextprotocol/sdk/client/index.js';
-import { SSEClientTransport } from '@modelcontextprotocol/sdk/client/sse.js';
-import { StreamableHTTPClientTransport, StreamableHTTPError } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
-import type { RequestOptions } from '@modelcontextprotocol/sdk/shared/protocol.js';
-import { packageVersion } from '../../config/package.js';
+import { ProtocolError, type RequestOptions, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { rootCauseOf } from '../../domain/errors.js';
+import { credentialsOf } from '../../domain/tools/mcp-local-server.js';
 import type { McpServer } from '../../domain/tools/mcp-tool.js';
-import { type Egress, NotSent } from '../egress/egress.js';
+import { NotSent } from '../egress/egress.js';
 import { expireAfter } from '../egress/expiry.js';
-import { fillAddress } from '../egress/fill-address.js';
+import { type Connection, connect, type Transports } from './connect.js';
 import { ExactMessages } from './exact-messages.js';
+import { httpTransports, McpHttpError } from './http-transports.js';
+import { CallDelivery, type SessionContext } from './session-context.js';
+import { StdioTransport } from './stdio-transport.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
 const GOODBYE_MS = 1_000;
 
-export interface SessionContext {
-  egress: Egress;
-  secrets: ReadonlyMap<string, string>;
-  signal: AbortSignal;
-  /** Sent as `Idempotency-Key` with the tool's call. */
-  callId?: string;
-  /** Called right before the tool's call is written. */
-  maySend?: () => boolean;
-}
-
-/** The server, or a gateway before it, answered a tool's call with an HTTP error. The message has the status and the body. */
-export class McpHttpError extends Error {
-  constructor(
-    readonly status: number,
-    body: string,
-  ) {
-    super([`HTTP ${status}`, body].filter(Boolean).join('\n'));
-  }
+export interface Session extends Connection {
+  options: RequestOptions & { signal: AbortSignal };
 }
 
 /**
- * Runs `work` in a new session with an MCP server, so that any worker can make any call. A failure before the
- * session is open is `NotSent`.
+ * Runs `work` in a new session with an MCP server, so that any worker can make any call. A failure is `NotSent` if,
+ * and only if, no tool's call can have been acted on.
  */
 export async function withSession<T>(
-  server: McpServer,
-  { egress, secrets, signal, callId, maySend }: SessionContext,
-  work: (client: Client, options: RequestOptions) => Promise<T>,
+  { server, isLegacy = false }: { server: McpServer; isLegacy?: boolean },
+  context: SessionContext,
+  work: (session: Session) => Promise<T>,
 ): Promise<T> {
-  const { url, headers } = fillAddress(server, secrets);
   const timeoutMs = server.timeoutMs ?? DEFAULT_TIMEOUT_MS;
   const stop = new AbortController();
   const cancelTimeout = expireAfter(timeoutMs, stop);
-  const either = AbortSignal.any([signal, stop.signal]);
+  const signal = AbortSignal.any([context.signal, stop.signal]);
   // The SDK reports its own timeout, and an abort, in the form of an error from the server.
-  const given = new Promise<never>((_resolve, reject) => either.addEventListener('abort', () => reject(either.reason)));
-  given.catch(() => undefined);
-
-  let [isOpen, wasCalled] = [false, false];
+  const aborted = new Promise<never>((_resolve, reject) =>
+    signal.addEventListener('abort', () => reject(signal.reason)),
+  );
+  aborted.catch(() => undefined);
+  const delivery = new CallDelivery(() => !signal.aborted && context.maySend?.() !== false);
   const exact = new ExactMessages();
-  const send = exact.around(async (to, init) => {
-    const isPost = isOpen && callId && init?.method === 'POST';
-    // The call is the first POST of an open session. Any other answers the server, or cancels the call.
-    const isCall = isPost && !wasCalled;
-    if (isCall) wasCalled = true;
-    const all = {
-      ...headers,
-      ...Object.fromEntries(new Headers(init?.headers)),
-      ...(isPost && { 'idempotency-key': callId }),
-    };
-    const response = await egress.fetch(to, { ...init, headers: all }, isCall ? maySend : undefined);
-    if (isCall && response.status >= 400)
-      throw new McpHttpError(response.status, await response.text().catch(() => ''));
-    return response;
-  });
-  // Nothing here waits for a message that the server sends unasked, so the stream for those isn't opened.
-  const transport = new StreamableHTTPClientTransport(url, {
-    fetch: async (to, init) =>
-      init?.method === 'GET' && !new Headers(init.headers).has('last-event-id')
-        ? new Response(null, { status: 405 })
-        : send(to, init),
-  });
-  const newClient = (): Client => new Client({ name: 'holdfast', version: packageVersion() });
-  let client = newClient();
-  let canResume = false;
-  const onresumptiontoken = (): void => {
-    canResume = true;
-  };
-  const options = { timeout: timeoutMs + GOODBYE_MS, onresumptiontoken };
+  let isOpen = false;
 
-  const connect = (): Promise<void> =>
-    client.connect(transport, options).catch((error) => {
-      // A server from before Streamable HTTP takes no POST at its address.
-      if (!(error instanceof StreamableHTTPError && [404, 405].includes(error.code ?? 0)) || either.aborted)
-        throw error;
-      client = newClient();
-      return client.connect(new SSEClientTransport(url, { fetch: send }), options).catch(() => Promise.reject(error));
+  const run = async (transports: Transports): Promise<T> => {
+    const timeout = timeoutMs + GOODBYE_MS;
+    const connection = await connect(transports, { isLegacy, timeoutMs: timeout, signal });
+    isOpen = true;
+    abortWhenBroken(connection, exact, stop);
+    const working = work({ ...connection, options: { timeout, signal } });
+    void Promise.race([aborted, working])
+      .catch(() => undefined)
+      .then(() => sayGoodbye(connection, working));
+    return working;
+  };
+  const start = (): Promise<T> => {
+    const { local, url = '', headers } = server;
+    if (local === undefined) return run(httpTransports({ url, headers }, context, exact, delivery));
+    return context.localServers.use(local, context.workspaceId, (program) => {
+      for (const [name, value] of credentialsOf(program)) context.secrets.set(`${name} of ${local}`, value);
+      return run({ open: () => new StdioTransport(program, exact, delivery) });
     });
+  };
 
   try {
-    either.throwIfAborted();
-    await Promise.race([given, connect()]).catch((error) => Promise.reject(new NotSent(rootCauseOf(error))));
-    isOpen = true;
-    if (client.transport) exact.attachTo(client.transport);
-    // The SDK would otherwise wait out its timeout for the answer on a stream that has broken.
-    client.onerror = (error) => canResume || stop.abort(error);
-    return await Promise.race([given, work(client, { ...options, signal: either })]);
+    signal.throwIfAborted();
+    return await Promise.race([aborted, start()]);
+  } catch (error) {
+    if (isOpen && (error instanceof ProtocolError || error instanceof McpHttpError)) throw error;
+    if (!delivery.mayHaveActed) throw new NotSent(rootCauseOf(error));
+    throw error instanceof NotSent ? new Error(error.message) : error;
   } finally {
     cancelTimeout();
-    const goodbye = setTimeout(() => void client.close(), GOODBYE_MS);
-    void transport
-      .terminateSession()
-      .catch(() => undefined)
-      .finally(() => {
-        clearTimeout(goodbye);
-        return client.close();
-      });
   }
+}
+
+/** The SDK would otherwise wait out its timeout for an answer that can no longer come. */
+function abortWhenBroken({ client, transport }: Connection, exact: ExactMessages, stop: AbortController): void {
+  let cause = new Error('the server closed the stream without an answer');
+  exact.attachTo(transport, () => stop.abort(cause));
+  client.onerror = (error) => {
+    cause = error;
+    // Streamable HTTP may still resume its stream, with a GET. A failed POST rejects its own request.
+    const mayPass = transport instanceof StreamableHTTPClientTransport || error instanceof McpHttpError;
+    if (!mayPass) stop.abort(error);
+  };
+}
+
+/** Lets interrupted work cancel what it began, and ends the session. Nobody waits for this. */
+async function sayGoodbye({ client, transport }: Connection, working: Promise<unknown>): Promise<void> {
+  const close = (): Promise<void> => client.close().catch(() => undefined);
+  const timer = setTimeout(close, GOODBYE_MS);
+  await working.catch(() => undefined);
+  if (transport instanceof StreamableHTTPClientTransport) await transport.terminateSession().catch(() => undefined);
+  clearTimeout(timer);
+  await close();
 }
