@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
+import { eventually, gate } from '../support/environment.js';
 import { form } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
-import { bash, call, judge, refuse, say } from '../support/scripted-model.js';
+import { after, bash, call, judge, refuse, say } from '../support/scripted-model.js';
 
 const holdfast = useHoldfast((url) => ({
   LAB_BASE_URL: url,
@@ -146,6 +147,41 @@ describe('a long tool result', () => {
     ]);
     const stored = (await holdfast.events(result.id)).find(({ type }) => type === 'tool_finished');
     expect(stored.result.content).toBe(`HTTP 200\n${body}`);
+  });
+});
+
+describe("an image in a tool's result", () => {
+  const PNG = 'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==';
+  const camera = (bytes = Buffer.from(PNG, 'base64')) =>
+    holdfast.service((_request, res) => res.writeHead(200, { 'Content-Type': 'image/png' }).end(bytes));
+
+  test('is shown to the model, in a fork too, after the run that got it is deleted', async () => {
+    const { result, script } = await runOn([call('act'), say('A dot.')], { tools: [(await camera()).tool] });
+    expect(script.requests[1].body).toContain(`data:image/png;base64,${PNG}`);
+
+    const isDeleted = gate();
+    const later = holdfast.model.script(after(isDeleted, call('read_more', { id: 'step-2' })), say('Still a dot.'));
+    const fork = await holdfast.admin('POST', `/runs/${result.id}/fork`, { at: 3, model: later.model });
+    expect(holdfast.filesIn(`blobs/runs/${result.id}`)).toHaveLength(1);
+    await holdfast.admin('DELETE', `/runs/${result.id}`);
+    await eventually(() => holdfast.filesIn(`blobs/runs/${result.id}`).length === 0);
+    isDeleted.open();
+    expect((await holdfast.result(fork.body.id)).output.text).toBe('Still a dot.');
+    expect(later.requests[1].body).toContain(PNG);
+  });
+
+  test('is named to a model that refuses images', async () => {
+    const turns = [call('act'), refuse(400, { message: 'This model does not support image input' }), say('Unseen.')];
+    const { script } = await runOn(turns, { tools: [(await camera()).tool] });
+    expect(script.requests[2].body).not.toContain(PNG);
+    expect(script.toolResults()[0]).toMatch(/^HTTP 200\n.*\n\[You cannot be shown this image\.\]$/);
+  });
+
+  test('is left out, with the cause, if its bytes are something else', async () => {
+    const { script } = await runOn([call('act'), say('None.')], { tools: [(await camera('Not found')).tool] });
+    expect(script.toolResults()).toEqual([
+      'HTTP 200\nNot found\n[Image 1 is left out: it is not PNG, JPEG, GIF or WebP.]',
+    ]);
   });
 });
 

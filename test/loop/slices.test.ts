@@ -23,6 +23,21 @@ async function slice(storage, script, { steps = Infinity, first = FIRST, isRetry
   return { did, due: run.due, state: run.state };
 }
 
+test('a worker that words the tools otherwise offers them as the first turn did', async () => {
+  const storage = await MemoryStorage.withRun();
+  const offered = [];
+  for (const [at, description] of ['Old words.', 'New words.'].entries()) {
+    const run = contextOver(await open(storage), { turns: [['pay']] });
+    run.dependencies.tools.offer = () => [{ name: 'pay', description, parameters: {} }];
+    const model = await run.dependencies.models.get().open();
+    const respond = (request) => offered.push(request.tools[0].description) && model.respond(request);
+    run.dependencies.models = { get: () => ({ open: async () => ({ respond }) }) };
+    let left = 1;
+    await runLoop(run, { kind: 'model', turn: at + 1 }, { hasRoomFor: () => left-- > 0, onStep: () => undefined });
+  }
+  expect(offered).toEqual(['Old words.', 'Old words.']);
+});
+
 describe('a slice', () => {
   test('goes on to the end of a run, and lists its steps', async () => {
     const { did, due } = await slice(await MemoryStorage.withRun(), { turns: [['pay'], ['read', 'compute']] });
