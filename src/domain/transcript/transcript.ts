@@ -51,7 +51,7 @@ export class Transcript {
 
   /** In order, with the summary in the place of what it stands for. The run's own messages are never summarised. */
   passages(): PlacedPassage[] {
-    const { plan, replies, conversation } = this.state;
+    const { plan, replies, conversation, listed } = this.state;
     const { summary } = conversation;
     const said = [
       ...replies.map((reply, index) => this.turn(reply, index)),
@@ -59,9 +59,7 @@ export class Transcript {
     ].sort(byPlace);
     const isSummarised = ({ place, isEssential }: PlacedPassage): boolean =>
       !isEssential && place <= (summary?.turns ?? 0);
-    const system = essential(0, () => [
-      { role: 'system', text: withServerInstructions(plan.prompt.system, state.listed) },
-    ]);
+    const system = essential(0, () => [{ role: 'system', text: withServerInstructions(plan.prompt.system, listed) }]);
     if (!summary) return [system, ...said];
     const kept = said.filter((passage) => !isSummarised(passage));
     return [system, this.summary(summary, said.filter(isSummarised)), ...kept].sort(byPlace);
