@@ -1,5 +1,5 @@
 import { isJsonObject, type JsonObject, stringifyJson } from '../domain/json/json.js';
-import { propertiesOf, requiredBy } from '../domain/schema/json-schema.js';
+import { partsOf, propertiesOf, requiredBy } from '../domain/schema/json-schema.js';
 
 /*
  * Providers refuse some valid JSON Schemas, and with them the whole request. These functions give the nearest schema
@@ -50,20 +50,23 @@ function hasProperties({ properties }: JsonObject): boolean {
 export function flattenRoot(schema: JsonObject): JsonObject {
   const { allOf, anyOf: some, oneOf, $ref, enum: _enum, const: _const, not: _not, ...rest } = schema;
   if (!(allOf || some || oneOf || $ref)) return { ...rest, type: 'object' };
-  // A form's own `$ref` is resolved against the whole schema.
-  const forms = [some, oneOf]
-    .flat()
-    .filter(isJsonObject)
-    .map((form) => ({ ...schema, allOf: [allOf, form].flat() }));
-  const variants = new Map<string, JsonObject[]>();
-  for (const [name, property] of (forms.length > 0 ? forms : [schema]).flatMap((form) => [...propertiesOf(form)])) {
-    if (!variants.get(name)?.push(property)) variants.set(name, [property]);
+  const formsOf = (part: JsonObject): JsonObject[] => [part.anyOf, part.oneOf].flat().filter(isJsonObject);
+  const parts = new Set(partsOf(schema));
+  const variants = new Map<string, unknown[]>();
+  for (const part of parts) {
+    for (const inner of partsOf(schema, formsOf(part))) parts.add(inner);
+    for (const [name, property] of Object.entries(isJsonObject(part.properties) ? part.properties : {})) {
+      if (!variants.get(name)?.push(property)) variants.set(name, [property]);
+    }
   }
-  const [first = requiredBy(schema), ...others] = forms.map(requiredBy);
+  const ofEveryForm = propertiesOf(schema);
+  const [first = requiredBy(schema), ...others] = partsOf(schema)
+    .flatMap(formsOf)
+    .map((form) => requiredBy({ ...schema, allOf: [allOf, form].flat() }));
   const flat: JsonObject = {
     ...rest,
     type: 'object',
-    properties: Object.fromEntries([...variants].map(([name, all]) => [name, anyOf(all)])),
+    properties: Object.fromEntries([...variants].map(([name, all]) => [name, ofEveryForm.get(name) ?? anyOf(all)])),
     required: first.filter((name) => others.every((other) => other.includes(name))),
   };
   return withMovedForms(flat, schema);

@@ -40,6 +40,21 @@ test.each([
     ),
   ],
   [
+    'unions inside a reference, an intersection and each other',
+    {
+      $ref: '#/$defs/all',
+      $defs: {
+        all: {
+          allOf: [
+            object({ a: string }),
+            { anyOf: [object({ b: string }), { oneOf: [object({ c: number }), { $ref: '#/$defs/all' }] }] },
+          ],
+        },
+      },
+    },
+    object({ a: string, b: string, c: number }, { required: [], $defs: expect.any(Object) }),
+  ],
+  [
     'a choice of required names',
     object(
       { a: string, b: string },

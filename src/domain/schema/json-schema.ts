@@ -15,7 +15,7 @@ export const objectSchema = z
   .meta({ type: 'object', description: 'A JSON Schema with `type: object`' });
 
 /** The schema itself, and those that it takes in through `allOf` or a local `$ref`. */
-function partsOf(schema: JsonObject, starts = [schema]): JsonObject[] {
+export function partsOf(schema: JsonObject, starts = [schema]): JsonObject[] {
   const parts = new Set(starts);
   for (const { allOf, $ref } of parts) {
     const path = typeof $ref === 'string' && $ref.startsWith('#/') ? $ref.split('/').slice(1) : undefined;
