@@ -7,6 +7,7 @@ import { oneLine } from './print.js';
 const NEXT = {
   retry: 'will try again',
   fall_back: 'will try the next model',
+  queue: 'will wait for another turn',
   shrink: 'will try a shorter transcript',
   go_without: 'will try without what was refused',
   limit_images: 'trying again with smaller or fewer images',

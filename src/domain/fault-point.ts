@@ -21,7 +21,12 @@ export const FAULT_POINTS = [
 /** The same, for what only a run in a thread, with a webhook or with a wait passes. */
 export const THREAD_FAULT_POINTS = ['thread:released', 'thread:joined', 'thread:steered'] as const;
 export const COMPACTION_FAULT_POINTS = ['compaction:answered', 'compaction:recorded'] as const;
-export const MODEL_QUEUE_FAULT_POINTS = ['model-queue:logged', 'model-queue:reserved', 'model-queue:admitted'] as const;
+export const MODEL_QUEUE_FAULT_POINTS = [
+  'model-queue:logged',
+  'model-queue:reserved',
+  'model-queue:admitted',
+  'model-queue:taken',
+] as const;
 export const HISTORY_FAULT_POINTS = ['history:kept', 'history:released'] as const;
 export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhook:reopened'] as const;
 export const WAIT_FAULT_POINTS = ['wait:closed', 'sub-agent:reported'] as const;

@@ -21,12 +21,14 @@ export interface Ticket {
   runId: string;
 }
 
+type Reservation = Ticket & { at: number };
+
 /** What all workers share of one model's limits. Times are in epoch milliseconds. */
 export interface LimiterState {
   /** The requests that each worker has in flight. */
   workers: { id: string; requests: number }[];
   /** The runs that have been admitted, and have yet to make their requests. */
-  reserved: (Ticket & { at: number })[];
+  reserved: Reservation[];
   /** When `requestsPerMinute` allows the next request. */
   nextAt: number;
   throttle?: Throttle;
@@ -42,12 +44,17 @@ interface Throttle {
   refusedSince?: number;
 }
 
-/** A throttle lasts this long after its 429. No pause is longer, so this is counted from the end of the longest. */
+/** A throttle lasts this long after its 429, which is a minute after the longest pause. */
 export const THROTTLE_MS = 120_000;
 
 /** Limits by the minute pass within this time. One that doesn't is left to each run's own retries and fallbacks. */
-const LONGEST_PAUSE_MS = 61_000;
-const SHORTEST_PAUSE_MS = 250;
+const PATIENCE_MS = 61_000;
+
+/** For a provider that doesn't say how long to wait. */
+const PAUSE_MS = { shortest: 250, longest: 10_000 };
+
+/** Each reply raises the limit too, or a provider that refuses a few requests at random would only ever lower it. */
+const GROWTH_PER_REPLY = 0.1;
 
 /** After a pause, it takes this long for the limit to grow by a tenth, or by one. Then it grows ever faster. */
 const GROWTH_MS = 5_000;
@@ -99,28 +106,41 @@ export class Limiter {
 
   /** Gives back the room of a run that will make no request. */
   revoke(ticketId: string): void {
-    if (this.unreserve(ticketId)) this.state.nextAt -= this.intervalMs;
+    const reservation = this.unreserve(ticketId);
+    // An older one has no share in the wait for the next request.
+    if (reservation && this.now - reservation.at < this.intervalMs) this.state.nextAt -= this.intervalMs;
   }
 
-  /** Counts a worker's new request if it may go. A run with no reservation never passes those that are queued. */
+  /**
+   * Counts a worker's new request if it may go. A run with no reservation never passes those that are queued,
+   * and a pause voids a reservation.
+   */
   take(workerId: string, ticketId: string | undefined, isAnyQueued: boolean): boolean {
-    if (!this.unreserve(ticketId) && (isAnyQueued || !this.spend())) return false;
+    const isAdmitted = this.unreserve(ticketId) !== undefined && this.throttledTo > 0;
+    if (!isAdmitted && (isAnyQueued || !this.spend())) return false;
     this.list(workerId, this.requestsOf(workerId) + 1);
     return true;
   }
 
-  /** To be called once the request no longer counts as in flight. */
-  learn(outcome: RequestOutcome): void {
+  /**
+   * To be called once the request no longer counts as in flight. Says whether it was a probe: refused because the limit
+   * that an earlier 429 had set was raised too far.
+   */
+  learn(outcome: RequestOutcome): boolean {
     const { state, now } = this;
     const { throttle } = state;
     if (outcome === 'answered') {
-      if (throttle) state.throttle = isFutile(throttle) ? undefined : { ...throttle, refusedSince: undefined };
-      return;
+      if (throttle && isFutile(throttle)) state.throttle = undefined;
+      else if (throttle)
+        state.throttle = { ...throttle, refusedSince: undefined, served: throttle.served + GROWTH_PER_REPLY };
+      return false;
     }
     const refusedSince = throttle?.refusedSince ?? now;
-    const pauseMs = outcome.retryAfterMs ?? Math.max(SHORTEST_PAUSE_MS, (now - refusedSince) / 2);
+    const { shortest, longest } = PAUSE_MS;
+    const pauseMs = outcome.retryAfterMs ?? Math.max(shortest, Math.min((now - refusedSince) / 2, longest));
     const pausedUntil = Math.max(throttle?.pausedUntil ?? 0, now + pauseMs);
     state.throttle = { at: now, pausedUntil, served: this.inFlight, refusedSince };
+    return throttle !== undefined && throttle.refusedSince === undefined && !isFutile(state.throttle);
   }
 
   private get inFlight(): number {
@@ -133,7 +153,7 @@ export class Limiter {
     if (!throttle || isFutile(throttle)) return Infinity;
     if (this.now < throttle.pausedUntil) return 0;
     const growth = ((this.now - throttle.pausedUntil) / GROWTH_MS) ** 3 * Math.max(1, throttle.served / 10);
-    return Math.max(1, throttle.served) + Math.floor(growth);
+    return Math.floor(Math.max(1, throttle.served) + growth);
   }
 
   /** Requests are spread evenly, which suits any way in which a provider counts. With the catching up, no minute has more. */
@@ -151,10 +171,10 @@ export class Limiter {
     return true;
   }
 
-  private unreserve(ticketId: string | undefined): boolean {
+  private unreserve(ticketId: string | undefined): Reservation | undefined {
     const { reserved } = this.state;
     this.state.reserved = reserved.filter(({ id }) => id !== ticketId);
-    return this.state.reserved.length < reserved.length;
+    return reserved.find(({ id }) => id === ticketId);
   }
 
   private list(id: string, requests: number): void {
@@ -165,7 +185,7 @@ export class Limiter {
 }
 
 function isFutile({ pausedUntil, at, refusedSince = at }: Throttle): boolean {
-  return pausedUntil - refusedSince > LONGEST_PAUSE_MS;
+  return at - refusedSince > PATIENCE_MS || pausedUntil - at > PATIENCE_MS;
 }
 
 export function keyOf({ model, workspaceId = '' }: ModelAccount): string {

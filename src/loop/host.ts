@@ -36,13 +36,16 @@ export interface Lease {
 /** Keeps the requests of all workers to each model within its limits. */
 export interface ModelLimits {
   /** Undefined if the run must wait for its turn. */
-  acquire(account: ModelAccount, state: RunState): Promise<Permit | undefined>;
+  acquire(account: ModelAccount, state: RunState, hasFallback: boolean): Promise<Permit | undefined>;
 }
 
 /** Leave to make one request to a model. */
 export interface Permit {
-  /** Only the first call counts. It never fails, and waits only for a 429 to be made known. */
-  release(outcome?: RequestOutcome): Promise<void>;
+  /**
+   * Only the first call counts. It never fails, and waits only for a 429 to be made known. A probe is a request that had
+   * waited for its turn, and was refused because the workers were trying whether the provider would serve more.
+   */
+  release(outcome?: RequestOutcome): Promise<{ wasProbe: boolean }>;
 }
 
 /** Who pays for a run's next model call. */

@@ -39,8 +39,11 @@ export class ModelGate {
 
   /** Whether a request concerns the other workers. If not, it costs no read and no write. */
   get isShared(): boolean {
-    const { maxConcurrent, requestsPerMinute } = this.limits;
-    return maxConcurrent !== undefined || requestsPerMinute !== undefined || this.isThrottled || this.isListed;
+    return this.hasLimits || this.isThrottled || this.isListed;
+  }
+
+  private get hasLimits(): boolean {
+    return this.limits.maxConcurrent !== undefined || this.limits.requestsPerMinute !== undefined;
   }
 
   get isIdle(): boolean {
@@ -48,8 +51,10 @@ export class ModelGate {
   }
 
   /** Whether a request may be made now. If so, it is counted. */
-  async take(ticketId: string | undefined): Promise<boolean> {
-    if (!this.isShared && !ticketId) {
+  async take(ticketId: string | undefined, hasFallback: boolean): Promise<boolean> {
+    // Nothing bounds a wait behind a provider that serves next to nobody, which is what a fallback is there for.
+    const mayQueue = hasFallback ? this.hasLimits : this.isShared;
+    if (!mayQueue && !ticketId) {
       this.requests++;
       return true;
     }

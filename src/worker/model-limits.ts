@@ -1,9 +1,11 @@
 import type { Logger } from 'pino';
+import { RunDeleted } from '../domain/errors.js';
 import { faultPoint } from '../domain/fault-point.js';
 import type { RunState } from '../domain/log/run-state.js';
 import {
   accountOf,
   keyOf,
+  type Limiter,
   type ModelAccount,
   type RequestLimits,
   type RequestOutcome,
@@ -39,30 +41,36 @@ export class WorkerModelLimits implements ModelLimits {
     private readonly store: Pick<Store, 'modelQueues' | 'workers'>,
     private readonly limitsOf: (model: string) => RequestLimits,
     private readonly lease: Pick<WorkerLease, 'workerId' | 'hasBeenSteadyFor'>,
-    private readonly logs: Pick<OpenLogs, 'open'>,
+    private readonly logs: Pick<OpenLogs, 'open' | 'forget'>,
     private readonly waits: Pick<WaitPublisher, 'publish'>,
     private readonly logger: Logger,
   ) {}
 
-  async acquire(account: ModelAccount, { modelWait }: RunState): Promise<Permit | undefined> {
+  async acquire(account: ModelAccount, { modelWait }: RunState, hasFallback: boolean): Promise<Permit | undefined> {
     const key = keyOf(account);
     const gate = this.gateOf(key);
-    if (!(await gate.take(modelWait && keyOf(modelWait) === key ? modelWait.id : undefined))) {
+    const ticketId = modelWait && keyOf(modelWait) === key ? modelWait.id : undefined;
+    if (!(await gate.take(ticketId, hasFallback))) {
       if (!this.queuedKeys.includes(key)) this.queuedKeys.push(key);
       return undefined;
     }
+    if (ticketId) faultPoint('model-queue:taken');
     let isReleased = false;
     return {
       async release(outcome?: RequestOutcome) {
-        if (isReleased) return;
+        if (isReleased) return { wasProbe: false };
         isReleased = true;
         gate.requests--;
         const isRefusal = typeof outcome === 'object';
         gate.isThrottled ||= isRefusal;
-        if (!gate.isShared) return;
+        let wasProbe = false;
+        const learn = (limiter: Limiter): void => {
+          wasProbe = outcome !== undefined && limiter.learn(outcome) && ticketId !== undefined;
+        };
         // The next look mends an update that fails.
-        const updated = gate.update((limiter) => outcome && limiter.learn(outcome)).catch(() => undefined);
+        const updated = gate.isShared ? gate.update(learn).catch(() => undefined) : undefined;
         if (isRefusal) await updated;
+        return { wasProbe };
       },
     };
   }
@@ -100,30 +108,46 @@ export class WorkerModelLimits implements ModelLimits {
     }
   }
 
-  /** Tells a run that its turn has come, or gives its reservation back if it no longer waits for it. Safe to repeat. */
+  /** Never fails, since the next sweep does it again. */
   private async admit(key: string, { id, runId }: Ticket): Promise<void> {
+    try {
+      if (await this.announce({ id, runId })) return;
+      await this.store.modelQueues.leave(id);
+      await this.gateOf(key).update((limiter) => limiter.revoke(id));
+    } catch (err) {
+      this.logger.warn({ runId, err }, "A run's turn at a model will be announced again");
+    }
+  }
+
+  /** Tells a run that its turn has come. False if it no longer waits for it. Safe to repeat. */
+  private async announce({ id, runId }: Ticket): Promise<boolean> {
     faultPoint('model-queue:reserved');
-    const log = await this.logs.open(runId, undefined);
     const isWanted = ({ modelWait, ending, isSuspended }: RunState): boolean =>
       modelWait?.id === id && !ending && !isSuspended;
-    const event = await log.append((state) =>
-      isWanted(state) && !state.modelWait?.isAdmitted ? { type: 'model_admitted' } : undefined,
-    );
-    // Before the run wakes, or a ticket whose reservation it had used would get another.
-    await this.store.modelQueues.leave(id);
-    faultPoint('model-queue:admitted');
-    if (event) await this.waits.publish(log, { wake: true });
-    else if (!isWanted(log.state)) await this.gateOf(key).update((limiter) => limiter.revoke(id));
+    try {
+      const log = await this.logs.open(runId, undefined);
+      const event = await log.append((state) =>
+        isWanted(state) && !state.modelWait?.isAdmitted ? { type: 'model_admitted' } : undefined,
+      );
+      if (!event && !isWanted(log.state)) return false;
+      // Before the run wakes, or a ticket whose reservation it had used would get another.
+      await this.store.modelQueues.leave(id);
+      faultPoint('model-queue:admitted');
+      if (event) await this.waits.publish(log, { wake: true });
+      return true;
+    } catch (error) {
+      if (!(error instanceof RunDeleted)) throw error;
+      this.logs.forget(runId);
+      return false;
+    }
   }
 
   private gateOf(key: string): ModelGate {
-    const admit = (ticket: Ticket): void =>
-      void this.admit(key, ticket).catch((err) =>
-        this.logger.warn({ runId: ticket.runId, err }, "A run's turn at a model will be announced again"),
-      );
+    const { store, lease } = this;
+    const admit = (ticket: Ticket): void => void this.admit(key, ticket);
     const gate =
       this.gates.get(key) ??
-      new ModelGate(key, this.limitsOf(accountOf(key).model), this.lease.workerId, this.store.modelQueues, admit);
+      new ModelGate(key, this.limitsOf(accountOf(key).model), lease.workerId, store.modelQueues, admit);
     this.gates.set(key, gate);
     return gate;
   }

@@ -119,9 +119,10 @@ test('a model with less room than the turns take summarises the oldest of them',
 test.each([
   ['fails', refuse(400)],
   ['is empty', say(' ')],
+  ['must wait for minutes', refuse(429, { message: 'Slow down' }, { 'Retry-After': '120' })],
 ])('when the summary %s, the transcript is trimmed and the run goes on', async (_how, summarise) => {
   const writer = holdfast.model.always(summarise);
-  const compaction = { model: { name: writer.model, retry: { attempts: 1 } } };
+  const compaction = { model: { name: writer.model, retry: { attempts: 2, backoffMs: 0 } } };
   const { agent, script } = await longAgent({ calls: 6, compaction });
   const { id, status } = await agent.run();
   expect(status).toBe('completed');

@@ -92,7 +92,7 @@ export function contextOver(log, { turns, onCall = () => undefined, onModel = ()
   const dependencies = {
     tools,
     models: { get: () => ({ open: async () => ({ respond }) }) },
-    modelLimits: { acquire: async () => ({ release: no }) },
+    modelLimits: { acquire: async () => ({ release: async () => ({ wasProbe: false }) }) },
     isolation: new Isolation(),
     lease: { workerId, hold: () => nothing, isFresh: () => true, isBeingWorkedOn: no, hasCrashed: no, renew: no },
     host: {

@@ -51,6 +51,11 @@ test('a reservation that is given back costs nothing of the rate', () => {
   at(0).revoke('ticket');
   at(0).revoke('ticket');
   expect(at(0).room).toBe(1);
+
+  at(0).reserve({ id: 'old', runId: 'run' });
+  expect(at(600_000).take('a', undefined, false)).toBe(true);
+  at(600_000).revoke('old');
+  expect(at(600_000).room).toBe(0);
 });
 
 describe('after a 429', () => {
@@ -68,6 +73,26 @@ describe('after a 429', () => {
       18,
       Infinity,
     ]);
+  });
+
+  test('a second one that asks for a minute prolongs the pause, and an admitted run waits it out too', () => {
+    const { at } = limiterWith({});
+    at(0).reserve({ id: 'ticket', runId: 'run' });
+    for (const ms of [0, 1_500]) at(ms).learn({ retryAfterMs: 60_000 });
+    expect([at(2_000).take('a', 'ticket', false), at(61_499).room, at(61_500).room]).toEqual([false, 0, 1]);
+  });
+
+  test('replies raise the limit, so a provider that refuses one request in twenty keeps it up', () => {
+    const { at } = limiterWith({});
+    let limit = 50;
+    const probes = [];
+    for (let now = 0; now < 20_000; now += 400) {
+      at(now).setRequests('a', limit - 1);
+      probes.push(at(now).learn({}));
+      for (let replies = 0; replies < 19; replies++) at(now + 300).learn('answered');
+      limit += at(now + 399).room - 1;
+    }
+    expect([limit, probes[0], new Set(probes.slice(1))]).toEqual([50, false, new Set([true])]);
   });
 
   test('the settings still hold', () => {
@@ -88,7 +113,7 @@ describe('after a 429', () => {
     }
     expect(pauses).toEqual(pauses.toSorted((a, b) => a - b));
     expect([pauses[0], pauses.length < 20]).toEqual([250, true]);
-    expect(pauses.reduce((sum, pause) => sum + pause)).toBeLessThanOrEqual(61_000);
+    expect(pauses.reduce((sum, pause) => sum + pause)).toSatisfy((total) => total > 61_000 && total <= 71_000);
   });
 
   test('a wait of over a minute holds up no other run, which may have a fallback', () => {

@@ -87,6 +87,17 @@ test('a 429 pauses the runs of every worker for as long as the provider asks', a
   expect(Math.min(...times.slice(1)) - times[0]).toBeGreaterThanOrEqual(4_000);
 });
 
+test("another run's 429 doesn't keep a run from its fallback", async () => {
+  const fallbackModels = [holdfast.model.always(say('From the fallback.')).model];
+  const { model, requests } = await agentOn('openai', refuse(429, { message: 'Slow down' }, { 'Retry-After': '50' }));
+  const agent = await holdfast.agent({ model: { name: model, retry: { attempts: 1 } } }, { fallbackModels });
+  for (let runs = 1; runs <= 3; runs++) {
+    const { id, output } = await agent.run();
+    expect([output.text, requests.length]).toEqual(['From the fallback.', runs]);
+    expect(await holdfast.eventTypes(id)).not.toContain('model_queued');
+  }
+});
+
 test('a queued run says so, holds no worker, and spends none of its time limit', async () => {
   const { agent, first, open } = await occupied('one');
   const hurried = await holdfast.agent(agent, { limits: { timeoutMs: 2_000 } });
@@ -169,7 +180,8 @@ test('the place of a request whose worker is killed goes to the queue', async ()
   open();
   expect(await statusesOf([first, second])).toEqual(['completed', 'completed']);
   expect(agent.requests).toHaveLength(3);
-  await soundLog(holdfast, first);
+  // If it had to queue again, it was at the front.
+  for (const { type, since } of await soundLog(holdfast, first)) if (type === 'model_queued') expect(since).toBe(0);
 });
 
 test.each(MODEL_QUEUE_FAULT_POINTS)('a crash at %s loses neither the run nor the place', async (point) => {

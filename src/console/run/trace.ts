@@ -74,6 +74,7 @@ const WAITS: Record<Wait['kind'], string> = {
 const DECISIONS = { approve: 'Approved', reject: 'Rejected', happened: 'Confirmed', resend: 'Sent again' };
 const REMEDIES = {
   fall_back: 'The next model takes over.',
+  queue: 'It waits for another turn.',
   shrink: 'The request is made smaller.',
   go_without: 'The request is made simpler.',
   limit_images: 'Images are made smaller or left out.',

@@ -5,6 +5,7 @@ import { usage } from '../cost/usage.js';
 /** What is done differently in the attempt after a failed one. With none, the same request is made again. */
 export const remedy = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('fall_back') }),
+  z.object({ kind: z.literal('queue') }),
   z.object({ kind: z.literal('shrink'), tokens: z.int() }),
   z.object({ kind: z.literal('go_without'), feature }),
   z.object({ kind: z.literal('limit_images'), images: learnedImageLimits }),
@@ -61,6 +62,8 @@ export class Attempts {
       case 'fall_back':
         this.position++;
         this.count = 0;
+        break;
+      case 'queue':
         break;
       case 'shrink':
         this.limits.set(model, { tokens: remedy.tokens, without, images });

@@ -125,7 +125,16 @@ export const eventBody = z.discriminatedUnion('type', [
   z.object({ type: z.literal('compaction_failed'), ...failedAttempt.shape }),
   z.object({ type: z.literal('compaction_finished'), ...summary, usage }),
   // The next model call has to wait for its turn. `workspaceId` is there if the call is made with that workspace's own key.
-  z.object({ type: z.literal('model_queued'), model: z.string(), workspaceId: z.string().optional(), takeover }),
+  z.object({
+    type: z.literal('model_queued'),
+    model: z.string(),
+    workspaceId: z.string().optional(),
+    since: z
+      .number()
+      .optional()
+      .describe('Its place in the queue, where that is earlier than this event. 0 is the front'),
+    takeover,
+  }),
   z.object({ type: z.literal('model_admitted') }),
   z.object({ type: z.literal('tool_started'), callId: z.string(), ...claim }),
   // The claim's holder gives it back without having sent anything: it had stalled, or a related run has the same call.

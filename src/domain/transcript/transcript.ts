@@ -96,7 +96,8 @@ export class Transcript {
     return {
       place: index + 1,
       isEssential: isLatest,
-      settled: isLatest ? undefined : reply,
+      // Whether images take room depends on the model.
+      settled: isLatest || reply.calls.some(({ id }) => results.get(id)?.images) ? undefined : reply,
       digest: () =>
         this.leftOut(reply.calls.map((call) => `${this.label(call, 80)} → ${results.get(call.id)?.status}`)),
       messages: (most) => [

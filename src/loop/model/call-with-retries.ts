@@ -66,7 +66,8 @@ export async function callModelWithRetries<P extends Prompt>(run: RunContext, st
     const ownKey = model?.isOwnKey && !state.plan.ownerId ? true : undefined;
     const event = step.started({ model: choice.name, ownKey, worker: run.workerId });
     const workspaceId = model?.isOwnKey ? (state.plan.ownerId ?? (await host.workspaceOf(state))) : undefined;
-    await withPermit(run, { model: choice.name, workspaceId }, { event, isDue }, async (claim, permit) => {
+    const hasFallback = position + 1 < step.models.length;
+    await withPermit(run, { model: choice.name, workspaceId }, { event, isDue, hasFallback }, async (claim, permit) => {
       const result =
         found instanceof ModelFailure ? { failure: found } : await attempt(run, step, found, choice, limits, claim);
       if ('type' in result) {
@@ -76,11 +77,12 @@ export async function callModelWithRetries<P extends Prompt>(run: RunContext, st
         return step.onRecorded();
       }
       const { facts } = result.failure;
-      await permit.release(facts.status === 429 && facts.retryable ? { retryAfterMs: facts.retryAfterMs } : undefined);
+      const isRateLimit = facts.status === 429 && facts.retryable;
+      const { wasProbe } = await permit.release(isRateLimit ? { retryAfterMs: facts.retryAfterMs } : undefined);
       // A retry is given up if it would come after the deadline, so that must be the true one.
       await host.correctClock(log, Date.now() + longestDelay(facts, choice.retry));
-      const hasFallback = position + 1 < step.models.length;
-      await claim.record(step.failed(nextAttempt(result, step.attempts(), state.deadline, choice, hasFallback)));
+      const options = { choice, hasFallback, wasProbe, isOptional: step.isPartOfTurn, deadline: state.deadline };
+      await claim.record(step.failed(nextAttempt(result, step.attempts(), options)));
     });
     await charge();
   }

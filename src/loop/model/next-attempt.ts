@@ -22,13 +22,20 @@ export interface FailedCall {
   remedy?: Remedy;
 }
 
+interface Circumstances {
+  choice: ModelChoice;
+  deadline: number;
+  hasFallback: boolean;
+  /** The run can go on without the step's result. */
+  isOptional?: boolean;
+  wasProbe: boolean;
+}
+
 /** Decides what follows a failed model call: a changed request, the same one after a wait, the next model, or nothing. */
 export function nextAttempt(
   { failure, remedy }: FailedCall,
   { count }: Attempts,
-  deadline: number,
-  choice: ModelChoice,
-  hasFallback: boolean,
+  { choice, deadline, hasFallback, isOptional, wasProbe }: Circumstances,
 ): FailedAttempt {
   const { message, facts } = failure;
   const failed: Omit<FailedAttempt, 'retryAt'> = {
@@ -39,9 +46,12 @@ export function nextAttempt(
   };
   const now = Date.now();
   if (remedy) return { ...failed, retryAt: now, remedy };
+  // It was the workers' guess that failed, and not the run's request, so it uses up no attempt.
+  if (wasProbe && retryDelay(facts, 1, choice.retry) !== undefined)
+    return { ...failed, retryAt: now, remedy: { kind: 'queue' } };
 
   const waitMs = retryDelay(facts, count + 1, choice.retry);
-  const patienceMs = Math.min(deadline - now, hasFallback ? PATIENCE_WITH_FALLBACK_MS : Infinity);
+  const patienceMs = Math.min(deadline - now, hasFallback || isOptional ? PATIENCE_WITH_FALLBACK_MS : Infinity);
   if (waitMs !== undefined && waitMs < patienceMs) return { ...failed, retryAt: Math.ceil(now + waitMs) };
   return hasFallback ? { ...failed, retryAt: now, remedy: { kind: 'fall_back' } } : { ...failed, retryAt: null };
 }

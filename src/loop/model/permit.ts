@@ -10,16 +10,21 @@ import type { RunContext } from '../run-context.js';
 export async function withPermit(
   run: RunContext,
   account: ModelAccount,
-  request: Pick<ClaimRequest, 'event' | 'isDue'>,
+  { hasFallback, ...request }: Pick<ClaimRequest, 'event' | 'isDue'> & { hasFallback: boolean },
   work: (claim: Claim, permit: Permit) => Promise<void>,
 ): Promise<void> {
   let permit: Permit | undefined;
   let isQueued = false;
   const prepare = async (): Promise<void> => {
-    permit ??= await run.dependencies.modelLimits.acquire(account, run.state);
+    permit ??= await run.dependencies.modelLimits.acquire(account, run.state, hasFallback);
     isQueued = !permit;
   };
-  const instead: ClaimRequest['instead'] = () => (isQueued ? { type: 'model_queued', ...account } : undefined);
+  const instead: ClaimRequest['instead'] = (abandoned) => {
+    // A run whose turn came to nothing keeps its place.
+    const { modelWait } = run.state;
+    const since = modelWait?.since ?? modelWait?.at ?? (abandoned && 0);
+    return isQueued ? { type: 'model_queued', ...account, since } : undefined;
+  };
   try {
     await withClaim(run, { ...request, prepare, instead }, (claim) => work(claim, permit as Permit));
   } finally {

@@ -29,7 +29,7 @@ export class WaitPublisher {
     const { seq, isPaused, waits, plan, modelWait } = state;
     if (modelWait && !modelWait.isAdmitted) {
       faultPoint('model-queue:logged');
-      await this.store.modelQueues.join(keyOf(modelWait), { id: modelWait.id, runId }, modelWait.at);
+      await this.store.modelQueues.join(keyOf(modelWait), { id: modelWait.id, runId }, modelWait.since ?? modelWait.at);
     }
     const { open } = waits;
     const own = open.filter(isForPerson);
