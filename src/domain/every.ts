@@ -2,8 +2,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { messageOf } from './errors.js';
 
-/** Repeats a job, with a pause between rounds, until the returned function is called. A failure is logged once. */
-export function every(pauseMs: number, name: string, logger: Logger, job: () => Promise<unknown>): () => Promise<void> {
+/**
+ * Repeats a job, with a pause between rounds, until the returned function is called. A failure is logged once.
+ * If `pauseMs` is a function, it is asked after each round.
+ */
+export function every(
+  pauseMs: number | (() => number),
+  name: string,
+  logger: Logger,
+  job: () => Promise<unknown>,
+): () => Promise<void> {
   const stopping = new AbortController();
   const loop = (async (): Promise<void> => {
     let isFailing = false;
@@ -16,7 +24,8 @@ export function every(pauseMs: number, name: string, logger: Logger, job: () => 
         if (!isFailing) logger.warn(`${name} failed, and will keep trying: ${messageOf(error)}`);
         isFailing = true;
       }
-      await sleep(pauseMs, undefined, { signal: stopping.signal }).catch(() => undefined);
+      const ms = typeof pauseMs === 'number' ? pauseMs : pauseMs();
+      await sleep(ms, undefined, { signal: stopping.signal }).catch(() => undefined);
     }
   })();
   return () => {

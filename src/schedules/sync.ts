@@ -8,8 +8,9 @@ import type { Store } from '../store/store.js';
 import type { TemporalSchedules } from '../temporal/schedules.js';
 import { TemporalUnavailable } from '../temporal/workflows.js';
 
-const ROUND_MS = 1_000;
-const PER_ROUND = 50;
+/** A change takes effect at once. The rounds are for what a crash or an outage has left undone. */
+const ROUND_MS = 2_000;
+const PER_ROUND = 100;
 
 /**
  * Syncs the schedules' rows with the published agent files, and Temporal with the rows. So neither a crash between two

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import type { RunRows } from '../store/run-rows.js';
-import { LEASE_MS, type Workers } from '../store/workers.js';
+import { LEASE_MS, WORKER_BEAT_MS, type Workers } from '../store/workers.js';
 import type { Workflows } from '../temporal/workflows.js';
 import type { WorkerLease } from './lease.js';
 
@@ -10,6 +10,9 @@ const SUSPECT_AFTER_MS = 1_000;
 /** Of the runs that no live worker lists. Temporal's own timeouts see to any beyond these. */
 const MOST_RUNS = 500;
 const SWEEP_AGAIN_MS = 750;
+
+/** A worker that is alone looks for others less often. It still finds a new one before that can be a suspect. */
+const LOOK_ALONE_MS = SUSPECT_AFTER_MS - WORKER_BEAT_MS;
 
 /**
  * Has Temporal retry the activities of a worker that has fallen silent, without waiting for their heartbeats to time out.
@@ -21,6 +24,8 @@ export class Failover {
   /** The silent workers whose own lists of runs have been gone through. */
   private handled = new Set<string>();
   private lastSweep = 0;
+  /** When the latest look began, if it found no other worker, live or silent. */
+  private foundNoOtherAt: number | undefined;
 
   /** After `timeoutMs` of silence, Temporal has retried a worker's activities by itself. */
   constructor(
@@ -33,7 +38,10 @@ export class Failover {
   /** Says whether this is the only live worker. */
   async look(): Promise<{ isAlone: boolean }> {
     const { workerId } = this.lease;
+    const now = performance.now();
+    if (this.foundNoOtherAt !== undefined && now - this.foundNoOtherAt < LOOK_ALONE_MS) return { isAlone: true };
     const seen = await this.store.workers.seenWithin(Math.max(this.timeoutMs + SUSPECT_AFTER_MS, LEASE_MS));
+    this.foundNoOtherAt = seen.every(({ _id }) => _id === workerId) ? now : undefined;
     const live = seen.filter(({ silentMs }) => silentMs < SUSPECT_AFTER_MS);
     const silent = seen.filter((worker) => !live.includes(worker)).map(({ _id }) => _id);
     this.handled = new Set(silent.filter((id) => this.handled.has(id)));

@@ -11,6 +11,10 @@ import type { Conditions, Finding, RunRepair } from './repair.js';
 import { WorkerWatch } from './worker-watch.js';
 
 const ROUND_MS = 500;
+/** The pause after a round that found no work. */
+const IDLE_ROUND_MS = 1_000;
+/** While a worker is alive. An absence is timed from the look that finds it, so a longer pause orphans no run early. */
+const LONGEST_WATCH_MS = 2_000;
 const RUNS_PER_ROUND = 100;
 const EVENTS_PER_ROUND = 1_000;
 
@@ -35,6 +39,7 @@ export class Reconciler {
   private readonly watch: WorkerWatch;
   private readonly audits = AUDITS.map((audit) => ({ ...audit, after: '', foundBroken: false }));
   private lastAudit = Date.now();
+  private isIdle = false;
 
   constructor(
     private readonly store: Pick<Store, 'runs' | 'events' | 'workers' | 'outages'>,
@@ -53,9 +58,20 @@ export class Reconciler {
   /** Returns the function that stops it. */
   start(): () => Promise<unknown> {
     const { store, logger } = this;
+    const watchMs = Math.min(Math.max(this.orphanAfterMs / 10, ROUND_MS), LONGEST_WATCH_MS);
     const loops = [
-      every(ROUND_MS, 'Watching for workers', logger, () => this.watch.look()),
-      every(ROUND_MS, 'Reconciling', logger, () => this.round()),
+      every(
+        () => (this.watch.seesNoWorker ? ROUND_MS : watchMs),
+        'Watching for workers',
+        logger,
+        () => this.watch.look(),
+      ),
+      every(
+        () => (this.isIdle ? IDLE_ROUND_MS : ROUND_MS),
+        'Reconciling',
+        logger,
+        () => this.round(),
+      ),
       // For a crash between the freeing of a slot and the release of the next run.
       every(CHECK_AFTER_MS, 'Releasing held runs', logger, async () =>
         pLimit(10).map(await store.runs.workspacesWithHeldRuns(), (id) => this.queue.release(id)),
@@ -66,7 +82,11 @@ export class Reconciler {
 
   async round(): Promise<void> {
     const { runs, events } = this.store;
-    await events.takeMarked(EVENTS_PER_ROUND, (due) => runs.markOwed(due));
+    this.isIdle = true;
+    await events.takeMarked(EVENTS_PER_ROUND, (due) => {
+      this.isIdle = false;
+      return runs.markOwed(due);
+    });
     const message = `No worker was alive for ${this.orphanAfterMs} ms (ORPHAN_AFTER_MS)`;
     const conditions: Conditions = {
       isTemporalDown: false,
@@ -82,6 +102,7 @@ export class Reconciler {
       });
 
     const due = await runs.takeDue(RUNS_PER_ROUND);
+    if (due.length > 0) this.isIdle = false;
     const findings = await pLimit(10).map(due, look);
     await runs.putOffUntilDeadline(due.filter((_run, place) => findings[place] === 'sound'));
     await this.audit(look, conditions.orphanedSince(new Date(0)) !== undefined);
@@ -95,6 +116,7 @@ export class Reconciler {
     for (const audit of this.audits) {
       const isUrgent = audit.foundBroken || (hasNoWorkers && audit.needsWorker);
       if (!isTime && !isUrgent) continue;
+      if (isUrgent) this.isIdle = false;
       const most = isUrgent ? RUNS_PER_ROUND : audit.most;
       const page = await runs.unsettledAfter(audit.statuses, audit.after, most);
       audit.after = page[most - 1]?._id ?? '';

@@ -10,6 +10,10 @@ export class WorkerWatch {
 
   constructor(private readonly workers: Pick<Workers, 'anyAlive'>) {}
 
+  get seesNoWorker(): boolean {
+    return this.absentSince !== undefined;
+  }
+
   async look(): Promise<void> {
     const isAbsent = await this.workers.anyAlive().then(
       (alive) => !alive,
