@@ -193,7 +193,7 @@ test('a backup of a live server is of one moment, and moves it from a bucket to 
 
   expect(await source.cli(['restore', '--check', file])).toMatchObject(succeeds(/is whole: 2 runs/));
 
-  const target = await Installation.forTest({ HOLDFAST_ADMIN_KEY: '' });
+  const target = await Installation.forTest({ HOLDFAST_ADMIN_KEY: '', MONGODB_URI: freshDatabaseUri() });
   const whole = readFileSync(file);
   const flipped = Buffer.from(whole);
   flipped[whole.length >> 1] ^= 1;

@@ -17,7 +17,7 @@ import { formOf, triggerClient } from '../trigger/client.js';
 import { FIXTURE_SETTINGS, FIXTURES, recordedReleases } from './fixtures.js';
 
 async function restore(release) {
-  const holdfast = await Installation.forTest(FIXTURE_SETTINGS);
+  const holdfast = await Installation.forTest({ ...FIXTURE_SETTINGS, MONGODB_URI: freshDatabaseUri() });
   const read = (name) => readFileSync(join(FIXTURES, release, name), 'utf8');
   const database = holdfast.database();
   for (const [name, rows] of Object.entries(mongo.BSON.EJSON.parse(read('database.json')))) {

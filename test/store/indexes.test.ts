@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { eventually } from '../support/environment.js';
 import { answer } from '../support/http-client.js';
-import { ADMIN_KEY, Installation } from '../support/installation.js';
+import { ADMIN_KEY, freshDatabaseUri, Installation } from '../support/installation.js';
 
 /* MongoDB's profiler says what each query of a real API process examined. There is no worker, so no run begins. */
 
@@ -37,7 +37,7 @@ afterAll(() => holdfast?.close());
  * before the first start, since indexes are built faster than they are kept up.
  */
 beforeAll(async () => {
-  holdfast = await Installation.create({ RUN_RETENTION_MS: String(30 * DAY_MS) });
+  holdfast = await Installation.create({ RUN_RETENTION_MS: String(30 * DAY_MS), MONGODB_URI: freshDatabaseUri() });
   database = holdfast.database();
   const workspaces = [{ _id: workspaceId, slug: 'default', maxConcurrentRuns: null }];
   const agents = [busy, quiet];

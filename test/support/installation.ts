@@ -9,6 +9,7 @@ import { eventually, machineEnvironment, tempFolder } from './environment.js';
 import { answer, request } from './http-client.js';
 import { loopbackServer } from './loopback-server.js';
 import { scriptedModel } from './scripted-model.js';
+import { releaseDatabase, takeSpareDatabase } from './spare-databases.js';
 
 export const ADMIN_KEY = 'an-admin-key-of-32-characters-or-more';
 
@@ -17,6 +18,7 @@ export const UNHURRIED = { SHUTDOWN_GRACE_MS: '60000' };
 
 const PRELOAD = new URL('fault-preload.js', import.meta.url).href;
 
+/** A database that doesn't exist yet. An installation's is empty, but may have its indexes, unless it is given one of these. */
 export function freshDatabaseUri() {
   return inject('shared').mongodbUri.replace('/holdfast?', `/test-${randomUUID()}?`);
 }
@@ -32,18 +34,22 @@ export class Installation {
   key;
   private agents = 0;
   private closers = [];
+  /** Of the database that it took, unless the settings named one. */
+  private borrowedUri;
 
   /** `settings` may be a function of the scripted model's address. With `embedded`, it has a Temporal and a MongoDB of its own in place of the shared ones. */
   static async create(settings = {}, { embedded = false } = {}) {
     const self = new Installation();
     const { temporalAddress, temporalUiUrl } = inject('shared');
     self.model = await scriptedModel();
+    const given = typeof settings === 'function' ? settings(self.model.url) : settings;
+    if (!embedded && !given.MONGODB_URI) self.borrowedUri = takeSpareDatabase() ?? freshDatabaseUri();
     self.env = {
       ...machineEnvironment(),
       ...(!embedded && {
         TEMPORAL_ADDRESS: temporalAddress,
         TEMPORAL_UI_URL: temporalUiUrl,
-        MONGODB_URI: freshDatabaseUri(),
+        MONGODB_URI: self.borrowedUri,
       }),
       ...self.model.settings,
       HOLDFAST_DATA_DIR: self.dataDir,
@@ -51,7 +57,7 @@ export class Installation {
       HOLDFAST_ALLOW_HOSTS: '127.0.0.1',
       PORT: '0',
       SHUTDOWN_GRACE_MS: '200',
-      ...(typeof settings === 'function' ? settings(self.model.url) : settings),
+      ...given,
     };
     return self;
   }
@@ -250,6 +256,11 @@ export class Installation {
       this.processes.filter((child) => (child.command === 'services') === wanted),
     );
     for (const group of [others, services]) await Promise.all(group.map((child) => child.stop()));
+    // A test that has timed out may still start a process, which must not reach the next test's rows.
+    const uri = this.borrowedUri;
+    this.borrowedUri = undefined;
+    this.env.MONGODB_URI = freshDatabaseUri();
+    if (uri) await releaseDatabase(uri);
   }
 }
 
