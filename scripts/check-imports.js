@@ -6,7 +6,7 @@ import ts from 'typescript';
 const BASE = ['src/domain/', 'src/config/package'];
 
 /** The folders that hold the services, one for each subject. */
-const SERVICES = ['runs', 'agents', 'threads', 'teams', 'schedules', 'webhooks', 'workspaces'].map(
+const SERVICES = ['runs', 'agents', 'threads', 'teams', 'schedules', 'webhooks', 'workspaces', 'connections'].map(
   (name) => `src/${name}/`,
 );
 
@@ -30,7 +30,7 @@ const RULES = [
   { under: 'src/files/', may: ['src/store/blobs/'] },
   { under: 'src/models/' },
   { under: 'src/recall/', may: ['src/store/'], types: ['src/models/'] },
-  { under: 'src/tools/', may: ['src/files/', 'src/store/', 'src/recall/'], types: ['src/models/'] },
+  { under: 'src/tools/', may: ['src/files/', 'src/store/', 'src/recall/'], types: ['src/models/', 'src/connections/'] },
   { under: 'src/temporal/', types: ['src/store/'] },
   ...SERVICES.map((under) => ({
     under,

@@ -4,6 +4,7 @@ import { choiceOf, DEMO_MODEL } from '../domain/agent/model-choice.js';
 import { missingSecret } from '../domain/agent/secrets.js';
 import { Refusal } from '../domain/errors.js';
 import type { RunPlan } from '../domain/log/event.js';
+import { connectionOf } from '../domain/tools/mcp-connection.js';
 import { secretsOf, type ToolDefinition } from '../domain/tools/tool-definition.js';
 import type { Models } from '../models/models.js';
 import type { WorkspaceRow } from '../store/collections.js';
@@ -23,7 +24,7 @@ export class Provisioner {
   constructor(
     private readonly store: Pick<
       Store,
-      'workspaces' | 'secrets' | 'agents' | 'ledger' | 'memoryStores' | 'knowledgeBases'
+      'workspaces' | 'secrets' | 'mcpConnections' | 'agents' | 'ledger' | 'memoryStores' | 'knowledgeBases'
     >,
     private readonly models: Pick<Models, 'get' | 'defaultName'>,
     /** Says which setting these tools need and this server lacks, if any. */
@@ -84,6 +85,12 @@ export class Provisioner {
     const secrets = await store.secrets.reveal(owner._id, needed);
     const unset = needed.find((name) => !secrets.has(name));
     if (unset) throw new Refusal('tool_unavailable', `A tool cannot be called: ${missingSecret(unset)}`);
+    // A connection that has lapsed is no reason to refuse: the run waits for it.
+    for (const url of agent.tools.flatMap((tool) => (tool.type === 'mcp' && tool.oauth && tool.url) || [])) {
+      if (await store.mcpConnections.exists(connectionOf(owner._id, url).id)) continue;
+      const advice = 'An operator connects it in the console, or with `holdfast mcp connect`';
+      throw new Refusal('tool_unavailable', `The MCP server at ${url} is not connected. ${advice}`);
+    }
 
     for (const { agent: member } of agent.team ?? []) {
       if (!(await store.agents.find(owner._id, member))?.publishedRevisionId) {

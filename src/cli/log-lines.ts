@@ -110,12 +110,13 @@ export class LogFormatter {
   }
 }
 
-function waitingFor({ kind, id, tool, child }: Wait): string {
+function waitingFor({ kind, id, tool, child, connection }: Wait): string {
   const what = {
     approval: `approval ${id}; see \`holdfast runs approve --help\``,
     unknown: `word on its unknown outcome, ${id}; see \`holdfast runs happened --help\``,
     client: "its client's result",
     sub_agent: `${child?.agent}, in run ${child?.runId}`,
+    connection: `an operator to run \`holdfast mcp connect ${connection?.url}\``,
   };
   return `${oneLine(tool)} waits for ${what[kind]}`;
 }

@@ -27,7 +27,10 @@ export async function replaceLostKey(): Promise<void> {
       : [];
   const lines = [
     ...section("These workspaces have new webhook secrets. Give them to the webhooks' receivers:", renewed),
-    ...section('Start Holdfast, and set these again with `holdfast secrets set`:', unreadable),
+    ...section(
+      'Start Holdfast, and set these again with `holdfast secrets set` or `holdfast mcp connect`:',
+      unreadable,
+    ),
   ];
   console.log(lines.join('\n') || 'The key opens everything that is stored, so nothing was replaced.');
 }

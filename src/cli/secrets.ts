@@ -21,7 +21,7 @@ export async function setSecret(name: string, given: string | undefined, options
   const { provider, baseUrl } = options;
   if (baseUrl && !provider) throw new SetupError('--base-url needs --provider');
   const client = await adminClient(options);
-  const value = given ?? (await (process.stdin.isTTY ? promptHidden(`Value of ${name}: `) : readPiped()));
+  const value = given ?? (await readSecret(`Value of ${name}: `));
   await client.call('PUT', pathOf(name, options), provider ? { apiKey: value, baseUrl } : { value });
   console.log(`Set ${name}`);
 }
@@ -55,6 +55,10 @@ export async function reseal(options: ServerOptions): Promise<void> {
   const advice = 'Give the key that sealed them as HOLDFAST_SECRET_KEY_FALLBACK, or set them again.';
   const rows = unreadable.map((what) => [what]);
   throw new SetupError(`Neither key opens these. ${advice}\n${table(rows, '  ')}`);
+}
+
+export function readSecret(prompt: string): Promise<string> {
+  return process.stdin.isTTY ? promptHidden(prompt) : readPiped();
 }
 
 /** The line end that `echo` or an editor adds is no part of the value. */

@@ -30,6 +30,7 @@ export const MODEL_QUEUE_FAULT_POINTS = [
 export const HISTORY_FAULT_POINTS = ['history:kept', 'history:released'] as const;
 export const WEBHOOK_FAULT_POINTS = ['webhook:recorded', 'webhook:sent', 'webhook:reopened'] as const;
 export const WAIT_FAULT_POINTS = ['wait:closed', 'sub-agent:reported'] as const;
+export const OAUTH_FAULT_POINTS = ['oauth:locked', 'oauth:refreshed', 'oauth:connected'] as const;
 export const KNOWLEDGE_FAULT_POINTS = ['knowledge:batch-stored'] as const;
 export const SCHEDULE_FAULT_POINTS = ['schedule:published', 'schedule:saved', 'schedule:run-made'] as const;
 export const BACKUP_FAULT_POINTS = [
@@ -47,6 +48,7 @@ type FaultPoint = (
   | typeof HISTORY_FAULT_POINTS
   | typeof WEBHOOK_FAULT_POINTS
   | typeof WAIT_FAULT_POINTS
+  | typeof OAUTH_FAULT_POINTS
   | typeof KNOWLEDGE_FAULT_POINTS
   | typeof SCHEDULE_FAULT_POINTS
   | typeof BACKUP_FAULT_POINTS

@@ -3,6 +3,7 @@ import type { Registry } from 'prom-client';
 import type { AgentDirectory } from '../agents/directory.js';
 import type { Provisioner } from '../agents/provision.js';
 import type { AgentPublisher } from '../agents/publisher.js';
+import type { ConnectionManager } from '../connections/connections.js';
 import type { Unavailable } from '../domain/errors.js';
 import type { Extractor } from '../files/extract/extractor.js';
 import type { Scratch } from '../files/scratch.js';
@@ -30,6 +31,7 @@ export interface ApiContext {
   workspaceManager: WorkspaceManager;
   keyManager: KeyManager;
   secrets: SecretManager;
+  connections: ConnectionManager;
   signIns: SignInManager;
   schedules: ScheduleManager;
   scheduleRunner: Pick<ScheduleRunner, 'runNow'>;

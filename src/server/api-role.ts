@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import { ConnectionManager } from '../connections/connections.js';
 import { Refusal } from '../domain/errors.js';
 import { every } from '../domain/every.js';
 import { workflowIdOf } from '../domain/log/step.js';
@@ -8,6 +9,7 @@ import { SWEEP_EVERY_MS } from '../recall/knowledge.js';
 import { Reconciler } from '../runs/reconciler/reconciler.js';
 import { RunRepair } from '../runs/reconciler/repair.js';
 import { RunService } from '../runs/service.js';
+import { RELEASE_EVERY_MS, releaseConnected } from '../runs/waits/connection-waits.js';
 import { asUnavailable } from '../store/database.js';
 import { readGauges } from '../telemetry/gauges.js';
 import { download } from '../tools/egress/download.js';
@@ -45,6 +47,7 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
     workspaceManager: new WorkspaceManager(store, node.models, (id) => runs.queue.release(id)),
     keyManager: store.keys,
     secrets: store.secrets,
+    connections: new ConnectionManager(store.mcpConnections, node.egress.fetch, publicUrl),
     signIns: store.signIns,
     schedules: node.schedules,
     scheduleRunner: node.scheduleRunner,
@@ -75,6 +78,9 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
   const stopDeleting = retentionMs ? runs.deleter.keepDeletingExpired(retentionMs, logger) : undefined;
   const stopScheduleSync = node.scheduleSync.start();
   const stopSweeping = every(SWEEP_EVERY_MS, 'The sweep of knowledge bases', logger, knowledge.sweep);
+  const stopReleasing = every(RELEASE_EVERY_MS, 'Releasing runs whose MCP servers are connected', logger, () =>
+    releaseConnected(store, runs.decisions),
+  );
 
   return {
     stop(deadline) {
@@ -82,7 +88,10 @@ export async function startApi(node: Node, listener: Listener): Promise<Role> {
       drain.abort(new Refusal('draining', `This server is stopping. ${advice}`));
       return Promise.all([
         listener.close(deadline),
-        until(deadline, Promise.all([stopReconciler(), stopDeleting?.(), stopScheduleSync(), stopSweeping()])),
+        until(
+          deadline,
+          Promise.all([stopReconciler(), stopDeleting?.(), stopScheduleSync(), stopSweeping(), stopReleasing()]),
+        ),
       ]);
     },
   };

@@ -4,6 +4,8 @@ import { createApp } from '../http/app.js';
 import type { Surface } from '../http/openapi/description.js';
 import { openApiRoutes } from '../http/openapi/routes.js';
 import { serverSurface } from '../http/openapi/server-surface.js';
+import { oauthClientRoutes } from '../surfaces/admin/mcp-connections.js';
+import { OAUTH_CLIENT_OPERATIONS } from '../surfaces/admin/openapi/mcp-connections.js';
 import { adminSurface } from '../surfaces/admin/openapi/surface.js';
 import { adminRoutes } from '../surfaces/admin/routes.js';
 import { CONSOLE_OPERATIONS } from '../surfaces/console/openapi.js';
@@ -27,7 +29,7 @@ export const SURFACES: Surface[] = [
   triggerSurface,
   streamRunSurface,
   adminSurface,
-  { ...serverSurface, operations: { ...serverSurface.operations, ...CONSOLE_OPERATIONS } },
+  { ...serverSurface, operations: { ...serverSurface.operations, ...OAUTH_CLIENT_OPERATIONS, ...CONSOLE_OPERATIONS } },
 ];
 
 /** All that an API process serves. */
@@ -39,6 +41,7 @@ export function apiApp(context: ApiContext): Express {
     sessionsRoutes(context),
     streamRunRoutes(context),
     adminRoutes(context),
+    oauthClientRoutes(context),
     consoleRoutes(),
     openApiRoutes(SURFACES, context.publicUrl),
   ]);

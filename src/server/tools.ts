@@ -1,5 +1,6 @@
 import { PACKAGE_ROOT } from '../config/package.js';
 import { searchSettingsOf } from '../config/tool-settings.js';
+import { AccessTokens } from '../connections/access-tokens.js';
 import { LocalServers } from '../tools/mcp/local-servers.js';
 import { bubblewrapLauncher } from '../tools/sandbox/bubblewrap.js';
 import type { Launcher } from '../tools/sandbox/confined-process.js';
@@ -17,10 +18,11 @@ export async function openTools(node: Node): Promise<{ toolbox: Toolbox; close()
   const searchSettings = searchSettingsOf(settings);
   const search = searchSettings && new WebSearch(searchSettings, guard);
   const recall = { store: node.store, search: node.knowledge.search };
-  const mcp = { egress, localServers: new LocalServers(settings.localMcpServers, node.store.workspaces) };
+  const tokens = new AccessTokens(node.store.mcpConnections, egress.fetch);
+  const mcp = { egress, tokens, localServers: new LocalServers(settings.localMcpServers, node.store.workspaces) };
   return {
     toolbox: new Toolbox({ sandbox, egress, mcp, pages: node.extractor, search, recall }),
-    close: () => Promise.all([sandbox.close(), search?.close()]),
+    close: () => Promise.all([sandbox.close(), search?.close(), tokens.close()]),
   };
 }
 

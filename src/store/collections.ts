@@ -8,6 +8,8 @@ import type {
   InstallationRow,
   InvocationRow,
   KeyRow,
+  McpAuthorizationRow,
+  McpConnectionRow,
   ModelLimiterRow,
   ModelTicketRow,
   OutagesRow,
@@ -29,6 +31,8 @@ export interface Collections extends RecallCollections {
   installation: Model<InstallationRow>;
   workspaces: Model<WorkspaceRow>;
   secrets: Model<SecretRow>;
+  mcpConnections: Model<McpConnectionRow>;
+  mcpAuthorizations: Model<McpAuthorizationRow>;
   charges: Model<ChargeRow>;
   agents: Model<AgentRow>;
   revisions: Model<RevisionRow>;
@@ -98,6 +102,27 @@ export function defineCollections(connection: Connection): Collections {
     ),
     secrets: define('secrets', { workspaceId: String, name: String, sealed: String, updatedAt: Date }, [
       { workspaceId: 1, name: 1 },
+    ]),
+    mcpConnections: define(
+      'mcpConnections',
+      {
+        workspaceId: String,
+        url: String,
+        grantType: String,
+        issuer: String,
+        scope: String,
+        sealed: String,
+        version: String,
+        refreshLock: String,
+        lapse: String,
+        wantedScopes: { type: [String], default: undefined },
+        connectedAt: Date,
+      },
+      [{ workspaceId: 1, url: 1 }],
+    ),
+    mcpAuthorizations: define('mcpAuthorizations', { sealed: String, expiresAt: Date }, [
+      { expiresAt: 1 },
+      { expireAfterSeconds: 0 },
     ]),
     charges: define('charges', { workspaceId: String, costUsd: Number, closedAt: Date }, [
       { workspaceId: 1, closedAt: 1 },
@@ -235,6 +260,7 @@ export function defineCollections(connection: Connection): Collections {
       [RUN_INCIDENTS, { partialFilterExpression: { incidents: { $exists: true } } }],
       [{ 'schedule.id': 1, endedAt: 1 }, { partialFilterExpression: { 'schedule.id': { $exists: true } } }],
       [{ 'waits.approverId': 1, createdAt: 1 }, { partialFilterExpression: { 'waits.approverId': { $exists: true } } }],
+      [{ 'waits.connections': 1 }, { sparse: true }],
       [{ checkAt: 1 }, { sparse: true }],
       [UNSETTLED_RUNS, { partialFilterExpression: { checkAt: { $exists: true } } }],
       [{ endedAt: 1 }, { sparse: true }],

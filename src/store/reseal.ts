@@ -1,4 +1,5 @@
 import type { Collections } from './collections.js';
+import { placeOfGrant } from './mcp-connections.js';
 import type { SecretKey } from './secret-key.js';
 import { placeOfAccount } from './workspaces.js';
 
@@ -12,7 +13,10 @@ export interface ResealReport {
  * Encrypts again, under the current key, all that only the fallback key opens. Each write replaces exactly what was read, so
  * it is safe beside other writers, and after a crash it is simply run again.
  */
-export async function reseal({ workspaces, secrets }: Collections, secretKey: SecretKey): Promise<ResealReport> {
+export async function reseal(
+  { workspaces, secrets, mcpConnections }: Collections,
+  secretKey: SecretKey,
+): Promise<ResealReport> {
   const report: ResealReport = { resealed: 0, unreadable: [] };
   const renew = async (
     what: string,
@@ -38,6 +42,11 @@ export async function reseal({ workspaces, secrets }: Collections, secretKey: Se
     for (const { _id: secretId, name, sealed } of await secrets.find({ workspaceId: _id }).lean()) {
       await renew(`${slug}: the secret ${name}`, sealed, secretId, (fresh) =>
         secrets.updateOne({ _id: secretId, sealed }, { sealed: fresh }),
+      );
+    }
+    for (const row of await mcpConnections.find({ workspaceId: _id }).lean()) {
+      await renew(`${slug}: the connection to ${row.url}`, row.sealed, placeOfGrant(row), (fresh) =>
+        mcpConnections.updateOne({ _id: row._id, sealed: row.sealed }, { sealed: fresh }),
       );
     }
   }

@@ -2,6 +2,7 @@ import type { Overlap } from '../domain/agent/schedule.js';
 import type { Usage } from '../domain/cost/usage.js';
 import type { Outcome, RunStatus } from '../domain/log/ending.js';
 import type { FiringResult } from '../domain/log/step.js';
+import type { GrantType } from '../domain/tools/mcp-connection.js';
 import type { ToolResult } from '../domain/transcript/message.js';
 import type { Schedule } from '../domain/webhook-retries.js';
 
@@ -54,6 +55,34 @@ export interface SecretRow {
   name: string;
   sealed: string;
   updatedAt: Date;
+}
+
+/** A workspace's OAuth connection to the MCP server at `url`. */
+export interface McpConnectionRow {
+  _id: string;
+  workspaceId: string;
+  url: string;
+  grantType: GrantType;
+  issuer: string;
+  scope?: string;
+  /** The client's credentials and the tokens. */
+  sealed: string;
+  /** It changes with the tokens, and not when they are only sealed again. */
+  version: string;
+  /** The mark of the worker that is refreshing the tokens. */
+  refreshLock?: string;
+  /** Why the grant no longer works. */
+  lapse?: string;
+  /** Those that a call has been refused for want of. */
+  wantedScopes?: string[];
+  connectedAt: Date;
+}
+
+/** An authorization that waits for the operator's browser. Its id is the hash of its `state`. */
+export interface McpAuthorizationRow {
+  _id: string;
+  sealed: string;
+  expiresAt: Date;
 }
 
 /** What a run has cost a workspace that has a balance. A credit is a negative charge. It outlasts its run. */
@@ -177,6 +206,8 @@ export interface RunRow {
     /** Its own that wait for a person, as JSON text, and the workspace that is to decide them if there are any. */
     approvals: string;
     approverId?: string;
+    /** The ids of the MCP connections that it waits for, space-separated. As one value, an index can list the distinct ones. */
+    connections?: string;
   };
   /** An event that has changed its waits, and that the reconciler found `waits` to be behind. */
   unpublishedSeq?: number;

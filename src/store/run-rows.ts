@@ -145,6 +145,15 @@ export class RunRows {
     return this.rows.find({ 'waits.approverId': approverId }).sort({ createdAt: 1 }).skip(offset).limit(limit).lean();
   }
 
+  /** Each value of `waits.connections` that some run has. */
+  awaitedConnections(): Promise<string[]> {
+    return this.rows.distinct('waits.connections', { 'waits.connections': { $gt: '' } }).exec() as Promise<string[]>;
+  }
+
+  async awaitingConnections(connections: string): Promise<string[]> {
+    return (await this.rows.find({ 'waits.connections': connections }, { _id: 1 }).lean()).map(({ _id }) => _id);
+  }
+
   /** Returns the row as it was; or changes nothing, if it has seen more of the log. A run that pauses gives up its slot. */
   markWaits(
     id: string,

@@ -11,6 +11,7 @@ import { Holds } from './holds.js';
 import { Installation } from './installation.js';
 import { Keys } from './keys.js';
 import { Ledger } from './ledger.js';
+import { McpConnections } from './mcp-connections.js';
 import { ModelQueues } from './model-queues.js';
 import { OlderReleases } from './older-releases.js';
 import { Outages } from './outages.js';
@@ -36,6 +37,7 @@ export interface Store extends RecallStore {
   holds: Holds;
   workspaces: Workspaces;
   secrets: Secrets;
+  mcpConnections: McpConnections;
   ledger: Ledger;
   agents: Agents;
   schedules: Schedules;
@@ -87,6 +89,7 @@ export async function openStore(
     holds: new Holds(collections),
     workspaces: new Workspaces(collections.workspaces, secretKey),
     secrets: new Secrets(collections.secrets, secretKey),
+    mcpConnections: new McpConnections(collections, secretKey),
     ledger: new Ledger(collections),
     agents: new Agents(collections),
     schedules: new Schedules(collections.schedules),

@@ -20,6 +20,7 @@ export function mcpTool(definition: McpTool, dependencies: McpDependencies): Too
       const secrets = new Map(context.secrets);
       const session = { ...dependencies, workspaceId, secrets, signal, callId, maySend };
       const outcome = await callMcpTool(definition, args, session);
+      if ('wait' in outcome) return outcome;
       // The caller redacts the agent's own secrets, and knows nothing of those that the session added.
       const added = new Map([...secrets].filter(([name]) => !context.secrets.has(name)));
       return { ...outcome, result: { ...outcome.result, content: redact(outcome.result.content, added) } };

@@ -31,9 +31,9 @@ export interface CallOutcome {
   images?: Buffer[];
 }
 
-/** The call opens a wait, and a client or a sub-agent supplies the result. */
+/** The call opens a wait, and a client or a sub-agent supplies the result; or it is made once its server is connected. */
 export interface Deferral {
-  wait: Pick<Wait, 'kind' | 'child'>;
+  wait: Pick<Wait, 'kind' | 'child' | 'connection'>;
 }
 
 export interface Tool {

@@ -5,6 +5,7 @@ import { addBackupCommands } from './backups.js';
 import { addChaosCommand } from './chaos.js';
 import { addKeyCommands } from './keys.js';
 import { addKnowledgeCommands } from './knowledge.js';
+import { addMcpCommands } from './mcp.js';
 import { addRunCommands } from './runs.js';
 import { addScheduleCommands } from './schedules.js';
 import { addSecretCommands } from './secrets.js';
@@ -21,6 +22,7 @@ export function createProgram(): Command {
     addAgentCommands,
     addKeyCommands,
     addSecretCommands,
+    addMcpCommands,
     addKnowledgeCommands,
     addScheduleCommands,
     addRunCommands,

@@ -13,6 +13,7 @@ export type { Reply, ToolCall, ToolResult } from '../../domain/transcript/messag
 export type { ApprovalView as Approval } from '../../http/approval-view.js';
 export type { AgentCheck, AgentInputs } from '../../surfaces/admin/agent-checks.js';
 export type { HoldList } from '../../surfaces/admin/holds.js';
+export type { ConnectAnswer, ConnectionList, ConnectionView } from '../../surfaces/admin/mcp-connections.js';
 export type { RunDetail, RunSummary } from '../../surfaces/admin/run-view.js';
 export type { ScheduleView as Schedule } from '../../surfaces/admin/schedules.js';
 export type { Session } from '../../surfaces/admin/sign-in.js';

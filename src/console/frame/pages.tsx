@@ -11,6 +11,7 @@ import { RunPage } from '../run/run-page.js';
 import { RunsPage } from '../runs/runs-page.js';
 import { SchedulesPage } from '../schedules/schedules-page.js';
 import { KeysPage } from '../settings/keys-page.js';
+import { McpServersPage } from '../settings/mcp-servers-page.js';
 import { SecretsPage } from '../settings/secrets-page.js';
 import { WorkspacesPage } from '../settings/workspaces-page.js';
 import { LinkButton } from '../ui/controls.js';
@@ -38,6 +39,7 @@ export function Pages(): ReactNode {
         <Route path="/schedules" component={SchedulesPage} />
         <Route path="/keys" component={KeysPage} />
         <Route path="/secrets" component={SecretsPage} />
+        <Route path="/mcp-servers" component={McpServersPage} />
         <Route path="/workspaces" component={WorkspacesPage} />
         <Route>
           <Empty

@@ -9,6 +9,7 @@ import {
   LockKeyhole,
   LogOut,
   type LucideIcon,
+  Plug,
 } from 'lucide-react';
 import { type ReactNode, type RefObject, useContext, useEffect, useRef } from 'react';
 import { Link, useLocation } from 'wouter';
@@ -35,6 +36,7 @@ const SECTIONS: Record<string, [name: string, path: string, icon: LucideIcon][]>
   Manage: [
     ['Keys', 'keys', KeyRound],
     ['Secrets', 'secrets', LockKeyhole],
+    ['MCP servers', 'mcp-servers', Plug],
     ['Workspaces', 'workspaces', Layers],
   ],
 };

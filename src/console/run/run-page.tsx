@@ -5,6 +5,7 @@ import { useResource } from '../api/hooks.js';
 import type { Approval, RunDetail } from '../api/shapes.js';
 import { ApprovalList } from '../approvals/approval-list.js';
 import { StatusBadge } from '../runs/run-badges.js';
+import { ConnectButton } from '../settings/mcp-servers-page.js';
 import { LinkButton, Tabs } from '../ui/controls.js';
 import { Card, Page } from '../ui/layout.js';
 import { Loaded, Loading, Notice } from '../ui/states.js';
@@ -43,6 +44,7 @@ export function RunPage({ id, tab = 'conversation' }: { id: string; tab?: string
           {streamError && <Notice tone="warn">{streamError.message}</Notice>}
           <Failure run={run} />
           <UnknownOutcomes run={run} trace={trace} />
+          <AwaitedServers run={run} trace={trace} />
           <OpenApprovals run={run} trace={trace} />
           <RunFigures run={run} trace={trace} />
           <Tabs
@@ -86,6 +88,25 @@ function Failure({ run: { ending, errorCode } }: { run: RunDetail }): ReactNode 
       {errorCode === 'orphaned_run' && <Link to="/">See the workers</Link>}
     </Notice>
   );
+}
+
+function AwaitedServers({ run, trace }: RunProps): ReactNode {
+  const urls = run.ending ? [] : [...new Set([...trace.awaitedServers.values()].flat())];
+  return urls.map((url) => (
+    <Notice key={url} tone="warn">
+      <div className="stack">
+        <p>
+          This run waits for the MCP server <code>{url}</code> to be connected
+          {trace.plan?.ownerId && " in the workspace of the agent's owner"}. It then goes on by itself.
+        </p>
+        {!trace.plan?.ownerId && (
+          <div className="row">
+            <ConnectButton url={url} />
+          </div>
+        )}
+      </div>
+    </Notice>
+  ));
 }
 
 function OpenApprovals({ run, trace }: RunProps): ReactNode {

@@ -70,6 +70,7 @@ const WAITS: Record<Wait['kind'], string> = {
   unknown: 'Unknown outcome of',
   client: "Caller's result for",
   sub_agent: 'Sub-agent',
+  connection: 'Connection to',
 };
 const DECISIONS = { approve: 'Approved', reject: 'Rejected', happened: 'Confirmed', resend: 'Sent again' };
 const REMEDIES = {
@@ -107,6 +108,8 @@ export class Trace {
 
   /** By their ids. */
   readonly calls = new Map<string, Call>();
+  /** The addresses of the MCP servers that it waits to have connected, by the wait or by the call of a sub-agent. */
+  readonly awaitedServers = new Map<string, string[]>();
   private readonly open = new Map<string, Span>();
   private isRetrying = false;
 
@@ -225,7 +228,8 @@ export class Trace {
           this.finish(waitId, event, closing(resolution));
         break;
       case 'sub_agent_reported': {
-        const { usage, result } = event.report;
+        const { usage, result, awaitedServers = [] } = event.report;
+        this.awaitedServers.set(event.callId, awaitedServers);
         const span = this.open.get(event.callId);
         if (span) span.usage = usage;
         if (result) this.finish(event.callId, event, closing({ result }));
@@ -275,10 +279,11 @@ export class Trace {
     const span = this.open.get(key);
     if (span) Object.assign(span, { to: at, state: 'ok' }, fields);
     this.open.delete(key);
+    this.awaitedServers.delete(key);
   }
 
   private openWait(event: Extract<RunEvent, { type: 'wait_opened' }>): void {
-    const { id, kind, callId, tool, cause, child } = event.wait;
+    const { id, kind, callId, tool, cause, child, connection } = event.wait;
     const call = this.calls.get(callId);
     this.hasWaited = true;
     this.finish(callId, event, { state: kind === 'unknown' ? kind : 'ok', note: cause, ...recovery(event) });
@@ -287,9 +292,10 @@ export class Trace {
     // A sub-agent reports under its call's id.
     this.begin(child ? callId : id, event, {
       kind: child ? 'sub-agent' : 'wait',
-      label: `${WAITS[kind]} ${child?.agent ?? tool}`,
+      label: `${WAITS[kind]} ${child?.agent ?? connection?.url ?? tool}`,
       call,
     });
+    if (connection) this.awaitedServers.set(id, [connection.url]);
   }
 
   private inherit(past: InheritedEntry[]): void {

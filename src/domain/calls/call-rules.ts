@@ -74,7 +74,7 @@ export class CallRules {
       : this.finished(result, folder);
   }
 
-  waitFor(what: Pick<Wait, 'kind' | 'cause' | 'child'>): EventBody {
+  waitFor(what: Pick<Wait, 'kind' | 'cause' | 'child' | 'connection'>): EventBody {
     const { id: callId, providerId, name } = this.call;
     const id = what.kind === 'approval' ? callId : randomUUID();
     const wait: Wait = { id, callId, providerId, tool: name, arguments: this.prepared.args, ...what };

@@ -8,15 +8,17 @@ export function reportOf(child: RunState, parent: RunState, callId: string): Sub
   const last = parent.waits.reports.get(callId);
   if (last && last.seq >= child.seq) return undefined;
   const known = new Map(parent.waits.approvals.map(({ id, resolution }) => [id, resolution !== undefined]));
+  const { awaitedServers } = child.waits;
   const report = {
     seq: child.seq,
     usage: child.usage,
     knownCostUsd: child.knownCostUsd,
     isPaused: child.isPaused,
     approvals: child.waits.approvals.filter(({ id, resolution }) => known.get(id) !== (resolution !== undefined)),
+    ...(awaitedServers.length > 0 && { awaitedServers }),
     result: answerOf(child),
   };
-  const gist = ({ usage, isPaused }: SubAgentReport): string => JSON.stringify([usage, isPaused]);
+  const gist = (told: SubAgentReport): string => JSON.stringify([told.usage, told.isPaused, told.awaitedServers]);
   const isNews = !last || report.result || report.approvals.length > 0 || gist(report) !== gist(last);
   return isNews ? report : undefined;
 }

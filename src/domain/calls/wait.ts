@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { usage } from '../cost/usage.js';
+import { connectionRef } from '../tools/mcp-connection.js';
 import { type ToolResult, toolResult } from '../transcript/message.js';
 import { unknownOutcome } from './unknown-outcome.js';
 
@@ -8,10 +9,13 @@ export const DECISIONS = { approval: ['approve', 'reject'], unknown: ['happened'
 export const decision = z.enum(['approve', 'reject', 'happened', 'resend']);
 export type Decision = z.infer<typeof decision>;
 
-/** Why a tool call stands still: for a person's approval or word on an unknown outcome, a client's result, or a sub-agent. */
+/**
+ * Why a tool call stands still: for a person's approval or word on an unknown outcome, a client's result, a sub-agent, or an
+ * operator's connecting an MCP server. That last can also hold up the listing of tools.
+ */
 export const wait = z.object({
   id: z.string(),
-  kind: z.enum(['approval', 'unknown', 'client', 'sub_agent']),
+  kind: z.enum(['approval', 'unknown', 'client', 'sub_agent', 'connection']),
   callId: z.string(),
   providerId: z.string(),
   tool: z.string(),
@@ -22,6 +26,7 @@ export const wait = z.object({
   /** When it is rejected if nobody has decided, in epoch milliseconds. */
   expiresAt: z.number().optional(),
   child: z.object({ runId: z.string(), agentId: z.string(), agent: z.string(), deadline: z.number() }).optional(),
+  connection: connectionRef.optional(),
 });
 export type Wait = z.infer<typeof wait>;
 
@@ -58,6 +63,8 @@ export const subAgentReport = z.object({
   isPaused: z.boolean(),
   /** Those that have opened or closed since the last report. */
   approvals: z.array(waitRecord),
+  /** The addresses of the MCP servers that it, or a run below it, waits to have connected. */
+  awaitedServers: z.array(z.string()).optional(),
   result: toolResult.optional(),
 });
 export type SubAgentReport = z.infer<typeof subAgentReport>;

@@ -10,8 +10,9 @@ export class Waits {
   readonly reports = new Map<string, SubAgentReport>();
   /** By their ids. One that a sub-agent reported has the call of this run that it lies under. */
   private readonly records = new Map<string, WaitRecord & { under?: string }>();
-  /** By their calls. */
+  /** By their calls. A wait for a connection isn't one of these, since it leaves its call as the last wait left it. */
   private readonly latest = new Map<string, WaitRecord>();
+  private readonly forConnection = new Map<string, WaitRecord>();
   private readonly unresolved = new Set<WaitRecord>();
 
   /** This run's own. */
@@ -28,6 +29,14 @@ export class Waits {
         ? { ...record, resolution: { decision: 'reject', reason: 'Its run ended', by: 'holdfast' } }
         : record;
     });
+  }
+
+  /** The addresses of the MCP servers that this run or its sub-agents wait to have connected. */
+  get awaitedServers(): string[] {
+    const urls = this.open.flatMap(
+      ({ connection, callId }) => connection?.url ?? this.reports.get(callId)?.awaitedServers ?? [],
+    );
+    return [...new Set(urls)];
   }
 
   get hasSubAgentAtWork(): boolean {
@@ -53,12 +62,15 @@ export class Waits {
   }
 
   blocks(callId: string): boolean {
-    return this.unresolved.has(this.latest.get(callId) as WaitRecord);
+    return (
+      this.unresolved.has(this.latest.get(callId) as WaitRecord) ||
+      this.unresolved.has(this.forConnection.get(callId) as WaitRecord)
+    );
   }
 
   add(record: WaitRecord): void {
     this.records.set(record.id, record);
-    this.latest.set(record.callId, record);
+    (record.connection ? this.forConnection : this.latest).set(record.callId, record);
     this.unresolved.add(record);
     this.takeResult(record.callId);
   }
@@ -83,10 +95,11 @@ export class Waits {
 
   /** Returns whether it is more than news of the cost. */
   report(callId: string, report: SubAgentReport): boolean {
-    const wasPaused = this.reports.get(callId)?.isPaused ?? false;
+    const { isPaused: wasPaused = false, awaitedServers } = this.reports.get(callId) ?? {};
     this.reports.set(callId, report);
     for (const record of report.approvals) this.records.set(record.id, { ...record, under: callId });
     this.takeResult(callId);
+    if (String(report.awaitedServers) !== String(awaitedServers)) return true;
     return report.result !== undefined || report.approvals.length > 0 || report.isPaused !== wasPaused;
   }
 

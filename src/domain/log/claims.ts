@@ -1,7 +1,7 @@
 import type { ClaimBody, ClaimEvent, RunEvent } from './event.js';
 
 /** Only tool calls run beside each other, so all other steps can share a key. */
-const SOLE_STEP = 'sole';
+export const SOLE_STEP = 'sole';
 
 /** The latest claim on each step that has no result, folded from a run's log. */
 export class Claims {

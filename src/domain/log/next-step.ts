@@ -43,7 +43,7 @@ export function whatIsDue(state: RunState, now: number): Due {
   if (fatal) return end(errored('worker_crashed', fatal));
   if (finalError)
     return end(errored(state.needsListing ? 'tool_error' : (lastFailure?.code ?? 'model_error'), finalError));
-  if (state.needsListing) return { kind: 'listing', turn };
+  if (state.needsListing) return state.waits.open.length > 0 ? waitingStep(state, now) : { kind: 'listing', turn };
 
   // A limit stops what hasn't begun, since no model would read what it came to. What has begun is seen to its end.
   const stop = stopReason(state);
@@ -109,7 +109,8 @@ function waitingStep(state: RunState, now: number): Step {
   const { waits, replies } = state;
   const { open } = waits;
   const until = nextExpiry(state, now);
-  const whom = open.some(isForPerson) ? 'a person' : open.some(({ child }) => child) ? 'a sub-agent' : 'a client';
+  const other = open.some(({ kind }) => kind === 'client') ? 'a client' : 'an operator';
+  const whom = open.some(isForPerson) ? 'a person' : open.some(({ child }) => child) ? 'a sub-agent' : other;
   return { kind: 'waiting', turn: replies.length, for: whom, ...(Number.isFinite(until) && { until }) };
 }
 

@@ -3,7 +3,7 @@ import { RunState } from '../log/run-state.js';
 import { publicReply, type RunSetup, type SegmentEvent, type SegmentEventBody, type TurnSummary } from './event.js';
 import { type Audience, redactEvents } from './redact.js';
 import { EventTranslator, type RunIdentity } from './translator.js';
-import { openWaits, publicMessages, publicTools, withoutSummaries } from './views.js';
+import { awaitsOnlyConnection, openWaits, publicMessages, publicTools, withoutSummaries } from './views.js';
 
 export interface SegmentBounds {
   /** It begins with the event at this position, or with the decision on this approval. By default, with the run. */
@@ -65,7 +65,7 @@ export class Segment {
 
   private wait(): SegmentEventBody[] {
     const { state } = this;
-    if (!state.isPaused) return [];
+    if (!state.isPaused || awaitsOnlyConnection(state)) return [];
     const waits = openWaits(state);
     if (this.bounds.outlastsApprovals && waits.clientCalls.length === 0) return [];
     this.isOver = true;

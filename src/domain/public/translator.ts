@@ -99,6 +99,8 @@ export class EventTranslator {
         return [{ type: 'call_finished', call: turn.call(callId), result, ...past }];
       }
       case 'wait_opened': {
+        // Only an operator can end it, so to a caller the call is simply still under way.
+        if (event.wait.connection) return [];
         const { callId, kind, child, arguments: task } = event.wait;
         turn.waits.add({ ...event.wait, runId: this.run._id, agent: this.run.agentSlug, openedAt: event.at });
         const subAgent = child && { agentId: child.agentId, input: String(task.input) };

@@ -51,6 +51,13 @@ export function openWaits({ ending, isPaused, waits }: RunState): OpenWaits {
   return { approvals, clientCalls };
 }
 
+/** Whether all that a run waits for is an operator's connecting an MCP server. Its caller then has nothing to answer. */
+export function awaitsOnlyConnection(state: RunState): boolean {
+  if (!state.isPaused || state.isSuspended || state.waits.awaitedServers.length === 0) return false;
+  const { approvals, clientCalls } = openWaits(state);
+  return approvals.length + clientCalls.length === 0;
+}
+
 /** Stands in for a call whose reply is lost from a damaged log. */
 export function lostCall(id: string): PublicCall {
   return publicCall({ id, providerId: id, name: 'unknown', arguments: '{}' });

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { addressKeys, argumentsIn, templatesOf } from './address.js';
 import { everyTool, notDoneStatuses, onUnknown, timeoutMs, toolName } from './common-keys.js';
+import { oauthServerUrl } from './mcp-connection.js';
 import { type Effect, IDEMPOTENT, PURE, toolType } from './tool-type.js';
 
 const schema = z
@@ -9,6 +10,8 @@ const schema = z
     ...everyTool,
     url: addressKeys.url.optional(),
     headers: addressKeys.headers,
+    /** Requests carry a token from the workspace's OAuth connection to `url`. */
+    oauth: z.boolean().optional(),
     /** In place of `url`: the name of a server in the operator's settings, which a worker starts. */
     local: toolName.optional(),
     /** False keeps the server's own `instructions` from the model. */
@@ -27,6 +30,10 @@ const schema = z
     if ((server.url === undefined) === (server.local === undefined))
       refuse('url', 'give either `url`, or `local` with the name of a server in HOLDFAST_MCP_SERVERS');
     if (server.local && Object.keys(server.headers).length > 0) refuse('headers', 'a local server takes none');
+    if (server.oauth && !oauthServerUrl.safeParse(server.url).success)
+      refuse('oauth', 'needs a `url` with no secret, password or fragment');
+    if (server.oauth && Object.keys(server.headers).some((name) => name.toLowerCase() === 'authorization'))
+      refuse('headers', 'Authorization is set by Holdfast where `oauth` is true');
     for (const name of argumentsIn(templatesOf(server))) {
       context.addIssue({ code: 'custom', message: `{{${name}}}: only a secret can be filled in here` });
     }

@@ -1,5 +1,6 @@
 import type { RunStatus } from '../../domain/log/ending.js';
 import { stepToResume } from '../../domain/log/next-step.js';
+import type { RunState } from '../../domain/log/run-state.js';
 import { reportOn, type StepReport } from '../../domain/log/step.js';
 import type { Events } from '../../store/events.js';
 import type { Workflows } from '../../temporal/workflows.js';
@@ -31,6 +32,20 @@ export async function statusOf(
   if (!state.ending && (state.status === 'queued' || live?.doing === SAVING))
     return { status: 'running', ...(live as StepReport) };
 
-  const { turn, doing } = reportOn(stepToResume(state, Date.now()));
-  return { status: state.status, turn: turn + skippedTurns, doing, ...(!live && !state.ending && { stale: true }) };
+  const step = stepToResume(state, Date.now());
+  const { turn, doing } = reportOn(step);
+  const awaited = step.kind === 'waiting' && awaitedConnections(state);
+  return {
+    status: state.status,
+    turn: turn + skippedTurns,
+    doing: awaited || doing,
+    ...(!live && !state.ending && { stale: true }),
+  };
+}
+
+/** A caller is told only a server's host, and another workspace not even that. */
+function awaitedConnections({ waits, plan, isSuspended }: RunState): string | undefined {
+  const hosts = new Set(waits.awaitedServers.map((url) => new URL(url).host));
+  if (hosts.size === 0 || isSuspended) return undefined;
+  return `waiting for an operator to connect ${plan.ownerId ? 'an MCP server' : [...hosts].join(', ')}`;
 }

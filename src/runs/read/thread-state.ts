@@ -3,10 +3,10 @@ import type { TranscriptEntry } from '../../domain/log/event.js';
 import type { RunState } from '../../domain/log/run-state.js';
 import { type OpenWaits, type PublicMessage, type RunResult, runResult } from '../../domain/public/event.js';
 import { audienceOf, redactWaits } from '../../domain/public/redact.js';
-import { openWaits, publicMessages, withoutSummaries } from '../../domain/public/views.js';
+import { awaitsOnlyConnection, openWaits, publicMessages, withoutSummaries } from '../../domain/public/views.js';
 import type { RunRow } from '../../store/collections.js';
 import type { Store } from '../../store/store.js';
-import { readWaits } from './waits.js';
+import { readCurrentTurn } from './current-turn.js';
 
 /** A thread's messages, and the state of its latest run at the same moment. */
 export interface ThreadState extends OpenWaits {
@@ -21,7 +21,7 @@ export async function readThreadState(store: Store, runs: RunRow[], latest: RunR
   const { state } = await store.openLog(latest._id);
   return {
     messages: publicMessages(withoutSummaries(await transcriptOf(store, runs, state))),
-    status: state.status,
+    status: statusInThread(state),
     changedAt: await store.events.timeOf(latest._id, state.seq),
     result: state.ending && runResult(state.ending),
     ...openWaits(state),
@@ -30,15 +30,21 @@ export async function readThreadState(store: Store, runs: RunRow[], latest: RunR
 
 /** Another workspace is sent no messages, so the end of the log is enough. */
 async function readForCaller({ events }: Store, runId: string): Promise<ThreadState> {
-  const { status, ...waits } = await readWaits(events, runId);
   const { seq, at, end } = await events.head(runId);
+  const state = end ? undefined : (await readCurrentTurn(events, runId)).state;
+  const ending = end?.ending ?? state?.ending;
   return {
     messages: [],
-    status: end?.ending.status ?? status,
+    status: state ? statusInThread(state) : (ending?.status ?? 'queued'),
     changedAt: seq > 0 ? new Date(at) : null,
-    result: end && runResult(end.ending),
-    ...redactWaits('caller', waits),
+    result: ending && runResult(ending),
+    ...redactWaits('caller', state ? openWaits(state) : { approvals: [], clientCalls: [] }),
   };
+}
+
+/** A thread's reader takes `waiting` as a request for its own input. */
+function statusInThread(state: RunState): RunStatus {
+  return awaitsOnlyConnection(state) ? 'running' : state.status;
 }
 
 /** A run has its thread's past once a worker has taken it up. Until then that is with the runs before it. */

@@ -101,6 +101,17 @@ export class Decisions {
     return seq;
   }
 
+  /** Lets the calls that wait for these connections be made. */
+  async closeConnectionWaits(runId: string, connectionIds: string[]): Promise<void> {
+    const log = await this.store.openLog(runId);
+    const resolution = { decision: 'resend', reason: 'The server has been connected', by: 'holdfast' } as const;
+    const ready = log.state.waits.open.filter(({ connection }) => connection && connectionIds.includes(connection.id));
+    await this.resolve(
+      log,
+      ready.map(({ id }) => ({ waitId: id, resolution })),
+    );
+  }
+
   private async hasEndedAbove(state: RunState): Promise<boolean> {
     let parentId = state.createdAt === undefined ? undefined : state.plan.parent?.runId;
     for (; parentId; parentId = (await this.store.runs.get(parentId))?.parentId) {

@@ -33,11 +33,13 @@ export class WaitPublisher {
     }
     const { open } = waits;
     const own = open.filter(isForPerson);
+    const connections = [...new Set(open.flatMap(({ connection }) => connection?.id ?? []))].sort().join(' ');
     const shown = {
       seq,
       isOpen: open.length > 0,
       approvals: stringifyJson(own),
       ...(own.length > 0 && { approverId: plan.ownerId ?? plan.workspaceId }),
+      ...(connections && { connections }),
     };
     const dueAt = nextExpiry(state, Date.now());
 

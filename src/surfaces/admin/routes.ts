@@ -10,6 +10,7 @@ import { renderError } from './errors.js';
 import { addHoldRoutes } from './holds.js';
 import { addKeyRoutes } from './keys.js';
 import { addKnowledgeRoutes } from './knowledge.js';
+import { addMcpConnectionRoutes } from './mcp-connections.js';
 import { ADMIN } from './openapi/paths.js';
 import { adminSurface } from './openapi/surface.js';
 import { addOverviewRoutes } from './overview.js';
@@ -31,6 +32,7 @@ export function adminRoutes(context: ApiContext): Router {
     addScheduleRoutes,
     addKeyRoutes,
     addSecretRoutes,
+    addMcpConnectionRoutes,
     addRunRoutes,
     addBranchRoutes,
     addWebhookRoutes,

@@ -29,7 +29,7 @@ export const resealReport = z.object({
 });
 
 /** The parser's own message quotes the text around a fault, which here is a secret. */
-function withoutQuote(error: unknown): never {
+export function withoutQuote(error: unknown): never {
   const isSyntax = error instanceof Refusal && error.code === 'invalid_json';
   throw isSyntax ? new Refusal('invalid_json', 'The body is not valid JSON') : error;
 }

@@ -1,6 +1,8 @@
 import { SSEClientTransport, StreamableHTTPClientTransport, type Transport } from '@modelcontextprotocol/client';
-import type { Address } from '../../domain/tools/address.js';
+import { ConnectionNeeded, connectionOf } from '../../domain/tools/mcp-connection.js';
+import type { McpServer } from '../../domain/tools/mcp-tool.js';
 import { fillAddress } from '../egress/fill-address.js';
+import { BearerAuth } from './bearer-auth.js';
 import type { ExactMessages } from './exact-messages.js';
 import type { CallDelivery, SessionContext } from './session-context.js';
 
@@ -14,14 +16,18 @@ export class McpHttpError extends Error {
   }
 }
 
-/** Makes the transports to a remote server: Streamable HTTP, and the SSE transport that came before it. */
+/**
+ * Makes the transports to a remote server: Streamable HTTP, and the SSE transport that came before it. The SDK would wrap or drop
+ * a `ConnectionNeeded`, so that is passed to `abort`.
+ */
 export function httpTransports(
-  server: Address,
-  { egress, secrets, callId }: SessionContext,
-  exact: ExactMessages,
-  delivery: CallDelivery,
+  { url: address = '', headers: templates, oauth }: McpServer,
+  context: SessionContext,
+  { exact, delivery, abort }: { exact: ExactMessages; delivery: CallDelivery; abort(reason: Error): void },
 ): { open(): Transport; openSse(): Transport } {
-  const { url, headers } = fillAddress(server, secrets);
+  const { egress, secrets, callId, workspaceId } = context;
+  const { url, headers } = fillAddress({ url: address, headers: templates }, secrets);
+  const bearer = oauth ? new BearerAuth(connectionOf(workspaceId, address), context) : undefined;
   const send = exact.around(async (to, init) => {
     const isCall = typeof init?.body === 'string' && JSON.parse(init.body).method === 'tools/call';
     const all = {
@@ -29,7 +35,18 @@ export function httpTransports(
       ...Object.fromEntries(new Headers(init?.headers)),
       ...(isCall && { 'idempotency-key': callId }),
     };
-    const response = await egress.fetch(to, { ...init, headers: all }, isCall ? delivery.begin : undefined);
+    const exchange = (authorization?: string): Promise<Response> =>
+      egress.fetch(
+        to,
+        { ...init, headers: { ...all, ...(authorization && { authorization }) } },
+        isCall ? delivery.begin : undefined,
+      );
+    const response = await (bearer?.send(exchange, () => isCall && delivery.markRefused()) ?? exchange()).catch(
+      (error) => {
+        if (error instanceof ConnectionNeeded) abort(error);
+        throw error;
+      },
+    );
     if (!isCall) return response;
     // The SDK follows these two redirects, within the server's origin.
     if ([307, 308].includes(response.status)) delivery.markRefused();

@@ -10,16 +10,18 @@ import {
   nestsDeeperThan,
   TOO_DEEP,
 } from '../../domain/json/json.js';
+import { ConnectionNeeded } from '../../domain/tools/mcp-connection.js';
 import type { ListedTool, McpServer } from '../../domain/tools/mcp-tool.js';
 import { freeToolName } from '../../domain/tools/run-tools.js';
 import { MAX_TOOLS, nameOf, type ToolDefinition } from '../../domain/tools/tool-definition.js';
+import type { Deferral } from '../tool.js';
 import { originalOf } from './exact-messages.js';
 import { withSession } from './session.js';
 import type { SessionContext } from './session-context.js';
 
 const MAX_INSTRUCTIONS_CHARACTERS = 8_000;
 
-export type Listing = { tools: ListedTool[] } | { problem: string; retryable: boolean };
+export type Listing = { tools: ListedTool[] } | { problem: string; retryable: boolean } | Deferral;
 
 const optionalText = z.string().optional().catch(undefined);
 const object = z.custom<JsonObject>(isJsonObject).catch(() => ({}));
@@ -57,6 +59,7 @@ export async function listMcpTools(definitions: ToolDefinition[], context: Sessi
       remote = await askForTools(server, context);
     } catch (error) {
       context.signal.throwIfAborted();
+      if (error instanceof ConnectionNeeded) return { wait: { kind: 'connection', connection: error.connection } };
       return refuse(`did not list its tools: ${rootCauseOf(error)}`, true);
     }
     const remoteNames = remote.tools.map(({ name }) => name);

@@ -1,3 +1,4 @@
+import type { AccessTokens } from '../../connections/access-tokens.js';
 import type { Egress } from '../egress/egress.js';
 import type { LocalServers } from './local-servers.js';
 
@@ -5,6 +6,7 @@ import type { LocalServers } from './local-servers.js';
 export interface McpDependencies {
   egress: Egress;
   localServers: LocalServers;
+  tokens: AccessTokens;
 }
 
 export interface SessionContext extends McpDependencies {

@@ -1,5 +1,6 @@
 import { ProtocolError, type RequestOptions, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { rootCauseOf } from '../../domain/errors.js';
+import { ConnectionNeeded } from '../../domain/tools/mcp-connection.js';
 import { credentialsOf } from '../../domain/tools/mcp-local-server.js';
 import type { McpServer } from '../../domain/tools/mcp-tool.js';
 import { NotSent } from '../egress/egress.js';
@@ -18,8 +19,8 @@ export interface Session extends Connection {
 }
 
 /**
- * Runs `work` in a new session with an MCP server, so that any worker can make any call. A failure is `NotSent` if,
- * and only if, no tool's call can have been acted on.
+ * Runs `work` in a new session with an MCP server, so that any worker can make any call. A failure is `NotSent` or
+ * `ConnectionNeeded` if, and only if, no tool's call can have been acted on.
  */
 export async function withSession<T>(
   { server, isLegacy = false }: { server: McpServer; isLegacy?: boolean },
@@ -51,8 +52,9 @@ export async function withSession<T>(
     return working;
   };
   const start = (): Promise<T> => {
-    const { local, url = '', headers } = server;
-    if (local === undefined) return run(httpTransports({ url, headers }, context, exact, delivery));
+    const { local } = server;
+    const abort = (reason: Error): void => stop.abort(reason);
+    if (local === undefined) return run(httpTransports(server, context, { exact, delivery, abort }));
     return context.localServers.use(local, context.workspaceId, (program) => {
       for (const [name, value] of credentialsOf(program)) context.secrets.set(`${name} of ${local}`, value);
       return run({ open: () => new StdioTransport(program, exact, delivery) });
@@ -64,8 +66,8 @@ export async function withSession<T>(
     return await Promise.race([aborted, start()]);
   } catch (error) {
     if (isOpen && (error instanceof ProtocolError || error instanceof McpHttpError)) throw error;
-    if (!delivery.mayHaveActed) throw new NotSent(rootCauseOf(error));
-    throw error instanceof NotSent ? new Error(error.message) : error;
+    if (delivery.mayHaveActed) throw new Error(rootCauseOf(error), { cause: error });
+    throw error instanceof ConnectionNeeded ? error : new NotSent(rootCauseOf(error));
   } finally {
     cancelTimeout();
   }

@@ -3,6 +3,7 @@ import { errorBody } from '../errors.js';
 import { AGENT_OPERATIONS, AGENT_SCHEMAS } from './agents.js';
 import { INSTALLATION_OPERATIONS } from './installation.js';
 import { KNOWLEDGE_OPERATIONS } from './knowledge.js';
+import { MCP_CONNECTION_OPERATIONS } from './mcp-connections.js';
 import { RUN_OPERATIONS, RUN_SCHEMAS } from './runs.js';
 import { WORKSPACE_OPERATIONS, WORKSPACE_SCHEMAS } from './workspaces.js';
 
@@ -24,6 +25,7 @@ export const adminSurface: Surface = {
   operations: {
     ...INSTALLATION_OPERATIONS,
     ...WORKSPACE_OPERATIONS,
+    ...MCP_CONNECTION_OPERATIONS,
     ...AGENT_OPERATIONS,
     ...RUN_OPERATIONS,
     ...KNOWLEDGE_OPERATIONS,
