@@ -82,7 +82,10 @@ describe('connecting', () => {
 
     const plain = await agentOn(server, say('Done.'), { oauth: false });
     const id = await plain.begin();
-    await eventually(async () => (await holdfast.eventTypes(id)).includes('listing_failed'));
+    const failure = await eventually(async () =>
+      (await holdfast.events(id)).find(({ type }) => type === 'listing_failed'),
+    );
+    expect(failure.message).toMatch(/HTTP 401 .*set `oauth: true`/);
     await holdfast.cancel(id);
     expect(server.requests.filter(({ headers }) => headers.authorization)).toEqual([]);
   });

@@ -1,16 +1,13 @@
-import {
-  Client,
-  ProtocolErrorCode,
-  SdkHttpError,
-  type Transport,
-  type VersionNegotiationOptions,
-} from '@modelcontextprotocol/client';
+import { Client, SdkHttpError, type Transport, type VersionNegotiationOptions } from '@modelcontextprotocol/client';
 import { TasksClientExtension } from '@modelcontextprotocol/client/ext/tasks';
 import { packageVersion } from '../../config/package.js';
 import { codeOf } from '../../domain/errors.js';
 
 /** Some servers from before 2026-07-28 leave a method that they don't know unanswered. */
 const PROBE_MS = 5_000;
+
+/** How a server of 2026-07-28 refuses `initialize`: for its version, or for its lack of that protocol's headers. */
+const NEWER_PROTOCOL_CODES = [-32022, -32020];
 
 export interface Transports {
   open(): Transport;
@@ -67,10 +64,15 @@ export async function connect(
 
   // The SDK falls back by itself only if the probe is refused cleanly, and not on a 500, a bad reply or a crash.
   const probe = { timeoutMs: Math.min(PROBE_MS, timeoutMs / 4) };
-  const probed = isLegacy ? undefined : await attempt(open, { mode: 'auto', probe }).catch(() => undefined);
+  let denial: SdkHttpError | undefined;
+  const noteDenial = (error: unknown): undefined => {
+    if (error instanceof SdkHttpError && [401, 403].includes(error.status)) denial = error;
+  };
+  const probed = isLegacy ? undefined : await attempt(open, { mode: 'auto', probe }).catch(noteDenial);
   try {
     return probed ?? (await attempt(open, { mode: 'legacy' }));
   } catch (error) {
+    if (denial) throw denial;
     // It was too slow for the probe, or has been upgraded since the listing.
     if (wantsNewerProtocol(error)) return attempt(open, { mode: 'auto' });
     if (!openSse || !(error instanceof SdkHttpError && [400, 404, 405].includes(error.status))) throw error;
@@ -79,6 +81,6 @@ export async function connect(
 }
 
 function wantsNewerProtocol(error: unknown): boolean {
-  const code = ProtocolErrorCode.UnsupportedProtocolVersion;
-  return error instanceof SdkHttpError ? String(error.data.text).includes(String(code)) : codeOf(error) === code;
+  const text = String(error instanceof SdkHttpError ? error.data.text : codeOf(error));
+  return NEWER_PROTOCOL_CODES.some((code) => text.includes(String(code)));
 }

@@ -1,4 +1,9 @@
-import { ProtocolError, type RequestOptions, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
+import {
+  ProtocolError,
+  type RequestOptions,
+  SdkHttpError,
+  StreamableHTTPClientTransport,
+} from '@modelcontextprotocol/client';
 import { rootCauseOf } from '../../domain/errors.js';
 import { ConnectionNeeded } from '../../domain/tools/mcp-connection.js';
 import { credentialsOf } from '../../domain/tools/mcp-local-server.js';
@@ -67,10 +72,17 @@ export async function withSession<T>(
   } catch (error) {
     if (isOpen && (error instanceof ProtocolError || error instanceof McpHttpError)) throw error;
     if (delivery.mayHaveActed) throw new Error(rootCauseOf(error), { cause: error });
-    throw error instanceof ConnectionNeeded ? error : new NotSent(rootCauseOf(error));
+    throw error instanceof ConnectionNeeded ? error : new NotSent(describeFailure(error, server));
   } finally {
     cancelTimeout();
   }
+}
+
+/** The SDK's own words for an HTTP error lack its status. */
+function describeFailure(error: unknown, { oauth }: McpServer): string {
+  if (!(error instanceof SdkHttpError)) return rootCauseOf(error);
+  const advice = error.status === 401 && !oauth ? ' (give it a key in `headers`, or set `oauth: true`)' : '';
+  return [`HTTP ${error.status}${advice}`, error.data.text || error.message].join(': ');
 }
 
 /** The SDK would otherwise wait out its timeout for an answer that can no longer come. */
