@@ -11,6 +11,7 @@ interface SecretOptions extends ServerOptions {
   /** The name is a model provider's, and the value the workspace's own key for it. */
   provider?: true;
   baseUrl?: string;
+  api?: string;
 }
 
 function pathOf(name: string, { provider }: SecretOptions): string {
@@ -18,25 +19,26 @@ function pathOf(name: string, { provider }: SecretOptions): string {
 }
 
 export async function setSecret(name: string, given: string | undefined, options: SecretOptions): Promise<void> {
-  const { provider, baseUrl } = options;
+  const { provider, baseUrl, api } = options;
   if (baseUrl && !provider) throw new SetupError('--base-url needs --provider');
+  if (api && !provider) throw new SetupError('--api needs --provider');
   const client = await adminClient(options);
   const value = given ?? (await readSecret(`Value of ${name}: `));
-  await client.call('PUT', pathOf(name, options), provider ? { apiKey: value, baseUrl } : { value });
+  await client.call('PUT', pathOf(name, options), provider ? { apiKey: value, baseUrl, api } : { value });
   console.log(`Set ${name}`);
 }
 
 export async function listSecrets(options: ServerOptions & { json?: true }): Promise<void> {
-  type Entry = { name: string; updatedAt: string; baseUrl?: string | null };
+  type Entry = { name: string; updatedAt: string; baseUrl?: string | null; api?: string | null };
   const client = await adminClient(options);
   const { secrets } = await client.call<{ secrets: Entry[] }>('GET', '/secrets');
   const { providers } = await client.call<{ providers: Entry[] }>('GET', '/providers');
   if (options.json) return printJson({ secrets, providers });
   const rows = [
     ...secrets.map(({ name, updatedAt }) => [name, 'secret', updatedAt]),
-    ...providers.map(({ name, baseUrl, updatedAt }) => [
+    ...providers.map(({ name, baseUrl, api, updatedAt }) => [
       name,
-      `provider key${baseUrl ? ` for ${baseUrl}` : ''}`,
+      `provider key${baseUrl ? ` for ${baseUrl}` : ''}${api ? ` (${api})` : ''}`,
       updatedAt,
     ]),
   ];

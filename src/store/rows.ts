@@ -1,3 +1,4 @@
+import type { ProviderApi } from '../domain/agent/model-choice.js';
 import type { Overlap } from '../domain/agent/schedule.js';
 import type { Usage } from '../domain/cost/usage.js';
 import type { Outcome, RunStatus } from '../domain/log/ending.js';
@@ -45,7 +46,7 @@ export interface WorkspaceRow {
   /** The balance as it stood after the charges that were closed until then. Absent where there is no balance. */
   checkpoint?: { usd: number; at: Date };
   /** Its own accounts with model providers. The keys are encrypted. */
-  providers?: { name: string; sealedKey: string; baseUrl?: string; updatedAt: Date }[];
+  providers?: { name: string; sealedKey: string; baseUrl?: string; api?: ProviderApi; updatedAt: Date }[];
   createdAt: Date;
 }
 

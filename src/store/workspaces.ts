@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Model } from 'mongoose';
+import type { ProviderAccount } from '../domain/agent/model-choice.js';
 import { Coalescer } from '../domain/coalescer.js';
 import { Refusal } from '../domain/errors.js';
 import type { WorkspaceRow } from './collections.js';
@@ -46,13 +47,9 @@ export class Workspaces {
     await this.rows.updateOne({ _id: id }, { maxConcurrentRuns });
   }
 
-  async setAccount(
-    _id: string,
-    name: string,
-    { apiKey, baseUrl }: { apiKey: string; baseUrl?: string },
-  ): Promise<void> {
+  async setAccount(_id: string, name: string, { apiKey, baseUrl, api }: ProviderAccount): Promise<void> {
     const sealedKey = this.secretKey.seal(apiKey, placeOfAccount(_id, name, baseUrl));
-    const entry = { name, sealedKey, ...(baseUrl && { baseUrl }), updatedAt: new Date() };
+    const entry = { name, sealedKey, ...(baseUrl && { baseUrl }), ...(api && { api }), updatedAt: new Date() };
     const others = {
       $filter: { input: { $ifNull: ['$providers', []] }, cond: { $ne: ['$$this.name', { $literal: name }] } },
     };
@@ -65,12 +62,12 @@ export class Workspaces {
   }
 
   /** Looks up the workspace's own account with a provider. One that can't be opened must not fall to the server's key. */
-  accountsOf({ _id, providers }: WorkspaceRow): (provider: string) => { apiKey: string; baseUrl?: string } | undefined {
+  accountsOf({ _id, providers }: WorkspaceRow): (provider: string) => ProviderAccount | undefined {
     return (provider) => {
-      const { sealedKey, baseUrl } = providers?.find(({ name }) => name === provider) ?? {};
+      const { sealedKey, baseUrl, api } = providers?.find(({ name }) => name === provider) ?? {};
       if (!sealedKey) return undefined;
       const apiKey = this.secretKey.unseal(sealedKey, placeOfAccount(_id, provider, baseUrl));
-      if (apiKey !== undefined) return { apiKey, baseUrl };
+      if (apiKey !== undefined) return { apiKey, baseUrl, api };
       const cause = 'was saved under another HOLDFAST_SECRET_KEY; set it again';
       throw new Refusal('model_unavailable', `The workspace's own key for "${provider}" ${cause}`);
     };

@@ -66,6 +66,8 @@ describe('the protocol', () => {
     expect(() => readSettings({ GROQ_API: 'completions' })).toThrow(/GROQ_API: .*responses/);
     const agent = await holdfast.agent({ model: { name: 'openai/any', parameters: { seed: 1 } } });
     expect((await answer(agent.invoke())).body.error).toContain('does not take the parameter seed');
+    const put = await holdfast.admin('PUT', '/providers/anthropic', { apiKey: 'k', api: 'chat' });
+    expect(put.body.error.message).toMatch(/^api: /);
   });
 
   test('is named in the error of a model that takes no tools on Chat Completions', async () => {
@@ -265,6 +267,33 @@ describe('a conversation crosses between protocols', () => {
     const idsOf = (wanted) => first.requests[3].input.flatMap(({ type, call_id }) => (type === wanted ? call_id : []));
     expect(idsOf('function_call')).toEqual(['call_a', expect.stringMatching(/^\w{9}$/), 'toolu_1']);
     expect(idsOf('function_call_output')).toEqual(idsOf('function_call'));
+  });
+
+  test("in flight, when a workspace changes its provider's protocol and changes it back", async () => {
+    const workspace = await holdfast.workspace();
+    const choose = (api) => holdfast.admin('PUT', '/providers/openai', { apiKey: 'own', api }, workspace.slug);
+    const thenChoose = (api, turn) => (res) => choose(api).then(() => turn(res));
+    const set = ['secrets', 'set', 'openai', 'own', '--provider', '--api', 'chat', '-w', workspace.slug];
+    expect((await holdfast.cli(set)).code).toBe(0);
+    const script = holdfast.model.script(
+      thenChoose('responses', viaChat),
+      thenChoose('chat', viaResponses),
+      say('Done.'),
+    );
+    expect((await (await holdfast.agent(script, clock, workspace)).run()).output.text).toBe('Done.');
+
+    expect(script.requests.map(({ url }) => url)).toEqual([
+      '/v1/chat/completions',
+      '/v1/responses',
+      '/v1/chat/completions',
+    ]);
+    expect(script.requests[1].body).not.toContain('Hmm');
+    expect(script.requests[2].messages.filter(({ role }) => role === 'assistant')).toEqual([
+      expect.objectContaining({ reasoning_content: 'Hmm.' }),
+      { role: 'assistant', content: 'Looking.', tool_calls: [expect.objectContaining({ id: 'call_a' })] },
+    ]);
+    const { body } = await holdfast.admin('GET', '/providers', undefined, workspace.slug);
+    expect(body.providers).toMatchObject([{ name: 'openai', api: 'chat' }]);
   });
 
   test('in a fork, and in a fork of that', async () => {

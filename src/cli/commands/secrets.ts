@@ -14,6 +14,7 @@ export function addSecretCommands(program: Command): void {
     .description('set a secret, which can never be read again')
     .argument('[value]', "left out, it is asked for or read from stdin, and stays out of the shell's history")
     .option('--base-url <url>', "with --provider, the provider's address")
+    .option('--api <protocol>', 'with --provider, the protocol to speak there: chat or responses')
     .addHelpText('after', '\nExample:\n  holdfast secrets set SHOP_KEY < key.txt')
     .action(async (name, value, options) => (await code()).setSecret(name, value, options));
   withWorkspaceOptions(secrets, 'list')

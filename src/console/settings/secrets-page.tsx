@@ -1,7 +1,7 @@
 import { Cpu, LockKeyhole, Plus } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { useResource } from '../api/hooks.js';
-import { Field, textOf } from '../ui/controls.js';
+import { Field, Options, textOf } from '../ui/controls.js';
 import { FormButton } from '../ui/dialog.js';
 import { Card, type Column, Page, Table } from '../ui/layout.js';
 import { Empty, Loaded } from '../ui/states.js';
@@ -11,6 +11,7 @@ interface Stored {
   name: string;
   updatedAt: string;
   baseUrl?: string | null;
+  api?: string | null;
 }
 
 export function SecretsPage(): ReactNode {
@@ -112,6 +113,7 @@ function ProviderButton({ stored }: { stored?: Stored }): ReactNode {
         send('PUT', `/providers/${nameIn(form)}`, {
           apiKey: textOf(form, 'apiKey').trim(),
           baseUrl: textOf(form, 'baseUrl') || undefined,
+          api: textOf(form, 'api') || undefined,
         })
       }
     >
@@ -130,6 +132,17 @@ function ProviderButton({ stored }: { stored?: Stored }): ReactNode {
       </Field>
       <Field label="Base URL" isOptional>
         <input name="baseUrl" type="url" defaultValue={stored?.baseUrl ?? ''} />
+      </Field>
+      <Field label="Protocol">
+        <select name="api" defaultValue={stored?.api ?? ''}>
+          <Options
+            of={[
+              ['', 'The usual one'],
+              ['chat', 'Chat Completions'],
+              ['responses', 'Responses'],
+            ]}
+          />
+        </select>
       </Field>
     </FormButton>
   );

@@ -1,6 +1,6 @@
 import type { Router } from 'express';
 import { z } from 'zod';
-import { providerName } from '../../domain/agent/model-choice.js';
+import { providerApi, providerName } from '../../domain/agent/model-choice.js';
 import { secretName } from '../../domain/agent/secrets.js';
 import { Refusal } from '../../domain/errors.js';
 import { parseOrRefuse } from '../../domain/json/parse.js';
@@ -18,10 +18,11 @@ export const account = z.strictObject({
     .refine((url) => /^https?:\/\/[^?#@\s]+$/i.test(url) && URL.canParse(url), 'must be an http:// or https:// URL')
     .transform((url) => url.replace(/\/+$/, ''))
     .optional(),
+  api: providerApi.optional().describe("The protocol. By default `responses` at OpenAI's own address, else `chat`"),
 });
 
 export const secretView = z.object({ name: z.string(), updatedAt: z.date() });
-export const accountView = secretView.extend({ baseUrl: z.string().nullable() });
+export const accountView = secretView.extend({ baseUrl: z.string().nullable(), api: providerApi.nullable() });
 
 export const resealReport = z.object({
   resealed: z.int(),
@@ -58,7 +59,14 @@ export function addSecretRoutes(router: Router, context: ApiContext): void {
 
   router.get(`${WORKSPACE}/providers`, async (req, res) => {
     const { providers = [] } = await workspaceOf(context, req);
-    res.json({ providers: providers.map(({ name, baseUrl = null, updatedAt }) => ({ name, baseUrl, updatedAt })) });
+    res.json({
+      providers: providers.map(({ name, baseUrl = null, api = null, updatedAt }) => ({
+        name,
+        baseUrl,
+        api,
+        updatedAt,
+      })),
+    });
   });
 
   router.put(`${WORKSPACE}/providers/:name`, async (req, res) => {
