@@ -43,7 +43,7 @@ export class StreamAudit {
         break;
       case 'text_delta':
         if (!wasInFlight) this.flaws++;
-        this.draft += event.text;
+        this.draft = event.startsOver ? event.text : this.draft + event.text;
         break;
       case 'model_finished':
       case 'model_failed':

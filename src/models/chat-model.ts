@@ -16,7 +16,8 @@ export interface ModelRequest {
   without: Feature[];
   imageLimits?: LearnedImageLimits;
   readFile(content: BlobRef): Promise<Buffer>;
-  onText(text: string): void;
+  /** With `startsOver`, the text so far was no part of the reply: it has turned out to be reasoning. */
+  onText(text: string, startsOver?: true): void;
   signal: AbortSignal;
 }
 

@@ -95,6 +95,15 @@ test('Claude, and no other model of OpenRouter, gets cache marks where this requ
 });
 
 describe('reasoning in the text', () => {
+  test('that ends in a lone tag is voided, goes back as it came, and is held back in the next turn', async () => {
+    const turn = pieces('Let me see.', '\n</th', 'ink>\n\nIt ', 'is 4.');
+    const first = await ask('vllm/qwen', turn);
+    expect(first).toMatchObject({ reply: { text: 'It is 4.' }, streamed: 'It is 4.', voided: 'Let me see.\n' });
+    const second = await ask('vllm/qwen', turn, { messages: [{ role: 'assistant', ...first.reply }] });
+    expect(second).toMatchObject({ streamed: 'It is 4.', voided: '' });
+    expect(second.body.messages).toEqual([{ role: 'assistant', content: 'Let me see.\n</think>\n\nIt is 4.' }]);
+  });
+
   test('is not looked for where reasoning comes apart, or in a model that writes none', async () => {
     const apart = chunks(delta({ reasoning_content: 'Hmm.' }), delta({ content: 'a</think>b' }, 'stop'));
     expect((await ask('vllm/qwen', apart)).reply.text).toBe('a</think>b');
@@ -106,7 +115,7 @@ describe('reasoning in the text', () => {
     ['</think>\n\nYes.', 'Yes.'],
     ['Say "Hi." </think>\nHi.', 'Hi.'],
     [' <think>a < b\n</think>\nYes, as in </think>', 'Yes, as in </think>'],
-    ['<think>Never closed </thi', ''],
+    ['<think> is a tag, closed by </thi'],
     ['Only thought.</think>', ''],
     ['Remove the `</think>` tag.'],
     ['It ends in </think> always.'],

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { eventually, gate } from '../support/environment.js';
 import { useHoldfast } from '../support/installation.js';
 import { call, chunks, delta, refuse, say, send, stall, USAGE } from '../support/scripted-model.js';
 
@@ -59,6 +60,25 @@ test("a tool's schema is fitted for the provider, and its arguments are checked 
   expect(script.toolResults()).toEqual([
     expect.stringContaining("required property 'ids'"),
     expect.stringContaining('7'),
+  ]);
+});
+
+test('reasoning that ends in a lone </think> is taken back from the stream, and is no part of the answer', async () => {
+  const thought = gate();
+  const turn = async (res) => {
+    send(res, delta({ content: 'Let me see.' }));
+    await thought.opened;
+    say('</think>\n\nIt is 4.')(res);
+  };
+  const id = await (await holdfast.agent(holdfast.model.script(turn))).begin();
+  await eventually(async () => (await holdfast.events(id)).some(({ type }) => type === 'text_delta'));
+  thought.open();
+  expect((await holdfast.result(id)).output.text).toBe('It is 4.');
+  const stream = await (await holdfast.fetch(`/v1/runs/${id}/events?deltas=1`)).text();
+  expect(stream.match(/Let me see|text_reset|It is 4|think>/g).slice(0, 3)).toEqual([
+    'Let me see',
+    'text_reset',
+    'It is 4',
   ]);
 });
 

@@ -163,7 +163,7 @@ export class Trace {
         break;
       }
       case 'text_delta':
-        this.draft += event.text;
+        this.draft = event.startsOver ? event.text : this.draft + event.text;
         break;
       case 'listing_failed':
       case 'model_failed':

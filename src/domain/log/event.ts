@@ -114,7 +114,8 @@ export const eventBody = z.discriminatedUnion('type', [
   z.object({ type: z.literal('listing_failed'), ...failedAttempt.shape }),
   toolsListed,
   z.object({ type: z.literal('model_started'), turn: z.int(), ...modelClaim }),
-  z.object({ type: z.literal('text_delta'), turn: z.int(), text: z.string() }),
+  // `startsOver` voids the attempt's earlier text, which has turned out to be reasoning.
+  z.object({ type: z.literal('text_delta'), turn: z.int(), text: z.string(), startsOver: z.literal(true).optional() }),
   z.object({ type: z.literal('model_failed'), turn: z.int(), ...failedAttempt.shape }),
   z.object({
     ...modelReply,

@@ -228,7 +228,7 @@ export class RunState {
         this.waits.changedAt = event.seq;
         break;
       case 'text_delta':
-        this.draft += event.text;
+        this.draft = event.startsOver ? event.text : this.draft + event.text;
         break;
       case 'listing_failed':
       case 'model_failed':

@@ -56,9 +56,10 @@ export interface RunResult
 
 /**
  * Why text is void: its model call was `interrupted` by a crash or a stop, or `failed`; the output schema or the
- * evaluator `rejected` the answer; or it was `superseded`, because a message came in while it was being written.
+ * evaluator `rejected` the answer; it was `superseded`, because a message came in while it was being written; or it
+ * turned out to be `reasoning`.
  */
-export type VoidReason = 'interrupted' | 'failed' | 'rejected' | 'superseded';
+export type VoidReason = 'interrupted' | 'failed' | 'rejected' | 'superseded' | 'reasoning';
 
 interface CallProgress {
   call: PublicCall;

@@ -71,9 +71,12 @@ export class EventTranslator {
       case 'model_queued':
       case 'compaction_started':
         return turn.text === 'partial' ? this.voidText('interrupted') : [];
-      case 'text_delta':
+      case 'text_delta': {
+        const voided = event.startsOver ? this.voidText('reasoning') : [];
+        if (!event.text) return voided;
         turn.text = 'partial';
-        return [{ type: 'text_delta', text: event.text }];
+        return [...voided, { type: 'text_delta', text: event.text }];
+      }
       case 'model_failed':
         return this.voidText('failed');
       case 'model_finished': {

@@ -15,7 +15,7 @@ import { withPermit } from './permit.js';
 export type Prompt = Pick<ModelRequest, 'messages' | 'tools' | 'json'>;
 
 /** Asks the model, and passes on its text as it streams. */
-type Ask = (onText?: (text: string) => void) => Promise<ModelResponse>;
+type Ask = (onText?: ModelRequest['onText']) => Promise<ModelResponse>;
 
 /** What differs between the steps that ask a model: a turn, a summary and an evaluation. */
 export interface ModelStep<P extends Prompt = Prompt> {

@@ -6,12 +6,15 @@ export class TextRecorder {
   private endPause = (): void => undefined;
   private failure: unknown;
   private pending = '';
+  private startsOver: true | undefined;
   private writing: Promise<void> | undefined;
 
-  constructor(private readonly write: (text: string) => Promise<void>) {}
+  constructor(private readonly write: (delta: { text: string; startsOver?: true }) => Promise<void>) {}
 
-  add(text: string): void {
-    this.pending += text;
+  /** `startsOver` voids all text before this. */
+  add(text: string, startsOver?: true): void {
+    this.pending = startsOver ? text : this.pending + text;
+    this.startsOver ??= startsOver;
     this.writing ??= this.drain();
   }
 
@@ -33,10 +36,12 @@ export class TextRecorder {
   private async drain(): Promise<void> {
     try {
       do {
-        const text = this.pending;
+        const { pending: text, startsOver } = this;
         this.pending = '';
-        await Promise.all([text && this.write(text), this.isFlushing || this.pause()]);
-      } while (this.pending);
+        this.startsOver = undefined;
+        const written = startsOver ? this.write({ text, startsOver }) : text && this.write({ text });
+        await Promise.all([written, this.isFlushing || this.pause()]);
+      } while (this.pending || this.startsOver);
       this.writing = undefined;
     } catch (error) {
       // `writing` stays set, so nothing is written after the hole.

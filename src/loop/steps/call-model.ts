@@ -28,8 +28,8 @@ export async function callModel(run: RunContext, turn: number): Promise<void> {
     prompt: (facts, limits) => turnPrompt(run, facts, limits),
     async attempt(ask, { record }, { tools }) {
       faultPoint('model:claimed');
-      const text = new TextRecorder((text) => record({ type: 'text_delta', turn, text }));
-      const { reply, usage } = await ask((delta) => text.add(delta)).finally(() => text.flush());
+      const text = new TextRecorder((delta) => record({ type: 'text_delta', turn, ...delta }));
+      const { reply, usage } = await ask((...delta) => text.add(...delta)).finally(() => text.flush());
       // An agent that has made files has answered with those.
       if (reply.calls.length === 0 && reply.text.trim() === '' && state.outputs.length === 0)
         throw new EmptyReply(usage);

@@ -8,9 +8,9 @@ const CLOSE = '</think>';
 /** These never write their reasoning into their text, so a tag there is part of the answer. */
 const WRITES_NO_TAGS = /(^|\/)(gpt-\d|o\d|claude-|gemini-)/;
 
-export function thinkTagsFor(route: Route, { messages }: ModelRequest): ThinkTags {
+export function thinkTagsFor(route: Route, { messages, onText }: ModelRequest): ThinkTags {
   const last = messages.findLast((message) => message.role === 'assistant');
-  const tags = new ThinkTags(undefined, last?.origin === originOf(route) && thoughtOf(last) !== '');
+  const tags = new ThinkTags(() => onText('', true), last?.origin === originOf(route) && thoughtOf(last) !== '');
   if (WRITES_NO_TAGS.test(route.model)) tags.ignore();
   return tags;
 }
@@ -82,19 +82,23 @@ export class ThinkTags {
       [this.thought, this.answer, this.pending, this.state] = [before + CLOSE, '', pending.slice(end), 'closed'];
       return '';
     }
-    if (isLast && this.state === 'unopened') return this.giveUp();
+    if (isLast) return this.giveUp();
     const cut = at >= 0 ? at : startOfTag(pending);
     const passed = pending.slice(0, cut);
     this.searched += passed;
     this.pending = pending.slice(cut);
-    if (isLast) this.thought = this.searched + this.pending;
-    return this.state === 'opened' || this.expectsThought ? '' : passed;
+    return this.isHolding ? '' : passed;
   }
 
   /** There is no reasoning in this text. Returns what was held back. */
   private giveUp(): string {
+    const held = this.isHolding ? this.searched : '';
     this.state = 'answer';
-    return this.expectsThought ? this.searched : '';
+    return held;
+  }
+
+  private get isHolding(): boolean {
+    return this.state === 'opened' || this.expectsThought;
   }
 }
 
