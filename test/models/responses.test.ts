@@ -111,7 +111,9 @@ test('a run calls tools, gets its reasoning back in order, stores nothing at the
     max_output_tokens: 99,
     reasoning: { effort: 'high', summary: 'auto' },
     text: { verbosity: 'low' },
-    tools: [expect.objectContaining({ type: 'function', name: 'current_date', strict: false })],
+    tools: ['current_date', 'read_more'].map((name) =>
+      expect.objectContaining({ type: 'function', name, strict: false }),
+    ),
     input: [
       { type: 'message', role: 'system', content: 'Do the task.' },
       { type: 'message', role: 'user', content: expect.any(String) },
