@@ -1,9 +1,14 @@
 import { describe, expect, test } from 'vitest';
+import { tenant } from '../recall/client.js';
 import { eventually, gate } from '../support/environment.js';
 import { useHoldfast } from '../support/installation.js';
 import { call, chunks, delta, refuse, say, send, stall, USAGE } from '../support/scripted-model.js';
 
-const holdfast = useHoldfast({ MODEL_FIRST_CHUNK_TIMEOUT_MS: '2000', MODEL_IDLE_TIMEOUT_MS: '1500' });
+const holdfast = useHoldfast({
+  MODEL_FIRST_CHUNK_TIMEOUT_MS: '2000',
+  MODEL_IDLE_TIMEOUT_MS: '1500',
+  HOLDFAST_MODEL_OVERRIDES: JSON.stringify({ 'lab/priced': { price: { input: 1_000, output: 0 } } }),
+});
 const clock = { tools: [{ type: 'current_date' }] };
 
 async function runOn(turns, definition?) {
@@ -155,3 +160,32 @@ describe('usage', () => {
     expect(Object.values(result.usage)).toEqual([null, null, null, null, null]);
   });
 });
+
+test.each([
+  ['of 300,000 tokens', Infinity, [12, 12, 6], 9.7],
+  ['that the provider reports', 200_000, [12, 6, 6, 6, 6, 6], 9.5],
+])(
+  'long texts are embedded in requests under the limit %s, each charged for',
+  async (_name, mostBytes, counts, balanceUsd) => {
+    const provider = await holdfast.service(({ body }, res) => {
+      if (Buffer.byteLength(body) > mostBytes) return refuse(400, { message: 'Too many tokens overall' })(res);
+      const data = JSON.parse(body).input.map((text) => ({ embedding: text.startsWith('dog') ? [0, 1] : [1, 0] }));
+      res
+        .writeHead(200, { 'Content-Type': 'application/json' })
+        .end(JSON.stringify({ data, usage: { prompt_tokens: 100 } }));
+    });
+    const workspace = await tenant(holdfast, { balanceUsd: 10 });
+    await holdfast.admin('PUT', '/providers/lab', { apiKey: 'own-key', baseUrl: provider.url }, workspace.slug);
+    const base = `/knowledge/${await workspace.base({}, { embedding_model: 'lab/priced' })}`;
+    const source = await workspace.send('POST', `${base}/datasources`, { display_name: 'long' });
+    const chunks = Array.from({ length: 30 }, (_, at) => ({
+      text: `${at === 29 ? 'cat' : 'dog'} ${'鬱'.repeat(7_990)}`,
+    }));
+    await workspace.send('POST', `${base}/datasources/${source.body._id}/chunks`, chunks);
+
+    expect(provider.requests.map(({ body }) => JSON.parse(body).input.length)).toEqual(counts);
+    expect((await holdfast.admin('GET', `/workspaces/${workspace.slug}`)).body.balanceUsd).toBe(balanceUsd);
+    const search = { query: 'kitten', search_type: 'vector_search', threshold: 0.9 };
+    expect((await workspace.send('POST', `${base}/search`, search)).body.matches).toMatchObject([chunks[29]]);
+  },
+);
