@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
@@ -5,23 +6,33 @@ import { BaseSequencer } from 'vitest/node';
 class SlowestFirst extends BaseSequencer {
   async sort(files) {
     const rank = ({ moduleId }) =>
-      [/durability|operations|embedded\/start|deploy\/s|webhooks|sandbox|console\/console|recall\/api/, /./].findIndex(
-        (kind) => kind.test(moduleId),
-      );
+      [
+        /soak|durability|operations|embedded\/start|deploy\/s|webhooks|sandbox|console\/console|recall\/api/,
+        /./,
+      ].findIndex((kind) => kind.test(moduleId));
     return files.toSorted((a, b) => rank(a) - rank(b));
   }
+}
+
+/** Tests that are long by nature have the tag `soak`. The soak loads only the files that mention it. */
+function filesWithSoaks() {
+  return readdirSync('test', { recursive: true })
+    .map((name) => `test/${name}`)
+    .filter((path) => path.endsWith('.test.ts') && /\bsoak\b/.test(readFileSync(path, 'utf8')));
 }
 
 /** By `--mode`. */
 const FILES = {
   test: { include: ['test/**/*.test.ts'], exclude: ['test/soak/**'] },
-  soak: { include: ['test/soak/*.test.ts'] },
+  soak: { include: filesWithSoaks() },
   record: { include: ['test/releases/record.ts'] },
 };
 
 export default defineConfig(({ mode }) => ({
   test: {
     ...(FILES[mode] ?? FILES.test),
+    tags: [{ name: 'soak', description: 'Repeated kills, load, and waiting out real leases or outages' }],
+    tagsFilter: [mode === 'soak' ? 'soak' : '!soak'],
     globalSetup: 'test/support/global-setup.ts',
     // The crash tests mostly wait, so it takes more files than cores to keep the cores busy.
     maxWorkers: mode === 'soak' ? 2 : 4,

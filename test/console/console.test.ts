@@ -191,7 +191,9 @@ test('an agent, a file and an answer full of HTML show as text, and load nothing
   expect(elsewhere.requests).toEqual([]);
 });
 
-test('a crash during a POST shows as an unknown outcome and a recovery, on the run and on the Overview', async () => {
+test('a crash during a POST shows as an unknown outcome and a recovery, on the run and on the Overview', {
+  tags: 'soak',
+}, async () => {
   const own = await Installation.forTest();
   const [, doomed] = await Promise.all([own.start('api'), own.start('worker')]);
   const shop = await own.service(() => doomed.signal('SIGKILL'), { name: 'pay' });
@@ -356,7 +358,9 @@ test('a draft outlasts a reload and is published from the revisions; a schedule,
   ]);
 });
 
-test('a run of 2,000 steps renders only what is in view, and the keyboard reaches its end', async ({ annotate }) => {
+test('a run of 2,000 steps renders only what is in view, and the keyboard reaches its end', { tags: 'soak' }, async ({
+  annotate,
+}) => {
   const { id } = await (await holdfast.agent(holdfast.model.script(say('Done.')))).run();
   await visit(`/runs/${await storeLongRun(holdfast.database(), id, 1_000)}`);
   const elements = () => page.locator('main *').count();

@@ -99,7 +99,7 @@ describe('two API processes and two workers', () => {
   });
 });
 
-test("one workspace's backlog does not starve another", async () => {
+test("one workspace's backlog does not starve another", { tags: 'soak' }, async () => {
   const holdfast = await Installation.forTest({ WORKER_CONCURRENCY: '1' });
   await holdfast.start();
   const backedUp = gate();

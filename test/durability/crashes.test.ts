@@ -48,37 +48,43 @@ test('every fault point is crashed at', () => {
   expect([...API_CRASHES, ...WORKER_CRASHES.map(([point]) => point)]).toEqual([...FAULT_POINTS]);
 });
 
-describe.each([
-  ['0', {}],
-  ['5000', WHEN_PAIRED],
-])('with STEP_SLICE_MS at %s, a worker that is killed', (sliceMs, differences) => {
+/** `npm test` crashes at these, with slices. The soak does all the rest. */
+const QUICK_POINTS = ['model:answered', 'tool:claimed', 'tool:answered', 'end:event-written'];
+
+describe('with STEP_SLICE_MS at 0, a worker that is killed', { tags: 'soak' }, () => workerCrashes('0', {}));
+describe('with STEP_SLICE_MS at 5000, a worker that is killed', () => workerCrashes('5000', WHEN_PAIRED));
+
+function workerCrashes(sliceMs, differences) {
   beforeAll(async () => {
     await Promise.all((await holdfast.keepRunning('worker', 0)).map((worker) => worker.stop()));
     holdfast.env.STEP_SLICE_MS = sliceMs;
   });
 
-  const crashes = WORKER_CRASHES.map(([point, ...expected]) => [point, ...(differences[point] ?? expected)]);
-  test.each(crashes)('at %s repeats nothing that was recorded', async (point, asked, sent, judged, told) => {
-    const service = await holdfast.service();
-    const script = holdfast.model.always(byTurn(call('act'), bash('echo once >> outputs/a.txt'), say('Done.')));
-    const evaluator = holdfast.model.always(judge('success'));
-    const agent = await holdfast.agent(script, {
-      tools: [service.tool, { type: 'bash' }],
-      evaluation: { model: evaluator.model },
+  for (const [point, ...expected] of WORKER_CRASHES) {
+    const [asked, sent, judged, told] = differences[point] ?? expected;
+    const tags = QUICK_POINTS.includes(point) ? [] : ['soak'];
+    test(`at ${point} repeats nothing that was recorded`, { tags }, async () => {
+      const service = await holdfast.service();
+      const script = holdfast.model.always(byTurn(call('act'), bash('echo once >> outputs/a.txt'), say('Done.')));
+      const evaluator = holdfast.model.always(judge('success'));
+      const agent = await holdfast.agent(script, {
+        tools: [service.tool, { type: 'bash' }],
+        evaluation: { model: evaluator.model },
+      });
+
+      const result = await crashAt(point, agent);
+
+      expect(result).toMatchObject({
+        status: 'completed',
+        outcome: 'success',
+        output: { text: 'Done.', artifacts: [{ sizeBytes: 5 }] },
+      });
+      expect([script, service, evaluator].map(({ requests }) => requests.length)).toEqual([asked, sent, judged]);
+      expect(script.toolResults()[0]).toContain(told);
     });
+  }
 
-    const result = await crashAt(point, agent);
-
-    expect(result).toMatchObject({
-      status: 'completed',
-      outcome: 'success',
-      output: { text: 'Done.', artifacts: [{ sizeBytes: 5 }] },
-    });
-    expect([script, service, evaluator].map(({ requests }) => requests.length)).toEqual([asked, sent, judged]);
-    expect(script.toolResults()[0]).toContain(told);
-  });
-
-  test('in a call that is not idempotent leaves the model refused when it asks again', async () => {
+  test('in a call that is not idempotent leaves the model refused when it asks again', { tags: 'soak' }, async () => {
     const service = await holdfast.service();
     const script = holdfast.model.script(call('act', { sum: 5 }), call('act', { sum: 5 }), say('Someone must check.'));
     await crashAt('tool:answered', await holdfast.agent(script, { tools: [service.tool] }));
@@ -98,12 +104,12 @@ describe.each([
     expect(script.toolResults()).toEqual(['HTTP 200\ndone']);
   });
 
-  test('in a sandbox call has it made again from the folder as it was before', async () => {
+  test('in a sandbox call has it made again from the folder as it was before', { tags: 'soak' }, async () => {
     const script = holdfast.model.script(bash('echo 1 >> outputs/log'), bash('echo 2 >> outputs/log'), say('Done.'));
     const result = await crashAt('tool:answered', await holdfast.agent(script, { tools: [{ type: 'bash' }] }));
     expect(await holdfast.download(result.output.artifacts[0])).toBe('1\n2\n');
   });
-});
+}
 
 describe('an API process that is killed', () => {
   async function dieStarting(point, headers = {}) {

@@ -133,7 +133,9 @@ describe('with no worker alive', () => {
     expect(script.requests).toHaveLength(2);
   });
 
-  test('a run that has been approved is orphaned too, though its time limit is shorter than that takes', async () => {
+  test('a run that has been approved is orphaned too, though its time limit is shorter than that takes', {
+    tags: 'soak',
+  }, async () => {
     const worker = await holdfast.startForTest('worker');
     const tools = [{ type: 'current_date', requiresApproval: true }];
     const id = await (
@@ -145,7 +147,7 @@ describe('with no worker alive', () => {
     expect((await holdfast.result(id)).error.code).toBe('orphaned_run');
   });
 
-  test('is not said of a backlog behind a live worker', async () => {
+  test('is not said of a backlog behind a live worker', { tags: 'soak' }, async () => {
     const stalled = holdfast.model.script(stall());
     const agent = await holdfast.agent(holdfast.model.always(say('Done.')), { limits: { timeoutMs: 4000 } });
     await holdfast.startForTest('worker', { WORKER_CONCURRENCY: '1' });

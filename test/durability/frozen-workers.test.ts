@@ -62,28 +62,34 @@ test.each([
   ['tool:about-to-claim', 'HTTP 200', 1, []],
   ['tool:claimed', 'is unknown', 0, [{ type: 'late_answer', result: { status: 'failed' } }]],
   ['tool:answered', 'is unknown', 1, [{ type: 'late_answer', result: { status: 'ok', content: 'HTTP 200\ndone' } }]],
-])('a worker frozen at %s, and woken after the step was done, sends nothing more', async (point, told, sent, late) => {
-  const finish = gate();
-  const service = await holdfast.service();
-  const script = holdfast.model.script(call('act'), after(finish, say('Done.')));
-  await (point === 'tool:about-to-claim' ? unslicedWorker() : holdfast.keepRunning('worker', 1));
-  const frozen = trap(holdfast, point, 'SIGSTOP');
-  const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
-  const zombie = await frozen;
-  await holdfast.start('worker');
-  await eventually(() => script.requests.length === 2);
+])(
+  'a worker frozen at %s, and woken after the step was done, sends nothing more',
+  { tags: 'soak' },
+  async (point, told, sent, late) => {
+    const finish = gate();
+    const service = await holdfast.service();
+    const script = holdfast.model.script(call('act'), after(finish, say('Done.')));
+    await (point === 'tool:about-to-claim' ? unslicedWorker() : holdfast.keepRunning('worker', 1));
+    const frozen = trap(holdfast, point, 'SIGSTOP');
+    const id = await (await holdfast.agent(script, { tools: [service.tool] })).begin();
+    const zombie = await frozen;
+    await holdfast.start('worker');
+    await eventually(() => script.requests.length === 2);
 
-  const before = await holdfast.events(id);
-  await wakeAndDrain(zombie);
-  expect(await holdfast.events(id)).toMatchObject([...before, ...late]);
-  finish.open();
+    const before = await holdfast.events(id);
+    await wakeAndDrain(zombie);
+    expect(await holdfast.events(id)).toMatchObject([...before, ...late]);
+    finish.open();
 
-  expect((await holdfast.result(id)).status).toBe('completed');
-  expect(service.requests).toHaveLength(sent);
-  expect(script.toolResults()[0]).toContain(told);
-});
+    expect((await holdfast.result(id)).status).toBe('completed');
+    expect(service.requests).toHaveLength(sent);
+    expect(script.toolResults()[0]).toContain(told);
+  },
+);
 
-test('a worker frozen with a reply that it has yet to store, and woken after the turn was done again, makes none of its calls', async () => {
+test('a worker frozen with a reply that it has yet to store, and woken after the turn was done again, makes none of its calls', {
+  tags: 'soak',
+}, async () => {
   const finish = gate();
   const service = await holdfast.service();
   const script = holdfast.model.script(
@@ -107,7 +113,9 @@ test('a worker frozen with a reply that it has yet to store, and woken after the
   expect(service.requests.map(({ body }) => body)).toEqual(['{"by":"fresh"}']);
 });
 
-test('an answer that comes late reaches a model that has not gone on, a person who was asked, and an operator', async () => {
+test('an answer that comes late reaches a model that has not gone on, a person who was asked, and an operator', {
+  tags: 'soak',
+}, async () => {
   const [frozen, sibling, finish] = [gate(), gate(), gate()];
   const shop = await holdfast.service((_request, res) => frozen.opened.then(() => res.end('paid')));
   const slow = await holdfast.service((_request, res) => sibling.opened.then(() => res.end('slow')), {
@@ -166,7 +174,9 @@ test('a worker frozen before its send, and woken after a person had the call sen
   expect([script.toolResults(), shop.requests.length]).toEqual([['HTTP 200\ndone'], 1]);
 });
 
-test('a repeat that a person orders is not sent if the first answer has come since they were asked', async () => {
+test('a repeat that a person orders is not sent if the first answer has come since they were asked', {
+  tags: 'soak',
+}, async () => {
   const shop = await holdfast.service(undefined, { requiresApproval: true });
   const script = holdfast.model.script(call('act'), call('act'), say('Done.'));
   await holdfast.keepRunning('worker', 1);
@@ -183,7 +193,9 @@ test('a repeat that a person orders is not sent if the first answer has come sin
   expect([script.toolResults()[1], shop.requests.length]).toEqual([expect.stringContaining('after all'), 1]);
 });
 
-test('a worker that was frozen with nobody to take over claims its calls afresh, and sends each once', async () => {
+test('a worker that was frozen with nobody to take over claims its calls afresh, and sends each once', {
+  tags: 'soak',
+}, async () => {
   const frozen = gate();
   const isCalling = () => script.requests.length > 0;
   const shop = await holdfast.service(({ url }, res) =>
@@ -213,7 +225,9 @@ test('a worker that was frozen with nobody to take over claims its calls afresh,
   expect((await holdfast.eventTypes(id)).filter((type) => type === 'tool_not_sent')).toHaveLength(2);
 });
 
-test("a worker that is woken just before another logs the tool's start makes the call once between them", async () => {
+test("a worker that is woken just before another logs the tool's start makes the call once between them", {
+  tags: 'soak',
+}, async () => {
   const respond = gate();
   const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('done')));
   const script = holdfast.model.script(call('act'), say('Done.'));

@@ -36,22 +36,26 @@ test('a run that kills each worker runs alone after three, ends after four, and 
 });
 
 // A spare worker gets each retry before the dead one's lease has run out.
-test.each(['0', '5000'])('so does one that kills each before its claim, with STEP_SLICE_MS at %s', async (sliceMs) => {
-  const holdfast = await Installation.forTest({ STEP_SLICE_MS: sliceMs });
-  await Promise.all([holdfast.start('api'), holdfast.keepRunning('worker', 2)]);
-  const agent = await holdfast.agent(holdfast.model.always(call('current_date')), {
-    tools: [{ type: 'current_date' }],
-  });
-  const [id] = await Promise.all([agent.begin(), trap(holdfast, 'tool:about-to-claim', 'SIGKILL')]);
-  for (let deaths = 1; deaths < 4; deaths++) {
-    holdfast.spawn(['worker']);
-    await trap(holdfast, 'tool:about-to-claim', 'SIGKILL');
-  }
-  expect((await holdfast.result(id)).error).toMatchObject({
-    code: 'worker_crashed',
-    message: expect.stringMatching(/^4 workers/),
-  });
-});
+test.each(['0', '5000'])(
+  'so does one that kills each before its claim, with STEP_SLICE_MS at %s',
+  { tags: 'soak' },
+  async (sliceMs) => {
+    const holdfast = await Installation.forTest({ STEP_SLICE_MS: sliceMs });
+    await Promise.all([holdfast.start('api'), holdfast.keepRunning('worker', 2)]);
+    const agent = await holdfast.agent(holdfast.model.always(call('current_date')), {
+      tools: [{ type: 'current_date' }],
+    });
+    const [id] = await Promise.all([agent.begin(), trap(holdfast, 'tool:about-to-claim', 'SIGKILL')]);
+    for (let deaths = 1; deaths < 4; deaths++) {
+      holdfast.spawn(['worker']);
+      await trap(holdfast, 'tool:about-to-claim', 'SIGKILL');
+    }
+    expect((await holdfast.result(id)).error).toMatchObject({
+      code: 'worker_crashed',
+      message: expect.stringMatching(/^4 workers/),
+    });
+  },
+);
 
 test('a step that is to run alone waits for those under way, and keeps new ones out until it is done', async () => {
   const isolation = new Isolation();

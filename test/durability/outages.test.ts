@@ -40,7 +40,9 @@ describe('kill -9', () => {
     for (const id of ids) await soundLog(holdfast, id);
   });
 
-  test("of everything at once, with Temporal's database deleted too, leaves runs to go on from their logs", async () => {
+  test("of everything at once, with Temporal's database deleted too, leaves runs to go on from their logs", {
+    tags: 'soak',
+  }, async () => {
     let frozen;
     const service = await holdfast.service((_request, res) => {
       if (service.requests.length === 2) frozen = trap(holdfast, 'tool:answered', 'SIGSTOP');
@@ -68,7 +70,9 @@ describe('kill -9', () => {
   });
 });
 
-test('with Temporal frozen, the slice in hand goes on, and nothing is repeated once Temporal is back', async () => {
+test('with Temporal frozen, the slice in hand goes on, and nothing is repeated once Temporal is back', {
+  tags: 'soak',
+}, async () => {
   const respond = gate();
   const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('paid')));
   const script = holdfast.model.script(call('act', { n: 1 }), call('act', { n: 2 }), say('Done.'));
@@ -90,7 +94,9 @@ test('with Temporal frozen, the slice in hand goes on, and nothing is repeated o
   expect([script.requests.length, service.requests.length]).toEqual([3, 2]);
 });
 
-test("a run goes on when Temporal's database is deleted under a live worker, and its call in flight is not lost", async () => {
+test("a run goes on when Temporal's database is deleted under a live worker, and its call in flight is not lost", {
+  tags: 'soak',
+}, async () => {
   const respond = gate();
   const service = await holdfast.service((_request, res) => respond.opened.then(() => res.end('paid')));
   const script = holdfast.model.script(call('act'), say('Done.'));
@@ -111,7 +117,9 @@ test("a run goes on when Temporal's database is deleted under a live worker, and
   expect(service.requests).toHaveLength(1);
 });
 
-test('with MongoDB silent, requests and /readyz say so, and a run that was accepted completes afterwards', async () => {
+test('with MongoDB silent, requests and /readyz say so, and a run that was accepted completes afterwards', {
+  tags: 'soak',
+}, async () => {
   const finish = gate();
   const script = holdfast.model.script(after(finish, say('Done.')));
   const agent = await holdfast.agent(script);

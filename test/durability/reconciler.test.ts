@@ -43,7 +43,7 @@ function reconciling(finding = () => 'sound') {
   };
 }
 
-test('the work of a round does not grow with the runs that are moving, waiting or held', async () => {
+test('the work of a round does not grow with the runs that are moving, waiting or held', { tags: 'soak' }, async () => {
   const pass = reconciling();
   const looks = [];
   for (const count of [40, 360]) {

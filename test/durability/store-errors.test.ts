@@ -29,7 +29,7 @@ async function withOwnUser() {
 test.each([
   ['refuses everything', undefined],
   ['takes no writes', 'read'],
-])('a store that %s for longer than the time limit only pauses runs', async (_name, role) => {
+])('a store that %s for longer than the time limit only pauses runs', { tags: 'soak' }, async (_name, role) => {
   const { holdfast, allow, settings } = await withOwnUser();
   const server = await holdfast.start('start', { ...settings, ORPHAN_AFTER_MS: '2000' });
   const limits = { timeoutMs: 6_000 };
@@ -68,7 +68,9 @@ test.each([
   expect([inTool.toolResults(), delegating.toolResults()]).toEqual([['HTTP 200\npaid'], ['All done.']]);
 });
 
-test("a result that waits for the blob store for longer than the time limit is kept, and so is its run's time", async () => {
+test("a result that waits for the blob store for longer than the time limit is kept, and so is its run's time", {
+  tags: 'soak',
+}, async () => {
   const holdfast = await Installation.forTest();
   await holdfast.start();
   const blobs = join(holdfast.dataDir, 'blobs');
@@ -106,7 +108,9 @@ test('a start that fails after its run was stored names that run, which goes on'
   expect((await holdfast.result(id)).status).toBe('completed');
 });
 
-test('a start whose first event was stored but never acknowledged names its run, which goes on', async () => {
+test('a start whose first event was stored but never acknowledged names its run, which goes on', {
+  tags: 'soak',
+}, async () => {
   const holdfast = await Installation.forTest();
   const url = new URL(holdfast.env.MONGODB_URI);
   const { port } = url;

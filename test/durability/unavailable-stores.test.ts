@@ -11,7 +11,9 @@ import { after, bash, byTurn, say } from '../support/scripted-model.js';
 
 const withUploads = { accepts: ['reference_files'], tools: [{ type: 'bash' }] };
 
-test('with Temporal unreachable a start fails as internal_error, and its idempotency key is free again', async () => {
+test('with Temporal unreachable a start fails as internal_error, and its idempotency key is free again', {
+  tags: 'soak',
+}, async () => {
   const holdfast = await Installation.forTest();
   await holdfast.start('api', { TEMPORAL_ADDRESS: `127.0.0.1:${await freePort()}` });
   const agent = await holdfast.agent(holdfast.model.script(say('Done.')));
@@ -43,7 +45,7 @@ test('with Temporal unreachable a start fails as internal_error, and its idempot
   expect((await holdfast.admin('POST', `/runs/${failedId}/resume`)).body.error.message).toContain('never began');
 });
 
-test('a retry while Temporal is unreachable does not fail the run that was accepted', async () => {
+test('a retry while Temporal is unreachable does not fail the run that was accepted', { tags: 'soak' }, async () => {
   const holdfast = await Installation.forTest();
   await holdfast.start('api');
   const agent = await holdfast.agent(holdfast.model.script(say('Done.')));
@@ -98,6 +100,7 @@ test('with S3 unreachable, uploads and /readyz say so, and a run that was accept
 // Only Linux lets a process mount a small disk of its own.
 test.runIf(process.platform === 'linux')(
   'with the disk full, uploads and /readyz say so, and a run that was accepted completes afterwards',
+  { tags: 'soak' },
   async () => {
     const holdfast = await Installation.forTest({}, { embedded: true });
     mkdirSync(holdfast.dataDir);

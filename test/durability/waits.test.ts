@@ -17,7 +17,9 @@ async function team(holdfast, shop) {
   return { payer, lead, agent: await holdfast.agent(lead, { team: [{ agent: slug }] }) };
 }
 
-test('with every process killed and Temporal lost while a sub-agent waits, an approval makes the call once', async () => {
+test('with every process killed and Temporal lost while a sub-agent waits, an approval makes the call once', {
+  tags: 'soak',
+}, async () => {
   const holdfast = await Installation.forTest({}, { embedded: true });
   const server = await holdfast.start();
   const shop = await holdfast.service(undefined, { requiresApproval: true });
@@ -38,7 +40,9 @@ test('with every process killed and Temporal lost while a sub-agent waits, an ap
   await Promise.all([id, approval.runId].map((runId) => soundLog(holdfast, runId)));
 });
 
-test('a wait outlasts the orphan limit, and a decision outlasts having no worker and the death of its API process', async () => {
+test('a wait outlasts the orphan limit, and a decision outlasts having no worker and the death of its API process', {
+  tags: 'soak',
+}, async () => {
   const holdfast = await Installation.forTest();
   const [, worker] = await Promise.all([holdfast.start('api', { ORPHAN_AFTER_MS: '500' }), holdfast.start('worker')]);
   const shop = await holdfast.service(undefined, { requiresApproval: true, onUnknown: 'ask' });

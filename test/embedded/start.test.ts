@@ -95,7 +95,9 @@ test('a run that was stopped in the middle completes after the next start, also 
   expect(service.requests).toHaveLength(1);
 });
 
-test('a child that dies is restarted, and children left by a killed parent are replaced', async () => {
+test('a child that dies is restarted, and children left by a killed parent are replaced', {
+  tags: 'soak',
+}, async () => {
   const holdfast = await embedded();
   const services = await holdfast.start('services');
   await Promise.all([holdfast.start('api'), holdfast.start('worker')]);

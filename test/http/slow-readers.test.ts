@@ -25,7 +25,7 @@ async function unread(url, { body, ...options } = {}) {
   return response;
 }
 
-describe('on each API', () => {
+describe('on each API', { tags: 'soak' }, () => {
   const holdfast = useHoldfast({ SEND_TIMEOUT_MS: '2000', LOG_LEVEL: 'debug' });
   let routes;
 

@@ -104,7 +104,7 @@ describe('a stream', () => {
     expect(more).toEqual([]);
   });
 
-  test('sends a ping while the run is in flight, on the invoke and on a reconnect', async () => {
+  test('sends a ping while the run is in flight, on the invoke and on a reconnect', { tags: 'soak' }, async () => {
     const released = gate();
     const agent = await holdfast.agent(holdfast.model.script(after(released, say('At last.'))));
     const first = frames(await agent.invoke({ query: '?stream=1' }));

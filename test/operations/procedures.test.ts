@@ -22,7 +22,10 @@ test('the page explains every alert, and no other', () => {
 });
 
 // One story, since each of its starts brings up a Temporal and a MongoDB.
-test("the pages' steps back up a run in flight, rotate the keys, and restore", { timeout: 240_000 }, async () => {
+test("the pages' steps back up a run in flight, rotate the keys, and restore", {
+  tags: 'soak',
+  timeout: 240_000,
+}, async () => {
   const holdfast = await Installation.forTest({ HOLDFAST_DATA_DIR: '.holdfast' }, { embedded: true });
   holdfast.dataDir = join(holdfast.folder, '.holdfast');
   symlinkSync(resolve('bin'), join(holdfast.folder, 'bin'));

@@ -34,6 +34,7 @@ async function crash(holdfast, point, args) {
 }
 
 test('after a restore nothing is sent until it is released, whatever crashes and whatever Temporal remembers', {
+  tags: 'soak',
   timeout: 240_000,
 }, async () => {
   expect(UNTRIED).toEqual([]);
@@ -162,6 +163,7 @@ test('after a restore nothing is sent until it is released, whatever crashes and
 });
 
 test('a backup of a live server is of one moment, and moves it from a bucket to a disk with its keys', {
+  tags: 'soak',
   timeout: 240_000,
 }, async () => {
   const source = await Installation.forTest(inject('shared').s3);

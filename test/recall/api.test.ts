@@ -571,7 +571,9 @@ test("a second API process sees each change, and holds a workspace's provider to
 });
 
 describe('a crash', () => {
-  test("after a write doesn't write twice, nor bring back what was deleted before the retry", async () => {
+  test("after a write doesn't write twice, nor bring back what was deleted before the retry", {
+    tags: 'soak',
+  }, async () => {
     await holdfast.keepRunning('worker', 1);
     const workspace = await tenant(holdfast);
     await workspace.send('POST', '/memory-stores', { key: 'notes' });
@@ -660,7 +662,7 @@ test("the docs' example works as written", async () => {
   expect(stdout).toMatch(/"key":"customers".*: 1 chunk\n\[refunds.md, chunk 1\]\nRefunds take ten days.\n$/s);
 });
 
-test('the benchmark runs', async () => {
+test('the benchmark runs', { tags: 'soak' }, async () => {
   const services = ['--mongodb-uri', freshDatabaseUri(), '--temporal-address', holdfast.services().temporalAddress];
   const small = ['--chunks', '150', '--dimensions', '32', '--queries', '3'];
   const { stdout } = await promisify(execFile)(process.execPath, ['bench/knowledge-search.js', ...small, ...services]);

@@ -188,7 +188,7 @@ test('a schedule that MongoDB has forgotten takes itself out of Temporal', async
   expect(await runsOf(schedule)).toEqual([]);
 });
 
-test('no crash, and no loss on the side of Temporal, loses a schedule or repeats a run', async () => {
+test('no crash, and no loss on the side of Temporal, loses a schedule or repeats a run', { tags: 'soak' }, async () => {
   const [published, saved, runMade, ...untried] = SCHEDULE_FAULT_POINTS;
   expect(untried).toEqual([]);
   const crashAt = async (point, act) => {

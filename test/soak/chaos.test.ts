@@ -1,3 +1,4 @@
+// @module-tag soak
 import { expect, test } from 'vitest';
 import { FAULTS } from '../../src/chaos/faults.js';
 import { SAFEGUARDS } from '../../src/chaos/safeguards.js';

@@ -1,3 +1,4 @@
+// @module-tag soak
 import { expect, test } from 'vitest';
 import { soundLog } from '../support/faults.js';
 import { Installation } from '../support/installation.js';

@@ -1,3 +1,4 @@
+// @module-tag soak
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { eventually } from '../support/environment.js';

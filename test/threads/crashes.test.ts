@@ -107,7 +107,7 @@ test.each(THREAD_FAULT_POINTS)('a crash at %s loses no message and repeats none'
   expect(events.filter(({ type }) => type === 'thread_joined')).toHaveLength(1);
 });
 
-test('a call that a crash left unknown is refused in later runs of the thread', async () => {
+test('a call that a crash left unknown is refused in later runs of the thread', { tags: 'soak' }, async () => {
   const shop = await holdfast.service();
   const model = holdfast.model.script(call('act'), say('In doubt.'), echo, call('act'), say('Refused.'));
   const session = await sessionOn(model, { tools: [shop.tool] });

@@ -154,7 +154,7 @@ test("a large past outlasts its run, and counts towards a follow-up's RUN_MAX_BY
   expect((await thread.send('three')).error).toMatchObject({ message: expect.stringMatching(/RUN_MAX_BYTES.*thread/) });
 });
 
-describe('faults', () => {
+describe('faults', { tags: 'soak' }, () => {
   test.each(['SIGSTOP', 'SIGKILL'])(
     'a run that is deleted during a join is left out whole, with %s',
     async (signal) => {

@@ -126,7 +126,7 @@ describe.each(SANDBOXES)('%s', (sandbox) => {
     await eventually(() => holdfast.filesIn('scratch').length === 0);
   });
 
-  test('a memory hog ends as a tool error', async () => {
+  test('a memory hog ends as a tool error', { tags: 'soak' }, async () => {
     const { results } = await runCommands([
       `python3 -c "import time; hoard = [b'x' * 50_000_000 + bytes(n) for n in range(24)]; time.sleep(50)"`,
     ]);
@@ -134,7 +134,7 @@ describe.each(SANDBOXES)('%s', (sandbox) => {
     expect(results[0]).toMatch(sandbox === 'just-bash' ? /^exit code 1.*MemoryError/s : /used over 1024 MB of memory/);
   });
 
-  test('other runs go on while one spins', async () => {
+  test('other runs go on while one spins', { tags: 'soak' }, async () => {
     const script = holdfast.model.script(call('code_interpreter', { code: 'while True: pass' }));
     const spinning = await (await holdfast.agent(script, { tools: [{ type: 'code_interpreter' }] })).begin();
     await eventually(async () => (await holdfast.eventTypes(spinning)).includes('tool_started'));

@@ -36,7 +36,10 @@ const statusesOf = ({ attempts }) => attempts.map(({ status }) => status);
 
 // These mostly wait, for a timeout or for the reconciler, so they do it side by side.
 describe.concurrent('a webhook', () => {
-  test('is delivered though the process dies at any point after the ending', { timeout: 240_000 }, async (context) => {
+  test('is delivered though the process dies at any point after the ending', {
+    tags: 'soak',
+    timeout: 240_000,
+  }, async (context) => {
     const own = await ownInstallation(context);
     const restore = () => Promise.all(['api', 'worker'].map((role) => own.keepRunning(role, 1)));
     await restore();
@@ -89,7 +92,9 @@ describe.concurrent('a webhook', () => {
     expect(hook.requests[0].aborted).toBe(true);
   });
 
-  test('of an ending that no worker saw waits for one, and outlasts its restart between two 503s', async (context) => {
+  test('of an ending that no worker saw waits for one, and outlasts its restart between two 503s', {
+    tags: 'soak',
+  }, async (context) => {
     const own = await ownInstallation(context, { ORPHAN_AFTER_MS: '1500' });
     await Promise.all([own.start('api'), own.start('worker')]);
     const killWorker = () => own.processes.findLast(({ command }) => command === 'worker').signal('SIGKILL');
