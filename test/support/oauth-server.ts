@@ -92,9 +92,10 @@ export async function protectedMcpServer() {
     const scope = auth.scopes.get(headers.authorization?.replace('Bearer ', ''));
     const challenge = (status, more = '') =>
       res.writeHead(status, { 'WWW-Authenticate': `Bearer ${more}resource_metadata="${server.url}/metadata"` }).end();
-    if (scope === undefined) return challenge(401);
+    if (scope === undefined || self.refuses?.(res.req, message)) return challenge(401);
     if (message?.params?.name === 'refund' && !scope.includes('write'))
       return challenge(403, 'error="insufficient_scope", scope="write", ');
+    return message?.method === 'tools/call' && self.answerCall?.(res);
   });
   return Object.assign(self, server, { tool: { ...server.tool, oauth: true } });
 }

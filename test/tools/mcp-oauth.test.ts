@@ -174,6 +174,35 @@ describe('a token', () => {
     expect([server.done, server.received('tools/call').length]).toEqual([['pay'], 2]);
   });
 
+  test('that is refused only for ending a session is kept', async () => {
+    const server = await connected();
+    server.refuses = ({ method }) => method === 'DELETE';
+    await completes(await (await agentOn(server, call('pay'))).begin());
+    await eventually(() => server.requests.filter(({ method }) => method === 'DELETE').length === 2);
+    expect([server.auth.grants('refresh_token'), (await viewOf(server)).status]).toEqual([[], 'connected']);
+  });
+
+  test('that is refused although it is new has lapsed, and is not refreshed without end', async () => {
+    const server = await connected();
+    server.refuses = (_request, message) => message?.method === 'tools/call';
+    const id = await (await agentOn(server, call('pay'))).begin();
+    await paused(holdfast, id);
+    expect([server.auth.grants('refresh_token').length, (await viewOf(server)).status]).toEqual([1, 'lapsed']);
+    await holdfast.cancel(id);
+  });
+
+  test('that lapses after the server has taken the call leaves an unknown outcome, and no wait to send it again', async () => {
+    const server = await connected();
+    server.answerCall = (res) => {
+      server.auth.revoke();
+      return res.writeHead(200, { 'Content-Type': 'text/event-stream' }).end('id: 1\nretry: 10\ndata: \n\n');
+    };
+    const agent = await agentOn(server, call('pay'));
+    await completes(await agent.begin());
+    expect(agent.script.toolResults()).toEqual([expect.stringContaining('unknown: an operator must connect')]);
+    expect(server.received('tools/call')).toHaveLength(1);
+  });
+
   test('is refreshed before it expires, and is used on while the authorization server is down', async () => {
     const server = await protectedMcpServer();
     server.auth.expiresIn = 0.001;

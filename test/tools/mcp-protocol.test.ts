@@ -53,6 +53,16 @@ describe('a server of 2026-07-28', () => {
     ['drops the connection', (res) => res.destroy(), UNKNOWN],
     ['ends the stream', (res) => res.writeHead(200, { 'Content-Type': 'text/event-stream' }).end(), UNKNOWN],
     [
+      'asks for input that was never offered',
+      (res, id) => {
+        const result = { resultType: 'input_required', inputRequests: { roots: { method: 'roots/list' } } };
+        return res
+          .writeHead(200, { 'Content-Type': 'application/json' })
+          .end(JSON.stringify({ jsonrpc: '2.0', id, result }));
+      },
+      expect.stringContaining('which Holdfast cannot give'),
+    ],
+    [
       'reports a header mismatch',
       (res, id) =>
         res.writeHead(400).end(JSON.stringify({ jsonrpc: '2.0', id, error: { code: -32020, message: 'No' } })),

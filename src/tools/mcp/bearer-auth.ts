@@ -17,6 +17,11 @@ export class BearerAuth {
     private readonly context: Pick<SessionContext, 'tokens' | 'secrets'>,
   ) {}
 
+  /** The header that was last sent. */
+  get authorization(): string | undefined {
+    return this.token && `Bearer ${this.token.value}`;
+  }
+
   async send(send: Send, onRefused: () => void): Promise<Response> {
     const { connection } = this;
     const { tokens } = this.context;

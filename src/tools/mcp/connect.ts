@@ -72,11 +72,10 @@ export async function connect(
   try {
     return probed ?? (await attempt(open, { mode: 'legacy' }));
   } catch (error) {
-    if (denial) throw denial;
     // It was too slow for the probe, or has been upgraded since the listing.
-    if (wantsNewerProtocol(error)) return attempt(open, { mode: 'auto' });
-    if (!openSse || !(error instanceof SdkHttpError && [400, 404, 405].includes(error.status))) throw error;
-    return attempt(openSse, { mode: 'legacy' }).catch(() => Promise.reject(error));
+    if (!denial && wantsNewerProtocol(error)) return attempt(open, { mode: 'auto' });
+    if (!openSse || !(error instanceof SdkHttpError && [400, 404, 405].includes(error.status))) throw denial ?? error;
+    return attempt(openSse, { mode: 'legacy' }).catch(() => Promise.reject(denial ?? error));
   }
 }
 

@@ -41,6 +41,8 @@ export function httpTransports(
         { ...init, headers: { ...all, ...(authorization && { authorization }) } },
         isCall ? delivery.begin : undefined,
       );
+    // A refusal to end the session says nothing of the grant.
+    if (init?.method === 'DELETE') return exchange(bearer?.authorization);
     const response = await (bearer?.send(exchange, () => isCall && delivery.markRefused()) ?? exchange()).catch(
       (error) => {
         if (error instanceof ConnectionNeeded) abort(error);
