@@ -4,6 +4,7 @@ import { parseOrRefuse } from '../domain/json/parse.js';
 import { modelOverrides } from '../models/overrides.js';
 import { hasChoiceOfApi, PRESETS, settingPrefix } from '../models/presets.js';
 import type { Account } from '../models/route.js';
+import { withCloudAccounts } from './cloud-settings.js';
 import type { Environment } from './environment.js';
 import { document, httpUrl, shortMs, token } from './setting-types.js';
 
@@ -48,5 +49,6 @@ export function readAccounts(environment: Environment): Map<string, Account> {
       return [];
     }
   });
-  return new Map([...others, ...[...PRESETS.keys()].map(settingPrefix).map(accountOf)]);
+  const accounts = new Map([...others, ...[...PRESETS.keys()].map(settingPrefix).map(accountOf)]);
+  return withCloudAccounts(accounts, environment);
 }

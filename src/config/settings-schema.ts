@@ -5,6 +5,7 @@ import { MB } from '../domain/bytes.js';
 import { parseAllowance } from '../domain/egress-rule.js';
 import { messageOf } from '../domain/errors.js';
 import { DEFAULT_MAX_LOG } from '../domain/log/log-size.js';
+import { cloudSettings } from './cloud-settings.js';
 import { modelSettings } from './model-settings.js';
 import { DAY_MS, httpUrl, key, longMs, port, text, token, whole } from './setting-types.js';
 import { telemetrySettings } from './telemetry-settings.js';
@@ -52,6 +53,7 @@ export const settingsShape = z.object({
   HOLDFAST_ALLOW_HOSTS: allowances.default([]),
 
   ...modelSettings,
+  ...cloudSettings,
   ...toolSettings,
   ...telemetrySettings,
 

@@ -1,6 +1,7 @@
 import { calcPrice, type PriceCalculationResult } from '@pydantic/genai-prices';
 import { LRUCache } from 'lru-cache';
 import { roundUsd, type Usage } from '../domain/cost/usage.js';
+import { claudeModelOf } from './anthropic/claude-model.js';
 import type { ModelOverrides } from './overrides.js';
 import type { Route } from './route.js';
 
@@ -47,13 +48,19 @@ export class Catalogue {
         1e6;
     }
     const tokens = { input_tokens: input, cache_read_tokens: read, cache_write_tokens: written, output_tokens: output };
-    cost ??= lookUp(route, tokens, tier)?.total_price ?? null;
+    const listed = cost === null ? lookUp(route, tokens, tier) : null;
+    if (listed) cost = listed.total_price * regionalPremium(route);
     return { ...usage, costUsd: cost && roundUsd(cost) };
   }
 
   private overrideOf({ name, provider }: Route): ModelOverrides[string] {
     return { ...this.overrides[`${provider}/*`], ...this.overrides[name] };
   }
+}
+
+/** The list has Vertex's global prices. From Claude 4.5 on, any other endpoint costs a tenth more. */
+function regionalPremium({ protocol, cloud, model }: Route): number {
+  return protocol === 'vertex' && cloud?.region !== 'global' && (claudeModelOf(model)?.version ?? 0) >= 405 ? 1.1 : 1;
 }
 
 function lookUp({ model, priceList }: Route, tokens: Record<string, number>, tier?: string): PriceCalculationResult {

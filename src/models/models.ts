@@ -4,6 +4,7 @@ import { Catalogue, type ModelFacts } from './catalogue.js';
 import type { ChatModel } from './chat-model.js';
 import { DemoModel } from './demo/demo-model.js';
 import { EmbeddingModel } from './embedding-model.js';
+import { ImageResizer } from './images/resizer.js';
 import type { ModelOverrides } from './overrides.js';
 import { fetchWithoutTimeouts } from './plain-fetch.js';
 import { hasChoiceOfApi, PRESETS, settingPrefix } from './presets.js';
@@ -41,6 +42,7 @@ const DEMO: AvailableModel = {
 /** Finds a model by its name, `<provider>/<model>`. */
 export class Models {
   private readonly catalogue: Catalogue;
+  private readonly resizer = new ImageResizer();
 
   constructor(private readonly settings: ModelSettings) {
     this.catalogue = new Catalogue(settings.overrides);
@@ -60,7 +62,10 @@ export class Models {
 
   /** Refuses a workspace's account that no model could be called with. */
   checkAccount(provider: string, { baseUrl, api }: Account): void {
-    if (!(baseUrl ?? this.settings.accounts.get(settingPrefix(provider))?.baseUrl ?? PRESETS.get(provider)?.baseUrl)) {
+    const server = this.settings.accounts.get(settingPrefix(provider));
+    const preset = PRESETS.get(provider);
+    const hasCloudAddress = preset?.onCloud?.takesKeys && server?.cloud && 'baseUrl' in server.cloud;
+    if (!(baseUrl ?? server?.baseUrl ?? preset?.baseUrl ?? hasCloudAddress)) {
       throw new Refusal('invalid_request', `baseUrl: is required, since the server has no address for "${provider}"`);
     }
     if (api && !hasChoiceOfApi(provider)) {
@@ -92,7 +97,7 @@ export class Models {
       open: async (guardedFetch) => {
         const { protocol } = await load();
         const send = route.isOwnAddress ? guardedFetch : fetchWithoutTimeouts;
-        return new StreamedModel(route, protocol(route, send), this.catalogue, timeouts);
+        return new StreamedModel(route, protocol(route, send), this.catalogue, timeouts, this.resizer);
       },
     };
   }

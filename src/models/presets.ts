@@ -1,5 +1,5 @@
 /** A key of `PROTOCOLS`. */
-export type ProtocolName = 'chat' | 'responses' | 'anthropic';
+export type ProtocolName = 'chat' | 'responses' | 'anthropic' | 'bedrock' | 'vertex';
 
 /** What Holdfast knows of a provider before any setting. */
 export interface Preset {
@@ -11,6 +11,8 @@ export interface Preset {
   needsKey?: true;
   /** Its name is also used for compatible servers at other addresses, and many of those have no keys. */
   isKeylessElsewhere?: true;
+  /** It is reached with a cloud's own settings and credentials. It may take an API key in their place. */
+  onCloud?: { takesKeys: boolean };
   /** The SDK is this provider's own, so the headers that it adds are meant for it. */
   keepsSdkHeaders?: true;
   /** For agents that name no model, if this provider's key is set. */
@@ -114,6 +116,8 @@ export const PRESETS: ReadonlyMap<string, Preset> = new Map(
       priceList: 'azure',
       maxTokensField: 'max_completion_tokens',
     },
+    bedrock: { ...CUSTOM, protocol: 'bedrock', onCloud: { takesKeys: true }, priceList: 'aws', takesPdfs: true },
+    vertex: { ...CUSTOM, protocol: 'vertex', onCloud: { takesKeys: false }, priceList: 'google', takesPdfs: true },
     ollama: { ...CUSTOM, baseUrl: 'http://127.0.0.1:11434', path: '/v1' },
     vllm: { ...CUSTOM, baseUrl: 'http://127.0.0.1:8000', path: '/v1' },
     // Its usual port is Holdfast's own.

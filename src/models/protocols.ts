@@ -12,6 +12,8 @@ interface ProtocolEntry {
   hasEmbeddings?: true;
 }
 
+const NOT_FOR_CLAUDE: (keyof ModelParameters)[] = ['seed', 'frequencyPenalty', 'presencePenalty'];
+
 export const PROTOCOLS: Record<ProtocolName, ProtocolEntry> = {
   chat: { load: () => import('./openai/protocol.js'), unsupportedParameters: [], hasEmbeddings: true },
   responses: {
@@ -19,8 +21,7 @@ export const PROTOCOLS: Record<ProtocolName, ProtocolEntry> = {
     unsupportedParameters: CHAT_ONLY_PARAMETERS,
     hasEmbeddings: true,
   },
-  anthropic: {
-    load: () => import('./anthropic/protocol.js'),
-    unsupportedParameters: ['seed', 'frequencyPenalty', 'presencePenalty'],
-  },
+  anthropic: { load: () => import('./anthropic/protocol.js'), unsupportedParameters: NOT_FOR_CLAUDE },
+  bedrock: { load: () => import('./anthropic/bedrock.js'), unsupportedParameters: NOT_FOR_CLAUDE },
+  vertex: { load: () => import('./anthropic/vertex.js'), unsupportedParameters: NOT_FOR_CLAUDE },
 };

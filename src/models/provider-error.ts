@@ -44,7 +44,7 @@ const OVERFLOW_WORDS = new RegExp(
 );
 
 /** No server has codes for these either. They are matched only for a request that used the feature. */
-const FEATURE_WORDS: Record<Feature, RegExp> = {
+export const FEATURE_WORDS: Record<Feature, RegExp> = {
   attachments:
     /image|\bvision|multi-?modal|\bpdf|\bfile(\b|_data)|\bdocument\b|content.{0,20}must be a string|'user' after role 'tool'|should be 'Input text'/i,
   pdfs: /\bpdf|\bfile_data|\bdocument\b/i,

@@ -1,6 +1,6 @@
 import type { ModelParameters, ProviderApi } from '../domain/agent/model-choice.js';
 import { Refusal } from '../domain/errors.js';
-import { CUSTOM, hasChoiceOfApi, PRESETS, type Preset, settingPrefix } from './presets.js';
+import { CUSTOM, PRESETS, type Preset, settingPrefix } from './presets.js';
 
 /** How a provider is reached, by the server's settings or by a workspace's own. */
 export interface Account {
@@ -8,6 +8,19 @@ export interface Account {
   baseUrl?: string;
   api?: ProviderApi;
   maxTokensField?: Preset['maxTokensField'];
+  /** Only the server has one. */
+  cloud?: CloudAccount | { needs: string };
+}
+
+/** An account at Bedrock or Vertex, whose SDK finds any credentials that aren't given here. */
+export interface CloudAccount {
+  region: string;
+  baseUrl: string;
+  apiKey?: string;
+  awsKeys?: { awsAccessKey: string; awsSecretKey: string; awsSessionToken?: string };
+  projectId?: string;
+  /** The path of Google's credentials. */
+  keyFile?: string;
 }
 
 /** Where the requests for one model go. */
@@ -22,6 +35,7 @@ export interface Route extends Preset {
   isOwnKey: boolean;
   /** The address is the workspace's, so it must pass the egress guard. */
   isOwnAddress: boolean;
+  cloud?: CloudAccount;
 }
 
 export const CHAT_ONLY_PARAMETERS: (keyof ModelParameters)[] = ['stop', 'seed', 'frequencyPenalty', 'presencePenalty'];
@@ -45,14 +59,22 @@ export function routeOf(
   parameters: ModelParameters = {},
 ): Route {
   const [provider = '', ...rest] = name.split('/');
-  const preset = PRESETS.get(provider) ?? CUSTOM;
+  const known = PRESETS.get(provider) ?? CUSTOM;
+  // With an address, a cloud's name is that of any other Chat Completions server. So its SDK never gets that address.
+  const preset = known.onCloud && (own?.baseUrl ?? server?.baseUrl) ? CUSTOM : known;
   const prefix = settingPrefix(provider);
   const refuse = (cause: string): never => {
     throw new Refusal('model_unavailable', `Model "${name}"${cause}`);
   };
 
-  const { apiKey } = own ?? server ?? {};
-  const baseUrl = own?.baseUrl ?? server?.baseUrl ?? preset.baseUrl;
+  const cloud = preset.onCloud ? server?.cloud : undefined;
+  if (cloud && 'needs' in cloud) return refuse(` needs the server to have ${cloud.needs}`);
+  if (cloud && own && !(own.apiKey && preset.onCloud?.takesKeys)) {
+    refuse(` can't be called with a workspace's key. Delete the workspace's "${provider}" provider`);
+  }
+
+  const { apiKey } = own ?? cloud ?? server ?? {};
+  const baseUrl = own?.baseUrl ?? server?.baseUrl ?? cloud?.baseUrl ?? preset.baseUrl;
   if (!baseUrl && preset === CUSTOM) {
     refuse(
       `: "${provider}" is not a provider. Use one of ${[...PRESETS.keys()].join(', ')}, or set ${prefix}_BASE_URL`,
@@ -67,7 +89,7 @@ export function routeOf(
   const api = own?.api ?? (own?.baseUrl ? undefined : server?.api) ?? defaultApi(baseUrl, model, parameters);
   return {
     ...preset,
-    protocol: hasChoiceOfApi(provider) ? api : preset.protocol,
+    protocol: preset.protocol === 'chat' ? api : preset.protocol,
     name,
     provider,
     model,
@@ -76,6 +98,7 @@ export function routeOf(
     maxTokensField: server?.maxTokensField ?? preset.maxTokensField,
     isOwnKey: own !== undefined,
     isOwnAddress: own?.baseUrl !== undefined,
+    cloud: cloud && own ? { region: cloud.region, baseUrl } : cloud,
   };
 }
 

@@ -3,6 +3,7 @@ import { megabytes } from '../domain/bytes.js';
 import { UNKNOWN_USAGE, type Usage } from '../domain/cost/usage.js';
 import { messageOf } from '../domain/errors.js';
 import { stringifyJson } from '../domain/json/json.js';
+import type { RunFile } from '../domain/transcript/file.js';
 import type { Reply } from '../domain/transcript/message.js';
 import type { Catalogue } from './catalogue.js';
 import {
@@ -12,6 +13,10 @@ import {
   type ModelRequest,
   type ModelResponse,
 } from './chat-model.js';
+import { fitImages } from './images/fit.js';
+import { imageLimitsOf } from './images/limits.js';
+import { narrowRefusal } from './images/refusal.js';
+import type { ImageResizer } from './images/resizer.js';
 import { classify, type ProviderError } from './provider-error.js';
 import { MAX_REPLY_BYTES, OverLimit } from './response-limits.js';
 import { originOf, type Route } from './route.js';
@@ -37,6 +42,8 @@ export interface Assembler<Chunk> {
 export interface Exchange<Chunk> {
   /** The optional features that the request makes use of. */
   features: Feature[];
+  /** The file that an error's message points at, where the provider's errors give a place in the request. */
+  fileNamedIn?(message: string): RunFile | undefined;
   assembler: Assembler<Chunk>;
   send(signal: AbortSignal): Promise<AsyncIterable<Chunk>>;
 }
@@ -70,11 +77,13 @@ export class StreamedModel implements ChatModel {
     private readonly protocol: Protocol,
     private readonly catalogue: Catalogue,
     private readonly timeouts: StreamTimeouts,
+    private readonly resizer: ImageResizer,
   ) {}
 
   async respond(request: ModelRequest): Promise<ModelResponse> {
     const { route, protocol, catalogue } = this;
-    const { send, assembler, features } = await protocol.prepare(request);
+    const fitted = await fitImages(request, imageLimitsOf(route, request.imageLimits), this.resizer);
+    const { send, assembler, features, fileNamedIn } = await protocol.prepare(fitted.request);
     const deadline = new StreamDeadline(this.timeouts, request.signal);
     let hasBegun = false;
     let textBytes = 0;
@@ -105,7 +114,13 @@ export class StreamedModel implements ChatModel {
     } catch (error) {
       checkSignals();
       if (error instanceof OverLimit) throw overLimit(error);
-      throw failure(...classify(protocol.describe(error) ?? { message: messageOf(error) }, features));
+      const described = protocol.describe(error) ?? { message: messageOf(error) };
+      const [message, facts] = classify(described, features);
+      const named = fileNamedIn?.(message);
+      throw failure(message, {
+        ...facts,
+        ...narrowRefusal(fitted, { ...facts, message, status: described.status, named }),
+      });
     } finally {
       deadline.clear();
     }

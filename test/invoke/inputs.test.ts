@@ -110,14 +110,14 @@ describe('uploads', () => {
   });
 
   test('are in the first message of an agent that has no sandbox', async () => {
-    const gif = Buffer.from('GIF89a\x01\0\x01\0\0\0\0;', 'latin1');
+    const gif = Buffer.from('R0lGODlhAQABAIAAAAAAAP///yH5BAEAAAAALAAAAAABAAEAAAIBRAA7', 'base64');
     const { user } = await promptFor(
       { accepts: ['reference_files'] },
       { body: form({}, ['notes.md', '# Hi'], ['dot.png', gif]) },
     );
     expect(user).toEqual([
-      { type: 'text', text: 'File notes.md (text/markdown, 4 bytes):\n# Hi\n\nFile dot.png (image/gif, 14 bytes)' },
-      { type: 'image_url', image_url: { url: `data:image/gif;base64,${gif.toString('base64')}` } },
+      { type: 'text', text: 'File notes.md (text/markdown, 4 bytes):\n# Hi\n\nFile dot.png (image/gif, 42 bytes)' },
+      { type: 'image_url', image_url: { url: expect.stringMatching(/^data:image\/png;base64,iVBOR/) } },
     ]);
   });
 

@@ -6,7 +6,7 @@ import { inject } from 'vitest';
 /** The machine's variables without any of Holdfast's settings, so that a developer's own keys never reach a test. */
 export function machineEnvironment() {
   const isSetting =
-    /_(API_KEY|BASE_URL)$|^(HOLDFAST|OPENAI|ANTHROPIC|AZURE|SEARXNG|BRAVE|TAVILY|TEMPORAL|MONGOD|OTEL_|LOG_FORMAT|S3_|AWS_|HOST$|PORT$|PUBLIC_URL|NODE_OPTIONS)/;
+    /_(API_KEY|BASE_URL)$|^(HOLDFAST|OPENAI|ANTHROPIC|BEDROCK|CLOUD_ML_|GOOGLE_|AZURE|SEARXNG|BRAVE|TAVILY|TEMPORAL|MONGOD|OTEL_|LOG_FORMAT|S3_|AWS_|HOST$|PORT$|PUBLIC_URL|NODE_OPTIONS)/;
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => !isSetting.test(name)));
 }
 

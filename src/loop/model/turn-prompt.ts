@@ -29,7 +29,7 @@ export async function transcriptFor(
   const { state, blobs } = run;
   const attaches = (file: RunFile): boolean =>
     !without.includes('attachments') &&
-    (file.kind === 'image' ? images : file.kind === 'pdf' && pdfs && !file.unreadable);
+    (file.kind === 'image' ? images : file.kind === 'pdf' && pdfs && !without.includes('pdfs') && !file.unreadable);
 
   const standIns = new Map<RunFile, string>();
   for (const file of filesIn(state).filter((file) => !attaches(file))) {

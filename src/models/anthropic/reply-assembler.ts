@@ -9,6 +9,8 @@ import type { Assembler, Finish } from '../streamed-model.js';
 export type NativeBlock =
   Anthropic.ThinkingBlock | Anthropic.RedactedThinkingBlock | { type: 'text'; text: string } | { type: 'tool_use' };
 
+export type StreamEvent = Anthropic.RawMessageStreamEvent | { type: 'ping' };
+
 const FINISHES: Partial<Record<Anthropic.StopReason, Finish>> = {
   max_tokens: 'length',
   refusal: 'refused',
@@ -16,9 +18,9 @@ const FINISHES: Partial<Record<Anthropic.StopReason, Finish>> = {
 };
 
 /** Builds one reply from the events of a Messages stream. */
-export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent> {
+export class ReplyAssembler implements Assembler<StreamEvent> {
   finish: Finish | undefined;
-  isHoldingBack = false;
+  isHoldingBack = true;
   isUsagePartial = true;
   private readonly blocks: Anthropic.ContentBlock[] = [];
   /** The latest block at each index. Some gateways begin several at one. */
@@ -42,7 +44,7 @@ export class ReplyAssembler implements Assembler<Anthropic.RawMessageStreamEvent
     };
   }
 
-  add(event: Anthropic.RawMessageStreamEvent): string {
+  add(event: StreamEvent): string {
     switch (event.type) {
       case 'message_start':
         this.report(event.message.usage);

@@ -1,5 +1,5 @@
 import type Anthropic from '@anthropic-ai/sdk';
-import type { Feature, ModelParameters } from '../../domain/agent/model-choice.js';
+import type { Feature } from '../../domain/agent/model-choice.js';
 import { isJsonObject, type JsonObject, parseJsonObject } from '../../domain/json/json.js';
 import { propertiesOf, requiredBy } from '../../domain/schema/json-schema.js';
 import type { RunFile } from '../../domain/transcript/file.js';
@@ -7,18 +7,30 @@ import type { CallIds, Message, Reply } from '../../domain/transcript/message.js
 import { UniqueCallIds } from '../call-ids.js';
 import type { ModelRequest } from '../chat-model.js';
 import { originOf, type Route } from '../route.js';
+import { claudeModelOf } from './claude-model.js';
+import { takesSampling, toRequestFields } from './parameters.js';
 import type { NativeBlock } from './reply-assembler.js';
 
 type Block = Anthropic.ContentBlockParam;
+type FileBlock = Anthropic.ImageBlockParam | Anthropic.DocumentBlockParam;
 type Turn = { role: 'user' | 'assistant'; content: Block[] };
 
 const CACHED = { cache_control: { type: 'ephemeral' } } as const;
+const BINDING_BETA = 'thinking-binding-controls-2026-08-01';
 
-export async function toMessagesRequest(
-  route: Route,
-  request: ModelRequest,
-): Promise<{ body: Anthropic.MessageCreateParamsStreaming; features: Feature[] }> {
-  const { tools, parameters } = request;
+export interface MessagesRequest {
+  /** The body, but for the fields that differ from one platform to another. */
+  fields: object;
+  betas: string[];
+  /** The model may take sampling parameters, which only the API's first version has. Bedrock serves it in no other. */
+  needsFirstVersion: boolean;
+  features: Feature[];
+  /** The file at the place in the request that an error's message names. */
+  fileNamedIn(message: string): RunFile | undefined;
+}
+
+export async function toMessagesRequest(route: Route, request: ModelRequest): Promise<MessagesRequest> {
+  const { tools, parameters, without } = request;
   const writer = new BlockWriter(route, request);
   const messages: Turn[] = [];
   for (const message of request.messages.filter(({ role }) => role !== 'system')) {
@@ -32,25 +44,35 @@ export async function toMessagesRequest(
   }
 
   const system = request.messages.flatMap((message) => (message.role === 'system' ? textBlocks(message.text) : []));
-  // The API has no default, and refuses more than the model can write.
-  const maxTokens = parameters.maxTokens ?? (route.model.startsWith('claude-3-') ? 4_096 : 16_384);
-  const body: object = {
-    model: route.model,
-    stream: true,
-    max_tokens: maxTokens,
-    system: system.length > 0 ? system.map((block) => ({ ...block, ...CACHED })) : undefined,
-    messages,
-    tools:
-      tools.length > 0
-        ? tools.map(({ parameters, ...tool }) => ({ ...tool, input_schema: flattenRootUnion(parameters) }))
-        : undefined,
-    temperature: parameters.temperature,
-    top_p: parameters.topP,
-    stop_sequences: parameters.stop,
-    ...reasoningFor(parameters.reasoningEffort, route.model, maxTokens),
-    ...parameters.extra,
+  const model = claudeModelOf(route.model);
+  const chosen = toRequestFields(parameters, model);
+  // From 5.1 on, a thinking block is bound to all that came before it, and is refused once any of that has changed.
+  // This has the API drop such blocks instead. It is in every request, since a change to `thinking` can cost the cache.
+  const dropsStaleThinking =
+    model && model.version >= 501 && chosen.thinking?.type === 'adaptive' && !without.includes('block_binding');
+  const behavior = route.protocol === 'bedrock' ? 'mismatch_behavior' : 'prefix_mismatch_behavior';
+  return {
+    fields: {
+      system: system.length > 0 ? system.map((block) => ({ ...block, ...CACHED })) : undefined,
+      messages,
+      tools:
+        tools.length > 0
+          ? tools.map(({ parameters, ...tool }) => ({ ...tool, input_schema: flattenRootUnion(parameters) }))
+          : undefined,
+      ...chosen,
+      ...(dropsStaleThinking && { thinking: { block_binding: { [behavior]: 'drop_block' }, ...chosen.thinking } }),
+    },
+    betas: dropsStaleThinking ? [BINDING_BETA] : [],
+    needsFirstVersion: takesSampling(model),
+    features: dropsStaleThinking ? ['block_binding', ...writer.features] : [...writer.features],
+    fileNamedIn: (message) => writer.files.get(blockNamedIn(message, messages)),
   };
-  return { body: body as Anthropic.MessageCreateParamsStreaming, features: [...writer.features] };
+}
+
+function blockNamedIn(message: string, messages: Turn[]): unknown {
+  const [, turn, at, within] = /messages\.(\d+)\.content\.(\d+)(?:\.tool_result\.content\.(\d+))?/.exec(message) ?? [];
+  const block = messages[Number(turn)]?.content[Number(at)];
+  return block?.type === 'tool_result' ? block.content?.[Number(within)] : block;
 }
 
 /** The API refuses a union at a schema's root. The call is still checked against the whole schema. */
@@ -65,29 +87,6 @@ function flattenRootUnion(schema: JsonObject): JsonObject {
   };
 }
 
-/** Models up to 4.5 take a number of tokens to think in, where later ones take an effort. */
-const TAKES_BUDGET = /^claude-(3-|\w+-4(-[0-5])?(-\d{8})?$)/;
-const BUDGET_SHARES = { minimal: 0, low: 0.125, medium: 0.25, high: 0.5, xhigh: 0.75, max: 0.75 };
-const LEAST_BUDGET = 1_024;
-
-function reasoningFor(
-  effort: ModelParameters['reasoningEffort'],
-  model: string,
-  maxTokens: number,
-): Partial<Anthropic.MessageCreateParams> {
-  if (effort === undefined) return {};
-  if (effort === 'none') return { thinking: { type: 'disabled' } };
-  if (TAKES_BUDGET.test(model)) {
-    return {
-      thinking: {
-        type: 'enabled',
-        budget_tokens: Math.max(LEAST_BUDGET, Math.floor(maxTokens * BUDGET_SHARES[effort])),
-      },
-    };
-  }
-  return { thinking: { type: 'adaptive' }, output_config: { effort: effort === 'minimal' ? 'low' : effort } };
-}
-
 /** The API refuses a text block that is blank. */
 function textBlocks(text: string): Anthropic.TextBlockParam[] {
   return text.trim() ? [{ type: 'text', text }] : [];
@@ -95,6 +94,8 @@ function textBlocks(text: string): Anthropic.TextBlockParam[] {
 
 class BlockWriter {
   readonly features = new Set<Feature>();
+  /** By the block that holds each. */
+  readonly files = new Map<unknown, RunFile>();
   private readonly ids = new UniqueCallIds();
 
   constructor(
@@ -107,13 +108,16 @@ class BlockWriter {
       const blocks = this.blocksOf(message);
       return blocks.length > 0 ? blocks : textBlocks('(no reply)');
     }
-    if (message.role === 'tool') {
-      const { call, text, isError } = message;
-      return [{ type: 'tool_result', tool_use_id: this.idOf(call), content: text || '(empty)', is_error: isError }];
-    }
-    const attached = (message.role === 'user' && message.attached) || [];
+    const attached = (message.role !== 'system' && message.attached) || [];
     if (attached.length > 0) this.features.add('attachments');
-    return [...(await Promise.all(attached.map((file) => this.partOf(file)))), ...textBlocks(message.text)];
+    const parts = await Promise.all(attached.map((file) => this.partOf(file)));
+    if (message.role !== 'tool') return [...parts, ...textBlocks(message.text)];
+
+    const { call, text, isError } = message;
+    const result = { type: 'tool_result', tool_use_id: this.idOf(call) } as const;
+    if (parts.length === 0) return [{ ...result, content: text || '(empty)', is_error: isError }];
+    // The API refuses an image in a result that is marked as an error.
+    return [{ ...result, content: [...textBlocks(isError ? `Error: ${text}` : text), ...parts] }];
   }
 
   private blocksOf({ text, calls, origin, native }: Reply): Block[] {
@@ -138,10 +142,14 @@ class BlockWriter {
     return this.ids.of(call, /^[\w-]{1,64}$/.test(call.providerId));
   }
 
-  private async partOf({ kind, content, contentType, storedName }: RunFile): Promise<Block> {
+  private async partOf(file: RunFile): Promise<FileBlock> {
+    const { kind, content, contentType, storedName } = file;
     const data = (await this.request.readFile(content)).toString('base64');
-    return kind === 'image'
-      ? { type: 'image', source: { type: 'base64', media_type: contentType as 'image/png', data } }
-      : { type: 'document', title: storedName, source: { type: 'base64', media_type: 'application/pdf', data } };
+    const block: FileBlock =
+      kind === 'image'
+        ? { type: 'image', source: { type: 'base64', media_type: contentType as 'image/png', data } }
+        : { type: 'document', title: storedName, source: { type: 'base64', media_type: 'application/pdf', data } };
+    this.files.set(block, file);
+    return block;
   }
 }
