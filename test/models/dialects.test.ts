@@ -210,3 +210,16 @@ test("a wait for headers is not ended by fetch's own limit, on any protocol", as
   ]);
   expect(answers.map(({ reply, failure }) => reply?.text ?? failure.message)).toEqual(['Late.', 'Late.', 'Late.']);
 });
+
+test('Anthropic gets each value that the forms of a union allow for a property', async () => {
+  const kinds = [{ const: 'a' }, { const: 'b' }];
+  const parameters = { type: 'object', oneOf: kinds.map((kind) => ({ properties: { kind }, required: ['kind'] })) };
+  const { body } = await ask('anthropic/any', claude([text('Done.')]), {
+    tools: [{ name: 'f', description: '', parameters }],
+  });
+  expect(body.tools[0].input_schema).toEqual({
+    type: 'object',
+    properties: { kind: { anyOf: kinds } },
+    required: ['kind'],
+  });
+});

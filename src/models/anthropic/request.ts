@@ -1,11 +1,11 @@
 import type Anthropic from '@anthropic-ai/sdk';
 import type { Feature } from '../../domain/agent/model-choice.js';
-import { isJsonObject, type JsonObject, parseJsonObject } from '../../domain/json/json.js';
-import { propertiesOf, requiredBy } from '../../domain/schema/json-schema.js';
+import { parseJsonObject } from '../../domain/json/json.js';
 import type { RunFile } from '../../domain/transcript/file.js';
 import type { CallIds, Message, Reply } from '../../domain/transcript/message.js';
 import { UniqueCallIds } from '../call-ids.js';
 import type { ModelRequest } from '../chat-model.js';
+import { flattenRoot } from '../fit-schema.js';
 import { originOf, type Route } from '../route.js';
 import { claudeModelOf } from './claude-model.js';
 import { takesSampling, toRequestFields } from './parameters.js';
@@ -57,7 +57,7 @@ export async function toMessagesRequest(route: Route, request: ModelRequest): Pr
       messages,
       tools:
         tools.length > 0
-          ? tools.map(({ parameters, ...tool }) => ({ ...tool, input_schema: flattenRootUnion(parameters) }))
+          ? tools.map(({ parameters, ...tool }) => ({ ...tool, input_schema: flattenRoot(parameters) }))
           : undefined,
       ...chosen,
       ...(dropsStaleThinking && { thinking: { block_binding: { [behavior]: 'drop_block' }, ...chosen.thinking } }),
@@ -73,18 +73,6 @@ function blockNamedIn(message: string, messages: Turn[]): unknown {
   const [, turn, at, within] = /messages\.(\d+)\.content\.(\d+)(?:\.tool_result\.content\.(\d+))?/.exec(message) ?? [];
   const block = messages[Number(turn)]?.content[Number(at)];
   return block?.type === 'tool_result' ? block.content?.[Number(within)] : block;
-}
-
-/** The API refuses a union at a schema's root. The call is still checked against the whole schema. */
-function flattenRootUnion(schema: JsonObject): JsonObject {
-  const { allOf, anyOf, oneOf, ...rest } = schema;
-  const forms = [allOf, anyOf, oneOf].flat().filter(isJsonObject);
-  if (forms.length === 0) return schema;
-  return {
-    ...rest,
-    properties: Object.fromEntries(propertiesOf({ ...rest, allOf: forms })),
-    required: requiredBy(schema),
-  };
 }
 
 /** The API refuses a text block that is blank. */
