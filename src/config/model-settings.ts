@@ -32,12 +32,15 @@ export function readAccounts(environment: Environment): Map<string, Account> {
     const name = wanted in environment ? wanted : (ALIASES[wanted] ?? wanted);
     return parseOrRefuse(z.object({ [name]: type.optional() }), environment)[name];
   };
+  // People also keep a key or an address under such a name. Only a word can be meant as a protocol.
+  const namesProtocol = (prefix: string): boolean =>
+    hasChoiceOfApi(prefix.toLowerCase()) && /^[a-z_ -]{1,20}$/i.test(environment[`${prefix}_API`] ?? '');
   const accountOf = (prefix: string): [string, Account] => [
     prefix,
     {
       apiKey: read(`${prefix}_API_KEY`, token),
       baseUrl: read(`${prefix}_BASE_URL`, httpUrl),
-      api: hasChoiceOfApi(prefix.toLowerCase()) ? read(`${prefix}_API`, providerApi) : undefined,
+      api: namesProtocol(prefix) ? read(`${prefix}_API`, providerApi) : undefined,
       maxTokensField: read(`${prefix}_MAX_TOKENS_FIELD`, maxTokensField),
     },
   ];

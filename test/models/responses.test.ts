@@ -64,6 +64,8 @@ describe('the protocol', () => {
 
   test('is refused by name if there is no such one, or if it has no place for a parameter', async () => {
     expect(() => readSettings({ GROQ_API: 'completions' })).toThrow(/GROQ_API: .*responses/);
+    for (const other of ['gsk_4Fq0', 'https://api.groq.com'])
+      expect(() => readSettings({ GROQ_API: other })).not.toThrow();
     const agent = await holdfast.agent({ model: { name: 'openai/any', parameters: { seed: 1 } } });
     expect((await answer(agent.invoke())).body.error).toContain('does not take the parameter seed');
     const put = await holdfast.admin('PUT', '/providers/anthropic', { apiKey: 'k', api: 'chat' });
