@@ -10,7 +10,7 @@ const NEXT = {
   queue: 'will wait for another turn',
   shrink: 'will try a shorter transcript',
   go_without: 'will try without what was refused',
-  limit_images: 'trying again with smaller or fewer images',
+  limit_images: 'will try with smaller or fewer images',
 };
 
 /** Formats a run's events as lines for a person, each model call and tool call under its step number. */

@@ -99,7 +99,7 @@ describe('anthropic', () => {
       thinking: { type: 'adaptive' },
       output_config: { effort: 'high' },
       system: [{ text: 'Do the task.', cache_control }],
-      tools: [{ name: 'current_date', input_schema: { type: 'object' } }],
+      tools: [{ name: 'current_date', input_schema: { type: 'object' } }, { name: 'read_more' }],
       messages: [
         { role: 'user', content: [{ type: 'text', cache_control }] },
         {
