@@ -148,7 +148,7 @@ describe('an MCP server', () => {
       expect.stringMatching(/not made.*arguments.a must be number/),
       'It broke',
       'Bearer [secret SHOP_KEY]',
-      '{"bars":2}\n[3 bytes of image/png]',
+      '{"bars":2}\n[3 bytes of image/png]\n[Image 1 is left out: it is not PNG, JPEG, GIF or WebP.]',
     ]);
     const started = (await holdfast.events(result.id)).filter(({ type }) => type === 'tool_started');
     expect(
@@ -179,6 +179,7 @@ describe('an MCP server', () => {
       'fail_2',
       'fail_3',
       'calc_fail',
+      'read_more',
     ]);
   });
 
