@@ -1,3 +1,4 @@
+// @module-tag soak
 import { execFile } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
