@@ -29,6 +29,7 @@ const RULES = [
   { under: 'src/store/' },
   { under: 'src/files/', may: ['src/store/blobs/'] },
   { under: 'src/models/' },
+  { under: 'src/doctor/', may: ['src/models/'] },
   { under: 'src/recall/', may: ['src/store/'], types: ['src/models/'] },
   { under: 'src/tools/', may: ['src/files/', 'src/store/', 'src/recall/'], types: ['src/models/', 'src/connections/'] },
   { under: 'src/temporal/', types: ['src/store/'] },

@@ -3,7 +3,7 @@ import { ADMIN_KEY_FILE, DataFolder, SECRET_KEY_FILE } from '../config/data-fold
 import { secretSettingsOf } from '../config/secret-settings.js';
 import type { Settings } from '../config/settings.js';
 import { messageOf, SetupError } from '../domain/errors.js';
-import { Models } from '../models/models.js';
+import { type ModelSettings, Models } from '../models/models.js';
 import { createLogger } from '../telemetry/logger.js';
 import { Scrubber } from '../telemetry/scrub.js';
 import type { Lifetime } from './lifetime.js';
@@ -18,13 +18,17 @@ export interface Host {
   models: Models;
 }
 
-export async function openHost(settings: Settings, lifetime: Lifetime): Promise<Host> {
-  const models = new Models({
+export function modelSettingsOf(settings: Settings): ModelSettings {
+  return {
     defaultModel: settings.HOLDFAST_MODEL,
     accounts: settings.accounts,
     overrides: settings.HOLDFAST_MODEL_OVERRIDES,
     timeouts: { firstChunkMs: settings.MODEL_FIRST_CHUNK_TIMEOUT_MS, idleMs: settings.MODEL_IDLE_TIMEOUT_MS },
-  });
+  };
+}
+
+export async function openHost(settings: Settings, lifetime: Lifetime): Promise<Host> {
+  const models = new Models(modelSettingsOf(settings));
   try {
     models.get({ name: models.defaultName() });
   } catch (error) {

@@ -3,6 +3,7 @@ import { packageVersion } from '../../config/package.js';
 import { addAgentCommands } from './agents.js';
 import { addBackupCommands } from './backups.js';
 import { addChaosCommand } from './chaos.js';
+import { addDoctorCommand } from './doctor.js';
 import { addKeyCommands } from './keys.js';
 import { addKnowledgeCommands } from './knowledge.js';
 import { addMcpCommands } from './mcp.js';
@@ -27,6 +28,7 @@ export function createProgram(): Command {
     addScheduleCommands,
     addRunCommands,
     addBackupCommands,
+    addDoctorCommand,
     addChaosCommand,
   ])
     add(program);
