@@ -23,7 +23,8 @@ function filesWithSoaks() {
 
 /** By `--mode`. */
 const FILES = {
-  test: { include: ['test/**/*.test.ts'], exclude: ['test/soak/**'] },
+  test: { include: ['test/**/*.test.ts'], exclude: ['test/soak/**', 'test/real/**'] },
+  real: { include: ['test/real/*.test.ts'] },
   soak: { include: filesWithSoaks() },
   record: { include: ['test/releases/record.ts'] },
 };

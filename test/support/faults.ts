@@ -25,7 +25,8 @@ export async function trap(holdfast, point, signal) {
 export async function soundLog(holdfast, runId) {
   const events = await holdfast.events(runId);
   const results = events
-    .filter(({ type }) => /_(finished|saved)$/.test(type))
+    // A summary has no number of its own, and a run may have any number of them.
+    .filter(({ type }) => /_(finished|saved)$/.test(type) && type !== 'compaction_finished')
     .map(({ type, turn, callId }) => `${type} ${turn ?? callId}`);
   expect(events.map(({ seq }) => seq)).toEqual(events.map((_, at) => at + 1));
   expect(results).toEqual([...new Set(results)]);
