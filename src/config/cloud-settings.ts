@@ -57,6 +57,10 @@ function bedrockAccount(settings: Partial<Environment>): Account['cloud'] {
 function vertexAccount(settings: Partial<Environment>): Account['cloud'] {
   const { ANTHROPIC_VERTEX_PROJECT_ID: projectId, CLOUD_ML_REGION: name = 'global' } = settings;
   if (!projectId) return { needs: 'ANTHROPIC_VERTEX_PROJECT_ID' };
+  // Google's library would quote the whole value in its error, which a run's caller gets to read.
+  if (/[{\n]|[\w+=]{256}/.test(settings.GOOGLE_APPLICATION_CREDENTIALS ?? '')) {
+    return { needs: 'the path of a file in GOOGLE_APPLICATION_CREDENTIALS, and not what the file holds' };
+  }
   const multiRegion = ['us', 'eu'].includes(name) ? `aiplatform.${name}.rep` : undefined;
   const host = name === 'global' ? 'aiplatform' : (multiRegion ?? `${name}-aiplatform`);
   const baseUrl = settings.ANTHROPIC_VERTEX_BASE_URL ?? `https://${host}.googleapis.com/v1`;

@@ -1,5 +1,6 @@
 import type { ModelParameters, ProviderApi } from '../domain/agent/model-choice.js';
 import { Refusal } from '../domain/errors.js';
+import { isJsonObject } from '../domain/json/json.js';
 import { CUSTOM, PRESETS, type Preset, settingPrefix } from './presets.js';
 
 /** How a provider is reached, by the server's settings or by a workspace's own. */
@@ -44,8 +45,10 @@ const CHAT_ONLY_FIELDS =
 
 /** Responses at OpenAI's own address, unless the model or the agent's parameters work only on Chat Completions. */
 function defaultApi(baseUrl: string, model: string, parameters: ModelParameters): ProviderApi {
+  const toolChoice = parameters.extra?.tool_choice;
   const needsChat =
     /-(search|audio)\b/.test(model) ||
+    (isJsonObject(toolChoice) && 'function' in toolChoice) ||
     CHAT_ONLY_PARAMETERS.some((name) => parameters[name] !== undefined) ||
     Object.keys(parameters.extra ?? {}).some((field) => CHAT_ONLY_FIELDS.test(field));
   return /(^|\.)api\.openai\.com$/.test(new URL(baseUrl).hostname) && !needsChat ? 'responses' : 'chat';
@@ -89,6 +92,8 @@ export function routeOf(
   const api = own?.api ?? (own?.baseUrl ? undefined : server?.api) ?? defaultApi(baseUrl, model, parameters);
   return {
     ...preset,
+    // Anywhere else, it is a vendor's open model on another server.
+    ...(baseUrl !== preset.baseUrl && { refusesStreamOptions: undefined, seedField: undefined }),
     protocol: preset.protocol === 'chat' ? api : preset.protocol,
     name,
     provider,

@@ -148,8 +148,8 @@ describe('Bedrock', () => {
     const stream = messageEvents([text('Half')]).slice(0, 3);
     bedrock.claude = { answer: () => ({ stream, exception: 'throttlingException' }) };
     await expect(callModel(AWS, SONNET)).rejects.toMatchObject({
-      message: "The model's stream failed: Slow down",
-      facts: { retryable: true, unmetered: true },
+      message: "The model's provider answered 429 Slow down",
+      facts: { status: 429, retryable: true, unmetered: true },
     });
   });
 
@@ -174,6 +174,16 @@ describe('Vertex', () => {
 
   test('needs a project', () => {
     expect(() => modelsOf({}).get({ name: 'vertex/claude-sonnet-5-5' })).toThrow('ANTHROPIC_VERTEX_PROJECT_ID');
+  });
+
+  test('does not quote credentials that were given in place of their path', () => {
+    const settings = {
+      ANTHROPIC_VERTEX_PROJECT_ID: 'shop',
+      GOOGLE_APPLICATION_CREDENTIALS: '{"private_key":"hunter2"}',
+    };
+    expect(() => modelsOf(settings).get({ name: 'vertex/claude-sonnet-5-5' })).toThrow(
+      /^(?!.*hunter2).*the path of a file/,
+    );
   });
 
   test('says why its credentials were refused', async () => {

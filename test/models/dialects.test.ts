@@ -1,7 +1,9 @@
 import fc from 'fast-check';
 import { Agent, getGlobalDispatcher, setGlobalDispatcher } from 'undici';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { toChatRequest } from '../../src/models/openai/request.js';
 import { ThinkTags } from '../../src/models/openai/think-tags.js';
+import { routeOf } from '../../src/models/route.js';
 import { claude, text } from '../support/scripted-anthropic.js';
 import { chunks, delta, refuse, say } from '../support/scripted-model.js';
 import { message, respond } from '../support/scripted-responses.js';
@@ -25,13 +27,20 @@ describe('Mistral', () => {
     ]);
   });
 
-  test('gets no field that it refuses', async () => {
-    expect(Object.keys(await sent('mistral/any', { parameters: { seed: 1, maxTokens: 9 } })).sort()).toEqual([
+  test('gets no field that it refuses, while its models on another server get the usual ones', async () => {
+    const request = { messages: [], tools: [], without: [], parameters: { seed: 1, maxTokens: 9 } };
+    const fieldsAt = async (baseUrl) => {
+      const { body } = await toChatRequest(routeOf('mistral/any', { apiKey: 'key', baseUrl }, undefined), request);
+      return Object.keys(JSON.parse(JSON.stringify(body))).sort();
+    };
+    expect(await fieldsAt(undefined)).toEqual(['max_tokens', 'messages', 'model', 'random_seed', 'stream']);
+    expect(await fieldsAt('http://127.0.0.1:8000/v1')).toEqual([
       'max_tokens',
       'messages',
       'model',
-      'random_seed',
+      'seed',
       'stream',
+      'stream_options',
     ]);
   });
 

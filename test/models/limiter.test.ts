@@ -1,6 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { Attempts } from '../../src/domain/log/attempts.js';
 import { accountOf, keyOf, Limiter } from '../../src/domain/model-limiter.js';
+import { nextAttempt } from '../../src/loop/model/next-attempt.js';
+import { ModelFailure } from '../../src/models/chat-model.js';
 
 const START = 1_800_000_000_000;
 
@@ -124,6 +127,18 @@ describe('after a 429', () => {
     at(3).learn({ retryAfterMs: 1_000 });
     expect([at(4).room, at(1_003).room]).toEqual([0, 1]);
   });
+});
+
+test('a request that is refused at every turn in the queue uses up its attempts in the end', () => {
+  const attempts = new Attempts();
+  const failure = new ModelFailure('Too many tokens', { status: 429, retryable: true });
+  let requests = 0;
+  for (; !attempts.finalError && requests < 100; requests++)
+    attempts.fail(
+      'a/b',
+      nextAttempt({ failure }, attempts, { choice: { name: 'a/b' }, deadline: Infinity, wasProbe: true }),
+    );
+  expect(requests).toBe(10 + 3);
 });
 
 test("a key gives back its account, whatever is in the model's name", () => {

@@ -56,6 +56,7 @@ describe('the protocol', () => {
     ['responses', { OPENAI_API: 'chat' }, { apiKey: 'own', baseUrl: proxy, api: 'responses' }],
     ['chat', key, undefined, { stop: ['END'] }],
     ['chat', key, undefined, { extra: { logit_bias: {} } }],
+    ['chat', key, undefined, { extra: { tool_choice: { type: 'function', function: { name: 'f' } } } }],
     ['responses', key, undefined, { temperature: 1, extra: { verbosity: 'low' } }],
   ])('is %s with the settings %j, the account %j and the parameters %j', (protocol, environment, own, parameters) => {
     const server = readSettings(environment).accounts.get('OPENAI');
@@ -76,7 +77,21 @@ describe('the protocol', () => {
     const said = 'Function tools with reasoning_effort are not supported. To use function tools, use /v1/responses';
     const tools = [{ name: 'f', description: '', parameters: { type: 'object' } }];
     const { failure, body } = await ask('openai/gpt-6-astra', refuse(400, { message: said }), { tools });
-    expect([body.reasoning_effort, failure.message]).toEqual(['none', expect.stringContaining('OPENAI_API=responses')]);
+    expect([body.reasoning_effort, failure.message]).toEqual([
+      undefined,
+      expect.stringContaining('OPENAI_API=responses'),
+    ]);
+  });
+
+  test.each([
+    ['chat', {}, 'none'],
+    ['responses', {}, undefined],
+    ['responses', { temperature: 0 }, 'none'],
+    ['responses', { temperature: 0, reasoningEffort: 'low' }, 'low'],
+  ])('%s, with tools and %j, gives gpt-5.6 the effort %s', async (api, parameters, effort) => {
+    const tools = [{ name: 'f', description: '', parameters: { type: 'object' } }];
+    const { body } = await ask('openai/gpt-5.6', refuse(400), { api, tools, parameters });
+    expect(body.reasoning_effort ?? body.reasoning?.effort).toBe(effort);
   });
 });
 

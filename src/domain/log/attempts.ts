@@ -39,6 +39,8 @@ export class Attempts {
   position = 0;
   /** How often the same request has failed there. */
   count = 0;
+  /** How often it has been refused without using up an attempt. */
+  requeues = 0;
   last: FailedAttempt | undefined;
   private causes: string[] = [];
   private readonly limits = new Map<string, LearnedLimits>();
@@ -64,6 +66,7 @@ export class Attempts {
         this.count = 0;
         break;
       case 'queue':
+        this.requeues++;
         break;
       case 'shrink':
         this.limits.set(model, { tokens: remedy.tokens, without, images });
@@ -74,7 +77,7 @@ export class Attempts {
       case 'go_without':
         // Attachments take room that no estimate shows, so a size that was learnt with them says nothing without.
         this.limits.set(model, {
-          tokens: remedy.feature === 'attachments' ? undefined : tokens,
+          tokens: ['attachments', 'pdfs'].includes(remedy.feature) ? undefined : tokens,
           without: [...without, remedy.feature],
           images,
         });
@@ -88,6 +91,7 @@ export class Attempts {
   succeed(): void {
     this.position = 0;
     this.count = 0;
+    this.requeues = 0;
     this.last = undefined;
     this.causes = [];
   }

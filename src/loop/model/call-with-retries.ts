@@ -137,7 +137,7 @@ async function smallerThan(sent: Prompt, within: (tokens: number) => Promise<Pro
   const attached = sent.messages.flatMap((message) => ('attached' in message && message.attached) || []);
   const detach: Remedy | undefined = attached.length > 0 ? { kind: 'go_without', feature: 'attachments' } : undefined;
   const isFirstTurn = !sent.messages.some(({ role }) => role === 'assistant');
-  if (isFirstTurn && attached.some(({ kind }) => kind === 'pdf')) return detach;
+  if (isFirstTurn && attached.some(({ kind }) => kind === 'pdf')) return { kind: 'go_without', feature: 'pdfs' };
 
   const sizeOf = ({ messages, tools }: Prompt): number => tokensIn(messages) + estimateTokens(tools);
   const fixed = sizeOf({ ...sent, messages: sent.messages.filter(({ role }) => role === 'system') });

@@ -9,6 +9,9 @@ const MAX_BACKOFF_MS = 60_000;
 /** A provider that asks for a longer wait than this is left for the next model, if there is one. */
 const PATIENCE_WITH_FALLBACK_MS = 60_000;
 
+/** A request that is refused more often than this, while others are served, is itself the cause. */
+const MAX_REQUEUES = 10;
+
 /** A reply with no text and no call. It is no answer, so it is asked for again like one that failed. */
 export class EmptyReply extends ModelFailure {
   constructor(usage: Usage) {
@@ -34,7 +37,7 @@ interface Circumstances {
 /** Decides what follows a failed model call: a changed request, the same one after a wait, the next model, or nothing. */
 export function nextAttempt(
   { failure, remedy }: FailedCall,
-  { count }: Attempts,
+  { count, requeues }: Attempts,
   { choice, deadline, hasFallback, isOptional, wasProbe }: Circumstances,
 ): FailedAttempt {
   const { message, facts } = failure;
@@ -47,7 +50,7 @@ export function nextAttempt(
   const now = Date.now();
   if (remedy) return { ...failed, retryAt: now, remedy };
   // It was the workers' guess that failed, and not the run's request, so it uses up no attempt.
-  if (wasProbe && retryDelay(facts, 1, choice.retry) !== undefined)
+  if (wasProbe && requeues < MAX_REQUEUES && retryDelay(facts, 1, choice.retry) !== undefined)
     return { ...failed, retryAt: now, remedy: { kind: 'queue' } };
 
   const waitMs = retryDelay(facts, count + 1, choice.retry);

@@ -21,6 +21,12 @@ export const CLIENT_OPTIONS = {
   logLevel: 'off',
 } as const;
 
+/** Bedrock reports these inside a stream that began with a 200. */
+const BEDROCK_STREAM_STATUSES = new Map<unknown, number>([
+  ['throttlingException', 429],
+  ['validationException', 400],
+]);
+
 /** The Messages API, whether Anthropic or a cloud serves it. `post` sends a request and gives its event stream. */
 export function messagesApi(
   route: Route,
@@ -55,11 +61,11 @@ function describe(error: unknown, { APIConnectionError, APIError }: ErrorClasses
     return { message: subject + rootCauseOf(error), isUnreachable: true };
   }
   if (!(error instanceof APIError)) return undefined;
-  const { status, headers } = error;
   // Bedrock's body is a bare `{message}`, and Google puts its own errors in an array.
   const [body] = [error.error].flat().filter(isJsonObject);
   const { type, message } = (isJsonObject(body?.error) ? body.error : body) ?? {};
-  const said = typeof message === 'string' ? message : error.message.replace(`${status} `, '');
+  const said = typeof message === 'string' ? message : error.message.replace(`${error.status} `, '');
+  const { status = BEDROCK_STREAM_STATUSES.get(type), headers } = error;
   // AWS answers a bad signature with the whole signed request, its session token included.
   return { message: said.split('The Canonical String')[0]?.trim() ?? '', status, codes: [type], headers };
 }

@@ -25,7 +25,8 @@ const MAX_SUSPECTS = 5;
 export function narrowRefusal({ request, images }: FittedRequest, refusal: Refusal): Partial<FailureFacts> {
   const { message, status, overflow, refused, named } = refusal;
   const sent = images.filter(({ problem }) => !problem);
-  if (sent.length === 0) return {};
+  const hasPdfs = request.messages.some((sentMessage) => attachedTo(sentMessage).some(({ kind }) => kind === 'pdf'));
+  if (sent.length === 0) return hasPdfs && refused === 'attachments' ? { refused: 'pdfs' } : {};
   const learned = request.imageLimits ?? {};
   const limit = (change: LearnedImageLimits): Partial<FailureFacts> => ({ imageLimits: { ...learned, ...change } });
   const canShrink = !learned.small && sent.some(isLarge);
@@ -34,7 +35,6 @@ export function narrowRefusal({ request, images }: FittedRequest, refusal: Refus
   if (overflow) return canShrink && (status === 413 || turn === 0) ? limit({ small: true }) : {};
   if (refused !== 'attachments') return {};
 
-  const hasPdfs = request.messages.some((sentMessage) => attachedTo(sentMessage).some(({ kind }) => kind === 'pdf'));
   const isAboutPdfs = named ? named.kind === 'pdf' : FEATURE_WORDS.pdfs.test(message) || !ABOUT_IMAGES.test(message);
   if (hasPdfs && isAboutPdfs) return { refused: 'pdfs' };
   if (TOO_MANY.test(message)) return limit({ maxCount: maxCountIn(message, sent.length) });

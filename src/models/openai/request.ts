@@ -6,6 +6,7 @@ import type { Feature } from '../../domain/agent/model-choice.js';
 import type { ModelRequest } from '../chat-model.js';
 import { fitOutputSchema, fitParameters } from '../fit-schema.js';
 import type { Route } from '../route.js';
+import { canStopReasoning } from './effort.js';
 import { MessageWriter, partsOf } from './messages.js';
 
 export async function toChatRequest(
@@ -25,8 +26,7 @@ export async function toChatRequest(
     type: 'function',
     function: { ...tool, parameters: fitParameters(tool.parameters, route.name) },
   }));
-  // These families reason by default, and Chat Completions refuses them tools unless that is turned off.
-  const effort = tools.length > 0 && /^gpt-(5\.6|6)/.test(route.model) ? 'none' : undefined;
+  const effort = tools.length > 0 && canStopReasoning(route.model) ? 'none' : undefined;
   const body = {
     model: route.model,
     stream: true,

@@ -14,6 +14,7 @@ import { UniqueCallIds } from '../call-ids.js';
 import type { ModelRequest } from '../chat-model.js';
 import { fitOutputSchema, fitParameters } from '../fit-schema.js';
 import { dataUrlOf } from '../openai/data-url.js';
+import { canStopReasoning } from '../openai/effort.js';
 import { thoughtOf } from '../openai/think-tags.js';
 import { originOf, type Route } from '../route.js';
 import { type NativeItem, SEPARATOR } from './reply-assembler.js';
@@ -54,7 +55,8 @@ export async function toResponsesRequest(
     'text' | 'reasoning' | 'include'
   > &
     Pick<ResponseTextConfig, 'verbosity'>;
-  const effort = parameters.reasoningEffort;
+  const isSampled = parameters.temperature !== undefined || parameters.topP !== undefined;
+  const effort = parameters.reasoningEffort ?? (isSampled && canStopReasoning(route.model) ? 'none' : undefined);
   const body: ResponseCreateParamsStreaming = {
     model: route.model,
     stream: true,
