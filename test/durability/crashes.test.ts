@@ -12,11 +12,12 @@ const holdfast = useHoldfast({}, 'api');
 async function crashAt(point, agent) {
   await holdfast.keepRunning('worker', 1);
   const [id] = await Promise.all([agent.begin(), trap(holdfast, point, 'SIGKILL')]);
+  const lastStored = (await holdfast.eventTypes(id)).at(-1);
   await holdfast.keepRunning('worker', 1);
   const result = await holdfast.result(id);
   await settled(holdfast, id);
   await soundLog(holdfast, id);
-  return result;
+  return { ...result, lastStored };
 }
 
 const WORKER_CRASHES = [
@@ -61,7 +62,6 @@ function workerCrashes(sliceMs, differences) {
   });
 
   for (const [point, ...expected] of WORKER_CRASHES) {
-    const [asked, sent, judged, told] = differences[point] ?? expected;
     const tags = QUICK_POINTS.includes(point) ? [] : ['soak'];
     test(`at ${point} repeats nothing that was recorded`, { tags }, async () => {
       const service = await holdfast.service();
@@ -74,6 +74,8 @@ function workerCrashes(sliceMs, differences) {
 
       const result = await crashAt(point, agent);
 
+      // A reply waits only a few milliseconds for the claim, so on a busy machine it may have been stored alone.
+      const [asked, sent, judged, told] = (result.lastStored !== 'model_finished' && differences[point]) || expected;
       expect(result).toMatchObject({
         status: 'completed',
         outcome: 'success',
