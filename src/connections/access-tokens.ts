@@ -7,6 +7,7 @@ import { LOCK_LEASE_MS, RefreshLock } from './refresh-lock.js';
 
 const POLL_MS = 100;
 const REFRESH_MS = 30_000;
+const EARLY_REFRESH_MS = 2_000;
 const SAVE_ATTEMPTS = 60;
 
 type Usable = OpenConnection<Grant> & { grant: Grant };
@@ -30,10 +31,11 @@ export class AccessTokens {
     const usable = await this.read(connection);
     const token = tokenOf(usable);
     if (Date.now() < (usable.grant.refreshAt ?? Infinity)) return token;
-    // While the authorization server is down, the old token may still be good.
-    return this.renew(connection, token).catch((error) =>
+    // While the authorization server is down or slow, the old token may still be good.
+    const renewed = this.renew(connection, token).catch((error) =>
       error instanceof ConnectionNeeded ? Promise.reject(error) : token,
     );
+    return Promise.race([renewed, sleep(EARLY_REFRESH_MS, token, { ref: false })]);
   }
 
   /** Gives a newer token than `stale`. */
@@ -72,15 +74,15 @@ export class AccessTokens {
       : this.lapse(connection, version, 'HOLDFAST_SECRET_KEY does not open its tokens');
   }
 
-  /** A lock is taken over once its mark has stood still for a lease, by this worker's own clock. */
+  /** A lock is taken over once its mark has stood still for a lease. That is counted in polls, so a store's stall is no part of it. */
   private async awaitNewer(connection: ConnectionRef, version: string): Promise<AccessToken> {
-    let seen: { mark?: string; at: number } = { at: 0 };
+    let seen: { mark?: string; polls: number } = { polls: 0 };
     for (;;) {
       const usable = await this.read(connection);
       if (usable.version !== version) return tokenOf(usable);
       const mark = usable.refreshLock;
-      if (mark !== seen.mark) seen = { mark, at: performance.now() };
-      const isFree = !mark || performance.now() - seen.at > LOCK_LEASE_MS;
+      seen = { mark, polls: mark === seen.mark ? seen.polls + 1 : 0 };
+      const isFree = !mark || seen.polls * POLL_MS > LOCK_LEASE_MS;
       const lock = isFree && (await RefreshLock.take(this.connections, usable));
       if (lock) await this.refresh(connection, usable, lock).finally(() => lock.release());
       else await sleep(POLL_MS);
@@ -93,14 +95,20 @@ export class AccessTokens {
     const signal = AbortSignal.timeout(REFRESH_MS);
     faultPoint('oauth:locked');
     let tokens: Tokens | undefined;
+    let status: number | undefined;
     try {
-      tokens = await refresh(grant, (url, init) => this.guardedFetch(url, { ...init, signal }, () => lock.isHeld));
+      tokens = await refresh(grant, async (url, init) => {
+        const response = await this.guardedFetch(url, { ...init, signal }, () => lock.isHeld);
+        status = response.status;
+        return response;
+      });
     } catch (error) {
       // This worker has stalled, and another may have refreshed meanwhile.
       if (!lock.isHeld && !signal.aborted) return;
       const { refreshToken, accessToken, credentials } = grant;
       const cause = describeFailure(error, { refreshToken, accessToken, clientSecret: credentials.client_secret });
-      if (isRefusal(error)) return this.lapse(connection, version, `Its token could not be refreshed: ${cause}`);
+      if (isRefusal(error, status))
+        return this.lapse(connection, version, `Its token could not be refreshed: ${cause}`);
       throw new Error(`its token could not be refreshed: ${cause}`);
     }
     if (!tokens) return this.lapse(connection, version, 'Its token has expired, and it has no refresh token');

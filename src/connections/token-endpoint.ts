@@ -14,7 +14,7 @@ import type { Grant, OAuthClient, Tokens } from './grant.js';
 /** A token is refreshed this long before it expires, or halfway through a shorter life. */
 const REFRESH_MARGIN_MS = 60_000;
 
-const TEMPORARY_ERRORS = ['server_error', 'temporarily_unavailable', 'too_many_requests', 'slow_down'];
+const TEMPORARY_ERRORS = ['temporarily_unavailable', 'too_many_requests', 'slow_down'];
 const ALGORITHMS: Record<string, string> = {
   rsa: 'RS256',
   prime256v1: 'ES256',
@@ -54,8 +54,10 @@ export async function refresh(grant: Grant, fetchFn: FetchLike): Promise<Tokens 
 }
 
 /** Whether the authorization server has refused the grant, as opposed to being down or busy. */
-export function isRefusal(error: unknown): boolean {
-  return error instanceof OAuthError && !TEMPORARY_ERRORS.includes(error.code);
+export function isRefusal(error: unknown, status = 0): boolean {
+  if (!(error instanceof OAuthError) || status >= 500 || [408, 429].includes(status)) return false;
+  // The SDK gives this code to any body that it can't read.
+  return error.code === 'server_error' ? [400, 401].includes(status) : !TEMPORARY_ERRORS.includes(error.code);
 }
 
 function tokensOf({ access_token, refresh_token, expires_in }: OAuthTokens, { grantType }: OAuthClient): Tokens {

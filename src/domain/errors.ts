@@ -93,3 +93,6 @@ export class RetryLater extends Error {
 export class RunDeleted extends Error {
   override readonly name = 'RunDeleted';
 }
+
+/** A store failed before a tool's call was sent, so the call can be made once the store is back. */
+export class UnavailableBeforeCall extends Unavailable {}

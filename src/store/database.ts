@@ -66,10 +66,18 @@ const OUR_FAULTS = new Set([11000, 10334, 17419, 17420]);
 export function asUnavailable(error: unknown): Unavailable | undefined {
   if (error instanceof Unavailable) return error;
   if (error instanceof StartInterrupted) return asUnavailable(error.cause);
-  const isFromMongo = error instanceof mongo.MongoError || error instanceof mongoose.Error.MongooseServerSelectionError;
   const isOurFault = OUR_FAULTS.has(Number(codeOf(error))) || error instanceof mongo.MongoInvalidArgumentError;
-  if (!isFromMongo || isOurFault) return asSystemOutage(error);
+  if (!isFromMongo(error) || isOurFault) return asSystemOutage(error);
   return new Unavailable(`MongoDB is unavailable: ${messageOf(error)}`, { cause: error });
+}
+
+/** As `asUnavailable`, where a network's error may come from someone else's server. */
+export function storeOutageIn(error: unknown): Unavailable | undefined {
+  return isFromMongo(error) || error instanceof Unavailable ? asUnavailable(error) : undefined;
+}
+
+function isFromMongo(error: unknown): boolean {
+  return error instanceof mongo.MongoError || error instanceof mongoose.Error.MongooseServerSelectionError;
 }
 
 /** Server codes for a refused sign-in or permission, Atlas's included. */

@@ -13,12 +13,12 @@ export function mcpTool(definition: McpTool, dependencies: McpDependencies): Too
     get isUnchecked() {
       return !objectSchema.safeParse(definition.parameters).success;
     },
-    async call(args, { plan, signal, callId, maySend, ...context }) {
+    async call(args, { plan, signal, callId, maySend, wasReconnected, ...context }) {
       // The SDK is slow to load, and most agents never need it.
       const { callMcpTool } = await import('./mcp/call.js');
       const workspaceId = plan.ownerId ?? (await context.workspaceId());
       const secrets = new Map(context.secrets);
-      const session = { ...dependencies, workspaceId, secrets, signal, callId, maySend };
+      const session = { ...dependencies, workspaceId, secrets, signal, callId, maySend, wasReconnected };
       const outcome = await callMcpTool(definition, args, session);
       if ('wait' in outcome) return outcome;
       // The caller redacts the agent's own secrets, and knows nothing of those that the session added.

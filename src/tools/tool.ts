@@ -18,6 +18,8 @@ export interface CallContext {
   /** The full text of something that the transcript shows truncated. */
   textOf(id: string): Promise<string | undefined>;
   team: { members(): Promise<object[]>; start(key: string, message: string): Promise<CallOutcome | Deferral> };
+  /** The call has waited for its MCP server to be connected again. */
+  wasReconnected: boolean;
   signal: AbortSignal;
   /** Call this right before a request is written. If it returns false, nothing may be sent. */
   maySend(): boolean;

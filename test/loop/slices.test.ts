@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { NO_USAGE } from '../../src/domain/cost/usage.js';
-import { RetryLater } from '../../src/domain/errors.js';
+import { RetryLater, UnavailableBeforeCall } from '../../src/domain/errors.js';
 import { runLoop } from '../../src/loop/loop.js';
 import { ModelFailure } from '../../src/models/chat-model.js';
 import { RunLog } from '../../src/store/run-log.js';
@@ -36,6 +36,20 @@ test('a worker that words the tools otherwise offers them as the first turn did'
     await runLoop(run, { kind: 'model', turn: at + 1 }, { hasRoomFor: () => left-- > 0, onStep: () => undefined });
   }
   expect(offered).toEqual(['Old words.', 'Old words.']);
+});
+
+test('a call that a store kept from being sent is made later, and is not in doubt', async () => {
+  const storage = await MemoryStorage.withRun();
+  const down = () => Promise.reject(new UnavailableBeforeCall('MongoDB is unavailable'));
+  await expect(slice(storage, { turns: [['pay']], onCall: down })).rejects.toThrow('MongoDB is unavailable');
+  const { state } = await slice(storage, { turns: [['pay']] }, { isRetry: true });
+  expect(storage.types.filter((type) => type.startsWith('tool_'))).toEqual([
+    'tool_started',
+    'tool_not_sent',
+    'tool_started',
+    'tool_finished',
+  ]);
+  expect([...state.results.values()]).toMatchObject([{ status: 'ok' }]);
 });
 
 describe('a slice', () => {

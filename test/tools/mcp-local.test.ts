@@ -3,6 +3,7 @@ import { readFileSync, realpathSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { readSettings } from '../../src/config/settings.js';
+import { credentialsOf } from '../../src/domain/tools/mcp-local-server.js';
 import { eventually, tempFolder } from '../support/environment.js';
 import { answer } from '../support/http-client.js';
 import { useHoldfast } from '../support/installation.js';
@@ -83,6 +84,25 @@ test.each(['modern', 'legacy', 'fragile'])(
     });
   },
 );
+
+test('credentials are found in flags and URLs too, and a switch is not taken for one', () => {
+  const env = { USE_AUTH: 'true', SORT_KEY: 'id', API_KEY: 'hunter2-env' };
+  const args = [
+    '--api-key',
+    'hunter2-flag',
+    '--token=hunter2-equals',
+    '--use-auth',
+    '--read-only',
+    'x',
+    'postgres://me:pw@db/x',
+  ];
+  expect(credentialsOf({ env, args }).map(([, value]) => value)).toEqual([
+    'hunter2-env',
+    'hunter2-flag',
+    'hunter2-equals',
+    'pw',
+  ]);
+});
 
 test('numbers stay exact, and calls past maxProcesses wait their turn, in any workspace that is listed', async () => {
   const sent = ['{"n":9007199254740993}', '{"n":0.1000000000000000000001}'];

@@ -182,13 +182,43 @@ describe('a token', () => {
     expect([server.auth.grants('refresh_token'), (await viewOf(server)).status]).toEqual([[], 'connected']);
   });
 
-  test('that is refused although it is new has lapsed, and is not refreshed without end', async () => {
+  test('that is refused although it is new has lapsed, and after that the model gets the refusal', async () => {
     const server = await connected();
     server.refuses = (_request, message) => message?.method === 'tools/call';
-    const id = await (await agentOn(server, call('pay'))).begin();
+    const agent = await agentOn(server, call('pay'));
+    const id = await agent.begin();
     await paused(holdfast, id);
     expect([server.auth.grants('refresh_token').length, (await viewOf(server)).status]).toEqual([1, 'lapsed']);
+    await connect(holdfast, server);
+    await completes(id);
+    expect([agent.script.toolResults()[0], (await viewOf(server)).status]).toEqual([
+      expect.stringContaining('401'),
+      'connected',
+    ]);
+  });
+
+  test.each([
+    [429, '{"error":"rate_limited"}', 'connected'],
+    [500, '{"error":"internal_error"}', 'connected'],
+    [401, 'Go away', 'lapsed'],
+  ])('whose refresh gets %i %s leaves the server %s', async (status, body, expected) => {
+    const server = await connected();
+    server.auth.beforeToken = (res) => res.writeHead(status).end(body);
+    const id = await (await agentOn(server, then(server.auth.expireAccessTokens, call('pay')))).begin();
+    await (expected === 'lapsed' ? paused(holdfast, id) : completes(id));
+    expect((await viewOf(server)).status).toBe(expected);
     await holdfast.cancel(id);
+  });
+
+  test('is used on while the authorization server says nothing', async () => {
+    const server = await protectedMcpServer();
+    server.auth.expiresIn = 0.001;
+    await connect(holdfast, server);
+    const answered = gate();
+    server.auth.beforeToken = () => answered.opened;
+    await completes(await (await agentOn(server, call('pay'), { timeoutMs: 20_000 })).begin());
+    expect(server.done).toEqual(['pay']);
+    answered.open();
   });
 
   test('that lapses after the server has taken the call leaves an unknown outcome, and no wait to send it again', async () => {
@@ -225,7 +255,7 @@ describe('a token', () => {
     ).toBe(true);
   });
 
-  test('is refreshed once among all workers, however slow that is', async () => {
+  test('is refreshed once among all workers, however slow that is', { tags: 'soak' }, async () => {
     const server = await connected();
     await holdfast.startForTest('worker', { WORKER_CONCURRENCY: '1' });
     const agent = await agentOn(server, call('pay'));
@@ -253,13 +283,13 @@ describe('a token', () => {
     return { server, id, victim };
   }
 
-  test('is refreshed by another worker if the first dies with the lock', async () => {
+  test('is refreshed by another worker if the first dies with the lock', { tags: 'soak' }, async () => {
     const { server, id } = await interruptRefresh(LOCKED, 'SIGKILL');
     await completes(id);
     expect([server.auth.grants('refresh_token').length, server.done]).toEqual([1, ['pay']]);
   });
 
-  test('is not refreshed again by a worker that was frozen with the lock', async () => {
+  test('is not refreshed again by a worker that was frozen with the lock', { tags: 'soak' }, async () => {
     const { server, id, victim } = await interruptRefresh(LOCKED, 'SIGSTOP');
     await completes(id);
     expect(await victim.stop('SIGTERM')).toBe(0);

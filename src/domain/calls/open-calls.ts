@@ -48,9 +48,10 @@ export function mayGoNow(state: CallState, call: ToolCall): boolean {
   return isSandboxed(state, call) ? ready.find((other) => isSandboxed(state, other)) === call : ready.includes(call);
 }
 
-/** Whether a call of the named tool may come to wait for a person, a client or a sub-agent. */
+/** Whether a call of the named tool may come to wait for a person, a client, a sub-agent or a connection. */
 export function mayWait({ tools }: CallState, name: string): boolean {
   const tool = findTool(tools, name);
   if (!tool) return false;
-  return effectOf(tool).kind === 'waits' || needsApproval(tool) || asksWhenUnknown(tool);
+  const mayLapse = tool.type === 'mcp_tool' && tool.server.oauth === true;
+  return mayLapse || effectOf(tool).kind === 'waits' || needsApproval(tool) || asksWhenUnknown(tool);
 }

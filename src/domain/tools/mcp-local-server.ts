@@ -31,10 +31,23 @@ export function missingLocalServer(
   return names.map((name) => whyUnusable(list, name, workspaceSlug)).find(Boolean);
 }
 
-/** The values to redact, by their variable: those whose names say that they are credentials, and passwords in URLs. */
-export function credentialsOf({ env }: LocalServer): [name: string, value: string][] {
-  return Object.entries(env).flatMap(([name, value]) => {
-    const isNamedSo = /(KEY|TOKEN|SECRET|PASSWORD|PASSWD|CREDENTIALS?|(^|_)(PASS|PAT|AUTH))$/i.test(name);
+const CREDENTIAL_NAME = /(KEY|TOKEN|SECRET|PASSWORD|PASSWD|CREDENTIALS?|(^|[_-])(PASS|PAT|AUTH))$/i;
+
+/** A shorter value under such a name is a switch or a field, as in `USE_AUTH=1`, and redacting it would garble results. */
+const SHORTEST_CREDENTIAL = 8;
+
+/** The values to redact, by their variable or flag: those whose names say that they are credentials, and passwords in URLs. */
+export function credentialsOf({ env, args }: LocalServer): [name: string, value: string][] {
+  const named = args.map((arg, at): [string, string] => {
+    const [, flag, value = ''] = /^(-[\w-]+)=(.*)$/s.exec(arg) ?? [];
+    if (flag) return [flag, value];
+    return [
+      args[at - 1]?.startsWith('-') && !arg.startsWith('-') ? (args[at - 1] as string) : `argument ${at + 1}`,
+      arg,
+    ];
+  });
+  return [...Object.entries(env), ...named].flatMap(([name, value]) => {
+    const isNamedSo = CREDENTIAL_NAME.test(name) && value.length >= SHORTEST_CREDENTIAL;
     const secret = isNamedSo ? value : /:\/\/[^:/]*:(.*)@/.exec(value)?.[1];
     return secret?.trim() ? [[name, secret]] : [];
   });

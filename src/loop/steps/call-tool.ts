@@ -3,13 +3,14 @@ import { CallRules } from '../../domain/calls/call-rules.js';
 import { mayGoNow } from '../../domain/calls/open-calls.js';
 import { redact } from '../../domain/calls/redact.js';
 import { isSentOnce } from '../../domain/calls/unknown-calls.js';
-import { RetryLater } from '../../domain/errors.js';
+import { RetryLater, UnavailableBeforeCall } from '../../domain/errors.js';
 import { faultPoint } from '../../domain/fault-point.js';
 import { canonicalJson } from '../../domain/json/json.js';
 import type { EventBody } from '../../domain/log/event.js';
 import type { Folder } from '../../domain/transcript/file.js';
 import type { ToolResult } from '../../domain/transcript/message.js';
 import { partOf } from '../../domain/transcript/transcript.js';
+import type { CallContext } from '../../tools/tool.js';
 import { type ClaimRequest, withClaim } from '../claim.js';
 import type { RunContext } from '../run-context.js';
 import { withImages } from './result-images.js';
@@ -90,7 +91,7 @@ export async function callTool(run: RunContext, callId: string): Promise<void> {
     }
 
     let wasHeldBack = false;
-    const outcome = await prepared.tool.call(prepared.args, {
+    const context: CallContext = {
       callId,
       plan: state.plan,
       folder: state.folder,
@@ -99,11 +100,16 @@ export async function callTool(run: RunContext, callId: string): Promise<void> {
       secrets,
       textOf: (id) => textOf(run, id),
       team: host.teamOf(log, callId),
+      wasReconnected: state.waits.latestOf(callId)?.kind === 'connection',
       signal: claim.signal,
       maySend() {
         wasHeldBack ||= !claim.maySend();
         return !wasHeldBack;
       },
+    };
+    const outcome = await prepared.tool.call(prepared.args, context).catch(async (error) => {
+      if (error instanceof UnavailableBeforeCall) await record(HELD_BACK);
+      throw error;
     });
     faultPoint('tool:answered');
     if ('wait' in outcome) return claim.record(rules.waitFor(outcome.wait));

@@ -14,7 +14,7 @@ export class BearerAuth {
 
   constructor(
     private readonly connection: ConnectionRef,
-    private readonly context: Pick<SessionContext, 'tokens' | 'secrets'>,
+    private readonly context: Pick<SessionContext, 'tokens' | 'secrets' | 'wasReconnected'>,
   ) {}
 
   /** The header that was last sent. */
@@ -33,6 +33,8 @@ export class BearerAuth {
       if (response.status !== 401 && !missingScope) return response;
       onRefused();
       if (missingScope) return tokens.requireScope(connection, token, missingScope).then(() => response);
+      // Connecting again hasn't helped this call, and another lapse would hold up every other run too.
+      if (isRenewed && this.context.wasReconnected) return response;
       await response.body?.cancel().catch(() => undefined);
       if (isRenewed) return tokens.lapse(connection, token.version, 'The server refuses a new token, with HTTP 401');
       token = this.adopt(await tokens.renew(connection, token));

@@ -1,6 +1,6 @@
 import { ProtocolError, SdkErrorCode } from '@modelcontextprotocol/client';
 import { ambiguousAnswer, isAmbiguous } from '../../domain/calls/unknown-outcome.js';
-import { codeOf } from '../../domain/errors.js';
+import { codeOf, UnavailableBeforeCall } from '../../domain/errors.js';
 import { isJsonObject, type JsonObject } from '../../domain/json/json.js';
 import { ConnectionNeeded } from '../../domain/tools/mcp-connection.js';
 import type { McpTool } from '../../domain/tools/mcp-tool.js';
@@ -22,6 +22,7 @@ export async function callMcpTool(
   try {
     return outcomeOf(await withSession(tool, context, (session) => send(session, tool, args)));
   } catch (error) {
+    if (error instanceof UnavailableBeforeCall) throw error;
     if (error instanceof ConnectionNeeded) return { wait: { kind: 'connection', connection: error.connection } };
     return { result: refusalIn(error, tool) ?? noAnswerResult(error, tool.idempotent, context.signal) };
   }

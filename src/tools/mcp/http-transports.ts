@@ -1,6 +1,7 @@
 import { SSEClientTransport, StreamableHTTPClientTransport, type Transport } from '@modelcontextprotocol/client';
 import { ConnectionNeeded, connectionOf } from '../../domain/tools/mcp-connection.js';
 import type { McpServer } from '../../domain/tools/mcp-tool.js';
+import { storeOutageIn } from '../../store/database.js';
 import { fillAddress } from '../egress/fill-address.js';
 import { BearerAuth } from './bearer-auth.js';
 import type { ExactMessages } from './exact-messages.js';
@@ -45,7 +46,9 @@ export function httpTransports(
     if (init?.method === 'DELETE') return exchange(bearer?.authorization);
     const response = await (bearer?.send(exchange, () => isCall && delivery.markRefused()) ?? exchange()).catch(
       (error) => {
-        if (error instanceof ConnectionNeeded) abort(error);
+        // The SDK would take either for the server's fault.
+        const ours = error instanceof ConnectionNeeded ? error : storeOutageIn(error);
+        if (ours) abort(ours);
         throw error;
       },
     );

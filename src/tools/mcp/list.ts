@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { redact, redactorOf } from '../../domain/calls/redact.js';
 import { startOf } from '../../domain/clip.js';
-import { rootCauseOf } from '../../domain/errors.js';
+import { rootCauseOf, UnavailableBeforeCall } from '../../domain/errors.js';
 import {
   isJsonObject,
   type JsonObject,
@@ -59,6 +59,7 @@ export async function listMcpTools(definitions: ToolDefinition[], context: Sessi
       remote = await askForTools(server, context);
     } catch (error) {
       context.signal.throwIfAborted();
+      if (error instanceof UnavailableBeforeCall) throw error;
       if (error instanceof ConnectionNeeded) return { wait: { kind: 'connection', connection: error.connection } };
       return refuse(`did not list its tools: ${rootCauseOf(error)}`, true);
     }

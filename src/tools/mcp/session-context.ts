@@ -17,6 +17,8 @@ export interface SessionContext extends McpDependencies {
   signal: AbortSignal;
   /** Sent as `Idempotency-Key` with the tool's call. */
   callId?: string;
+  /** The call has waited for its server to be connected again. */
+  wasReconnected?: boolean;
   /** Called right before the tool's call is written. */
   maySend?: () => boolean;
 }

@@ -4,10 +4,11 @@ import {
   SdkHttpError,
   StreamableHTTPClientTransport,
 } from '@modelcontextprotocol/client';
-import { rootCauseOf } from '../../domain/errors.js';
+import { rootCauseOf, UnavailableBeforeCall } from '../../domain/errors.js';
 import { ConnectionNeeded } from '../../domain/tools/mcp-connection.js';
 import { credentialsOf } from '../../domain/tools/mcp-local-server.js';
 import type { McpServer } from '../../domain/tools/mcp-tool.js';
+import { storeOutageIn } from '../../store/database.js';
 import { NotSent } from '../egress/egress.js';
 import { expireAfter } from '../egress/expiry.js';
 import { type Connection, connect, type Transports } from './connect.js';
@@ -24,8 +25,8 @@ export interface Session extends Connection {
 }
 
 /**
- * Runs `work` in a new session with an MCP server, so that any worker can make any call. A failure is `NotSent` or
- * `ConnectionNeeded` if, and only if, no tool's call can have been acted on.
+ * Runs `work` in a new session with an MCP server, so that any worker can make any call. A failure is `NotSent`,
+ * `UnavailableBeforeCall` or `ConnectionNeeded` if, and only if, no tool's call can have been acted on.
  */
 export async function withSession<T>(
   { server, isLegacy = false }: { server: McpServer; isLegacy?: boolean },
@@ -72,6 +73,8 @@ export async function withSession<T>(
   } catch (error) {
     if (isOpen && (error instanceof ProtocolError || error instanceof McpHttpError)) throw error;
     if (delivery.mayHaveActed) throw new Error(rootCauseOf(error), { cause: error });
+    const outage = storeOutageIn(error);
+    if (outage) throw new UnavailableBeforeCall(outage.message, { cause: outage });
     throw error instanceof ConnectionNeeded ? error : new NotSent(describeFailure(error, server));
   } finally {
     cancelTimeout();
