@@ -6,7 +6,7 @@ import { jsonIn } from '../../src/domain/agent/output.js';
 import { RunState } from '../../src/domain/log/run-state.js';
 import { readVerdict } from '../../src/domain/transcript/evaluation.js';
 import { estimateTokens } from '../../src/domain/transcript/shrink.js';
-import { transcriptOf } from '../../src/domain/transcript/transcript.js';
+import { Transcript } from '../../src/domain/transcript/transcript.js';
 import { Models } from '../../src/models/models.js';
 import { classify } from '../../src/models/provider-error.js';
 
@@ -107,7 +107,7 @@ function stateOf(request, turns) {
 }
 
 const within = (state, tokens) =>
-  transcriptOf(state, { tokens, attaches: () => false, standIn: () => undefined }).messages;
+  new Transcript(state, { tokens, reader: 'read_more', attaches: () => false, standIn: () => undefined }).messages();
 
 test('a shrunk transcript fits, keeps the task and the latest turn, and parts no call from its result', () => {
   const turn = fc.array(fc.tuple(fc.nat(3_000), fc.nat(20_000)), { minLength: 1, maxLength: 3 });
