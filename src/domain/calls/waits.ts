@@ -68,6 +68,10 @@ export class Waits {
     );
   }
 
+  hasAwaitedConnection(callId: string): boolean {
+    return this.forConnection.has(callId);
+  }
+
   add(record: WaitRecord): void {
     this.records.set(record.id, record);
     (record.connection ? this.forConnection : this.latest).set(record.callId, record);

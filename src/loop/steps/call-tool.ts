@@ -100,7 +100,7 @@ export async function callTool(run: RunContext, callId: string): Promise<void> {
       secrets,
       textOf: (id) => textOf(run, id),
       team: host.teamOf(log, callId),
-      wasReconnected: state.waits.latestOf(callId)?.kind === 'connection',
+      wasReconnected: state.waits.hasAwaitedConnection(callId),
       signal: claim.signal,
       maySend() {
         wasHeldBack ||= !claim.maySend();
