@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import { mongo } from 'mongoose';
 import { test } from 'vitest';
+import { PNG } from '../models/ask.js';
 import { eventually } from '../support/environment.js';
 import { settled } from '../support/faults.js';
 import { form } from '../support/http-client.js';
@@ -19,7 +20,10 @@ import { FIXTURE_SETTINGS, FIXTURES, recordedReleases } from './fixtures.js';
 test('record', { timeout: 300_000 }, async () => {
   mkdirSync(FIXTURES, { recursive: true });
   const folder = join(FIXTURES, `release-${recordedReleases().length + 1}`);
-  const holdfast = await Installation.forTest(FIXTURE_SETTINGS);
+  const holdfast = await Installation.forTest({
+    ...FIXTURE_SETTINGS,
+    HOLDFAST_MODEL_OVERRIDES: JSON.stringify({ 'openai/limited': { requestsPerMinute: 30, contextTokens: 4_000 } }),
+  });
   const server = await holdfast.start();
   const service = await holdfast.service(() => undefined);
   const agentOn = (script, more = {}) =>
@@ -59,6 +63,14 @@ test('record', { timeout: 300_000 }, async () => {
   const [approval] = await approvals(holdfast, leadId);
   await decide(holdfast, leadId, approval, 'approve');
   Object.assign(ended, { lead: await holdfast.result(leadId), approved: await holdfast.result(approval.runId) });
+
+  // A run that waits for its turns at a model, is shown an image, and has its first turns summarised.
+  const camera = await holdfast.service((_request, res) =>
+    res.writeHead(200, { 'Content-Type': 'image/png' }).end(PNG),
+  );
+  const limited = named('limited', call('act'), call('act'), say('Two dots.'));
+  const compaction = { model: script(say('It was a dot.')).model };
+  Object.assign(ended, { limited: await (await holdfast.agent(limited, { tools: [camera.tool], compaction })).run() });
 
   // A schedule that has fired once and is then paused, and a webhook that took two attempts.
   const { slug: timed } = await holdfast.agent(script(say('On time.')));
