@@ -36,7 +36,7 @@ export default defineConfig(({ mode }) => ({
     tagsFilter: [mode === 'soak' ? 'soak' : '!soak'],
     globalSetup: 'test/support/global-setup.ts',
     // The crash tests mostly wait, so it takes more files than cores to keep the cores busy.
-    maxWorkers: mode === 'soak' ? 2 : 4,
+    maxWorkers: mode === 'soak' ? 3 : 4,
     // A process runs one file after another, and loads the libraries once. So a file must undo what it stubs.
     isolate: false,
     unstubEnvs: true,
